@@ -1,0 +1,15 @@
+"""Gaussian Kubo-Toyabe relaxation with strong collisions (Hayano et al. 1979)."""
+
+from musr_oqs_plugin import GAMMA_MU, Array, fit_function
+
+from .common import DELTA, HAYANO, NU
+from .kernels.gaussian_field import along, check_reach, spectrum
+from .kernels.laplace import collide, invert
+
+
+@fit_function(DELTA, NU, citation=HAYANO, tolerance=1e-8)
+def dynamic_kt(t: Array, *, field: float, delta: float, nu: float) -> Array:
+    """Dynamic Gaussian Kubo-Toyabe (strong collisions)."""
+    check_reach(delta, t.max())
+    fields = spectrum(GAMMA_MU * field, delta, t.max())
+    return invert(lambda s: collide(along(fields, s + nu), s, nu), t, fields[0, -1], fields.shape[1])

@@ -1,0 +1,59 @@
+"""A quenched and a hopping Gaussian field, with muon hopping (Ito and Kadono 2024).
+
+An ion hop redraws the part of variance qΔ², a muon hop all of the field.
+"""
+
+import math
+
+import numpy as np
+
+from musr_oqs_plugin import GAMMA_MU, Array, Parameter, fit_function
+
+from .common import DELTA, DELTA_I, DELTA_MU, NU_I, NU_MU
+from .kernels.gaussian_field import REACH, across, along, check_reach, spectrum
+from .kernels.laplace import Complex, collide, invert
+
+Q = Parameter("q", default=0.7, lower=0, upper=1, meaning="share of the variance that ion hops change")
+
+
+def widths_from_q(delta: float, q: float) -> tuple[float, float]:
+    """(delta_mu, delta_i) from Ito and Kadono's (delta, q)."""
+    delta, q = DELTA.checked(delta), Q.checked(q)
+    return delta * math.sqrt(1 - q), delta * math.sqrt(q)
+
+
+def q_from_widths(delta_mu: float, delta_i: float) -> tuple[float, float]:
+    """Ito and Kadono's (delta, q) from (delta_mu, delta_i). With no field at all, q is 0."""
+    delta = math.hypot(DELTA_MU.checked(delta_mu), DELTA_I.checked(delta_i))
+    return delta, (delta_i / delta) ** 2 if delta else 0.0
+
+
+@fit_function(
+    DELTA,
+    Q,
+    NU_I,
+    NU_MU,
+    citation="T. U. Ito and R. Kadono, J. Phys. Soc. Jpn. 93, 044602 (2024)",
+    tolerance=1e-8,
+    derived={"delta_mu": "delta * sqrt(1 - q)", "delta_i": "delta * sqrt(q)"},
+)
+def ito_kadono(t: Array, *, field: float, delta: float, q: float, nu_i: float, nu_mu: float) -> Array:
+    """Ito-Kadono jump model: a quenched field and one that ion hops redraw."""
+    delta_mu, delta_i = widths_from_q(delta, q)
+    horizon = float(t.max())
+    check_reach(delta, horizon)
+    quenched = spectrum(GAMMA_MU * field, delta_mu, horizon)
+
+    def loss(s: Complex) -> Complex:
+        between_hops = s + nu_mu
+        p, total = between_hops + nu_i, np.zeros_like(s)
+        for size, weight, sin2, _ in quenched.T:
+            fields = spectrum(size, delta_i, horizon)
+            real, imag = across(fields, p)
+            turning = sum(collide(real + sign * imag, between_hops, nu_i) for sign in (1j, -1j))
+            total += (weight - sin2) * collide(along(fields, p), between_hops, nu_i)
+            total += sin2 * turning / 2
+        return collide(total, s, nu_mu)
+
+    work = quenched.shape[1] * 3 * (30 + 2 * delta_i * horizon)
+    return invert(loss, t, quenched[0, -1] + (REACH + 0.4) * delta_i, work)

@@ -1,0 +1,45 @@
+"""What the package raises and warns, and helpers for wording it."""
+
+import difflib
+import importlib
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+
+class InputError(ValueError):
+    """Bad input. The message names the source, the cause and the remedy."""
+
+
+class LimitError(InputError):
+    """A parameter lies where a function cannot, or will not, be computed."""
+
+
+class OqsWarning(UserWarning):
+    """A guess that the package made, or a doubt about a result."""
+
+
+def warn(*messages: str) -> None:
+    for message in messages:
+        warnings.warn(message, OqsWarning, stacklevel=3)
+
+
+def unknown(kind: str, name: str, known: Iterable[str]) -> str:
+    """Say that `name` is unknown, with the nearest known name or else all of them."""
+    names = list(known)
+    nearest = difflib.get_close_matches(name.lower(), names, n=1, cutoff=0.6)
+    nearest = nearest or [other for other in names if other.startswith(name.lower())]
+    if nearest:
+        return f"unknown {kind} '{name}'. Did you mean '{nearest[0]}'?"
+    return f"unknown {kind} '{name}'. Choose from: {', '.join(names) or '(there are none)'}."
+
+
+def import_extra(module: str, extra: str, purpose: str) -> Any:
+    """Import an optional dependency, or say which command installs it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"{purpose} needs the '{extra}' extra ({error}). In the project's folder, "
+            f'run: pip install ".[{extra}]"'
+        ) from error

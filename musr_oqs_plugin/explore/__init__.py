@@ -1,0 +1,1 @@
+"""The interactive comparison behind `musr-oqs explore`."""

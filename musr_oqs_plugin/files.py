@@ -1,0 +1,133 @@
+"""Reading text as people save it, and writing outputs atomically and never over an input."""
+
+import codecs
+import csv
+import hashlib
+import io
+import os
+import uuid
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TypeAlias
+
+from .errors import InputError
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+MAX_FILE_BYTES = 4 << 30
+MAX_TEXT_BYTES = 256 << 20
+
+
+def check_readable(path: Path, limit: int = MAX_FILE_BYTES) -> None:
+    try:
+        if path.is_dir():
+            raise InputError(f"{path}: this is a folder. Name a file in it.")
+        if not path.is_file():
+            raise InputError(f"{path}: there is no such file. Check the name and the folder.")
+        size = path.stat().st_size
+        path.open("rb").close()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be opened ({error.strerror}). Check the path.") from error
+    if size == 0:
+        raise InputError(f"{path}: the file is empty. Copy it again from its source.")
+    if size > limit:
+        raise InputError(f"{path}: larger than the limit of {limit >> 20} MiB. Is it the right file?")
+
+
+def decode(raw: bytes) -> str:
+    """Text from bytes, by their byte-order mark or pattern, with every line end as a newline."""
+    head = raw[:512]
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        text = raw.decode("utf-32", "replace")
+    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        text = raw.decode("utf-16", "replace")
+    elif head[1::2].count(0) > 0.4 * len(head) > 4 * head[::2].count(0):
+        text = raw.decode("utf-16-le", "replace")
+    elif head[::2].count(0) > 0.4 * len(head) > 4 * head[1::2].count(0):
+        text = raw.decode("utf-16-be", "replace")
+    else:
+        try:
+            text = raw.decode("utf-8-sig")
+        except UnicodeDecodeError:
+            text = raw.decode("cp1252", "replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def read_text(path: Path) -> str:
+    check_readable(path, MAX_TEXT_BYTES)
+    return decode(path.read_bytes())
+
+
+def checksum(path: PathLike) -> str:
+    with Path(path).open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def check_not_input(outputs: Iterable[Path], inputs: Iterable[PathLike]) -> None:
+    existing = [path for path in outputs if path.exists()]
+    for source in map(Path, inputs if existing else ()):
+        for path in existing:
+            if source.exists() and path.samefile(source):
+                raise InputError(f"{path}: this is an input, so it stays. Choose another output.")
+
+
+def make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"{folder}: cannot be made a folder ({error.strerror}). Choose another output."
+        ) from error
+
+
+@contextmanager
+def atomic(path: PathLike, inputs: Iterable[PathLike] = ()) -> Iterator[Path]:
+    """Yield a temporary path that takes the place of `path` if the block ends well."""
+    target = Path(path)
+    check_not_input([target], inputs)
+    make_folder(target.parent)
+    scratch = target.parent / f".{uuid.uuid4().hex[:12]}.tmp{target.suffix}"
+    try:
+        yield scratch
+        scratch.replace(target)
+    except OSError as error:
+        raise InputError(
+            f"{target}: cannot be written ({error.strerror or error}). Choose another output."
+        ) from error
+    finally:
+        with suppress(OSError):
+            scratch.unlink()
+
+
+def write_files(folder: PathLike, files: dict[str, str | bytes], inputs: Sequence[PathLike]) -> None:
+    """Write each file into `folder`; none is written if any would replace an input."""
+    check_not_input([Path(folder, name) for name in files], inputs)
+    for name, content in files.items():
+        write_file(Path(folder, name), content)
+
+
+def write_file(path: PathLike, content: str | bytes, inputs: Iterable[PathLike] = ()) -> None:
+    with atomic(path, inputs) as scratch:
+        scratch.write_bytes(content.encode("utf-8", "replace") if isinstance(content, str) else content)
+
+
+def one_line(text: str) -> str:
+    """Users' text with no line break or control character, for a header or a terminal."""
+    return " ".join("".join(c if c.isprintable() else " " for c in text).split())
+
+
+def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """CSV with numbers in full, and with text that a spreadsheet will not run as a formula."""
+
+    def cell(value: object) -> object:
+        if isinstance(value, str):
+            text = one_line(value)
+            return "'" + text if text.startswith(("=", "+", "-", "@")) else text
+        return float(value) if isinstance(value, float) else value
+
+    stream = io.StringIO()
+    writer = csv.writer(stream, lineterminator="\n")
+    writer.writerow(map(cell, header))
+    writer.writerows([cell(value) for value in row] for row in rows)
+    return stream.getvalue()

@@ -1,0 +1,1 @@
+"""Adapters that put every registered function into other programs."""

@@ -1,0 +1,1 @@
+"""The function type, its algebra and the registry."""

@@ -1,0 +1,1 @@
+"""musrfit's .msr input files: read, fitted, rewritten and exported."""
