@@ -36,7 +36,14 @@ def _check_range(t: Array, fields: list[float], values: Mapping[str, float]) -> 
 
 
 @fit_function(
-    DELTA_MU, DELTA_I, NU_I, LAMBDA_I, citation=ARGUELLES, tolerance=2e-5, derived=TWO_WIDTHS, check=_check_range
+    DELTA_MU,
+    DELTA_I,
+    NU_I,
+    LAMBDA_I,
+    citation=ARGUELLES,
+    tolerance=2e-5,
+    derived=TWO_WIDTHS,
+    check=_check_range,
 )
 def analytic_reduction(
     t: Array, *, field: float, delta_mu: float, delta_i: float, nu_i: float, lambda_i: float

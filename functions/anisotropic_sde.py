@@ -21,8 +21,14 @@ _UNIAXIAL = (
     memory("lambda_i_par", 0.02, "ion channel's memory strength along the axis"),
     memory("lambda_i_perp", 0.02, "ion channel's memory strength across the axis"),
 )
-_ANGLE = Parameter("angle", unit="°", default=0, meaning="from the axis to the initial spin", fixed=True)
-_SETTINGS: dict[str, Any] = {"options": SIMULATION, "citation": ARGUELLES, "check": state_field_direction}
+_ANGLE = Parameter(
+    "angle", unit="°", default=0, meaning="from the axis to the initial spin", fixed=True
+)
+_SETTINGS: dict[str, Any] = {
+    "options": SIMULATION,
+    "citation": ARGUELLES,
+    "check": state_field_direction,
+}
 
 
 def _uniaxial(t: Array, field: float, axis: Array | None, p: dict[str, Any]) -> Array:
@@ -33,7 +39,9 @@ def _uniaxial(t: Array, field: float, axis: Array | None, p: dict[str, Any]) -> 
         for direction, side in zip(np.eye(3), sides, strict=True)
     ]
     strength = np.array([p["lambda_mu"] * np.eye(3), np.diag([p[f"lambda_i_{s}"] for s in sides])])
-    return polarisation(t, GAMMA_MU * field, sources, rates, strength / SPIN, axis, p["accuracy"], p["seed"])
+    return polarisation(
+        t, GAMMA_MU * field, sources, rates, strength / SPIN, axis, p["accuracy"], p["seed"]
+    )
 
 
 @fit_function(*_UNIAXIAL, _ANGLE, NU_MU, LAMBDA_MU, **_SETTINGS)
@@ -60,9 +68,13 @@ def _tensor(name: str, value: ArrayLike) -> Array:
         raise InputError(f"{name} must be one finite number or a 3 × 3 array of them.")
     rounding = 1e-10 * np.abs(tensor).max()
     if np.abs(tensor - tensor.T).max() > rounding:
-        raise InputError(f"{name} must be symmetric and positive semidefinite. It is not symmetric.")
+        raise InputError(
+            f"{name} must be symmetric and positive semidefinite. It is not symmetric."
+        )
     if (lowest := np.linalg.eigvalsh(tensor)[0]) < -rounding:
-        raise InputError(f"{name} must be positive semidefinite. It has the eigenvalue {lowest:.3g}.")
+        raise InputError(
+            f"{name} must be positive semidefinite. It has the eigenvalue {lowest:.3g}."
+        )
     return tensor
 
 
@@ -87,11 +99,22 @@ def tensor_spin_sde(
     """
     roots = _root(_tensor("delta2_mu", delta2_mu)), _root(_tensor("delta2_i", delta2_i))
     strength = np.array([_tensor("lambda_mu", lambda_mu), _tensor("lambda_i", lambda_i)]) / SPIN
-    static = Parameter("delta_static", unit="1/µs", default=0, lower=0, meaning="extra static width", fixed=True)
+    static = Parameter(
+        "delta_static", unit="1/µs", default=0, lower=0, meaning="extra static width", fixed=True
+    )
 
-    @fit_function(NU_I, NU_MU, static, name="tensor_spin_sde", options=SIMULATION, citation=ARGUELLES)
+    @fit_function(
+        NU_I, NU_MU, static, name="tensor_spin_sde", options=SIMULATION, citation=ARGUELLES
+    )
     def curve(
-        t: Array, *, field: float, nu_i: float, nu_mu: float, delta_static: float, accuracy: str, seed: int
+        t: Array,
+        *,
+        field: float,
+        nu_i: float,
+        nu_mu: float,
+        delta_static: float,
+        accuracy: str,
+        seed: int,
     ) -> Array:
         """Spin SDE with given tensors."""
         rates, channel = np.array([nu_mu, nu_mu + nu_i]), np.eye(2)

@@ -13,7 +13,9 @@ from .common import DELTA, DELTA_I, DELTA_MU, NU_I, NU_MU
 from .kernels.gaussian_field import REACH, across, along, check_reach, spectrum
 from .kernels.laplace import Complex, collide, invert
 
-Q = Parameter("q", default=0.7, lower=0, upper=1, meaning="share of the variance that ion hops change")
+Q = Parameter(
+    "q", default=0.7, lower=0, upper=1, meaning="share of the variance that ion hops change"
+)
 
 
 def widths_from_q(delta: float, q: float) -> tuple[float, float]:
@@ -37,7 +39,9 @@ def q_from_widths(delta_mu: float, delta_i: float) -> tuple[float, float]:
     tolerance=1e-8,
     derived={"delta_mu": "delta * sqrt(1 - q)", "delta_i": "delta * sqrt(q)"},
 )
-def ito_kadono(t: Array, *, field: float, delta: float, q: float, nu_i: float, nu_mu: float) -> Array:
+def ito_kadono(
+    t: Array, *, field: float, delta: float, q: float, nu_i: float, nu_mu: float
+) -> Array:
     """Ito-Kadono jump model: a quenched field and one that ion hops redraw."""
     delta_mu, delta_i = widths_from_q(delta, q)
     horizon = float(t.max())

@@ -9,27 +9,70 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .constants import GAMMA_MU, MUON_LIFETIME, Array
+    from .data.reading import Reader, Source, read_run
+    from .data.reduction import read_spectrum, reduce
+    from .data.run import Run
+    from .data.simulation import simulate
+    from .data.spectrum import Spectrum
+    from .data.writing import write_spectrum
     from .errors import InputError, LimitError, OqsWarning
+    from .fitting.calibration import calibrate
+    from .fitting.fit import fit
+    from .fitting.result import FitResult
     from .model.definition import Option, Parameter
     from .model.function import Function, fit_function
     from .model.registry import get_function, list_functions
 
 _HOMES = {
-    "constants": ["GAMMA_MU", "MUON_LIFETIME", "Array"],
-    "errors": ["InputError", "LimitError", "OqsWarning"],
-    "model.definition": ["Option", "Parameter"],
-    "model.function": ["Function", "fit_function"],
-    "model.registry": ["get_function", "list_functions"],
+    "constants": "GAMMA_MU MUON_LIFETIME Array",
+    "errors": "InputError LimitError OqsWarning",
+    "model.definition": "Option Parameter",
+    "model.function": "Function fit_function",
+    "model.registry": "get_function list_functions",
+    "data.run": "Run",
+    "data.spectrum": "Spectrum",
+    "data.reading": "Reader Source read_run",
+    "data.reduction": "read_spectrum reduce",
+    "data.writing": "write_spectrum",
+    "data.simulation": "simulate",
+    "fitting.fit": "fit",
+    "fitting.calibration": "calibrate",
+    "fitting.result": "FitResult",
 }
 
-__all__ = []
+__all__ = [
+    "GAMMA_MU",
+    "MUON_LIFETIME",
+    "Array",
+    "FitResult",
+    "Function",
+    "InputError",
+    "LimitError",
+    "Option",
+    "OqsWarning",
+    "Parameter",
+    "Reader",
+    "Run",
+    "Source",
+    "Spectrum",
+    "calibrate",
+    "fit",
+    "fit_function",
+    "get_function",
+    "list_functions",
+    "read_run",
+    "read_spectrum",
+    "reduce",
+    "simulate",
+    "write_spectrum",
+]
 
 
 def __getattr__(name: str) -> Any:
     if name == "__version__":
-        return import_module("importlib.metadata").version("musr-oqs-plugin")
+        return import_module(f"{__name__}.plugins").version()
     for module, names in _HOMES.items():
-        if name in names:
+        if name in names.split():
             return getattr(import_module(f"{__name__}.{module}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 

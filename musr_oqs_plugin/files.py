@@ -32,7 +32,9 @@ def check_readable(path: Path, limit: int = MAX_FILE_BYTES) -> None:
     if size == 0:
         raise InputError(f"{path}: the file is empty. Copy it again from its source.")
     if size > limit:
-        raise InputError(f"{path}: larger than the limit of {limit >> 20} MiB. Is it the right file?")
+        raise InputError(
+            f"{path}: larger than the limit of {limit >> 20} MiB. Is it the right file?"
+        )
 
 
 def decode(raw: bytes) -> str:
@@ -100,7 +102,9 @@ def atomic(path: PathLike, inputs: Iterable[PathLike] = ()) -> Iterator[Path]:
             scratch.unlink()
 
 
-def write_files(folder: PathLike, files: dict[str, str | bytes], inputs: Sequence[PathLike]) -> None:
+def write_files(
+    folder: PathLike, files: dict[str, str | bytes], inputs: Sequence[PathLike]
+) -> None:
     """Write each file into `folder`; none is written if any would replace an input."""
     check_not_input([Path(folder, name) for name in files], inputs)
     for name, content in files.items():
@@ -109,7 +113,9 @@ def write_files(folder: PathLike, files: dict[str, str | bytes], inputs: Sequenc
 
 def write_file(path: PathLike, content: str | bytes, inputs: Iterable[PathLike] = ()) -> None:
     with atomic(path, inputs) as scratch:
-        scratch.write_bytes(content.encode("utf-8", "replace") if isinstance(content, str) else content)
+        scratch.write_bytes(
+            content.encode("utf-8", "replace") if isinstance(content, str) else content
+        )
 
 
 def one_line(text: str) -> str:

@@ -43,7 +43,9 @@ def spectrum(omega: float, width: float, horizon: float) -> Array:
         size = (first + j) * spacing
         x = size * omega / width**2
         if x < 0.1:  # the Langevin function over x
-            ratio = 1 / 3 - x * x * (1 / 45 - x * x * (2 / 945 - x * x * (1 / 4725 - x * x * 2 / 93555)))
+            ratio = 1 / 3 - x * x * (
+                1 / 45 - x * x * (2 / 945 - x * x * (1 / 4725 - x * x * 2 / 93555))
+            )
         else:
             ratio = (1 / math.tanh(x) - 1 / x) / x
         shell = -math.expm1(-2 * x) / (2 * x) if x > 0 else 1.0

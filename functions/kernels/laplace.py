@@ -71,7 +71,9 @@ def harmonic_sum(coefficients: Complex, phase: Array) -> Array:
 
 
 @kernel
-def _sum(t: Array, window: NDArray[np.int64], ends: Array, terms: NDArray[np.int64], values: Complex) -> Array:
+def _sum(
+    t: Array, window: NDArray[np.int64], ends: Array, terms: NDArray[np.int64], values: Complex
+) -> Array:
     result = np.ones(t.size)
     at = 0
     for w in range(_WINDOWS):

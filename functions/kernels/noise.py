@@ -141,7 +141,9 @@ def _white_row(white: Array, chunk: int, k: int) -> tuple[Array, float]:
 
 
 @kernel
-def fill_pool(rows: Array, modes: Array, basis: Array, white: Array, chunk: int, pool: Array) -> None:
+def fill_pool(
+    rows: Array, modes: Array, basis: Array, white: Array, chunk: int, pool: Array
+) -> None:
     """Set pool[step, path] to L (1 − Q Qᵀ) ξ, and repeat its first paths at the end."""
     overlap = np.zeros((MODES, POOL))
     for k in range(modes.shape[1]):

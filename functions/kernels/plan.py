@@ -73,7 +73,9 @@ def _sampling_cost(bath: Bath) -> float:
 
 
 @kernel
-def _nodes(end: float, steady: float, start: float, memory: Array, rates: Array, fineness: float) -> Array:
+def _nodes(
+    end: float, steady: float, start: float, memory: Array, rates: Array, fineness: float
+) -> Array:
     nodes = np.zeros(256)
     k = beyond = 0
     while beyond < MARGIN:
@@ -132,14 +134,18 @@ class Plan:
         wanted = min(bits + extra_bits + math.log2(_sampling_cost(bath)), affordable)
         level = min(max(wanted, least), most)
         x = min((level - math.ceil(level) + 1) / 0.4, 1.0)
-        return cls(bath, nodes, window, used, 2 ** math.ceil(level), x**3 * (10 - 15 * x + 6 * x * x))
+        return cls(
+            bath, nodes, window, used, 2 ** math.ceil(level), x**3 * (10 - 15 * x + 6 * x * x)
+        )
 
     @property
     def steps(self) -> Array:
         return np.diff(self.nodes[: self.used])
 
     def memory_rows(self) -> tuple[Array, Array]:
-        muon, ion = (memory_steps(self.steps, rate, self.bath.precession) for rate in self.bath.rates)
+        muon, ion = (
+            memory_steps(self.steps, rate, self.bath.precession) for rate in self.bath.rates
+        )
         return muon, ion
 
     def empty_sums(self) -> Array:

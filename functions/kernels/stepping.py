@@ -37,10 +37,14 @@ def leading_field(work: Array, at: int, stride: int, basis: Array) -> float:
 
 
 @inlined
-def rotate(x: float, y: float, z: float, ax: float, ay: float, az: float) -> tuple[float, float, float]:
+def rotate(
+    x: float, y: float, z: float, ax: float, ay: float, az: float
+) -> tuple[float, float, float]:
     """Solve dn/ds = n × a from s = 0 to 1, in Cayley's form with a series for tan(θ/2)/θ."""
     angle2 = ax * ax + ay * ay + az * az
-    f = 0.5 + angle2 * (1 / 24 + angle2 * (1 / 240 + angle2 * (17 / 40320 + angle2 * (31 / 725760))))
+    f = 0.5 + angle2 * (
+        1 / 24 + angle2 * (1 / 240 + angle2 * (17 / 40320 + angle2 * (31 / 725760)))
+    )
     g = 2 * f / (1 + f * f * angle2)
     px = x + f * (y * az - z * ay)
     py = y + f * (z * ax - x * az)

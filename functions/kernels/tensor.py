@@ -39,7 +39,10 @@ def _start(work: Array, normals: NDArray[np.float32], axis: Array, sources: int)
         if first:
             z = math.erf(normals[0, j] / math.sqrt(2))
             azimuth = math.pi * math.erf(normals[1, j] / math.sqrt(2))
-            x, y = math.sqrt(1 - z * z) * math.cos(azimuth), math.sqrt(1 - z * z) * math.sin(azimuth)
+            x, y = (
+                math.sqrt(1 - z * z) * math.cos(azimuth),
+                math.sqrt(1 - z * z) * math.sin(azimuth),
+            )
         for at in (_N, _E):
             work[at + j], work[at + _Y + j], work[at + _ZZ + j] = x, y, z
     for s in range(sources):
@@ -140,7 +143,9 @@ def polarisation(
     bath = Bath(omega, np.sqrt(variance), rates, strength, anisotropy)
     plan = Plan.of(t, bath, accuracy, extra_bits=1 + (powder or len(sources) > 3))
     rows = np.array([cholesky_recursion(np.diff(plan.nodes), s.widths, s.rates) for s in sources])
-    modes, basis = map(np.array, zip(*(leading_modes(r, plan.nodes, plan.window) for r in rows), strict=True))
+    modes, basis = map(
+        np.array, zip(*(leading_modes(r, plan.nodes, plan.window) for r in rows), strict=True)
+    )
     normals = sobol_normals(plan.points, 2 * powder + len(sources) * MODES, seed, False)
     noise = normals, white_noise(seed), rows, modes, basis, np.array([s.direction for s in sources])
     motion = plan.steps, omega, axis, memory, np.array(plan.memory_rows())

@@ -84,7 +84,9 @@ class Expression:
     _sources: Mapping[str, str | float]
 
     @classmethod
-    def of(cls, text: str, functions: Mapping[str, Callable[..., float]] = FUNCTIONS) -> "Expression":
+    def of(
+        cls, text: str, functions: Mapping[str, Callable[..., float]] = FUNCTIONS
+    ) -> "Expression":
         names: dict[str, str] = {}
         return cls(text, _compile(parse(text), functions, names), names)
 
@@ -95,7 +97,9 @@ class Expression:
 
     def bound(self, sources: Mapping[str, str | float]) -> "Expression":
         """The same arithmetic, with some names replaced by other names or by numbers."""
-        rebound = {k: sources.get(v, v) if isinstance(v, str) else v for k, v in self._sources.items()}
+        rebound = {
+            k: sources.get(v, v) if isinstance(v, str) else v for k, v in self._sources.items()
+        }
         return replace(self, _sources=rebound)
 
     def __call__(self, values: Values) -> float:

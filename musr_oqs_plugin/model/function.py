@@ -41,7 +41,9 @@ class Leaf:
     names: tuple[str, ...] = ()
 
     def own_values(self, values: Values) -> dict[str, float]:
-        return {p.name: values[n] for p, n in zip(self.definition.parameters, self.names, strict=True)}
+        return {
+            p.name: values[n] for p, n in zip(self.definition.parameters, self.names, strict=True)
+        }
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,9 @@ def _walk(node: Node) -> Iterator[Node]:
 
 def _map_leaves(node: Node, change: Callable[[Leaf], Node]) -> Node:
     if isinstance(node, Operation):
-        return Operation(node.symbol, _map_leaves(node.left, change), _map_leaves(node.right, change))
+        return Operation(
+            node.symbol, _map_leaves(node.left, change), _map_leaves(node.right, change)
+        )
     return change(node) if isinstance(node, Leaf) else node
 
 
@@ -83,7 +87,8 @@ def _name_apart(tree: Node) -> Node:
         return name
 
     return _map_leaves(
-        tree, lambda leaf: replace(leaf, names=tuple(fresh(p.name) for p in leaf.definition.parameters))
+        tree,
+        lambda leaf: replace(leaf, names=tuple(fresh(p.name) for p in leaf.definition.parameters)),
     )
 
 
@@ -163,7 +168,11 @@ class Function:
             known[name].checked(value)
 
         def change(leaf: Leaf) -> Leaf:
-            own = {o.name: o.checked(options[o.name]) for o in leaf.definition.options if o.name in options}
+            own = {
+                o.name: o.checked(options[o.name])
+                for o in leaf.definition.options
+                if o.name in options
+            }
             return replace(leaf, options={**leaf.options, **own})
 
         return Function(_map_leaves(self._tree, change))
@@ -185,7 +194,9 @@ class Function:
             return Operation("+", replace(leaf, options=options), leaf.definition.tolerance)
 
         refined = Function(_map_leaves(self._tree, refine))
-        return np.asarray(np.abs(self(t, field=field, **values) - refined(t, field=field, **values)))
+        return np.asarray(
+            np.abs(self(t, field=field, **values) - refined(t, field=field, **values))
+        )
 
     def _complete(self, values: Values) -> dict[str, float]:
         for name in values:

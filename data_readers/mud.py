@@ -1,0 +1,74 @@
+"""TRIUMF's MUD files, through mud-py."""
+
+import struct
+from datetime import UTC, datetime
+
+import numpy as np
+
+from musr_oqs_plugin import InputError, Reader, Run, Source
+from musr_oqs_plugin.data.isolation import isolated
+from musr_oqs_plugin.errors import import_extra
+
+from .detectors import grouping_from_names
+from .timing import continuous_timing
+from .units import FIELD, TEMPERATURE, from_text
+
+_TIME_DIFFERENTIAL = bytes.fromhex("0300010100000102")
+_DAMAGED = "this MUD file is cut short or damaged. Copy it again from its source."
+
+
+def _parse(path: str) -> Run:
+    mudpy = import_extra("mudpy", "mud", "reading TRIUMF's MUD files")
+    try:
+        file = mudpy.mdata(path)
+        names, histograms = tuple(file.hist), list(file.hist.values())
+        widths = {histogram.fs_per_bin for histogram in histograms}
+        counts = np.array([[histogram.data for histogram in histograms]])
+    except (RuntimeError, AttributeError, ValueError) as error:
+        raise InputError(_DAMAGED) from error
+    if len(widths) != 1:
+        raise InputError("its histograms differ in bin width. Convert the ones that you need.")
+    # The file rounds to whole fs, and a TDC's bins are binary fractions of 25 ns.
+    femtoseconds = widths.pop()
+    exact = round(femtoseconds / 25e6 * 2**13) * 25e6 / 2**13
+    width = (exact if abs(exact - femtoseconds) < 1 else femtoseconds) / 1e9
+    t0, good = (
+        np.array([h.t0_bin for h in histograms]),
+        [(h.good_bin1, h.good_bin2) for h in histograms],
+    )
+    notes: dict[str, str] = {}
+    forward, backward = grouping_from_names(names, counts[0].sum(axis=1), notes)
+
+    def text(name: str) -> str:
+        return str(getattr(file, name, "")).strip()
+
+    return Run(
+        counts=counts,
+        **continuous_timing(counts, width, t0, np.array(good), notes),
+        forward=forward,
+        backward=backward,
+        detector_names=names,
+        facility=text("lab") or "TRIUMF",
+        instrument=text("area"),
+        number=file.run,
+        title=text("title"),
+        sample=text("sample"),
+        start_time=datetime.fromtimestamp(file.start_time, UTC).isoformat(),
+        field=from_text(text("field"), FIELD, "field", notes),
+        temperature=from_text(text("temperature"), TEMPERATURE, "temperature", notes),
+        notes=notes,
+    )
+
+
+def _read(source: Source) -> Run | None:
+    if source.head[4:8] != _TIME_DIFFERENTIAL[:4]:
+        return None
+    if source.head[4:12] != _TIME_DIFFERENTIAL:
+        raise InputError("this MUD file is not a time-differential run. Only those are read.")
+    header, content = struct.unpack_from("<I12xI", source.head.ljust(20, b"\xff"))
+    if header + content > source.path.stat().st_size:
+        raise InputError(_DAMAGED)
+    return isolated(_parse, str(source.path))
+
+
+reader = Reader("TRIUMF MUD", _read)

@@ -1,0 +1,136 @@
+"""PSI's MusrRoot files, and LEM's older ROOT files, through uproot."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from musr_oqs_plugin import InputError, Reader, Run, Source
+from musr_oqs_plugin.errors import import_extra
+
+from .detectors import grouping_from_names
+from .timing import continuous_timing
+from .units import FIELD, TEMPERATURE, TIME, from_text
+
+_OLD_SECOND_SET = 20  # the offset of LEM's histograms with pile-up rejected
+
+
+def _members(folder: Any) -> dict[str, Any]:
+    items = folder.member("fFolders") if folder.classname == "TFolder" else folder
+    return {
+        str(item.member("fName")): item
+        for item in items
+        if item is not None and item.has_member("fName")
+    }
+
+
+def _lines(array: Any) -> dict[str, str]:
+    """A header's lines, `NNN - key: value -@type`."""
+    found = (
+        re.match(r"\d+ - (.*?): (.*?)\s*(-@\d+)?$", line, re.DOTALL)
+        for line in array
+        if isinstance(line, str)
+    )
+    return {line[1]: line[2] for line in found if line}
+
+
+def _header(folder: Any, notes: dict[str, str]) -> tuple[dict[str, Any], dict[int, dict[str, str]]]:
+    sections = _members(folder)
+    info = _lines(sections["RunInfo"])
+    width = from_text(info.get("Time Resolution", ""), TIME, "bin width", {})
+    if width is None:
+        raise InputError("its header has no 'Time Resolution'. Copy it again from its source.")
+    energy = re.match(r"[-+]?\d+\.?\d*", info.get("Implantation Energy", ""))
+    detectors = {
+        int(name.removeprefix("Detector")): _lines(lines)
+        for name, lines in _members(sections["DetectorInfo"]).items()
+    }
+    return {
+        "bin_width": width,
+        "period_offsets": tuple(map(int, re.findall(r"\d+", info.get("RedGreen Offsets", ""))))
+        or (0,),
+        "instrument": info.get("Instrument", ""),
+        "number": int(info["Run Number"]) if "Run Number" in info else None,
+        "title": info.get("Run Title", ""),
+        "sample": info.get("Sample Name", ""),
+        "start_time": info.get("Run Start Time", ""),
+        "field": from_text(info.get("Sample Magnetic Field", ""), FIELD, "field", notes),
+        "temperature": from_text(
+            info.get("Sample Temperature", ""), TEMPERATURE, "temperature", notes
+        ),
+        "energy": float(energy[0]) if energy else None,
+    }, detectors
+
+
+def _old_header(folder: Any) -> tuple[dict[str, Any], dict[int, dict[str, str]]]:
+    facts = next(
+        f for f in folder.member("fFolders") if f.has_member("fTimeResolution")
+    ).all_members
+    t0 = facts["fTimeZero"][: facts["fNHist"]]
+    return {
+        "bin_width": float(facts["fTimeResolution"]) / 1000,
+        "period_offsets": (0, _OLD_SECOND_SET),
+        "instrument": "LEM",
+        "number": int(facts["fRunNumber"]),
+        "title": str(facts["fRunTitle"]).partition("Title:")[2].strip(),
+        "start_time": str(facts["fStartTimeString"]).partition("Time:")[2].strip(),
+        "field": float(f"{facts['fSampleBField']:.6g}"),
+        "temperature": float(f"{facts['fSampleTemperature']:.6g}"),
+        "energy": facts.get("fImpEnergy"),
+    }, {d + 1: {"Time Zero Bin": str(value)} for d, value in enumerate(t0)}
+
+
+def _read(source: Source) -> Run | None:
+    if not source.head.startswith(b"root\0"):
+        return None
+    uproot = import_extra("uproot", "root", "reading ROOT files")
+    notes: dict[str, str] = {}
+    # A stream, since uproot takes a name with a colon for a URL or an object's path.
+    with source.path.open("rb") as stream, uproot.open(stream) as file:
+        if file.file.fEND > source.path.stat().st_size:
+            raise InputError("this ROOT file is cut short. Copy it again from its source.")
+        if "histos" not in file or not ("RunHeader" in file or "RunInfo" in file):
+            raise InputError(
+                "this ROOT file has no 'histos' and 'RunHeader'. Is it a MusrRoot run?"
+            )
+        old = "RunHeader" not in file
+        header, detectors = (
+            _old_header(file["RunInfo"]) if old else _header(file["RunHeader"], notes)
+        )
+        histograms = {
+            int(found[1]) + old: histogram
+            for name, histogram in _members(_members(file["histos"])["DecayAnaModule"]).items()
+            if (found := re.fullmatch(r"hDecay(\d+)", name))
+        }
+    offsets = [k for k in header["period_offsets"] if k + 1 in histograms]
+    count = next(
+        n
+        for n in range(len(histograms) + 1)
+        if offsets[0] + n + 1 not in histograms or (n and offsets[0] + n in offsets)
+    )
+    numbers = range(offsets[0] + 1, offsets[0] + count + 1)
+    rows = [[histograms[k + d + 1].values() for d in range(count)] for k in offsets]
+    counts = np.array(rows).round().astype(np.int64)
+    lines = [detectors.get(number, {}) for number in numbers]
+    names = tuple(
+        line.get("Name") or str(histograms[number].member("fTitle")).partition(" Run ")[0]
+        for line, number in zip(lines, numbers, strict=True)
+    )
+    keys = ("Time Zero Bin", "First Good Bin", "Last Good Bin")
+    bins = np.array([[float(line.get(key, 0)) for key in keys] for line in lines])
+    forward, backward = grouping_from_names(names, counts[0].sum(axis=1), notes)
+    header |= continuous_timing(counts, header["bin_width"], bins[:, 0], bins[:, 1:], notes)
+    header["period_offsets"] = tuple(offsets)
+    return Run(
+        counts=counts,
+        forward=forward,
+        backward=backward,
+        detector_names=names,
+        period_labels=tuple(f"histograms {k + 1}-{k + count}" for k in offsets),
+        facility="PSI",
+        notes=notes,
+        **header,
+    )
+
+
+reader = Reader("MusrRoot", _read)

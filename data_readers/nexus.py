@@ -1,0 +1,181 @@
+"""What the NeXus layouts share: the entry, units, the header, dead times and the grouping."""
+
+import re
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from musr_oqs_plugin import Array, InputError, Run, Source
+from musr_oqs_plugin.data.run import SIMULATOR
+
+from . import hdf4, hdf5
+from .detectors import grouping_from_numbers
+from .timing import timing
+from .tree import Node
+from .units import FIELD, SECONDS, TEMPERATURE, TIME, quantity
+
+_LOGS = (
+    "selog/Temp_Sample/value_log",
+    "sample/temperature_log/value_log",
+    "Temp_Sample",
+    "temperature_log_1",
+    "sample/temperature_2_log",
+    "sample/temperature_1_log",
+    "sample/temperature_log_1",
+)
+
+
+def entry_of(source: Source) -> Node | None:
+    """The file's first NXentry, or None if it is no NeXus file."""
+    if not source.head.startswith((hdf4.MAGIC, hdf5.MAGIC)):
+        return None
+    root = source.opened(hdf4.open_hdf4 if source.head.startswith(hdf4.MAGIC) else hdf5.open_hdf5)
+    entries = root.groups("NXentry")
+    return entries[0] if entries else root.get("raw_data_1", "run", "entry")
+
+
+def is_jparc(entry: Node) -> bool:
+    source = re.sub(r"\W", "", entry.text("instrument/source/name")).upper()
+    return "JPARC" in source or entry.text("instrument/name").upper() in ("MS1", "MD1")
+
+
+def find_counts(entry: Node) -> list[Node]:
+    """The groups that describe the histograms, the one with the counts first."""
+    instrument = entry.get("instrument")
+    detectors = instrument.groups("NXdetector") if instrument else []
+    detectors = [*filter(None, [entry.get("instrument/detector_1")]), *detectors]
+    if not (detectors and detectors[0].get("counts")):
+        detectors += [*entry.groups("NXdata"), *filter(None, [entry.get("detector_1")])]
+    holders = [group for group in detectors if group.get("counts")]
+    if holders:
+        return list(dict.fromkeys([holders[0], *detectors]))
+    if entry.groups("NXevent_data") or entry.get("detector_1_events/event_id"):
+        raise InputError(
+            "it holds events, not histograms. Histogram it first, with ISIS's MuonDataLib or "
+            "with Mantid, and read the NeXus file which that saves."
+        )
+    raise InputError("it has no field 'counts' in a detector or data group. Is it a muon run?")
+
+
+def by_period(counts: NDArray[Any], periods: int) -> NDArray[Any]:
+    if counts.ndim == 3:
+        return counts
+    if counts.ndim != 2 or periods < 1 or len(counts) % periods:
+        raise InputError(
+            f"its counts, of shape {counts.shape}, are not histograms in {periods} period(s). "
+            "Is it a time-differential muon run?"
+        )
+    return counts.reshape(periods, -1, counts.shape[1])
+
+
+def first_of(groups: list[Node], *names: str) -> Node | None:
+    return next((node for group in groups if (node := group.get(*names))), None)
+
+
+def _logged_temperature(entry: Node, start: str) -> float | None:
+    """The sample's mean temperature during the run. Logs can start hours before it."""
+    try:
+        end = datetime.fromisoformat(entry.text("end_time", "stop_time"))
+        duration = (end - datetime.fromisoformat(start)).total_seconds()
+    except (ValueError, TypeError):
+        duration = 0.0
+    for log in filter(None, map(entry.get, _LOGS)):
+        values, times = log.numbers("value", "values"), quantity(log.get("time"), SECONDS)
+        if values is not None and times is not None and values.size == times.size:
+            during = (times >= 0) & (times <= (duration if duration > 0 else np.inf))
+            values = values[during] if during.any() else values[times < 0][-1:]
+            if (values > 0).any():
+                return float(f"{values[values > 0].mean():.6g}")
+    return None
+
+
+def _header(entry: Node, notes: dict[str, str]) -> dict[str, Any]:
+    facts: dict[str, Any] = {}
+    for key, name, units in (
+        ("field", "magnetic_field", FIELD),
+        ("temperature", "temperature", TEMPERATURE),
+    ):
+        # In converted files the plain name is a dummy that holds no number.
+        nodes = (entry.get(f"sample/{name}{suffix}") for suffix in ("", "_1"))
+        values = next(
+            (v for node in nodes if (v := quantity(node, units, notes)) is not None), None
+        )
+        facts[key] = None if values is None else float(values[0])
+        if values is None:
+            notes[key] = f"it has no sample/{name}, so its {key} is unknown."
+    start = entry.text("start_time")
+    nominal, logged = facts["temperature"], _logged_temperature(entry, start)
+    if nominal is not None and logged and abs(logged - nominal) > max(0.02 * nominal, 0.2):
+        notes["temperature"] = (
+            f"its set point is {nominal:g} K, but the sample logged {logged:.4g} K."
+        )
+    number = entry.numbers("run_number", "number")
+    return {
+        **facts,
+        "logged_temperature": logged,
+        "number": None if number is None else int(number[0]),
+        "title": entry.text("title"),
+        "sample": entry.text("sample/name"),
+        "start_time": start,
+        "instrument": entry.text("instrument/name", "beamline", "name"),
+        "simulated": entry.text("program_name") == SIMULATOR,
+    }
+
+
+def _dead_times(node: Node | None, shape: tuple[int, ...], notes: dict[str, str]) -> Array | None:
+    values = quantity(node, TIME, notes)
+    if values is None or not values.any():
+        notes["dead_time"] = "no dead-time correction: the file has no dead_time values."
+        return None
+    if values.size not in (1, shape[1], shape[0] * shape[1]):
+        notes["dead_time"] = (
+            f"no dead-time correction: {values.size} dead times for {shape[1]} detectors."
+        )
+        return None
+    return np.resize(values, shape[:2])
+
+
+def frames_by_period(
+    own: Array | None, total: Array | None, periods: int, notes: dict[str, str]
+) -> Array | None:
+    if own is not None and own.size == periods:
+        return own
+    if total is None:
+        return None
+    if periods > 1:
+        notes["dead_time"] = "it has no frames for each period, so dead time assumes equal shares."
+    return np.full(periods, total.sum() / periods)
+
+
+def build_run(
+    entry: Node, groups: list[Node], counts: NDArray[Any], notes: dict[str, str], **known: Any
+) -> Run:
+    """A Run from a layout's counts, the groups that describe them, and what only it `known`s."""
+    header = _header(entry, notes)
+    forward, backward = grouping_from_numbers(
+        first_of(groups, "grouping"), header["instrument"], counts.shape[1], notes
+    )
+    dead_times = _dead_times(first_of(groups, "dead_time", "deadtimes"), counts.shape, notes)
+    if header["simulated"] and dead_times is None:
+        del notes["dead_time"]
+    return Run(
+        counts=counts,
+        pulsed=True,
+        forward=forward,
+        backward=backward,
+        dead_times=dead_times,
+        **timing(groups, counts, notes),
+        **header,
+        **known,
+        notes=notes,
+    )
+
+
+def period_labels(text: str, kinds: Array | None, periods: int) -> tuple[str, ...]:
+    """The labels of the periods that have counts. A dwell period, of type 2, has none."""
+    labels = [label.strip() for label in text.split(";" if ";" in text else ",")]
+    if kinds is not None and kinds.size == len(labels) > periods:
+        labels = [label for label, kind in zip(labels, kinds, strict=True) if kind != 2]
+    return tuple(labels) if len(labels) == periods and all(labels) else ()

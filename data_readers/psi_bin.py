@@ -1,0 +1,73 @@
+"""PSI's .bin and .mdu files, through musr2py."""
+
+import struct
+
+import numpy as np
+
+from musr_oqs_plugin import InputError, Reader, Run, Source
+from musr_oqs_plugin.errors import import_extra
+
+from .detectors import grouping_from_names
+from .timing import continuous_timing
+from .units import FIELD, TEMPERATURE, from_text
+
+_MAGIC = (b"1N", b"M3", b"T4", b"T5")
+_HEADER = 1024
+_DAMAGED = "this PSI file is cut short or damaged. Copy it again from its source."
+
+
+def _check_bin(head: bytes, size: int) -> None:
+    """The library trusts these numbers, and reads past its buffer if they disagree."""
+    bins, histograms = struct.unpack_from("<2h", head.ljust(_HEADER), 28)
+    records, length, each = struct.unpack_from("<3h", head.ljust(_HEADER), 128)
+    needed = (histograms - 1) * each * length + bins
+    if (
+        min(bins, histograms, length, each) < 1
+        or not needed <= records * length <= (size - _HEADER) // 4
+    ):
+        raise InputError(_DAMAGED)
+
+
+def _read(source: Source) -> Run | None:
+    if not source.head.startswith(_MAGIC) or b"\0" not in source.head[:64]:
+        return None
+    if source.head.startswith(b"1N"):
+        _check_bin(source.head, source.path.stat().st_size)
+    file = import_extra("musr2py", "psi", "reading PSI's files").MuSR_td_PSI_bin()
+    if file.read(str(source.path)) != 0:
+        raise InputError(_DAMAGED)
+
+    def text(name: str) -> str:
+        try:
+            return str(getattr(file, f"get_{name}")()).strip()
+        except UnicodeDecodeError as error:
+            return error.object.decode("latin-1").strip()
+
+    histograms = range(file.get_numberHisto_int())
+    counts = np.array([[file.get_histo_vector(d, 1) for d in histograms]]).round().astype(np.int64)
+    names = tuple(name.strip() for name in file.get_histoNames_vector())
+    good = np.column_stack([file.get_firstGood_vector(), file.get_lastGood_vector()])
+    notes: dict[str, str] = {}
+    forward, backward = grouping_from_names(names, counts[0].sum(axis=1), notes)
+    thermometers = tuple(float(f"{value:.6g}") for value in file.get_temperatures_vector())
+    return Run(
+        counts=counts,
+        **continuous_timing(counts, file.get_binWidth_us(), file.get_t0_vector(), good, notes),
+        forward=forward,
+        backward=backward,
+        detector_names=names,
+        format="PSI bin" if source.head.startswith(b"1N") else "PSI mdu",
+        facility="PSI",
+        number=file.get_runNumber_int(),
+        title=text("comment"),
+        sample=text("sample"),
+        start_time=" ".join(file.get_timeStart_vector()),
+        field=from_text(text("field"), FIELD, "field", notes),
+        temperature=from_text(text("temp"), TEMPERATURE, "temperature", notes),
+        logged_temperature=next((value for value in thermometers[:1] if 0 < value < 1e4), None),
+        thermometers=thermometers,
+        notes=notes,
+    )
+
+
+reader = Reader("PSI bin or mdu", _read, fragile=_MAGIC)

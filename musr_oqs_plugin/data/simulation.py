@@ -1,0 +1,160 @@
+"""Simulated runs with Poisson counts, in the layout of ISIS NeXus version 2."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from ..constants import GAMMA_MU, MUON_LIFETIME, Array
+from ..errors import InputError, LimitError
+from ..files import PathLike, atomic, one_line
+from ..model.function import Function
+from ..model.registry import as_asymmetry
+from ..plugins import version
+from ..schema import Record
+from .run import SIMULATOR, Run
+
+BIN_WIDTH = 0.016
+_T0 = 9.5  # bins: the muons arrive at the edge between two
+_TRUTH_SEED = 20_260  # so that a fit's simulation errs independently of the truth's
+
+
+class Experiment(Record):
+    """`events` counts all detectors. `transverse` makes a calibration run, and ignores the model."""
+
+    field: float = Field(0.0, ge=-1e7, le=1e7)
+    temperature: float = Field(300.0, gt=0)
+    events: float = Field(5e7, ge=1, le=1e11)
+    alpha: float = Field(1.0, ge=1e-3, le=1e3)
+    detectors: int = Field(32, ge=2, le=1024, multiple_of=2)
+    bins: int = Field(1260, ge=32, le=65536)
+    number: int = Field(1, ge=0, lt=2**31)
+    seed: int = Field(0, ge=0)
+    title: str = ""
+    transverse: bool = False
+
+
+def true_curve(model: Function, t: Array, field: float, values: dict[str, float]) -> Array:
+    """At high accuracy, and with a seed of its own."""
+    if any("seed" in leaf.options for leaf in model._leaves):
+        model = model.with_options(seed=_TRUTH_SEED)
+    return model.with_options(accuracy="high")(t, field=field, **values)
+
+
+def _counts(asymmetry: Array, t: Array, setup: Experiment) -> NDArray[np.int32]:
+    if np.abs(asymmetry).max() > 1:
+        raise LimitError(
+            "the model's asymmetry leaves −1 to 1. It is a fraction: lower the amplitude."
+        )
+    rates = (
+        np.array([1 + asymmetry, setup.alpha * (1 - asymmetry)])
+        * np.exp(-t / MUON_LIFETIME)
+        * (t > 0)
+    )
+    rates = np.repeat(rates, setup.detectors // 2, axis=0)
+    rng = np.random.default_rng([setup.seed, setup.number])
+    counts = rng.poisson(rates * (setup.events / rates.sum()))
+    if counts.max() >= 2**31:
+        raise InputError("a bin would overflow its 32 bits. Simulate fewer events.")
+    return counts[None].astype(np.int32)
+
+
+def _write(run: Run, truth: dict[str, Any], path: Path) -> None:
+    import h5py
+
+    def put(group: Any, name: str, value: Any, units: str = "") -> None:
+        array = np.array([value.encode()]) if isinstance(value, str) else np.atleast_1d(value)
+        field = group.create_dataset(
+            name, data=array, compression="gzip" if array.size > 500 else None
+        )
+        field.attrs.update({"units": units} if units else {})
+
+    with h5py.File(path, "w", libver=("v108", "v108")) as file:
+        classes = {"": "NXentry", "/sample": "NXsample", "/instrument": "NXinstrument",
+                   "/instrument/detector_1": "NXdetector", "/detector_1": "NXdata"}  # fmt: skip
+        for name, kind in classes.items():
+            file.create_group(f"raw_data_1{name}").attrs["NX_class"] = kind
+        entry, detector = file["raw_data_1"], file["raw_data_1/instrument/detector_1"]
+        facts = {"IDF_version": 2, "definition": "pulsedTD", "program_name": SIMULATOR, "title": run.title,
+                 "notes": json.dumps(truth), "run_number": run.number, "good_frames": 100_000,
+                 "instrument/name": run.instrument, "sample/name": "simulated"}  # fmt: skip
+        for name, value in facts.items():
+            put(entry, name, value)
+        put(entry, "sample/temperature", run.temperature, "Kelvin")
+        put(entry, "sample/magnetic_field", run.field, "Gauss")
+        counts = detector.create_dataset(
+            "counts", data=run.counts, chunks=run.counts.shape, compression="gzip", shuffle=True
+        )
+        counts.attrs.update(
+            t0_bin=int(_T0) + 1,
+            first_good_bin=run.good_bins[0, 0],
+            last_good_bin=run.bins,
+            signal=1,
+        )
+        put(detector, "resolution", round(BIN_WIDTH * 1e6), "picoseconds")
+        put(
+            detector,
+            "raw_time",
+            (np.arange(run.bins + 1) * BIN_WIDTH).astype(np.float32),
+            "microseconds",
+        )
+        put(detector, "time_zero", (_T0 + 0.5) * BIN_WIDTH, "microseconds")
+        put(detector, "dead_time", np.zeros(run.detectors), "microseconds")
+        put(detector, "grouping", np.repeat([1, 2], run.detectors // 2))
+        for name in ("counts", "raw_time"):
+            entry["detector_1"][name] = detector[name]
+
+
+def simulate(
+    model: Function | str,
+    values: dict[str, float] | None = None,
+    *,
+    path: PathLike | None = None,
+    **experiment: Any,
+) -> Run:
+    """A simulated run, which is also saved if `path` is given.
+
+    One function alone means `amplitude * NAME + background`. `experiment` sets field,
+    temperature, events, alpha, detectors, bins, number, seed, title and transverse.
+    """
+    setup, function = Experiment._of(experiment), as_asymmetry(model)
+    values = function._complete(values or {})
+    t = (np.arange(setup.bins) - _T0) * BIN_WIDTH
+    if setup.transverse:
+        total = float(function(0.0, **values))
+        asymmetry = total * np.cos(GAMMA_MU * setup.field * t) * np.exp(-0.05 * t)
+    else:
+        asymmetry = true_curve(function, t, setup.field, values)
+    half, kind = setup.detectors // 2, "TF" if setup.transverse else "LF"
+    run = Run(
+        counts=_counts(asymmetry, t, setup),
+        bin_width=BIN_WIDTH,
+        t0=np.full(setup.detectors, _T0),
+        good_bins=np.tile([int(_T0) + 1, setup.bins - 1], (setup.detectors, 1)),
+        pulsed=True,
+        forward=tuple(range(1, half + 1)),
+        backward=tuple(range(half + 1, setup.detectors + 1)),
+        path=str(path or ""),
+        instrument="SIMULATED",
+        number=setup.number,
+        title=one_line(
+            f"SIMULATED {setup.title} T={setup.temperature:g} K {kind}={setup.field:g} G"
+        ),
+        field=setup.field,
+        temperature=setup.temperature,
+        simulated=True,
+    )
+    if path is not None:
+        truth = {
+            "simulated": True,
+            "format": 1,
+            "version": version(),
+            "model": function.name,
+            "values": values,
+        }
+        with atomic(path) as scratch:
+            _write(run, truth | setup.model_dump(), scratch)
+    return run

@@ -1,0 +1,106 @@
+"""The settings of a fit. Job files, the command line and Python share these names."""
+
+import math
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from ..data.settings import Positive, musrfit_alpha
+from ..schema import Record
+
+
+def _names(value: Any) -> Any:
+    return value.replace(",", " ").split() if isinstance(value, str) else value
+
+
+def _open_ended(value: Any) -> Any:
+    return None if value in ("", "none") or value in (math.inf, -math.inf) else value
+
+
+Names = Annotated[tuple[str, ...], BeforeValidator(_names)]
+Bound = Annotated[float | None, BeforeValidator(_open_ended)]
+Accuracy = Literal["draft", "fast", "default", "high", "reference"]
+
+BY_NAME = (
+    "fix",
+    "start",
+    "bounds",
+    "tie",
+    "constrain",
+    "free",
+    "per_run",
+    "per_group",
+    "profile",
+    "upper_limit",
+)
+"""The settings whose keys or entries are parameters' names."""
+
+
+class Jump(Record):
+    """One jump path: the number of sites, their vacancy fraction, and its length in Å."""
+
+    sites: Positive
+    vacancy: float = Field(gt=0, le=1)
+    length: Positive
+
+
+class FitSettings(Record):
+    """docs/jobs.md describes each setting."""
+
+    fix: dict[str, float] = Field(default_factory=dict)
+    start: dict[str, float] = Field(default_factory=dict)
+    free: Names = ()
+    bounds: dict[str, tuple[Bound, Bound]] = Field(default_factory=dict)
+    tie: dict[str, str] = Field(default_factory=dict)
+    constrain: dict[str, tuple[float, Annotated[float, Field(gt=0)]]] = Field(default_factory=dict)
+    per_run: Names = ()
+    per_group: Names = ()
+    derive: dict[str, str] = Field(default_factory=dict)
+    jumps: tuple[Jump, ...] = ()
+    minos: bool | Names = False
+    profile: Names = ()
+    contour: tuple[Annotated[tuple[str, str], BeforeValidator(_names)], ...] = ()
+    upper_limit: Names = ()
+    backend: Literal["iminuit", "lmfit"] = "iminuit"
+    accuracy: Accuracy | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for a, b in [("fix", "tie"), ("fix", "start"), ("fix", "free"), ("fix", "constrain"),
+                     ("tie", "start"), ("tie", "free"), ("tie", "bounds"), ("per_run", "per_group")]:  # fmt: skip
+            if both := sorted(set(getattr(self, a)) & set(getattr(self, b))):
+                raise ValueError(f"{both[0]} is under both {a} and {b}. Keep one.")
+        if any(first == second for first, second in self.contour):
+            raise ValueError("a contour needs two different parameters.")
+        for values in (self.fix, self.start):
+            musrfit_alpha(values.get("alpha"), values.get("mantid_alpha"))
+        return self
+
+    def _in_our_alpha(self) -> Self:
+        """With any `mantid_alpha` turned into its reciprocal, `alpha`."""
+        changes: dict[str, Any] = {}
+        for key in ("fix", "start", "constrain"):
+            values = dict(getattr(self, key))
+            for name in [name for name in values if name.partition("_alpha")[0] == "mantid"]:
+                given = values.pop(name)
+                alpha = musrfit_alpha(None, given[0] if key == "constrain" else given) or 1.0
+                values[name.removeprefix("mantid_")] = (
+                    (alpha, given[1] * alpha**2) if key == "constrain" else alpha
+                )
+                changes[key] = values
+        return self._with(**changes)
+
+    def _mentioned(self) -> list[str]:
+        names = [name for key in BY_NAME for name in getattr(self, key)]
+        names += [name for pair in self.contour for name in pair]
+        return names if isinstance(self.minos, bool) else [*names, *self.minos]
+
+    def _fit_only(self) -> "FitSettings":
+        return FitSettings._of(
+            {k: v for k, v in self._given().items() if k in FitSettings.model_fields}
+        )
+
+
+def diffusion_factor(jumps: tuple[Jump, ...]) -> float:
+    """D/ν, in cm²/s for ν in 1/µs: Σ Z s²/N."""
+    return 1e-10 * sum(jump.vacancy * jump.length**2 / jump.sites for jump in jumps)
