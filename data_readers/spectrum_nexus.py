@@ -3,7 +3,8 @@
 import json
 
 from musr_oqs_plugin import InputError, Reader, Source, Spectrum
-from musr_oqs_plugin.data.writing import SIGNATURE, check_format
+from musr_oqs_plugin.data.writing import SIGNATURE
+from musr_oqs_plugin.files import check_version
 
 from .nexus import entry_of
 
@@ -19,7 +20,7 @@ def _read(source: Source) -> Spectrum | None:
     entry = entry_of(source)
     if not entry or entry.text("definition") != SIGNATURE:
         return None
-    check_format(int(entry.text("format_version")))
+    check_version(int(entry.text("format_version")))
     columns = {}
     for key, name in _COLUMNS.items():
         if (values := entry.numbers(f"data/{name}")) is None:

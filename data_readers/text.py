@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from musr_oqs_plugin import Array, InputError, Reader, Source, Spectrum
-from musr_oqs_plugin.data.writing import SIGNATURE, check_format
+from musr_oqs_plugin.data.writing import SIGNATURE
+from musr_oqs_plugin.files import check_version
 from musr_oqs_plugin.files import decode, read_text
 
-from .columns import Table, cells, is_finite, split_table
+from musr_oqs_plugin.data.columns import Table, cells, is_finite, split_table
 from .units import FIELD, TEMPERATURE, from_text
 
 _DIALECTS = {
@@ -193,7 +194,7 @@ def _facts(header: str, notes: list[str]) -> dict[str, Any]:
 def _own_facts(header: str) -> dict[str, Any]:
     """What `write_spectrum` put into comments."""
     version = re.search(rf"{SIGNATURE} format (\d+)", header)
-    check_format(int(version[1]) if version else None)
+    check_version(int(version[1]) if version else None)
     texts: dict[str, str] = {}
     widths: list[float] = []
     for key, text in re.findall(r"^\W*@(\w+) (.*)\|", header, re.MULTILINE):

@@ -33,7 +33,7 @@ def rise(profile: Array, width: float) -> tuple[float, int, float]:
 
 
 def continuous_timing(
-    counts: NDArray[Any], width: float, t0: Array, good: Array, notes: dict[str, str]
+    counts: NDArray[Any], width: float, t0: Array, good: NDArray[Any], notes: dict[str, str]
 ) -> dict[str, Any]:
     """Run's timing at a continuous source, from each histogram's own header values."""
     bins, t0 = counts.shape[2], np.array(t0, dtype=np.float64)

@@ -22,6 +22,14 @@ if TYPE_CHECKING:
     from .model.definition import Option, Parameter
     from .model.function import Function, fit_function
     from .model.registry import get_function, list_functions
+    from .model.table import load_table
+    from .report.plots import plot_result
+    from .report.saving import save_result
+    from .studies.compare import compare
+    from .studies.results import Comparison, Scan, load_result
+    from .studies.running import run_job
+    from .studies.scan import scan
+    from .studies.tabulate import make_table
 
 _HOMES = {
     "constants": "GAMMA_MU MUON_LIFETIME Array",
@@ -38,34 +46,17 @@ _HOMES = {
     "fitting.fit": "fit",
     "fitting.calibration": "calibrate",
     "fitting.result": "FitResult",
+    "studies.compare": "compare",
+    "studies.scan": "scan",
+    "studies.results": "Comparison Scan load_result",
+    "studies.running": "run_job",
+    "studies.tabulate": "make_table",
+    "model.table": "load_table",
+    "report.saving": "save_result",
+    "report.plots": "plot_result",
 }
 
-__all__ = [
-    "GAMMA_MU",
-    "MUON_LIFETIME",
-    "Array",
-    "FitResult",
-    "Function",
-    "InputError",
-    "LimitError",
-    "Option",
-    "OqsWarning",
-    "Parameter",
-    "Reader",
-    "Run",
-    "Source",
-    "Spectrum",
-    "calibrate",
-    "fit",
-    "fit_function",
-    "get_function",
-    "list_functions",
-    "read_run",
-    "read_spectrum",
-    "reduce",
-    "simulate",
-    "write_spectrum",
-]
+__all__ = ['GAMMA_MU', 'MUON_LIFETIME', 'Array', 'InputError', 'LimitError', 'OqsWarning', 'Option', 'Parameter', 'Function', 'fit_function', 'get_function', 'list_functions', 'Run', 'Spectrum', 'Reader', 'Source', 'read_run', 'read_spectrum', 'reduce', 'write_spectrum', 'simulate', 'fit', 'calibrate', 'FitResult', 'compare', 'scan', 'Comparison', 'Scan', 'load_result', 'run_job', 'make_table', 'load_table', 'save_result', 'plot_result']
 
 
 def __getattr__(name: str) -> Any:

@@ -37,6 +37,15 @@ def check_readable(path: Path, limit: int = MAX_FILE_BYTES) -> None:
         )
 
 
+def check_version(version: object, source: object = "") -> None:
+    """Job files, results, tables and saved spectra are all at format 1."""
+    if version != 1:
+        raise InputError(
+            f"{source}{': ' if source else ''}it has format {version!r:.20}, and this release reads "
+            "format 1. Upgrade the package."
+        )
+
+
 def decode(raw: bytes) -> str:
     """Text from bytes, by their byte-order mark or pattern, with every line end as a newline."""
     head = raw[:512]

@@ -51,5 +51,9 @@ class Record(BaseModel):
         """The keys that were set, with their values."""
         return {name: getattr(self, name) for name in self.model_fields_set}
 
+    def _stored(self) -> dict[str, Any]:
+        """What differs from the defaults, as JSON holds it."""
+        return self.model_dump(mode="json", exclude_defaults=True)
+
     def _with(self, **changes: Any) -> Self:
         return self._of({**self._given(), **changes})

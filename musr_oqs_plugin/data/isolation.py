@@ -67,8 +67,9 @@ def isolated(function: Callable[..., T], *arguments: Any) -> T:
 def _serve() -> None:
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # native libraries print
-    while sys.stdin.buffer.peek(1):
-        folder, function, arguments = pickle.load(sys.stdin.buffer)  # noqa: S301
+    requests = os.fdopen(os.dup(0), "rb")
+    while requests.peek(1):
+        folder, function, arguments = pickle.load(requests)  # noqa: S301
         os.chdir(folder)
         faulthandler.dump_traceback_later(PATIENCE, exit=True)
         try:

@@ -45,13 +45,18 @@ def files_in(folder: Path) -> list[Path]:
         ) from None
 
 
+def is_data_name(name: str) -> bool:
+    """Whether a file is named as a facility's files are."""
+    return bool(_DATA.search(name))
+
+
 def _by_number(folder: Path) -> dict[int, list[Path]]:
     """Files by the last number in their names. A facility's file hides exports of the same run."""
     index: dict[int, list[Path]] = {}
     for path in files_in(folder):
         if digits := re.findall(r"\d+", re.sub(r"_v\d(_old)?$", "", path.stem)):
             index.setdefault(int(digits[-1]), []).append(path)
-    return {n: [p for p in paths if _DATA.search(p.name)] or paths for n, paths in index.items()}
+    return {n: [p for p in paths if is_data_name(p.name)] or paths for n, paths in index.items()}
 
 
 def locate(

@@ -59,7 +59,7 @@ def _counts(asymmetry: Array, t: Array, setup: Experiment) -> NDArray[np.int32]:
     counts = rng.poisson(rates * (setup.events / rates.sum()))
     if counts.max() >= 2**31:
         raise InputError("a bin would overflow its 32 bits. Simulate fewer events.")
-    return counts[None].astype(np.int32)
+    return np.array([counts], dtype=np.int32)
 
 
 def _write(run: Run, truth: dict[str, Any], path: Path) -> None:

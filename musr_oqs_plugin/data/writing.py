@@ -21,13 +21,6 @@ def stored_facts(spectrum: Spectrum) -> dict[str, Any]:
     return {**facts, "final": spectrum.final}
 
 
-def check_format(version: object) -> None:
-    if version != FORMAT:
-        raise InputError(
-            f"it has format {version}, and this release reads {FORMAT}. Upgrade the package."
-        )
-
-
 def spectrum_csv(spectrum: Spectrum) -> str:
     """Three plain columns. A simulated spectrum says so in the header."""
     label = "asymmetry (simulated)" if spectrum.simulated else "asymmetry"

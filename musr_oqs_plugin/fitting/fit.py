@@ -254,17 +254,20 @@ class GlobalFit:
                 )
         return notes
 
-    def run(self, also: Sequence[Values] = (), searching: bool = True) -> FitResult:
+    def solve(self, also: Sequence[Values] = (), searching: bool = True) -> Solution:
         """Fit from the starts that a search finds, and `also` from these."""
-        starts = (self.starts() if searching else []) + [
-            inside(self.levels.draft, values) for values in also
-        ]
-        solution = solve(self.levels, starts, self.settings.backend)
+        starts = [inside(self.levels.draft, values) for values in also]
+        return solve(self.levels, (self.starts() if searching else []) + starts, self.settings.backend)
+
+    def run(self) -> FitResult:
+        return self.result(self.solve())
+
+    def result(self, solution: Solution, upper_limits: Sequence[str] = ()) -> FitResult:
         return summarise(
             solution,
             derived=self.derived,
             minos=self._asked["minos"],
-            upper_limits=self._asked["upper_limit"],
+            upper_limits=dict.fromkeys([*self._asked["upper_limit"], *upper_limits]),
             profiles=self._asked["profile"],
             contours=self.settings.contour,
             warnings=self._doubts(solution),
@@ -272,10 +275,10 @@ class GlobalFit:
             curves=[self._curve(solution, k) for k in range(len(self.spectra))],
             citations=list(self.model.citations),
             simulated=any(spectrum.simulated for spectrum in self.spectra),
-            inputs=inputs_of(path for spectrum in self.spectra for path in spectrum.inputs),
+            inputs=inputs_of([*(path for s in self.spectra for path in s.inputs), *self.model._files]),
             settings={
                 "model": self.model.name,
-                **self.settings.model_dump(mode="json", exclude_defaults=True),
+                **self.settings._stored(),
             },
         )
 

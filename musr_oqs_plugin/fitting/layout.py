@@ -1,7 +1,7 @@
 """Which variables a global fit has: each model parameter once, once a group, or once a run."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
@@ -10,7 +10,7 @@ from ..model.definition import Parameter
 from ..model.expression import Expression
 from ..model.function import Function
 from .problem import Variable
-from .settings import FitSettings, diffusion_factor
+from .settings import FitSettings, base_name, diffusion_factor
 
 T = TypeVar("T")
 
@@ -19,11 +19,6 @@ BETA = Parameter(
     "beta", lower=1e-3, upper=1e3, fixed=True, meaning="ratio of the groups' asymmetries"
 )
 HOP_RATES = ("nu_i", "nu", "nu_mu")
-
-
-def base_name(name: str) -> str:
-    """`nu` from `nu_run2` or `nu_group1`."""
-    return re.sub(r"_(run|group)\d+$", "", name)
 
 
 class Layout:
@@ -98,12 +93,12 @@ class Layout:
         low, high = self.setting(settings.bounds, instance) or (None, None)
         lower = parameter.lower if low is None else max(low, parameter.lower)
         upper = parameter.upper if high is None else min(high, parameter.upper)
-        if not lower < upper:
+        if not lower < upper and not (parameter.fixed and lower == upper and (low, high) == (None, None)):
             raise InputError(
                 f"the bounds of {instance} leave no room within {parameter.limits}. Fix it instead."
             )
         # What is said of one run overrides what is said of all.
-        says = [settings.fix, settings.tie, settings.start, settings.free, settings.constrain]
+        says: list[Collection[str]] = [settings.fix, settings.tie, settings.start, settings.free, settings.constrain]
         key = instance if any(instance in table for table in says) else name
         constraint = self.setting(settings.constrain, instance)
         held = parameter.fixed and not any(
@@ -123,7 +118,7 @@ class Layout:
             start,
             lower,
             upper,
-            fixed=key in settings.fix or (held and key not in settings.tie),
+            fixed=key in settings.fix or lower == upper or (held and key not in settings.tie),
             tie=self._expression(settings.tie[key], k) if key in settings.tie else None,
             unit=parameter.unit,
             typical=abs(parameter.default) or 0.1,

@@ -60,7 +60,7 @@ def settle_on_bounds(problem: Problem, x: Array) -> Array:
 def minuit_at(problem: Problem, x: Array) -> Any:
     from iminuit import Minuit
 
-    minuit = Minuit(problem.chi2, x, name=problem.names)  # type: ignore[arg-type]
+    minuit = Minuit(problem.chi2, x, name=problem.names)
     minuit.errordef = Minuit.LEAST_SQUARES
     minuit.limits = list(zip(problem.lower, problem.upper, strict=True))
     typical = np.abs(x) + np.array([v.typical for v in problem.free])

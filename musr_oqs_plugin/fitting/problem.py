@@ -1,5 +1,6 @@
 """A least-squares problem: variables, and terms that each depend on a few of them."""
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -85,7 +86,7 @@ class Problem:
         self.lower = np.array([v.lower for v in self.free], dtype=np.float64)
         self.upper = np.array([v.upper for v in self.free], dtype=np.float64)
         edges = np.cumsum([0, *(term.y.size for term in terms)])
-        self.rows = [slice(a, b) for a, b in zip(edges, edges[1:], strict=False)]
+        self.rows = [slice(a, b) for a, b in itertools.pairwise(edges)]
         self.size = int(edges[-1])
         ties = {v.name: v.tie for v in variables if v.tie}
         try:

@@ -38,6 +38,7 @@ class Curve(Record):
     label: str
     title: str = ""
     quantity: str = "asymmetry"
+    axis: str = "time (µs)"
     field: float | None = None
     temperature: float | None = None
     chi2: float
@@ -68,7 +69,8 @@ class Input(Record):
 
 
 class Result(Record):
-    """What every result carries. `settings` is the job that repeats it."""
+    """What every result carries. `settings` is the job that repeats it, and `calibration` is
+    the alpha of its calibration run."""
 
     format: Literal[1] = 1
     version: str
@@ -78,6 +80,7 @@ class Result(Record):
     citations: list[str] = Field(default_factory=list)
     inputs: list[Input] = Field(default_factory=list)
     settings: dict[str, Any] = Field(default_factory=dict)
+    calibration: Estimate | None = None
 
     def _repr_html_(self) -> str:
         from ..report.page import fragment  # Jupyter's hook is the one way back to the reports

@@ -1,11 +1,14 @@
 """The settings of a fit. Job files, the command line and Python share these names."""
 
 import math
+import re
+from collections.abc import Collection
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from ..data.settings import Positive, musrfit_alpha
+from ..model.expression import Expression
 from ..schema import Record
 
 
@@ -34,6 +37,11 @@ BY_NAME = (
     "upper_limit",
 )
 """The settings whose keys or entries are parameters' names."""
+
+
+def base_name(name: str) -> str:
+    """`nu` from `nu_run2` or `nu_group1`."""
+    return re.sub(r"_(run|group)\d+$", "", name)
 
 
 class Jump(Record):
@@ -94,6 +102,23 @@ class FitSettings(Record):
         names = [name for key in BY_NAME for name in getattr(self, key)]
         names += [name for pair in self.contour for name in pair]
         return names if isinstance(self.minos, bool) else [*names, *self.minos]
+
+    def _for_names(self, known: Collection[str]) -> Self:
+        """Without what is said of parameters other than the `known` ones."""
+
+        def applies(*names: str) -> bool:
+            return all(base_name(name) in known for name in names)
+
+        changes: dict[str, Any] = {}
+        for key in (*BY_NAME, "minos"):
+            given = getattr(self, key)
+            if isinstance(given, dict):
+                changes[key] = {name: value for name, value in given.items() if applies(name)}
+            elif isinstance(given, tuple):
+                changes[key] = tuple(filter(applies, given))
+        changes["tie"] = {n: text for n, text in changes["tie"].items() if applies(*Expression.of(text).names)}
+        changes["derive"] = {n: text for n, text in self.derive.items() if applies(*Expression.of(text).names)}
+        return self._with(**changes, contour=[pair for pair in self.contour if applies(*pair)])
 
     def _fit_only(self) -> "FitSettings":
         return FitSettings._of(

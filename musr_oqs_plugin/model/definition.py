@@ -85,7 +85,7 @@ class Option:
 
 @dataclass(frozen=True, eq=False)
 class Definition:
-    """Everything that `fit_function` was told."""
+    """Everything that `fit_function` was told, and the `file` that a table came from."""
 
     name: str
     formula: Callable[..., Array]
@@ -97,3 +97,4 @@ class Definition:
     derived: Mapping[str, str]
     guess: Guess | None
     check: Check | None
+    file: str = ""

@@ -155,6 +155,10 @@ class Function:
     def citations(self) -> tuple[str, ...]:
         return tuple(filter(None, dict.fromkeys(leaf.definition.citation for leaf in self._leaves)))
 
+    @property
+    def _files(self) -> list[str]:
+        return [leaf.definition.file for leaf in self._leaves if leaf.definition.file]
+
     def __call__(self, t: ArrayLike, *, field: float = 0.0, **values: float) -> Array:
         return self._on(t)(field, self._complete(values)).reshape(np.shape(t))
 

@@ -5,7 +5,7 @@ import math
 import re
 from dataclasses import dataclass, field
 
-from musr_oqs_plugin import InputError
+from ..errors import InputError
 
 _COMMENT = ("#", "!", "%", "//")
 _NUMBER = re.compile(r"[-+]?((\d+[.,]?\d*|[.,]\d+)([ed][-+]?\d+)?|nan|inf)", re.IGNORECASE)
