@@ -27,10 +27,11 @@ def warn(*messages: str) -> None:
 def unknown(kind: str, name: str, known: Iterable[str]) -> str:
     """Say that `name` is unknown, with the nearest known name or else all of them."""
     names = list(known)
-    nearest = difflib.get_close_matches(name.lower(), names, n=1, cutoff=0.6)
-    nearest = nearest or [other for other in names if other.startswith(name.lower())]
+    spelt = {other.lower(): other for other in names}
+    nearest = difflib.get_close_matches(name.lower(), spelt, n=1, cutoff=0.6)
+    nearest = nearest or [other for other in spelt if other.startswith(name.lower())]
     if nearest:
-        return f"unknown {kind} '{name}'. Did you mean '{nearest[0]}'?"
+        return f"unknown {kind} '{name}'. Did you mean '{spelt[nearest[0]]}'?"
     return f"unknown {kind} '{name}'. Choose from: {', '.join(names) or '(there are none)'}."
 
 

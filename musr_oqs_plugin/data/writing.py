@@ -38,7 +38,7 @@ def _comments(spectrum: Spectrum) -> list[str]:
     return lines + [f"# @width {width!r} {len(list(same))}|" for width, same in widths]
 
 
-def _musrfit_text(spectrum: Spectrum) -> str:
+def musrfit_text(spectrum: Spectrum) -> str:
     title = ("simulated: " if spectrum.simulated else "") + one_line(spectrum.title)[:100]
     lines = [*_comments(spectrum), "HEADER", f"TITLE: {title or 'untitled'}"]
     facts = {"FIELD": spectrum.field, "TEMP": spectrum.temperature}
@@ -79,4 +79,4 @@ def write_spectrum(spectrum: Spectrum, path: PathLike) -> None:
         ]
         write_file(path, "\n".join([*lines, spectrum_csv(spectrum)]), spectrum.inputs)
     else:
-        write_file(path, _musrfit_text(spectrum), spectrum.inputs)
+        write_file(path, musrfit_text(spectrum), spectrum.inputs)

@@ -194,6 +194,7 @@ class GlobalFit:
             "title": spectrum.title,
             "field": spectrum.field,
             "temperature": spectrum.temperature,
+            "variables": self.layout.own[k],
         }
         curve = curve_of(solution, k, spectrum.t, label=spectrum.label, **facts)
         balance = self._balance(k, solution.problem.values(solution.x))

@@ -33,7 +33,10 @@ class Matrix(Record):
 
 
 class Curve(Record):
-    """One run's data and fit. `band` is the fit's standard error, and `residual` is in errors."""
+    """One run's data and fit. `band` is the fit's standard error, and `residual` is in errors.
+
+    variables: which of the result's parameters this run uses for each of the model's.
+    """
 
     label: str
     title: str = ""
@@ -41,6 +44,7 @@ class Curve(Record):
     axis: str = "time (µs)"
     field: float | None = None
     temperature: float | None = None
+    variables: dict[str, str] = Field(default_factory=dict)
     chi2: float
     t: list[float]
     data: list[float]

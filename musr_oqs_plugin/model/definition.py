@@ -1,7 +1,9 @@
 """What a model file declares: its parameters, its options and its formula."""
 
+import inspect
+import keyword
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, TypeAlias
 
@@ -36,8 +38,8 @@ class Parameter:
     fixed: bool = False
 
     def __post_init__(self) -> None:
-        if not self.name.isidentifier():
-            raise InputError(f"'{self.name}' cannot name a parameter. Use letters, digits and _.")
+        if not self.name.isidentifier() or keyword.iskeyword(self.name):
+            raise InputError(f"'{self.name}' cannot name a parameter. Use letters, digits and _, and no Python keyword.")
         self.checked(self.default)
 
     @property
@@ -59,6 +61,14 @@ class Parameter:
 
 
 FIELD = Parameter("field", unit="G", default=0.0, meaning="applied field, + along the initial spin")
+
+
+def signature(parameters: Sequence[Parameter]) -> inspect.Signature:
+    """The times, then the free parameters by position, then the fixed ones by name."""
+    kinds = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
+    ordered = sorted(parameters, key=lambda p: p.fixed)
+    rest = [inspect.Parameter(p.name, kinds[p.fixed], default=p.default) for p in ordered]
+    return inspect.Signature([inspect.Parameter("t", kinds[0]), *rest])
 
 
 @dataclass(frozen=True)

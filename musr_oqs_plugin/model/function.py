@@ -27,6 +27,7 @@ from .definition import (
     Option,
     Parameter,
     Values,
+    signature,
 )
 
 _OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul}
@@ -119,7 +120,8 @@ class Function:
     """A fit function: `f(t, field=5.0, delta=0.3, ...)` gives float64 in the shape of `t`.
 
     Get one from `get_function` or `fit_function`. `+`, `-` and `*` with functions, numbers and
-    `Parameter`s give functions again. A parameter that is left out takes its default.
+    `Parameter`s give functions again. A parameter that is left out takes its default. Those that
+    are not fixed by default may also be given by position, as other fitting programs do.
     """
 
     __array_ufunc__ = None  # so that numpy scalars leave `2 * f` to us
@@ -159,8 +161,22 @@ class Function:
     def _files(self) -> list[str]:
         return [leaf.definition.file for leaf in self._leaves if leaf.definition.file]
 
-    def __call__(self, t: ArrayLike, *, field: float = 0.0, **values: float) -> Array:
+    def __call__(self, t: ArrayLike, *free: float, field: float = 0.0, **values: float) -> Array:
+        if free:
+            names = list(self._parameters)[1:]
+            if len(free) > len(names) or set(names[: len(free)]) & set(values):
+                raise InputError(f"{self.name} takes {', '.join(names)} by position, each once. Name the rest.")
+            values |= dict(zip(names, free, strict=False))
         return self._on(t)(field, self._complete(values)).reshape(np.shape(t))
+
+    @property
+    def _parameters(self) -> dict[str, tuple[float, float] | None]:
+        """What may be given by position, with its limits. iminuit reads this."""
+        return {"t": None} | {p.name: p.limits for p in self.parameters if not p.fixed}
+
+    @property
+    def __signature__(self) -> inspect.Signature:
+        return signature([replace(FIELD, fixed=True), *self.parameters])
 
     def with_options(self, **options: str | int) -> Function:
         """The same function with other numerical settings. Every function accepts `accuracy`."""

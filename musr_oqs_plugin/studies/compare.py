@@ -36,7 +36,7 @@ def boundary_p(gain: float, parameters: int) -> float:
     """The chance of such a gain in χ² from parameters that are truly at their bound.
 
     Half of all data sets would push one such parameter below 0, and gain nothing. For several,
-    this is an upper bound that holds for any correlation (Perlman 1969).
+    this is an upper bound that holds for any correlation.
     """
     if gain <= 0:
         return 1.0

@@ -1,0 +1,69 @@
+"""A result's numbers in full, as CSV and as musrfit's .db."""
+
+from collections.abc import Mapping
+
+from ..files import csv_text, one_line
+from ..fitting.result import FitResult
+from ..studies.results import Comparison, Scan
+from .tables import varied
+
+FORMAT = 1
+
+
+def curves_csv(fits: Mapping[str, FitResult]) -> str:
+    header = ["model", "run", "file", "field_G", "time_us", "data", "error", "fit", "band", "residual"]
+    rows = (
+        [name, k, curve.label, curve.field, *point]
+        for name, fit in fits.items()
+        for k, curve in enumerate(fit.curves, 1)
+        for point in zip(curve.t, curve.data, curve.error, curve.fit, curve.band, curve.residual, strict=True)
+    )
+    return csv_text([*header, "format"], ([*row, FORMAT] for row in rows))
+
+
+def _fits_csv(first: list[str], fits: list[tuple[list[object], FitResult]]) -> str:
+    """One row a fit. A last column names what the data did not determine."""
+    names = list(dict.fromkeys(n for _, fit in fits for n in (*fit.parameters, *fit.derived)))
+    header = [*first, "valid", "chi2", "ndf", *(n + end for n in names for end in ("", "_error"))]
+    rows = []
+    for lead, fit in fits:
+        known = fit.derived | fit.parameters
+        pairs = [(known[n].value, known[n].error) if n in known else (None, None) for n in names]
+        vague = " ".join(name for name, estimate in known.items() if estimate.undetermined)
+        cells = [cell for pair in pairs for cell in pair]
+        rows.append([*lead, fit.valid, fit.chi2, fit.ndf, *cells, vague, fit.simulated, FORMAT])
+    return csv_text([*header, "undetermined", "simulated", "format"], rows)
+
+
+def comparison_csv(result: Comparison) -> str:
+    return _fits_csv(["model", "aic", "bic"], [([m.name, m.aic, m.bic], m.fit) for m in result.models])
+
+
+def scan_csv(scan: Scan) -> str:
+    fits = [(list[object]((p.temperature, "; ".join(p.runs), p.title)), p.fit) for p in scan.points]
+    return _fits_csv(["temperature_K", "runs", "title"], fits)
+
+
+def scan_db(scan: Scan) -> str:
+    """The valid fits in the layout of msr2data, which has no way to mark the others."""
+    points = [point for point in scan.points if point.fit.valid]
+    names = [
+        name
+        for name in varied([point.fit for point in points])
+        if all(name in point.fit.derived | point.fit.parameters for point in points)
+    ]
+    columns = [*names, "CHISQ", "NDF", "CHISQred", "RUN"]
+    lines = ["TITLE", f"{'Simulated s' if scan.simulated else 'S'}can with {one_line(scan.model)}", ""]
+    lines += ["Abstract", f"musr-oqs-plugin {scan.version}, format {FORMAT}", ""]
+    lines += ["LABELS", "T0 (K)", *columns, "", " ".join(["Data dataT0", *columns]), "\\-e"]
+    for k, point in enumerate(points, 1):
+        fit = point.fit
+        lines.append(f"dataT0 = {point.temperature!r}, 0, 0,\\")
+        for name in names:
+            below, above = fit[name].minos or (fit[name].error, fit[name].error)
+            lines.append(f"{name} = {fit[name].value!r}, {above!r}, {abs(below)!r},\\")
+        totals = {"CHISQ": fit.chi2, "NDF": fit.ndf, "CHISQred": fit.chi2 / fit.ndf}
+        lines += [f"{name} = {value!r}, 0, 0,\\" for name, value in totals.items()]
+        title = one_line(point.title.translate(str.maketrans("\\,=", "/;:")))[:200]
+        lines.append(f"{k if point.number is None else point.number},,, {title or 'untitled'}")
+    return "\n".join(lines) + "\n"

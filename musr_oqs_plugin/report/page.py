@@ -1,0 +1,62 @@
+"""A result as HTML: a fragment for Jupyter, and a page that needs no other file."""
+
+import base64
+import json
+from html import escape
+
+from ..fitting.result import FitResult, Result
+from ..studies.results import Comparison, Scan
+from .panels import image
+from .plots import plot_result
+from .tables import Table, correlations, doubts, heading, tables
+
+_STYLE = """
+body { font: 15px/1.45 system-ui, sans-serif; max-width: 72rem; margin: 2rem auto; padding: 0 1rem }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums }
+th, td { padding: .15rem .7rem; text-align: left; border-bottom: 1px solid #ddd }
+pre { background: #f5f5f5; padding: .7rem; overflow-x: auto }
+"""
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+
+
+def _table(table: Table) -> str:
+    head = "".join(f"<th>{escape(cell)}</th>" for cell in table.header)
+    rows = ["".join(f"<td>{escape(cell)}</td>" for cell in row) for row in table.rows]
+    body = "\n".join(f"<tr>{row}</tr>" for row in [head, *rows])
+    return f'<h3>{escape(table.title)}</h3>\n<div style="overflow-x:auto"><table>\n{body}\n</table></div>'
+
+
+def _list(title: str, items: list[str]) -> str:
+    lines = "".join(f"<li>{escape(item)}</li>\n" for item in items)
+    return f"<h3>{title}</h3>\n<ul>\n{lines}</ul>" if items else ""
+
+
+def fragment(result: Result, png: bytes | None = None) -> str:
+    parts = [f"<h2>{escape(heading(result))}</h2>", _list("Warnings", doubts(result))]
+    if isinstance(result, Comparison | Scan) or (isinstance(result, FitResult) and result.curves):
+        data = base64.b64encode(png or image(plot_result(result))).decode()
+        parts.append(f'<img alt="Plot of the result" style="max-width:100%" src="data:image/png;base64,{data}">')
+    return "\n".join([*parts, *map(_table, tables(result))])
+
+
+def page(result: Result, png: bytes) -> str:
+    fits: dict[str, FitResult] = {}
+    if isinstance(result, Comparison):
+        fits = {each.name: each.fit for each in result.models}
+    elif isinstance(result, Scan):
+        fits = {f"{point.temperature:g} K": point.fit for point in result.points}
+    more = "\n".join(_table(correlations(name, fit)) for name, fit in fits.items())
+    files = Table("Inputs", ["file", "SHA-256"], [[item.path, item.sha256] for item in result.inputs])
+    return f"""<!DOCTYPE html>
+<html lang="en"><head><meta charset="utf-8">
+<meta http-equiv="Content-Security-Policy" content="{_POLICY}">
+<meta name="viewport" content="width=device-width">
+<title>{escape(heading(result))}</title><style>{_STYLE}</style></head><body>
+{fragment(result, png)}
+{more and f"<details><summary>Correlations of each fit</summary>{more}</details>"}
+<h3>Settings</h3>
+<pre>{escape(json.dumps(result.settings, indent=1, ensure_ascii=False))}</pre>
+{_table(files)}
+{_list("What to cite", [f"musr-oqs-plugin {result.version}", *result.citations])}
+</body></html>
+"""

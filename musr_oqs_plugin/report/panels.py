@@ -1,0 +1,109 @@
+"""The pieces that plots are made of: data with their fit, residuals, and a figure's bytes."""
+
+import io
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+
+from ..constants import Array
+from ..files import one_line
+from ..fitting.result import Curve
+
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#882255")
+POINTS: dict[str, Any] = {"fmt": "o", "markersize": 3, "elinewidth": 0.7}
+
+_SHOWN = 70  # points of a smooth curve
+
+
+def colours(count: int) -> list[Any]:
+    if count <= len(COLOURS):
+        return list(COLOURS[:count])
+    return list(colormaps["viridis"](np.linspace(0, 0.9, count)))
+
+
+def literal(text: str, length: int = 110) -> str:
+    """Users' text, which matplotlib must not read as mathematics or as a hidden label."""
+    text = one_line(text)
+    text = text if len(text) <= length else text[: length - 1] + "…"
+    return " " * text.startswith("_") + text.replace("$", r"\$")
+
+
+def new_figure(width: float, height: float, title: str) -> Figure:
+    figure = Figure(figsize=(width, height), dpi=110, layout="constrained")
+    figure.suptitle(literal(title, 200), fontsize=10, wrap=True)
+    return figure
+
+
+def image(figure: Figure, kind: str = "png") -> bytes:
+    stream = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # a title's letter that the font lacks
+        figure.savefig(stream, format=kind)
+    return stream.getvalue()
+
+
+def display_bins(curve: Curve) -> NDArray[np.intp]:
+    """Where each shown point begins: few enough to see, yet enough for every oscillation."""
+    fit, error = np.array(curve.fit), np.array(curve.error)
+    turns = fit[np.flatnonzero(np.diff(np.sign(np.diff(fit)))) + 1]
+    swings = int((np.abs(np.diff(turns)) > 0.03 * np.ptp(fit)).sum())
+    weight = np.cumsum(1 / error) / np.sum(1 / error)
+    place = np.arange(fit.size) / fit.size + weight - weight[0]
+    return np.unique((place * max(_SHOWN, 12 * swings) / 2).astype(int), return_index=True)[1]
+
+
+def binned(curve: Curve, first: NDArray[np.intp]) -> tuple[Array, Array, Array, Array]:
+    """Time, data, error and residual. The data keep their distance from the fit at that time."""
+    t, fit, error = np.array(curve.t), np.array(curve.fit), np.array(curve.error)
+    total = np.add.reduceat(error**-2, first)
+    time, offset = (np.add.reduceat(x / error**2, first) / total for x in (t, curve.data - fit))
+    residual = np.add.reduceat(curve.residual, first) / np.sqrt(np.diff([*first, t.size]))
+    return time, np.interp(time, t, fit) + offset, total**-0.5, residual
+
+
+def run_label(curve: Curve) -> str:
+    field = "" if curve.field is None else f"{curve.field:g} G: "
+    return literal(field + curve.label, 60)
+
+
+def frame(axes: Any, curves: Sequence[Curve], shown: Sequence[tuple[Array, ...]]) -> str:
+    """Leave out the late points whose errors would dwarf the signal. Gives the time axis' label."""
+    axes.set_ylabel(curves[0].quantity)
+    if all(curve.quantity.startswith("counts") for curve in curves):
+        axes.set_yscale("log")
+        return curves[0].axis
+    low, high = min(min(c.fit) for c in curves), max(max(c.fit) for c in curves)
+    useful = max(0.15 * (high - low), 8 * max(error.min() for _, _, error, _ in shown))
+    good = np.concatenate([np.array(each)[:2, each[2] <= useful] for each in shown], axis=1)
+    start, end, last = min(c.t[0] for c in curves), good[0].max(), max(c.t[-1] for c in curves)
+    low, high = min(low, np.quantile(good[1], 0.01)), max(high, np.quantile(good[1], 0.99))
+    margin = 0.1 * (high - low) + useful / 3
+    axes.set_ylim(low - margin, high + margin)
+    if not start < end < start + 0.9 * (last - start):
+        return curves[0].axis
+    axes.set_xlim(start - 0.02 * (end - start), end + 0.02 * (end - start))
+    return f"{curves[0].axis}; the fit goes on to {last:.3g}"
+
+
+def draw_fit(axes: Any, curves: Sequence[Curve]) -> tuple[list[tuple[Array, ...]], str]:
+    """Each run's data, fit and band. Gives the shown points and the time axis' label."""
+    shown: list[tuple[Array, ...]] = [binned(curve, display_bins(curve)) for curve in curves]
+    for curve, points, colour in zip(curves, shown, colours(len(curves)), strict=True):
+        fit, band = np.array(curve.fit), np.array(curve.band)
+        axes.errorbar(*points[:3], color=colour, alpha=0.6, label=run_label(curve), **POINTS)
+        axes.fill_between(curve.t, fit - band, fit + band, color=colour, alpha=0.25, linewidth=0)
+        axes.plot(curve.t, fit, color=colour, linewidth=1.3)
+    if len(curves) <= len(COLOURS):
+        axes.legend(fontsize=8)
+    return shown, frame(axes, curves, shown)
+
+
+def residual_axes(axes: Any, label: str = "residual (σ)") -> None:
+    axes.axhspan(-2, 2, color="0.92", zorder=0)
+    axes.axhline(0, color="0.5", linewidth=0.6, zorder=1)
+    axes.set_ylabel(label, fontsize=9)

@@ -1,0 +1,116 @@
+"""The figure of a fit, a comparison or a scan, and of a model or a spectrum alone."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..constants import Array
+from ..data.spectrum import Spectrum
+from ..errors import InputError
+from ..fitting.result import FitResult
+from ..studies.results import Comparison, Scan
+from .panels import (
+    COLOURS,
+    POINTS,
+    binned,
+    colours,
+    display_bins,
+    draw_fit,
+    frame,
+    literal,
+    new_figure,
+    residual_axes,
+    run_label,
+)
+from .scan_plot import plot_scan
+from .tables import heading, labelled
+
+_STRIPS = 6  # runs that each get their own residual panel
+
+
+def _draw_intervals(area: Any, result: FitResult, rows: int) -> None:
+    places = iter(area.subplots(rows, 3, squeeze=False).flat)
+    for profile, axes in zip(result.profiles, places, strict=False):
+        axes.plot(profile.values, profile.delta_chi2, ".-", color=COLOURS[0])
+        axes.axhline(1, color="0.5", linewidth=0.6)
+        axes.set(xlabel=labelled(profile.name, result[profile.name].unit), ylabel="Δχ², profiled")
+    for contour, axes in zip(result.contours, places, strict=False):
+        x, y = contour.names
+        axes.fill(*np.transpose(contour.points), color=COLOURS[0], alpha=0.3)
+        axes.plot(result[x].value, result[y].value, "+", color="black")
+        axes.set(xlabel=labelled(x, result[x].unit), ylabel=labelled(y, result[y].unit))
+        axes.set_title("joint 68.3% region", fontsize=9)
+    for axes in places:
+        axes.remove()
+
+
+def _plot_fit(result: FitResult) -> Figure:
+    if not (curves := result.curves):
+        raise InputError("this fit holds no curves. Load the file that its point of the scan names.")
+    strips = len(curves) if len(curves) <= _STRIPS else 1
+    rows = -(-(len(result.profiles) + len(result.contours)) // 3)
+    figure = new_figure(8.5, (height := 4.4 + 0.8 * strips) + 2.4 * rows, heading(result))
+    area: Any = figure
+    if rows:
+        area, lower = figure.subfigures(2, height_ratios=[height, 2.4 * rows])
+        _draw_intervals(lower, result, rows)
+    top, *below = area.subplots(1 + strips, sharex=True, height_ratios=[5] + [1] * strips)
+    shown, axis = draw_fit(top, curves)
+    for k, (points, colour) in enumerate(zip(shown, colours(len(curves)), strict=True)):
+        below[k % strips].plot(points[0], points[3], ".", color=colour, markersize=4)
+    for k, axes in enumerate(below):
+        residual_axes(axes, "residual (σ)" * (k == strips // 2))
+    below[-1].set_xlabel(axis)
+    return figure
+
+
+def _plot_comparison(result: Comparison) -> Figure:
+    best = min(result.models, key=lambda each: each.aic).fit.curves
+    curves = best[:_STRIPS]
+    figure = new_figure(8.5, 4.4 + 1.2 * len(curves), heading(result))
+    top, *below = figure.subplots(1 + len(curves), sharex=True, height_ratios=[3.5] + [1] * len(curves))
+    shown: list[tuple[Array, ...]] = []
+    for k, (curve, axes) in enumerate(zip(curves, below, strict=True)):
+        first = display_bins(curve)
+        shown.append(binned(curve, first))
+        top.errorbar(*shown[-1][:3], color="0.55", alpha=0.6, **POINTS)
+        for model, colour in zip(result.models, colours(len(result.models)), strict=True):
+            own = model.fit.curves[k]
+            label = literal(f"{model.name}: χ² = {model.fit.chi2:.1f}", 70) if k == 0 else None
+            top.plot(own.t, own.fit, color=colour, linewidth=1.2, label=label)
+            time, _, _, residual = binned(own, first[::2])
+            axes.plot(time, residual, ".-", color=colour, linewidth=0.7, markersize=3)
+        residual_axes(axes)
+        axes.set_title(run_label(curve), fontsize=8, loc="left", pad=2)
+    top.legend(fontsize=8, title=f"the first {_STRIPS} runs" if len(best) > _STRIPS else None)
+    below[-1].set_xlabel(frame(top, curves, shown))
+    return figure
+
+
+def plot_result(result: FitResult | Comparison | Scan) -> Figure:
+    """A matplotlib figure. Points are merged for the eye; the fit used each one."""
+    if isinstance(result, FitResult):
+        return _plot_fit(result)
+    return plot_scan(result) if isinstance(result, Scan) else _plot_comparison(result)
+
+
+def plot_curves(t: Array, curves: Mapping[str, Array], title: str) -> Figure:
+    figure = new_figure(7.5, 4.5, title)
+    axes = figure.subplots()
+    for (label, values), colour in zip(curves.items(), colours(len(curves)), strict=True):
+        axes.plot(t, values, color=colour, label=literal(label))
+    axes.set(xlabel="time (µs)", ylabel="polarisation")
+    axes.legend()
+    return figure
+
+
+def plot_spectrum(spectrum: Spectrum) -> Figure:
+    figure = new_figure(7.5, 4.5, f"{spectrum.label}: {spectrum.title}")
+    axes = figure.subplots()
+    axes.errorbar(spectrum.t, spectrum.asymmetry, spectrum.error, color=COLOURS[0], alpha=0.5, **POINTS)
+    clear = spectrum.asymmetry[spectrum.error <= 3 * spectrum.error.min()]
+    margin = 0.3 * np.ptp(clear) + 3 * spectrum.error.min()
+    axes.set(xlabel="time (µs)", ylabel="asymmetry", ylim=(clear.min() - margin, clear.max() + margin))
+    return figure
