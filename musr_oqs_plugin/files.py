@@ -8,6 +8,7 @@ import os
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from itertools import zip_longest
 from pathlib import Path
 from typing import TypeAlias
 
@@ -130,6 +131,12 @@ def write_file(path: PathLike, content: str | bytes, inputs: Iterable[PathLike] 
 def one_line(text: str) -> str:
     """Users' text with no line break or control character, for a header or a terminal."""
     return " ".join("".join(c if c.isprintable() else " " for c in text).split())
+
+
+def columns(rows: list[list[str]]) -> str:
+    cells = [[one_line(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip_longest(*cells, fillvalue="")]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
 
 
 def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

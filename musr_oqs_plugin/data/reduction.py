@@ -198,6 +198,15 @@ def load_spectrum(
     return reduce_loaded([load(path, **hints) for path in paths], settings, alpha, beta)
 
 
+def find_spectrum(
+    name: PathLike, folder: PathLike, settings: Reduction, alpha: float | None = None, beta: float = 1.0
+) -> Spectrum:
+    found = locate(name, folder)
+    if len(found) > 1:
+        raise InputError(f"{name}: this is {len(found)} runs. Name one, or add them as in 101+102.")
+    return load_spectrum(found[0], settings, alpha, beta)
+
+
 def reduce(
     runs: Run | Sequence[Run],
     *,
@@ -225,11 +234,8 @@ def read_spectrum(
     **settings: Any,
 ) -> Spectrum:
     """Read and reduce a file of any format, a run number in the folder `data`, or a sum `A+B`."""
-    found = locate(name, data)
-    if len(found) > 1:
-        raise InputError(f"{name}: this is {len(found)} runs. Name one, or add them as in 101+102.")
-    spectrum = load_spectrum(
-        found[0], Reduction._of(settings), musrfit_alpha(alpha, mantid_alpha), beta
+    spectrum = find_spectrum(
+        name, data, Reduction._of(settings), musrfit_alpha(alpha, mantid_alpha), beta
     )
     warn(*spectrum.warnings)
     return spectrum

@@ -1,6 +1,7 @@
 """Simulated runs with Poisson counts, in the layout of ISIS NeXus version 2."""
 
 import json
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,9 @@ from pydantic import Field
 
 from ..constants import GAMMA_MU, MUON_LIFETIME, Array
 from ..errors import InputError, LimitError
-from ..files import PathLike, atomic, one_line
+from ..files import PathLike, atomic, one_line, write_file
+from ..model.expression import Expression
+from ..progress import tell
 from ..model.function import Function
 from ..model.registry import as_asymmetry
 from ..plugins import version
@@ -158,3 +161,33 @@ def simulate(
         with atomic(path) as scratch:
             _write(run, truth | setup.model_dump(), scratch)
     return run
+
+
+def simulate_series(
+    folder: Path,
+    model: str,
+    values: Mapping[str, str],
+    temperatures: Sequence[float],
+    fields: Sequence[float],
+    calibration: float | None,
+    setup: Mapping[str, Any],
+) -> list[Path]:
+    """A run for each temperature and field, after one in a transverse `calibration` field, and
+    truth.json. `values` are expressions in the temperature T."""
+    function, laws = as_asymmetry(model), {name: Expression.of(text) for name, text in values.items()}
+    for name, law in laws.items():
+        if set(law.names) - {"T"}:
+            raise InputError(f"{name} = '{law.text}' is not understood. Use numbers and the temperature T.")
+    plan = [(temperatures[0], calibration, True)] if calibration is not None else []
+    plan += [(temperature, field, False) for temperature in temperatures for field in fields]
+    paths, runs = [], []
+    for number, (temperature, field, transverse) in enumerate(plan, setup["number"]):
+        tell(f"simulating run {len(paths) + 1} of {len(plan)}")
+        true = function._checked({name: law({"T": temperature}) for name, law in laws.items()})
+        own = {"number": number, "temperature": temperature, "field": field, "transverse": transverse}
+        paths.append(folder / f"simulated_{number:05d}.nxs")
+        simulate(function, true, path=paths[-1], **{**setup, **own})
+        runs.append({"file": paths[-1].name, **own, "values": true})
+    truth = {"format": 1, "simulated": True, "model": function.name, "laws": dict(values), **setup}
+    write_file(folder / "truth.json", json.dumps(truth | {"runs": runs}, indent=1) + "\n")
+    return paths

@@ -224,6 +224,9 @@ class Function:
                 raise InputError(f"{self.name}: {unknown('parameter', name, self._table)}")
         return {name: values.get(name, p.default) for name, p in self._table.items()}
 
+    def _checked(self, values: Mapping[str, Any]) -> dict[str, float]:
+        return {name: self._table[name].checked(v) for name, v in self._complete(values).items()}
+
     def _on(self, t: ArrayLike, remember: int = 0) -> Curve:
         """The function on fixed times. Each model remembers its last `remember` curves, so a
         fit's step in an amplitude repeats no simulation."""

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ..data.reading import load
 from ..errors import InputError, LimitError, warn
-from ..files import PathLike, check_not_input, make_folder
+from ..files import PathLike, check_not_input
 from ..fitting.fit import final_accuracy
 from ..fitting.problem import Problem, Variable
 from ..fitting.result import FitResult
@@ -15,7 +15,7 @@ from ..fitting.solve import Levels, solve
 from ..fitting.starts import inside
 from ..fitting.summary import curve_of, inputs_of, summarise
 from ..model.definition import Values
-from ..report.saving import write_result
+from ..report.saving import check_folder, write_result
 from .blocks import BlockFit, Places
 from .commands import read_commands
 from .parsing import MsrFile, parse
@@ -118,8 +118,8 @@ def fit_and_save(path: Path, out: Path | None) -> tuple[FitResult, list[Path]]:
     if out is None:
         return _fit(msr)[0], []
     check_not_input([out / path.name], [path])
+    check_folder(out, [path])
     result, blocks = _fit(msr)
-    make_folder(out)
     found = {line.number: place for b in blocks for line, place in zip(b.block.files, b.found, strict=True)}
     text = updated(msr, result, {number: folder for number, (_, folder) in found.items()}, out)
     name = path.name if path.suffix.lower() == ".msr" else path.name + ".msr"

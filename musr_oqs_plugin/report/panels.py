@@ -3,6 +3,7 @@
 import io
 import warnings
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,8 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from ..constants import Array
-from ..files import one_line
+from ..errors import InputError
+from ..files import PathLike, one_line, write_file
 from ..fitting.result import Curve
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#882255")
@@ -45,6 +47,12 @@ def image(figure: Figure, kind: str = "png") -> bytes:
         warnings.simplefilter("ignore", UserWarning)  # a title's letter that the font lacks
         figure.savefig(stream, format=kind)
     return stream.getvalue()
+
+
+def save_figure(figure: Figure, path: Path, inputs: Sequence[PathLike]) -> None:
+    if (kind := path.suffix.lower()[1:]) not in ("png", "pdf", "svg"):
+        raise InputError(f"{path}: a plot's name must end in .png, .pdf or .svg. Rename it.")
+    write_file(path, image(figure, kind), inputs)
 
 
 def display_bins(curve: Curve) -> NDArray[np.intp]:

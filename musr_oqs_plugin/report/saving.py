@@ -1,15 +1,25 @@
 """A result's files in one folder."""
 
+import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from ..files import PathLike, write_files
+from ..errors import InputError
+from ..files import PathLike, check_not_input, write_files
 from ..fitting.result import FitResult
 from ..studies.results import Comparison, Scan, result_json
 from .exports import comparison_csv, curves_csv, scan_csv, scan_db
 from .page import page
 from .panels import image
 from .plots import plot_result
+
+
+def check_folder(folder: Path, inputs: Sequence[PathLike]) -> None:
+    """Refuse, before the work, a folder that could not take its result."""
+    check_not_input([folder / "result.json"], inputs)
+    nearest = next(path for path in (folder.absolute(), *folder.absolute().parents) if os.path.lexists(path))
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+        raise InputError(f"{nearest}: this is not a folder that can be written to. Choose another output.")
 
 
 def write_result(

@@ -1,0 +1,102 @@
+"""What all commands share: groups of options, progress, warnings and exit statuses."""
+
+import dataclasses
+import functools
+import inspect
+import sys
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Annotated, Any
+
+import typer
+
+from ..errors import InputError, OqsWarning
+from ..files import one_line
+from ..plugins import version
+from ..progress import listening
+
+NOT_VALID, BAD_INPUT = 1, 2
+_QUIET = 3.0  # seconds between lines of progress in a log
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(version())
+        raise typer.Exit
+
+
+@app.callback()
+def _start(
+    _: Annotated[bool, typer.Option("--version", callback=_show_version, help="Print the version.")] = False,
+) -> None:
+    """Fit muon spin relaxation with Kubo-Toyabe functions and the spin equation with memory.
+
+    Exit status: 0 done, 1 the fit is not valid, 2 bad input.
+    """
+
+
+def say(kind: str, message: object) -> None:
+    print(f"{kind}: " + "\n".join(map(one_line, str(message).split("\n"))), file=sys.stderr)
+
+
+@contextmanager
+def progress() -> Iterator[None]:
+    """A line that renews itself on a terminal, and a line now and then elsewhere."""
+    last = time.monotonic()
+
+    def log(message: str) -> None:
+        nonlocal last
+        if time.monotonic() - last > _QUIET:
+            last = time.monotonic()
+            say("working", message)
+
+    if not sys.stderr.isatty():
+        with listening(log):
+            yield
+        return
+    from rich.console import Console
+    from rich.text import Text
+
+    with Console(stderr=True).status("") as status, listening(lambda m: status.update(Text(one_line(m)))):
+        yield
+
+
+@contextmanager
+def _plain_messages() -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", OqsWarning)
+        warnings.showwarning = lambda message, *_, **__: say("warning", message)
+        try:
+            yield
+        except InputError as error:
+            say("error", error)
+            raise typer.Exit(BAD_INPUT) from None
+        except MemoryError:
+            say("error", "there is not enough memory. Use fewer points, runs or workers.")
+            raise typer.Exit(BAD_INPUT) from None
+
+
+def command(panel: str) -> Callable[[Callable[..., None]], None]:
+    """Add a command. An argument whose type is a dataclass stands for all of its options."""
+
+    def add(function: Callable[..., None]) -> None:
+        own = inspect.signature(function).parameters.values()
+        groups: dict[str, Any] = {p.name: p.annotation for p in own if dataclasses.is_dataclass(p.annotation)}
+        parts = {name: inspect.signature(group).parameters for name, group in groups.items()}
+        flat = [each for p in own for each in (parts[p.name].values() if p.name in parts else [p])]
+
+        @functools.wraps(function)
+        def run(**given: Any) -> None:
+            with _plain_messages():
+                built = {n: group(**{key: given.pop(key) for key in parts[n]}) for n, group in groups.items()}
+                function(**given, **built)
+
+        run.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in flat])  # type: ignore[attr-defined]
+        run.__annotations__ = {p.name: p.annotation for p in flat}
+        app.command(rich_help_panel=panel)(run)
+
+    return add

@@ -1,0 +1,127 @@
+"""The commands for models alone: functions, curve, simulate, table and explore."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..errors import InputError
+from ..files import columns, csv_text
+from .app import command, progress
+from .options import Set, Text, Texts, Working, named, numbers, option
+
+_PANEL = "Models"
+
+Model = Annotated[str, typer.Argument(metavar="EXPR", help="A function, or a sum or product of them.")]
+
+
+@command(_PANEL)
+def functions(name: Annotated[Text, typer.Argument(help="One function to describe.")] = None) -> None:
+    """List the fit functions, or one function's parameters."""
+    from ..model.registry import all_functions, get_function
+
+    if name is None:
+        for known, function in all_functions().items():
+            print(f"{known}({', '.join(p.name for p in function.parameters)})\n    {function.summary}")
+        return
+    function = get_function(name)
+    rows = [
+        [p.name, p.unit, f"{p.default:g}{' (fixed)' * p.fixed}", f"{p.lower:g} to {p.upper:g}", p.meaning]
+        for p in function.parameters
+    ]
+    table = columns([["parameter", "unit", "default", "limits", "meaning"], *rows])
+    print(f"{function.name}: {function.summary}", table, *(f"Cite: {text}" for text in function.citations), sep="\n\n")
+
+
+@command(_PANEL)
+def curve(
+    model: Model,
+    values: Set = None,
+    field: Annotated[str, typer.Option(help="One field or several.", metavar="G,...")] = "0",
+    tmax: Annotated[float, typer.Option(help="The last time.", metavar="US", min=0)] = 20.0,
+    points: Annotated[int, typer.Option(help="The number of times.", min=2, max=10**7)] = 201,
+    error: Annotated[bool, option("Add the numerical error.", None, None, "--error")] = False,
+    plot: Annotated[Path | None, option("Draw it instead, as .png, .pdf or .svg.", "FILE")] = None,
+) -> None:
+    """A function's values, as CSV on standard output."""
+    import numpy as np
+
+    from ..model.function import as_times
+    from ..model.registry import get_function
+
+    function, t = get_function(model), np.linspace(0, as_times(tmax)[0], points)
+    chosen = function._checked(named(values, "--set"))
+    fields = numbers(field, "--field")
+    with progress():
+        curves = {f"{b:g} G": function(t, field=b, **chosen) for b in fields}
+        errors = {f"{b:g} G": function.numerical_error(t, field=b, **chosen) for b in fields if error}
+    if plot:
+        from ..report.panels import save_figure
+        from ..report.plots import plot_curves
+
+        title = f"{function.name}: " + ", ".join(f"{name} = {value:g}" for name, value in chosen.items())
+        save_figure(plot_curves(t, curves, title), plot, function._files)
+        return
+    header = ["time_us", *(f"value at {name}" for name in curves), *(f"error at {name}" for name in errors)]
+    print(csv_text(header, np.column_stack([t, *curves.values(), *errors.values()]).tolist()), end="")
+
+
+@command(_PANEL)
+def simulate(
+    out: Annotated[Path, option("The folder for the runs.", "DIR")],
+    model: Annotated[str, typer.Option(help="The true model.", metavar="EXPR")] = "spin_sde",
+    values: Annotated[Texts, option("A true value; it may use the temperature T.", "NAME=EXPR", None, "--set")] = None,
+    field: Annotated[str, typer.Option(help="A run for each field.", metavar="G,...")] = "0,5,10",
+    temperature: Annotated[str, typer.Option(help="And for each temperature.", metavar="K,...")] = "300",
+    calibration: Annotated[float | None, option("First, a run in this transverse field.", "G")] = None,
+    events: Annotated[float, typer.Option(help="Counts in each run.")] = 5e7,
+    alpha: Annotated[float, typer.Option(help="The true alpha, as in musrfit.")] = 1.0,
+    detectors: Annotated[int, typer.Option(help="Half are forward.")] = 32,
+    bins: Annotated[int, typer.Option(help="Of 16 ns each.")] = 1260,
+    number: Annotated[int, typer.Option(help="The first run's number.")] = 1,
+    seed: Annotated[int, typer.Option(help="Of the counts.")] = 0,
+    title: Annotated[str, option("Text for the runs' titles.")] = "",
+) -> None:
+    """Write simulated ISIS-style runs with Poisson counts, and their true values."""
+    from ..data.simulation import simulate_series
+
+    setup = {"events": events, "alpha": alpha, "detectors": detectors, "bins": bins, "number": number, "seed": seed, "title": title}
+    places = numbers(temperature, "--temperature"), numbers(field, "--field")
+    with progress():
+        paths = simulate_series(out, model, named(values, "--set"), *places, calibration, setup)
+    print(*paths, sep="\n")
+
+
+@command(_PANEL)
+def table(
+    model: Model,
+    out: Annotated[Path, option("The HDF5 file to write.", "FILE")],
+    grid: Annotated[Texts, option("LOW:HIGH:COUNT, the same with :log, or values. May be repeated.", "NAME=GRID")] = None,
+    field: Annotated[str, typer.Option(help="Listed fields, or a grid of them.", metavar="GRID")] = "0",
+    tmax: Annotated[float, typer.Option(help="The last time.", metavar="US")] = 32.0,
+    points: Annotated[int, typer.Option(help="The number of times.")] = 801,
+    *,
+    working: Working,
+) -> None:
+    """Tabulate a function, to fit with as table("FILE"). A rerun goes on where it stopped."""
+    from ..studies.tabulate import make_table
+
+    axes = {"field": field} | named(grid, "--grid", "GRID")
+    with progress():
+        function = make_table(model, out, axes, tmax=tmax, points=points, workers=working.workers, scheduler=working.scheduler)
+    error = function._leaves[0].definition.tolerance
+    print(f"Saved {out}. Its largest measured interpolation error is {error:.2g}.")
+
+
+@command(_PANEL)
+def explore(
+    run: Annotated[Path | None, typer.Argument(help="A run of your own to lay over the curves.")] = None,
+    port: Annotated[int | None, option("Default: a free one.", "N")] = None,
+    browser: Annotated[bool, typer.Option(help="Open the page in a browser.")] = True,
+) -> None:
+    """Compare the models with sliders, in a page that only this computer can reach."""
+    from ..explore.serving import serve
+
+    if port is not None and not 0 < port < 65536:
+        raise InputError(f"there is no port {port}. Choose one from 1024 to 65535.")
+    serve(run, port, browser)

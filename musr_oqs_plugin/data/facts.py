@@ -1,0 +1,31 @@
+"""A run's or a spectrum's header as plain values."""
+
+from typing import Any
+
+import numpy as np
+
+from .locate import format_numbers
+from .run import Run
+from .spectrum import Spectrum, header_of
+
+UNITS = {"field": "G", "temperature": "K", "logged_temperature": "K"}
+UNITS |= dict.fromkeys(("bin_width", "time_zero", "first_time", "last_time"), "µs")
+
+
+def facts_of(data: Run | Spectrum) -> dict[str, Any]:
+    if isinstance(data, Spectrum):
+        return header_of(data) | {
+            "points": data.t.size,
+            "bin_width": float(np.median(np.diff(data.t))) if data.t.size > 1 else None,
+            "first_time": float(data.t[0]),
+            "last_time": float(data.t[-1]),
+        }
+    return header_of(data) | {
+        **{name: getattr(data, name) for name in ("periods", "detectors", "bins", "total_counts")},
+        "bin_width": float(data.bin_width),
+        "time_zero": float((data.t0[0] + 0.5) * data.bin_width),
+        "forward": format_numbers(data.forward),
+        "backward": format_numbers(data.backward),
+        "detector_names": list(data.detector_names),
+        "period_labels": list(data.period_labels),
+    }

@@ -1,0 +1,53 @@
+"""Every registered function as a component of the program Asymmetry, which calls `register`."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from ..constants import Array
+from ..errors import InputError, warn
+from ..model.definition import FIELD, Parameter
+from ..model.function import Function
+from ..model.registry import all_functions
+
+_AMPLITUDE = Parameter("A", default=25.0)
+_FIELD = replace(FIELD, name="B_L", fixed=True)
+
+
+def _register(host: Any, name: str, function: Function) -> None:
+    if {"A", "B_L"} & set(function._table):
+        raise InputError("A and B_L are the amplitude and the field there. Rename its parameter.")
+
+    def component(x: Array, A: float, B_L: float, **values: float) -> Array:
+        return A * function(x, field=B_L, **values)
+
+    table = [_AMPLITUDE, *function.parameters, _FIELD]
+    arguments = ", ".join(f"{{{p.name}}}" for p in table[1:])
+    definition = host.register_component(
+        f"oqs_{name}",
+        component,
+        [p.name for p in table],
+        domain="time",
+        description=function.summary or name,
+        formula_template=f"{{A}}*oqs_{name}(t, {arguments})",
+        param_defaults={p.name: p.default for p in table},
+        category="Open quantum system",
+        fixed_params=[p.name for p in table if p.fixed],
+        cost="expensive" if any("seed" in leaf.options for leaf in function._leaves) else "moderate",
+        references=function.citations,
+    )
+    # The host guesses a unit and a lower limit from a parameter's name.
+    for p in table[1:]:
+        lower = p.lower if math.isfinite(p.lower) else None
+        info = definition.param_info[p.name]
+        definition.param_info[p.name] = replace(info, unit=p.unit or None, default_min=lower, description=p.meaning)
+
+
+def register() -> None:
+    import asymmetry
+
+    for name, function in all_functions().items():
+        try:
+            _register(asymmetry, name, function)
+        except ValueError as error:
+            warn(f"{name} cannot be a component of Asymmetry: {error}")

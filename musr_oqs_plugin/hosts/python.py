@@ -1,0 +1,67 @@
+"""A function in the forms that iminuit, scipy and lmfit fit."""
+
+import inspect
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from ..constants import Array
+from ..errors import InputError
+from ..model.definition import FIELD, signature
+from ..model.function import Function
+from ..model.registry import as_function
+
+
+class PlainFunction:
+    """`f(t, *values)` in one field, with the values in the order of `names`.
+
+    `start` holds their defaults, and `bounds` their limits as `curve_fit` takes them.
+    """
+
+    def __init__(self, function: Function, field: float, free: Sequence[str], held: dict[str, float]) -> None:
+        function._complete(dict.fromkeys(free, 0.0) | held)
+        if both := set(free) & set(held):
+            raise InputError(f"{min(both)} is both free and given a value. Keep one.")
+        varied = [
+            replace(p, fixed=False)
+            for p in function.parameters
+            if p.name in free or not (p.fixed or p.name in held)
+        ]
+        self._function, self._held = function, {"field": FIELD.checked(field), **held}
+        self._parameters = {"t": None} | {p.name: p.limits for p in varied}  # iminuit reads this
+        self.__signature__ = signature(varied)
+        self.names = tuple(p.name for p in varied)
+        self.start = tuple(float(p.default) for p in varied)
+        self.bounds = tuple(p.lower for p in varied), tuple(p.upper for p in varied)
+
+    def __call__(self, t: ArrayLike, *values: float, **named: float) -> Array:
+        given = self.__signature__.bind(t, *values, **named).arguments
+        return self._function(**given, **self._held)
+
+
+def as_callable(function: Function | str, *, field: float, free: Sequence[str] = (), **held: float) -> PlainFunction:
+    """For `iminuit.cost.LeastSquares` and `scipy.optimize.curve_fit`, in a field in G.
+
+    Parameters that are given a value are held, as are those fixed by default and not in `free`.
+    """
+    return PlainFunction(as_function(function), field, [free] if isinstance(free, str) else free, held)
+
+
+def as_lmfit(function: Function | str, *, prefix: str = "") -> Any:
+    """An `lmfit.Model` with defaults and limits. Its independent variables are `t` and `field`."""
+    import lmfit
+
+    ours = as_function(function)
+
+    def formula(t: ArrayLike, field: float, **values: float) -> Array:
+        return ours(t, field=field, **values)
+
+    t, *rest = signature([replace(p, fixed=False) for p in ours.parameters]).parameters.values()
+    formula.__signature__ = inspect.Signature([t, t.replace(name="field"), *rest])  # type: ignore[attr-defined]
+    formula.__name__ = ours.name
+    model = lmfit.Model(formula, independent_vars=["t", "field"], prefix=prefix)
+    for p in ours.parameters:
+        model.set_param_hint(p.name, value=float(p.default), min=p.lower, max=p.upper, vary=not p.fixed)
+    return model
