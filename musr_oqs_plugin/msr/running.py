@@ -93,6 +93,8 @@ def _fit(msr: MsrFile) -> tuple[FitResult, list[BlockFit]]:
         counts = block.points.y[chosen] * block.points.counts
         if block.points.counts and not commands.likelihood and counts.min() < _FEW:
             msr.notes.append(block.block.files[0].say(f"bins with under {_FEW} counts bias a χ² fit. Add MAX_LIKELIHOOD."))
+    if commands.likelihood:
+        msr.notes.append(commands.likelihood.say("the errors are at a rise of 1 in maxLH. musrfit 1.9.1 takes 0.5, so its errors are √2 too small."))
     result = summarise(
         solution,
         minos=free if commands.minos else (),
