@@ -1,0 +1,118 @@
+"""Slow, literal forms of the deterministic models, on a fine grid in time.
+
+They share no code and no method with the package, which works with Laplace transforms.
+"""
+
+import numpy as np
+from scipy.integrate import cumulative_simpson, cumulative_trapezoid
+from scipy.interpolate import CubicSpline
+from scipy.signal import fftconvolve
+from scipy.special import spherical_jn
+
+GAMMA = 2 * np.pi * 0.0135538809
+LIFETIME = 2.1969811
+
+
+def cost(t, error):
+    """What an error adds to χ² for a run of 1e8 events at asymmetry 0.2."""
+    return float(np.sum(1e8 * (t[1] - t[0]) / LIFETIME * np.exp(-t / LIFETIME) * (0.2 * error) ** 2))
+
+
+def _divide(top, bottom):
+    """The power series top/bottom."""
+    damping = 1e-5 ** (np.arange(top.size) / top.size)
+    a, b = (np.fft.fft(series * damping, 4 * top.size) for series in (top, bottom))
+    return np.fft.ifft(a / b)[: top.size] / damping
+
+
+def _extrapolated(on_grid, t, steps):
+    """One Richardson step on a second-order method."""
+    coarse, fine = (on_grid(np.linspace(0, max(t), n + 1)) for n in (steps, 2 * steps))
+    return CubicSpline(np.linspace(0, max(t), steps + 1), (4 * fine[::2] - coarse) / 3)(t)
+
+
+def _collide(g, t, nu):
+    """G = g e^(−νt) + ν (g e^(−νt)) * G, with the exponential integrated exactly."""
+    if not nu:
+        return g
+    x, decayed = nu * t[1], g * np.exp(-nu * t)
+    early, late = (np.expm1(-x) + x) / x, (np.expm1(x) - x) / x
+    kernel = (early + late) * decayed
+    kernel[0] = early * g[0]
+    return _divide(decayed * (1 - early * g[0]), np.eye(1, t.size)[0] - kernel)
+
+
+def _gaussian(t, w, delta):
+    envelope = np.exp(-((delta * t) ** 2) / 2)
+    if abs(w) < 1e-3 * delta:
+        return 1 / 3 + 2 / 3 * (1 - (delta * t) ** 2) * envelope
+    integral = cumulative_simpson(envelope * np.sin(w * t), x=t, initial=0)
+    return 1 - 2 * delta**2 / w**2 * (1 - envelope * np.cos(w * t)) + 2 * delta**4 / w**3 * integral
+
+
+def _lorentzian(t, w, a):
+    decay, w = np.exp(-a * t), abs(w)
+    if not w:
+        return 1 / 3 + 2 / 3 * (1 - a * t) * decay
+    j0, j1 = spherical_jn(0, w * t), spherical_jn(1, w * t)
+    integral = cumulative_simpson(j0 * decay, x=t, initial=0)
+    return 1 - a / w * j1 * decay - (a / w) ** 2 * (j0 * decay - 1) - (1 + (a / w) ** 2) * a * integral
+
+
+def dynamic_kt(t, *, field, delta, nu=0.0, steps=8000):
+    return _extrapolated(lambda s: _collide(_gaussian(s, GAMMA * field, delta), s, nu).real, t, steps)
+
+
+def dynamic_lorentzian_kt(t, *, field, a, nu=0.0, steps=8000):
+    return _extrapolated(lambda s: _collide(_lorentzian(s, GAMMA * field, a), s, nu).real, t, steps)
+
+
+def ito_kadono(t, *, field, delta, q, nu_i, nu_mu=0.0, steps=2000):
+    still, moving, applied = delta * np.sqrt(1 - q), delta * np.sqrt(q), abs(GAMMA * field)
+    x, weights = np.polynomial.legendre.leggauss(48)
+    low = max(applied - 7 * still, 0)
+    sizes = low + (applied + 7 * still - low) * (x + 1) / 2
+    k = np.maximum(sizes * applied / still**2, 1e-3)
+    weights = weights * sizes**2 * np.exp(-((sizes - applied) ** 2) / (2 * still**2)) * -np.expm1(-2 * k) / k
+    sin2 = 2 * (1 / np.tanh(k) - 1 / k) / k
+
+    def on_grid(s):
+        total, envelope = np.zeros(s.size), np.exp(-((moving * s) ** 2) / 2)
+        for w, weight, across in zip(sizes, weights / weights.sum(), sin2, strict=True):
+            along = _gaussian(s, w, moving)
+            c = envelope * (np.cos(w * s) - moving**2 * s * np.sin(w * s) / w)
+            sine = envelope * (np.sin(w * s) + moving**2 * (s * np.cos(w * s) / w - np.sin(w * s) / w**2))
+            turning = _collide((1 + 2 * c - along) / 2 + 1j * sine, s, nu_i)
+            total += weight * ((1 - across) * _collide(along, s, nu_i) + across * turning).real
+        return _collide(total, s, nu_mu).real
+
+    return _extrapolated(on_grid, t, steps)
+
+
+def analytic_reduction(t, *, field, delta_mu, delta_i, nu_i, lambda_i, steps=8000):
+    def variance(s):
+        h, strength, x = s[1], 2 * lambda_i, nu_i * s
+        e = np.exp(-x + 1j * (GAMMA * field + strength / nu_i) * s - 2 * (delta_i / nu_i) ** 2 * (x + np.expm1(-x)))
+        kernel = 1j * strength * h * cumulative_trapezoid(e, s, initial=0)
+        g = _divide(1 - kernel / 2, np.eye(1, s.size)[0] - kernel)
+        folded = h * (fftconvolve(e, g)[: s.size] - (e + g) / 2)
+        return 4 * delta_i**2 * cumulative_trapezoid((g.conj() * folded).real, s, initial=0)
+
+    static = dynamic_kt(t, field=field, delta=delta_mu, steps=steps) if delta_mu else 1.0
+    return static * np.exp(-_extrapolated(variance, t, steps) / 2)
+
+
+def keren(t, *, field, delta, nu, steps=8000):
+    def exponent(s):
+        inner = cumulative_trapezoid(np.exp(-nu * s) * np.cos(GAMMA * field * s), s, initial=0)
+        return 2 * delta**2 * cumulative_trapezoid(inner, s, initial=0)
+
+    return np.exp(-_extrapolated(exponent, t, steps))
+
+
+def abragam(t, *, field, delta, nu, steps=8000):
+    return np.sqrt(keren(t, field=0, delta=delta, nu=nu, steps=steps))
+
+
+BY_NAME = {f.__name__: f for f in (dynamic_kt, dynamic_lorentzian_kt, ito_kadono, analytic_reduction, keren, abragam)}
+BY_NAME |= {"static_kt": dynamic_kt, "static_lorentzian_kt": dynamic_lorentzian_kt}
