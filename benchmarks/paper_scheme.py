@@ -42,7 +42,7 @@ def _mixed(a, first, b, second):
 
 @numba.njit(cache=True)
 def _isotropic(omega, widths, rates, memory, steps, dt, trajectories, rng):
-    """On scalars, and with no draws for a channel that is static: a baseline must not be slow."""
+    """On scalars, so that the baseline is not needlessly slow. Both channels draw at each step."""
     sums, kicks, keep = np.zeros((2, steps + 1)), widths * np.sqrt(2 * rates * dt), 1 - rates * dt
     for _ in range(trajectories):
         n, u_mu, u_i = (0.0, 0.0, 1.0), (0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
@@ -52,8 +52,7 @@ def _isotropic(omega, widths, rates, memory, steps, dt, trajectories, rng):
             sums[1, k] += n[2] * n[2]
             w = _mixed(1.0, _mixed(1.0, b_mu, 1.0, b_i), 2.0, _mixed(memory[0], u_mu, memory[1], u_i))
             u_mu, u_i = _mixed(keep[0], u_mu, dt, n), _mixed(keep[1], u_i, dt, n)
-            if rates[0] > 0:
-                b_mu = _mixed(keep[0], b_mu, 1.0, _drawn(rng, kicks[0]))
+            b_mu = _mixed(keep[0], b_mu, 1.0, _drawn(rng, kicks[0]))
             b_i = _mixed(keep[1], b_i, 1.0, _drawn(rng, kicks[1]))
             n = _rotate(n[0], n[1], n[2], w[0], w[1], w[2] + omega, dt)
     return sums / trajectories

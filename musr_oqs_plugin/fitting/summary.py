@@ -74,8 +74,8 @@ def _parameters(solution: Solution, correlation: Any, notes: list[str]) -> dict[
     for k, variable in enumerate(free):
         if errors.at_bound[k]:
             notes.append(f"{variable.name} is at its bound, {x[k]:g}, so its error is one-sided.")
-        if vague[k] and not errors.singular[k]:
-            notes.append(f"the data cannot determine {variable.name}: {x[k]:.3g} ± {sigma[k]:.2g}.")
+    if unclear := [free[k].name for k in np.flatnonzero(vague & ~errors.singular)]:
+        notes.append(f"the data cannot determine {', '.join(unclear)}, whatever the errors suggest. Fix one, or add runs.")
     if widened := [
         v.name for k, v in enumerate(free) if sigma[k] ** 2 > 1.5 * errors.parabolic[k, k]
     ]:

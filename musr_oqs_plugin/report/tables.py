@@ -121,7 +121,7 @@ def _comparison(result: Comparison) -> list[Table]:
             f"{test.delta_chi2:.2f}",
             f"{test.p:.2g}" if test.p else "< 1e-300",
             f"{test.sigma:.1f}",
-            f"{test.bootstrap_p:.2g} from {len(test.bootstrap)}" if test.bootstrap else "",
+            f"{'≤ ' * (max(test.bootstrap) < test.delta_chi2)}{test.bootstrap_p:.2g} from {len(test.bootstrap)}" if test.bootstrap else "",
             "; ".join(
                 f"{name}: no limit" if limit is None else f"{name} < {limit:.2g} 1/µs² at 95%"
                 for name, limit in test.upper_limits.items()

@@ -1,0 +1,42 @@
+"""Serve the explorer on the loopback address, until Ctrl-C."""
+
+import os
+import socket
+import threading
+import webbrowser
+from contextlib import suppress
+from pathlib import Path
+
+from ..data.reading import load
+from ..errors import InputError, import_extra
+
+HOST = "127.0.0.1"
+RUN = "MUSR_OQS_EXPLORE_RUN"
+"""The environment variable that tells the notebook of the user's run."""
+
+
+def serve(run: Path | None, port: int | None, browser: bool) -> None:
+    marimo = import_extra("marimo", "explore", "the explorer")
+    import uvicorn
+    from starlette.middleware.trustedhost import TrustedHostMiddleware
+
+    from . import views
+
+    if run:
+        load(run)
+    os.environ[RUN] = str(run.absolute()) if run else ""
+    try:
+        listener = socket.create_server((HOST, port or 0))
+    except OSError as error:
+        raise InputError(f"port {port} cannot be used ({error.strerror}). Choose another, or leave it out.") from None
+    notebook = str(Path(__file__).with_name("notebook.py"))
+    page = marimo.create_asgi_app(quiet=True).with_app(path="/", root=notebook).build()
+    guarded = TrustedHostMiddleware(page, allowed_hosts=[HOST, "localhost"])
+    views.five_curves(views.PRESETS["crossover"])  # compile before the page waits for it
+    address = f"http://{HOST}:{listener.getsockname()[1]}"
+    print(f"The explorer is at {address}. Ctrl-C ends it.", flush=True)
+    if browser:
+        threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
+    config = uvicorn.Config(guarded, log_level="error", timeout_graceful_shutdown=1)
+    with listener, suppress(KeyboardInterrupt):
+        uvicorn.Server(config).run([listener])

@@ -1,0 +1,94 @@
+import os
+import re
+import shutil
+import socket
+import subprocess
+import time
+
+import numpy as np
+import pytest
+from helpers import COMMAND, example, refused
+
+import musr_oqs_plugin as oqs
+from musr_oqs_plugin.explore import views
+
+
+@pytest.mark.parametrize("preset", views.PRESETS)
+def test_each_preset_draws_five_models(preset):
+    curves, remarks = views.five_curves(views.PRESETS[preset])
+    assert len(curves) == 5 and not remarks
+    assert [values[0] for values in curves.values()] == pytest.approx([1] * 5, abs=1e-6)
+
+
+def test_the_models_meet_when_nothing_moves():
+    curves, _ = views.five_curves(views.PRESETS["crossover"] | {"nu_i": 0, "lambda_i": 0, "delta_i": 0})
+    x = (0.1 * views.T) ** 2
+    for values in curves.values():
+        np.testing.assert_allclose(values, 1 / 3 + 2 / 3 * (1 - x) * np.exp(-x / 2), atol=2e-3)
+
+
+def test_dynamic_kt_misreads_the_hop_rate():
+    truth = {"delta_mu": 0.15, "delta_i": 0.25, "nu_i": 0.5, "nu_mu": 0, "lambda_i": 0.02, "field": 0}
+    result = views.mistaken_fit(truth, 5e7)
+    assert result["nu"].value == pytest.approx(0.19, abs=0.01)
+    assert re.match(r"Simulated.*off by -6\d%", views.verdict(result, truth))
+
+
+def test_an_upload_keeps_its_own_name():
+    assert views.own_run("mine.nxs", example(2).read_bytes(), 1.03).label == "mine.nxs (simulated)"
+    with pytest.raises(oqs.InputError, match=r"^mine\.nxs: not muon data"):
+        views.own_run("mine.nxs", b"hello", 1.0)
+
+
+def test_a_port_in_use_is_named():
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        assert "cannot be used" in refused("explore", "--port", taken.getsockname()[1])
+
+
+@pytest.fixture
+def page():
+    from playwright.sync_api import sync_playwright
+
+    command = [*COMMAND, "explore", "--no-browser"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server, sync_playwright() as driver:
+        try:
+            address = re.search(r"http://127\.0\.0\.1:\d+", server.stdout.readline())[0]
+            path = shutil.which("chromium") or shutil.which("chromium-browser")
+            browser = driver.chromium.launch(executable_path=path)
+            tab = browser.new_page(viewport={"width": 1250, "height": 800})
+            tab.route(lambda url: not url.startswith(address), lambda route: route.abort())
+            tab.set_default_timeout(90_000)
+            tab.goto(address)
+            yield tab
+            browser.close()
+        finally:
+            server.kill()
+
+
+def seconds_to_redraw(page, action):
+    plot = page.locator("img[alt=plot]")
+    before, start = plot.get_attribute("src"), time.monotonic()
+    action()
+    while plot.get_attribute("src") == before:
+        assert time.monotonic() - start < 60, "the curves did not change"
+        page.wait_for_timeout(10)
+    return time.monotonic() - start
+
+
+@pytest.mark.browser
+def test_the_page_follows_its_widgets(page):
+    """With SCREENSHOT set to a path, this also takes the manual's picture."""
+    page.locator("img[alt=plot]").wait_for()
+    memory = page.get_by_role("slider").nth(4)
+    times = [seconds_to_redraw(page, lambda: memory.press("ArrowRight")) for _ in range(7)]
+    print(f"the curves follow a slider in {np.median(times):.2f} s")
+    assert float(memory.get_attribute("aria-valuenow")) == pytest.approx(0.17)
+    seconds_to_redraw(page, lambda: page.locator("select").first.select_option("reversed field"))
+    assert page.get_by_role("slider").nth(5).get_attribute("aria-valuenow") == "-5"
+    if path := os.environ.get("SCREENSHOT"):
+        page.wait_for_timeout(1000)
+        page.screenshot(path=path)
+    seconds_to_redraw(page, lambda: page.locator("input[type=file]").first.set_input_files(example(12)))
+    page.get_by_text("Your run is scaled").wait_for()
+    page.get_by_role("tab", name="Fit with dynamic KT").click()
+    page.get_by_text("Simulated data with a true hop rate of 0.3").wait_for()
