@@ -86,6 +86,7 @@ def test_the_page_follows_its_widgets(page):
     seconds_to_redraw(page, lambda: page.locator("select").first.select_option("reversed field"))
     assert page.get_by_role("slider").nth(5).get_attribute("aria-valuenow") == "-5"
     if path := os.environ.get("SCREENSHOT"):
+        memory.blur()
         page.wait_for_timeout(1000)
         page.screenshot(path=path)
     seconds_to_redraw(page, lambda: page.locator("input[type=file]").first.set_input_files(example(12)))
