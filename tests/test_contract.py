@@ -111,7 +111,7 @@ def test_it_fits_three_runs_and_then_four(function):
     model = 0.2 * function * decay + constant
     first, *others, rate, level = (p.name for p in model.parameters)
     values = {p.name: p.default for p in model.parameters} | {rate: 0.05, level: 0.02}
-    held = {name: values[name] for name in [*others, *[rate] * (name_of(function) in ("exponential", "stretched_exponential"))]}
+    held = {name: values[name] for name in [*others, rate]}
     exact = {"events": 2e6, "bins": 600}
     four = spectra((0, 5, 10, 20), model, values, packing=2, **exact)
     for count in (3, 4):

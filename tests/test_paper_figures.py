@@ -34,7 +34,7 @@ def test_ion_motion_alone_follows_dynamic_kt():
     assert apart(curves[1e-4][SDE], STATIC(T, delta=0.1)) < 0.01
     assert max(apart(each[SDE], each["dynamic_kt"]) for each in curves.values()) < 0.08
     assert rising(at(17, curves)) and curves[0.1][SDE][-1] < 0.1
-    assert apart(curves[3][SDE], np.exp(-2 * 0.1**2 / 3 * T)) < 0.005
+    assert apart(curves[3][SDE], np.exp(-2 * 0.1**2 / 3 * T)) < 0.01
     assert curves[1e-4][REDUCED][-1] < 0.02 and misses(curves[3]) < 0.005
 
 

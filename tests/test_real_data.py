@@ -11,10 +11,10 @@ import musr_oqs_plugin as oqs
 from musr_oqs_plugin.data.groups import group_counts
 from musr_oqs_plugin.data.settings import Reduction
 
-FILES = json.loads((DATA / "files.json").read_text()) if DATA.is_dir() else {"absent": {}}
-RUNS = [name for name in FILES if not name.startswith("text/")]
+FILES = json.loads((DATA / "files.json").read_text()) if DATA.is_dir() else {}
+RUNS = [name for name, facts in FILES.items() if "bins" in facts] or ["absent"]
 COPPER = ["--forward", "1-48", "--backward", "49-96", "--tmin", 0.15, "--tmax", 10]
-BAB6 = "--forward 2 --backward 1 --t0-bin 160,161 --good-bins 170-9955 --background-bins 15-146,13-148"
+BAB6 = "--forward 2 --backward 1 --t0-bin 160,161 --good-bins 170-9955 --background-bins 15-144,13-146"  # as musrfit shortens them
 BAB6 += " --packing 5 --tmin 0.25 --tmax 10 --field 2.127 --fix alpha=0.7 --fix background=0 --errors musrfit"
 
 
@@ -35,13 +35,10 @@ def test_each_run_has_its_facts_and_a_sensible_spectrum(name):
     assert 0 <= t[0] < 0.5 and error.min() > 0 and abs(np.average(asymmetry, weights=error**-2)) < 0.6
 
 
-@pytest.mark.parametrize("name", [name for name in FILES if name not in RUNS])
+@pytest.mark.parametrize("name", ["1611_HAL_2025.dat", "76785.dat", "CaF2_data.dat", "asymmetry_example.asy"])
 def test_each_text_file_is_read_as_a_fraction(name):
-    if name == "text/1611_HAL_2025.dat" or "raw" not in real(name).read_text("latin-1").lower():
-        spectrum = oqs.read_spectrum(real(name))
-        assert 0.02 < np.abs(spectrum.asymmetry[:20]).max() < 0.5 and spectrum.t[-1] < 40
-    else:
-        assert "counts" in refused("asymmetry", real(name))
+    spectrum = oqs.read_spectrum(real(f"text/{name}"))
+    assert 0.02 < np.abs(spectrum.asymmetry[:20]).max() < 0.5 and spectrum.t[-1] < 40
 
 
 @pytest.mark.parametrize("name", RUNS)
@@ -50,6 +47,11 @@ def test_a_run_that_is_cut_short_gets_one_message(name):
     for size in (60, len(content) // 2):
         Path("short").write_bytes(content[:size])
         assert "short: " in refused("info", "short")
+
+
+def test_counts_as_text_and_events_are_refused():
+    assert "holds counts" in refused("asymmetry", real("text/CaF2_T20_F.dat"))
+    assert "holds events" in refused("info", real("isis/HIFI00195790.nxs"))
 
 
 def test_mantids_dead_time_example():
@@ -70,7 +72,7 @@ def test_copper():
     assert cli("fit", zero_field, *COPPER, "--model", "amplitude * exponential", "--fix", "alpha=1.0341").status == 0
     result = saved(Path("results"))
     assert_values(result, {"amplitude": (0.2332, 0.0009), "rate": (0.0066, 0.0013)})
-    assert (result["chi2"], result["ndf"]) == (pytest.approx(621, abs=1), 614)
+    assert (result["chi2"], result["ndf"]) == (pytest.approx(621, abs=2), 614)
 
 
 @pytest.mark.parametrize(

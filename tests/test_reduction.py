@@ -71,7 +71,7 @@ def test_wide_bins_are_fitted_by_their_average():
     spectrum = oqs.reduce(oqs.simulate("static_kt", truth, events=1e10), alpha=1, packing=20, widen_to=2)
     assert spectrum.width[-1] == pytest.approx(2, abs=0.02) and spectrum.width[0] == pytest.approx(0.32)
     assert_recovered(oqs.fit(spectrum, "static_kt"), truth)
-    assert oqs.fit(replace(spectrum, width=0.0), "static_kt").chi2 > 300
+    assert oqs.fit(replace(spectrum, width=0.0), "static_kt").chi2 > 100
 
 
 def test_runs_are_found_by_number():

@@ -3,6 +3,7 @@
 The textbook error uses the bin's own counts. A bin that fluctuates toward ±1 then gets a smaller
 error, or none, and pulls the fit. Here the error uses the split between F and B that the
 neighbouring bins lead one to expect. Given F + B, the asymmetry is then unbiased at any count.
+Only where the asymmetry clearly changes from bin to bin does the bin's own split take over.
 
 With a background subtracted, the ratio itself is biased, and wild where F + B is lost in the
 background's noise. There the denominator moves over to its smooth expectation.
@@ -13,7 +14,7 @@ from numpy.typing import NDArray
 
 from ..constants import MUON_LIFETIME, Array
 
-_TRUSTED = 100.0  # counts at which a bin's own asymmetry weighs as much as its neighbours'
+_SCATTER = 3.0  # the χ² a bin about the neighbours' asymmetry, beyond which a bin's own counts
 _NOISY = 0.03  # background variance / signal², at which the denominator is half smooth
 _REACH = 0.5  # µs to each side, but at least ten bins
 
@@ -46,7 +47,8 @@ def unbiased(
     around = np.maximum(nearby(total), 0.0)
     overall = difference.sum() / (abs(total.sum()) + 2)
     prior = 20 + 20 * np.sqrt(nearby(noise))
-    local = np.clip((nearby(difference) + prior * overall) / (around + prior), -0.999, 0.999)
+    others = np.maximum(around - total, 0.0) + prior
+    local = np.clip((nearby(difference) - difference + prior * overall) / others, -0.999, 0.999)
     denominator, shift, keep = total, np.zeros(t.size), total > 0
     if noise.any():
         decay = width * np.exp(-np.minimum((t - t[0]) / MUON_LIFETIME, 200))
@@ -59,7 +61,8 @@ def unbiased(
         shift = own * (background[0] - background[1] - local * noise) / expected**2
     denominator = np.where(keep, denominator, 1.0)
     asymmetry = local + (difference - local * total) / denominator + shift
-    trust = denominator / (denominator + _TRUSTED * (1 + noise / denominator))
+    scatter = nearby(((asymmetry - local) * denominator) ** 2 / (denominator + noise)) / (high - low)
+    trust = 1 - _SCATTER / np.maximum(scatter, _SCATTER)
     split = np.clip(local + trust * (asymmetry - local), -0.999, 0.999)
     shares = np.array([1 + split, 1 - split])
     variance = (shares[::-1] ** 2 * (gain * shares * denominator / 2 + background)).sum(axis=0)
