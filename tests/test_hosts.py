@@ -101,19 +101,20 @@ def test_asymmetry_finds_every_function_through_its_entry_point(monkeypatch):
     @dataclass(frozen=True)
     class Info:
         unit: str = "guessed"
-        default_min: float = 0.0
+        default_min: float | None = None
         description: str = ""
 
-    known = {}
+    known, table = {}, {"nu": "its own"}
 
     def register_component(name, function, param_names, **facts):
         known[name] = SimpleNamespace(function=function, param_info=dict.fromkeys(param_names, Info()), **facts)
         return known[name]
 
     monkeypatch.setitem(sys.modules, "asymmetry", SimpleNamespace(register_component=register_component))
+    monkeypatch.setitem(sys.modules, "asymmetry.core.fitting.parameters", SimpleNamespace(PARAM_INFO_REGISTRY=table))
     metadata.entry_points(group="asymmetry.user_functions")["musr_oqs_plugin"].load()()
     assert list(known) == [f"oqs_{name}" for name in oqs.list_functions()]
     component = known["oqs_spin_sde"]
     curve = component.function(T, **component.param_defaults | TRUTH | {"A": 20, "B_L": -5})
     np.testing.assert_array_equal(curve, 20 * SDE(T, field=-5, **TRUTH))
-    assert component.param_info["B_L"].default_min is None and component.param_info["nu_i"].unit == "1/µs"
+    assert (table["nu"], table["nu_i"]) == ("its own", Info("1/µs", 0, "ion hop rate"))

@@ -1,6 +1,7 @@
 """Every registered function as a component of the program Asymmetry, which calls `register`."""
 
 import math
+import sys
 from dataclasses import replace
 from typing import Any
 
@@ -36,11 +37,12 @@ def _register(host: Any, name: str, function: Function) -> None:
         cost="expensive" if any("seed" in leaf.options for leaf in function._leaves) else "moderate",
         references=function.citations,
     )
-    # The host guesses a unit and a lower limit from a parameter's name.
-    for p in table[1:]:
+    # Its pickers take units and lower limits from a table by name. Its own entries stay.
+    known = getattr(sys.modules.get("asymmetry.core.fitting.parameters"), "PARAM_INFO_REGISTRY", {})
+    for p in function.parameters:
         lower = p.lower if math.isfinite(p.lower) else None
-        info = definition.param_info[p.name]
-        definition.param_info[p.name] = replace(info, unit=p.unit or None, default_min=lower, description=p.meaning)
+        facts = {"unit": p.unit or None, "default_min": lower, "description": p.meaning}
+        known.setdefault(p.name, replace(definition.param_info[p.name], **facts))
 
 
 def register() -> None:
