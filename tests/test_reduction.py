@@ -56,6 +56,11 @@ def test_the_background_before_time_zero_is_subtracted():
     assert abs(np.mean(pulls)) < 0.1 and np.std(pulls) == pytest.approx(1, abs=0.08)
 
 
+def test_counts_near_the_limit_of_32_bits_do_not_overflow():
+    data = np.repeat([[[1.5e9], [1.5e9], [1e9], [1e9]]], 50, axis=2).astype(np.int32)
+    np.testing.assert_allclose(oqs.reduce(run_of(data)).asymmetry, 0.2)
+
+
 def test_runs_add_and_detectors_can_be_left_out():
     first, second = counts(), counts(seed=1)
     added = oqs.reduce([run_of(first), run_of(second)], exclude="2,3")
