@@ -31,9 +31,21 @@ if __name__ == "__main__":
         measure.target(f"valid: {valid.sum()} of {count} (target 98%)", valid.mean() >= 0.98)
         for name, column in zip(measure.TRUTH, table[valid].T, strict=True):
             covered = np.mean(np.abs(column) < 1)
-            text = f"{name}: mean pull {column.mean():+.2f}, width {column.std():.2f}, coverage {covered:.1%}"
-            measure.target(f"{text} (targets 0.25, 61 to 75%)", abs(column.mean()) < 0.25 and 0.61 <= covered <= 0.75)
-        _, table, flagged = map(np.array, zip(*pool.map(slow_hopping, range(count // 10)), strict=True))
+            text = (
+                f"{name}: mean pull {column.mean():+.2f}, width {column.std():.2f}, coverage "
+                f"{covered:.1%}"
+            )
+            measure.target(
+                f"{text} (targets 0.25, 61 to 75%)",
+                abs(column.mean()) < 0.25 and 0.61 <= covered <= 0.75,
+            )
+        _, table, flagged = map(
+            np.array, zip(*pool.map(slow_hopping, range(count // 10)), strict=True)
+        )
     silent = int((~flagged & (np.abs(table[:, 1:3]).max(axis=1) > 3)).sum())
-    measure.target(f"nu_i = 0.05: {flagged.sum()} of {flagged.size} say that the widths are not determined; {silent} are silently 3 errors off (target 0)", not silent)
+    measure.target(
+        f"nu_i = 0.05: {flagged.sum()} of {flagged.size} say that the widths are not determined; "
+        f"{silent} are silently 3 errors off (target 0)",
+        not silent,
+    )
     measure.finish()

@@ -27,7 +27,9 @@ def measured(name, points, tmax, field, rate):
     took = measure.seconds(lambda k: function(t, field=field, **values), 3)
     memory = measure.allocated(lambda: function(t, field=field, **values))
     if name in oracles.BY_NAME:
-        error = function(t, field=field, **values) - oracles.BY_NAME[name](t, field=field, **values, steps=40_000)
+        error = function(t, field=field, **values) - oracles.BY_NAME[name](
+            t, field=field, **values, steps=40_000
+        )
     else:
         error = function.numerical_error(t, field=field, **values)
     return took, memory, np.abs(error).max()
@@ -39,11 +41,20 @@ if __name__ == "__main__":
     for name in oqs.list_functions():
         if name in oracles.BY_NAME or name.startswith("spin_sde"):
             row = [measured(name, *case) for case in CASES.values()]
-            cells = [f"{float(f'{took * 1e3:.2g}'):g}, {memory:.1f}, {error:.0e}" for took, memory, error in row]
+            cells = [
+                f"{float(f'{took * 1e3:.2g}'):g}, {memory:.1f}, {error:.0e}"
+                for took, memory, error in row
+            ]
             print(f"| `{name}` | " + " | ".join(cells) + " |", flush=True)
             slowest = max(slowest, *(took for took, _, _ in row))
-            worst[name in oracles.BY_NAME] = max(worst[name in oracles.BY_NAME], *(error for _, _, error in row))
+            worst[name in oracles.BY_NAME] = max(
+                worst[name in oracles.BY_NAME], *(error for _, _, error in row)
+            )
     measure.target(f"slowest curve: {slowest:.1f} s (target 60)", slowest < 60)
-    measure.target(f"largest deterministic error: {worst[True]:.0e} (target 1e-4)", worst[True] < 1e-4)
-    measure.target(f"largest simulated error: {worst[False]:.0e} (target 1e-2)", worst[False] < 1e-2)
+    measure.target(
+        f"largest deterministic error: {worst[True]:.0e} (target 1e-4)", worst[True] < 1e-4
+    )
+    measure.target(
+        f"largest simulated error: {worst[False]:.0e} (target 1e-2)", worst[False] < 1e-2
+    )
     measure.finish()

@@ -11,7 +11,14 @@ for name in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ[name] = "1"
 warnings.simplefilter("ignore", UserWarning)
 
-TRUTH = {"amplitude": 0.2, "delta_mu": 0.15, "delta_i": 0.25, "nu_i": 0.5, "lambda_i": 0.02, "background": 0.03}
+TRUTH = {
+    "amplitude": 0.2,
+    "delta_mu": 0.15,
+    "delta_i": 0.25,
+    "nu_i": 0.5,
+    "lambda_i": 0.02,
+    "background": 0.03,
+}
 FIELDS = (0.0, 5.0, 10.0)
 
 _missed = []
@@ -38,7 +45,9 @@ def allocated(call):
 
 def peak_memory():
     """Of this process, in MB."""
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
+        1e6 if sys.platform == "darwin" else 1e3
+    )
 
 
 def target(text, met):
@@ -54,5 +63,8 @@ def experiment(seed, truth=TRUTH, **setup):
     """Three simulated spectra of 5e7 events each."""
     import musr_oqs_plugin as oqs
 
-    runs = [oqs.simulate("spin_sde", truth, field=b, seed=seed, number=k, **setup) for k, b in enumerate(FIELDS)]
+    runs = [
+        oqs.simulate("spin_sde", truth, field=b, seed=seed, number=k, **setup)
+        for k, b in enumerate(FIELDS)
+    ]
     return [oqs.reduce(run, alpha=1.0) for run in runs]

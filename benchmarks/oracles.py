@@ -15,7 +15,9 @@ LIFETIME = 2.1969811
 
 def cost(t, error):
     """What an error adds to χ² for a run of 1e8 events at asymmetry 0.2."""
-    return float(np.sum(1e8 * (t[1] - t[0]) / LIFETIME * np.exp(-t / LIFETIME) * (0.2 * error) ** 2))
+    return float(
+        np.sum(1e8 * (t[1] - t[0]) / LIFETIME * np.exp(-t / LIFETIME) * (0.2 * error) ** 2)
+    )
 
 
 def _divide(top, bottom):
@@ -56,11 +58,15 @@ def _lorentzian(t, w, a):
         return 1 / 3 + 2 / 3 * (1 - a * t) * decay
     j0, j1 = spherical_jn(0, w * t), spherical_jn(1, w * t)
     integral = cumulative_simpson(j0 * decay, x=t, initial=0)
-    return 1 - a / w * j1 * decay - (a / w) ** 2 * (j0 * decay - 1) - (1 + (a / w) ** 2) * a * integral
+    return (
+        1 - a / w * j1 * decay - (a / w) ** 2 * (j0 * decay - 1) - (1 + (a / w) ** 2) * a * integral
+    )
 
 
 def dynamic_kt(t, *, field, delta, nu=0.0, steps=8000):
-    return _extrapolated(lambda s: _collide(_gaussian(s, GAMMA * field, delta), s, nu).real, t, steps)
+    return _extrapolated(
+        lambda s: _collide(_gaussian(s, GAMMA * field, delta), s, nu).real, t, steps
+    )
 
 
 def dynamic_lorentzian_kt(t, *, field, a, nu=0.0, steps=8000):
@@ -73,7 +79,13 @@ def ito_kadono(t, *, field, delta, q, nu_i, nu_mu=0.0, steps=2000):
     low = max(applied - 7 * still, 0)
     sizes = low + (applied + 7 * still - low) * (x + 1) / 2
     k = np.maximum(sizes * applied / still**2, 1e-3)
-    weights = weights * sizes**2 * np.exp(-((sizes - applied) ** 2) / (2 * still**2)) * -np.expm1(-2 * k) / k
+    weights = (
+        weights
+        * sizes**2
+        * np.exp(-((sizes - applied) ** 2) / (2 * still**2))
+        * -np.expm1(-2 * k)
+        / k
+    )
     sin2 = 2 * (1 / np.tanh(k) - 1 / k) / k
 
     def on_grid(s):
@@ -81,7 +93,9 @@ def ito_kadono(t, *, field, delta, q, nu_i, nu_mu=0.0, steps=2000):
         for w, weight, across in zip(sizes, weights / weights.sum(), sin2, strict=True):
             along = _gaussian(s, w, moving)
             c = envelope * (np.cos(w * s) - moving**2 * s * np.sin(w * s) / w)
-            sine = envelope * (np.sin(w * s) + moving**2 * (s * np.cos(w * s) / w - np.sin(w * s) / w**2))
+            sine = envelope * (
+                np.sin(w * s) + moving**2 * (s * np.cos(w * s) / w - np.sin(w * s) / w**2)
+            )
             turning = _collide((1 + 2 * c - along) / 2 + 1j * sine, s, nu_i)
             total += weight * ((1 - across) * _collide(along, s, nu_i) + across * turning).real
         return _collide(total, s, nu_mu).real
@@ -92,7 +106,11 @@ def ito_kadono(t, *, field, delta, q, nu_i, nu_mu=0.0, steps=2000):
 def analytic_reduction(t, *, field, delta_mu, delta_i, nu_i, lambda_i, steps=8000):
     def variance(s):
         h, strength, x = s[1], 2 * lambda_i, nu_i * s
-        e = np.exp(-x + 1j * (GAMMA * field + strength / nu_i) * s - 2 * (delta_i / nu_i) ** 2 * (x + np.expm1(-x)))
+        e = np.exp(
+            -x
+            + 1j * (GAMMA * field + strength / nu_i) * s
+            - 2 * (delta_i / nu_i) ** 2 * (x + np.expm1(-x))
+        )
         kernel = 1j * strength * h * cumulative_trapezoid(e, s, initial=0)
         g = _divide(1 - kernel / 2, np.eye(1, s.size)[0] - kernel)
         folded = h * (fftconvolve(e, g)[: s.size] - (e + g) / 2)
@@ -114,5 +132,8 @@ def abragam(t, *, field, delta, nu, steps=8000):
     return np.sqrt(keren(t, field=0, delta=delta, nu=nu, steps=steps))
 
 
-BY_NAME = {f.__name__: f for f in (dynamic_kt, dynamic_lorentzian_kt, ito_kadono, analytic_reduction, keren, abragam)}
+BY_NAME = {
+    f.__name__: f
+    for f in (dynamic_kt, dynamic_lorentzian_kt, ito_kadono, analytic_reduction, keren, abragam)
+}
 BY_NAME |= {"static_kt": dynamic_kt, "static_lorentzian_kt": dynamic_lorentzian_kt}

@@ -50,7 +50,9 @@ def _isotropic(omega, widths, rates, memory, steps, dt, trajectories, rng):
         for k in range(steps + 1):
             sums[0, k] += n[2]
             sums[1, k] += n[2] * n[2]
-            w = _mixed(1.0, _mixed(1.0, b_mu, 1.0, b_i), 2.0, _mixed(memory[0], u_mu, memory[1], u_i))
+            w = _mixed(
+                1.0, _mixed(1.0, b_mu, 1.0, b_i), 2.0, _mixed(memory[0], u_mu, memory[1], u_i)
+            )
             u_mu, u_i = _mixed(keep[0], u_mu, dt, n), _mixed(keep[1], u_i, dt, n)
             b_mu = _mixed(keep[0], b_mu, 1.0, _drawn(rng, kicks[0]))
             b_i = _mixed(keep[1], b_i, 1.0, _drawn(rng, kicks[1]))
@@ -81,7 +83,10 @@ def _tensorial(omega, roots, rates, memory, static, powder, steps, dt, trajector
                 for a in range(3):
                     u[c, a] += (n[a] - rates[c] * u[c, a]) * dt
                     if rates[c] > 0:
-                        unit[c, a] += -rates[c] * unit[c, a] * dt + math.sqrt(2 * rates[c] * dt) * np.random.randn()
+                        unit[c, a] += (
+                            -rates[c] * unit[c, a] * dt
+                            + math.sqrt(2 * rates[c] * dt) * np.random.randn()
+                        )
             n[0], n[1], n[2] = _rotate(n[0], n[1], n[2], w[0], w[1], w[2], dt)
     return sums / trajectories
 
@@ -91,19 +96,64 @@ def _mean_and_error(sums, t, dt, trajectories):
     return mean, np.sqrt(np.maximum(square - mean**2, 0) / trajectories)
 
 
-def literal(t, *, field, delta_mu, delta_i, nu_i, lambda_i, nu_mu=0.0, lambda_mu=0.0, dt=1e-3, trajectories=TRAJECTORIES):
+def literal(
+    t,
+    *,
+    field,
+    delta_mu,
+    delta_i,
+    nu_i,
+    lambda_i,
+    nu_mu=0.0,
+    lambda_mu=0.0,
+    dt=1e-3,
+    trajectories=TRAJECTORIES,
+):
     """G_z and its standard error."""
     channels = np.array([[delta_mu, delta_i], [nu_mu, nu_mu + nu_i], [lambda_mu, lambda_i]], float)
-    sums = _isotropic(GAMMA_MU * field, *channels, math.ceil(max(t) / dt), dt, trajectories, np.random.default_rng(1))
+    sums = _isotropic(
+        GAMMA_MU * field,
+        *channels,
+        math.ceil(max(t) / dt),
+        dt,
+        trajectories,
+        np.random.default_rng(1),
+    )
     return _mean_and_error(sums, t, dt, trajectories)
 
 
-def literal_tensors(t, *, field, delta2, memory, nu_i, nu_mu=0.0, static=0.0, powder=False, dt=1e-3, trajectories=TRAJECTORIES):
+def literal_tensors(
+    t,
+    *,
+    field,
+    delta2,
+    memory,
+    nu_i,
+    nu_mu=0.0,
+    static=0.0,
+    powder=False,
+    dt=1e-3,
+    trajectories=TRAJECTORIES,
+):
     """The same for tensors: `delta2` and `memory` each hold the muon's and the ion's."""
     values, vectors = np.linalg.eigh(np.array(delta2, float))
-    roots, rates = vectors * np.sqrt(np.maximum(values, 0))[:, None, :], np.array([nu_mu, nu_mu + nu_i], float)
+    roots, rates = (
+        vectors * np.sqrt(np.maximum(values, 0))[:, None, :],
+        np.array([nu_mu, nu_mu + nu_i], float),
+    )
     steps = math.ceil(max(t) / dt)
-    sums = _tensorial(GAMMA_MU * field, roots, rates, np.array(memory, float), static, powder, steps, dt, trajectories, 1)
+    sums = _tensorial(
+        GAMMA_MU * field,
+        roots,
+        rates,
+        np.array(memory, float),
+        static,
+        powder,
+        steps,
+        dt,
+        trajectories,
+        1,
+    )
     return _mean_and_error(sums, t, dt, trajectories)
 
 

@@ -36,7 +36,10 @@ def bare_reader(path):
 
 def compare(label, path):
     read = bare_reader(path)
-    bare, ours = measure.seconds(lambda k: read(), 15), measure.seconds(lambda k: oqs.read_spectrum(path), 15)
+    bare, ours = (
+        measure.seconds(lambda k: read(), 15),
+        measure.seconds(lambda k: oqs.read_spectrum(path), 15),
+    )
     text = f"{label}: {ours * 1e3:.1f} ms against {bare * 1e3:.1f} ms, {ours / bare:.1f} times"
     measure.target(f"{text} (target 3)", ours <= 3 * bare)
     return np.array([ours, measure.allocated(lambda: oqs.read_spectrum(path))])
@@ -47,7 +50,9 @@ def jparc_run(path, times, compressed):
     fields = layouts.jparc(data, 1452, width=0.008 / times)
     del fields["data/counts"]
     with h5py.File(layouts.write(path, fields), "a") as file:
-        file["raw_data_1/data"].create_dataset("counts", data=data[0], compression="gzip" if compressed else None)
+        file["raw_data_1/data"].create_dataset(
+            "counts", data=data[0], compression="gzip" if compressed else None
+        )
     return path
 
 
@@ -60,7 +65,15 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         for packed in (True, False):
             kind = "compressed" if packed else "uncompressed"
-            small, large = (compare(f"simulated J-PARC × {n}, {kind}", jparc_run(Path(folder, "run.nxs"), n, packed)) for n in (1, 10))
+            small, large = (
+                compare(
+                    f"simulated J-PARC × {n}, {kind}", jparc_run(Path(folder, "run.nxs"), n, packed)
+                )
+                for n in (1, 10)
+            )
             time, memory = large / small
-            measure.target(f"ten times the counts: time × {time:.1f}, memory × {memory:.1f} (target 13)", max(time, memory) < 13)
+            measure.target(
+                f"ten times the counts: time × {time:.1f}, memory × {memory:.1f} (target 13)",
+                max(time, memory) < 13,
+            )
     measure.finish()

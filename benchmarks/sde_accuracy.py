@@ -33,13 +33,23 @@ if __name__ == "__main__":
     sde, rng = oqs.get_function("spin_sde"), np.random.default_rng(0)
     finest = sde.with_options(accuracy="reference", seed=77)
     sets = {
-        "reference curves": [({"field": c["field"], **c["params"]}, c["g"]) for c in REFERENCE["cases"]],
-        "random cases": [(case, finest(T, **case)) for case in (random_case(rng) for _ in range(60))],
+        "reference curves": [
+            ({"field": c["field"], **c["params"]}, c["g"]) for c in REFERENCE["cases"]
+        ],
+        "random cases": [
+            (case, finest(T, **case)) for case in (random_case(rng) for _ in range(60))
+        ],
     }
     for label, cases in sets.items():
         for accuracy, goal in GOALS.items():
-            costs = [cost(T, sde.with_options(accuracy=accuracy)(T, **case) - true) for case, true in cases]
-            text = f"{len(cases)} {label}, {accuracy}: median {np.median(costs):.3f}, worst {max(costs):.3f}"
+            costs = [
+                cost(T, sde.with_options(accuracy=accuracy)(T, **case) - true)
+                for case, true in cases
+            ]
+            text = (
+                f"{len(cases)} {label}, {accuracy}: "
+                f"median {np.median(costs):.3f}, worst {max(costs):.3f}"
+            )
             measure.target(f"{text} (target {goal})", max(costs) <= goal)
             if max(costs) > goal:
                 print("       at", cases[int(np.argmax(costs))][0])

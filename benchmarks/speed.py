@@ -22,7 +22,12 @@ CASES = [
 
 def one_call(name, values):
     function = oqs.get_function(name)
-    return measure.seconds(lambda k: function(T, field=5 + 1e-3 * k, **{n: v * (1 + 1e-3 * k) for n, v in values.items()}), 51)
+    return measure.seconds(
+        lambda k: function(
+            T, field=5 + 1e-3 * k, **{n: v * (1 + 1e-3 * k) for n, v in values.items()}
+        ),
+        51,
+    )
 
 
 if __name__ == "__main__":
@@ -37,6 +42,11 @@ if __name__ == "__main__":
             print(f"       {text}")
     spectra = [measure.experiment(seed) for seed in range(6)]
     took = measure.seconds(lambda k: oqs.fit(spectra[k], "spin_sde"), 5)
-    measure.target(f"three-field fit: {took:.1f} s, {took / baseline:.3f} of a curve (target 0.1)", took < baseline / 10)
-    measure.target(f"peak memory: {measure.peak_memory():.0f} MB (target 1,000)", measure.peak_memory() < 1000)
+    measure.target(
+        f"three-field fit: {took:.1f} s, {took / baseline:.3f} of a curve (target 0.1)",
+        took < baseline / 10,
+    )
+    measure.target(
+        f"peak memory: {measure.peak_memory():.0f} MB (target 1,000)", measure.peak_memory() < 1000
+    )
     measure.finish()

@@ -105,7 +105,8 @@ def grouping_from_names(
                     f"'{names[group[0] - 1]}'" for group in (forward, backward)
                 )
                 notes["grouping"] = (
-                    f"it names no forward and backward. Using {shown}: {_describe((forward, backward))}."
+                    f"it names no forward and backward. Using {shown}: "
+                    f"{_describe((forward, backward))}."
                 )
             return forward, backward
     notes["grouping"] = (

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from musr_oqs_plugin import Array, InputError, Reader, Source, Spectrum
-from musr_oqs_plugin.data.writing import SIGNATURE
-from musr_oqs_plugin.files import check_version
-from musr_oqs_plugin.files import decode, read_text
-
 from musr_oqs_plugin.data.columns import Table, cells, is_finite, split_table
+from musr_oqs_plugin.data.writing import SIGNATURE
+from musr_oqs_plugin.files import check_version, decode, read_text
+
 from .units import FIELD, TEMPERATURE, from_text
 
 _DIALECTS = {
@@ -74,7 +73,8 @@ def _columns(
         sets = [(start, start + 1, start + 2)]
         if width > start + 3:
             notes.append(
-                f"it has {width - start} columns. Taking the first three as time, asymmetry and error."
+                f"it has {width - start} columns. "
+                "Taking the first three as time, asymmetry and error."
             )
     choices = [(block, picks) for block in table.blocks for picks in sets]
     if (wanted or 1) > len(choices):
@@ -95,11 +95,13 @@ def _points(rows: list[tuple[int, list[Any]]], notes: list[str]) -> Array:
     for line, (t, y, error) in rows:
         if not is_finite(t) or y is None or error is None or error < 0:
             raise InputError(
-                f"line {line}: a value is missing, or the error is negative. Mend or remove the line."
+                f"line {line}: a value is missing, or the error is negative. "
+                "Mend or remove the line."
             )
         if t <= previous:
             raise InputError(
-                f"line {line}: the time {t:g} does not rise from {previous:g} before it. Mend one of them."
+                f"line {line}: the time {t:g} does not rise from {previous:g} before it. "
+                "Mend one of them."
             )
         previous = t
         if is_finite(y) and is_finite(error) and error > 0:
@@ -110,7 +112,8 @@ def _points(rows: list[tuple[int, list[Any]]], notes: list[str]) -> Array:
         raise InputError("it has fewer than two points with an error above 0. Is it a spectrum?")
     if skipped:
         notes.append(
-            f"{len(skipped)} row(s) with no finite value or no error are left out, from line {skipped[0]}."
+            f"{len(skipped)} row(s) with no finite value or no error are left out, from line "
+            f"{skipped[0]}."
         )
     return np.array(points).T
 
@@ -160,7 +163,8 @@ def _time_scale(t: Array, said: str, known: bool, hint: str | None, notes: list[
     unit = hint or ("ns" if nano or (t[-1] > 200 and not micro) else "us")
     if not (hint or nano or micro):
         notes.append(
-            f"it gives no time unit. Taking times up to {t[-1]:g} as {unit}; set time_unit to change that."
+            f"it gives no time unit. Taking times up to {t[-1]:g} as {unit}; "
+            "set time_unit to change that."
         )
     return 1000.0 if unit == "ns" else 1.0
 

@@ -159,7 +159,8 @@ def timing(groups: list[Node], counts: NDArray[Any], notes: dict[str, str]) -> d
         last = None if last is None or last.min() <= first[0] else last
     elif profile.sum() > 1e3 and abs(t0[0] - half) * width > 0.15:
         notes["t0"] = (
-            f"its time zero, bin {t0[0]:.1f}, is far from the pulse's rise at bin {half:.1f}. Check t0."
+            f"its time zero, bin {t0[0]:.1f}, is far from the pulse's rise at bin {half:.1f}. "
+            "Check t0."
         )
     if profile.sum() > 1e4 and (top - np.argmax(profile > peak / 3)) * width > 0.25:
         notes["pulse"] = (

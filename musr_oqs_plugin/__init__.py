@@ -9,30 +9,30 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .constants import GAMMA_MU, MUON_LIFETIME, Array
+    from .data.reading import Reader, Source, read_run
+    from .data.reduction import read_spectrum, reduce
+    from .data.run import Run
+    from .data.simulation import simulate
+    from .data.spectrum import Spectrum
+    from .data.writing import write_spectrum
     from .errors import InputError, LimitError, OqsWarning
+    from .fitting.calibration import calibrate
+    from .fitting.fit import fit
+    from .fitting.result import FitResult
+    from .hosts.python import as_callable, as_lmfit
     from .model.definition import Option, Parameter
     from .model.function import Function, fit_function
     from .model.registry import get_function, list_functions
-    from .data.run import Run
-    from .data.spectrum import Spectrum
-    from .data.reading import Reader, Source, read_run
-    from .data.reduction import read_spectrum, reduce
-    from .data.writing import write_spectrum
-    from .data.simulation import simulate
-    from .fitting.fit import fit
-    from .fitting.calibration import calibrate
-    from .fitting.result import FitResult
+    from .model.table import load_table
+    from .msr.export import export_msr
+    from .msr.running import run_msr
+    from .report.plots import plot_result
+    from .report.saving import save_result
     from .studies.compare import compare
-    from .studies.scan import scan
     from .studies.results import Comparison, Scan, load_result
     from .studies.running import run_job
+    from .studies.scan import scan
     from .studies.tabulate import make_table
-    from .model.table import load_table
-    from .report.saving import save_result
-    from .report.plots import plot_result
-    from .msr.running import run_msr
-    from .msr.export import export_msr
-    from .hosts.python import as_callable, as_lmfit
 
 _HOMES = {
     "constants": "GAMMA_MU MUON_LIFETIME Array",
@@ -62,7 +62,46 @@ _HOMES = {
     "hosts.python": "as_callable as_lmfit",
 }
 
-__all__ = ['GAMMA_MU', 'MUON_LIFETIME', 'Array', 'InputError', 'LimitError', 'OqsWarning', 'Option', 'Parameter', 'Function', 'fit_function', 'get_function', 'list_functions', 'Run', 'Spectrum', 'Reader', 'Source', 'read_run', 'read_spectrum', 'reduce', 'write_spectrum', 'simulate', 'fit', 'calibrate', 'FitResult', 'compare', 'scan', 'Comparison', 'Scan', 'load_result', 'run_job', 'make_table', 'load_table', 'save_result', 'plot_result', 'run_msr', 'export_msr', 'as_callable', 'as_lmfit']
+__all__ = [
+    "GAMMA_MU",
+    "MUON_LIFETIME",
+    "Array",
+    "Comparison",
+    "FitResult",
+    "Function",
+    "InputError",
+    "LimitError",
+    "Option",
+    "OqsWarning",
+    "Parameter",
+    "Reader",
+    "Run",
+    "Scan",
+    "Source",
+    "Spectrum",
+    "as_callable",
+    "as_lmfit",
+    "calibrate",
+    "compare",
+    "export_msr",
+    "fit",
+    "fit_function",
+    "get_function",
+    "list_functions",
+    "load_result",
+    "load_table",
+    "make_table",
+    "plot_result",
+    "read_run",
+    "read_spectrum",
+    "reduce",
+    "run_job",
+    "run_msr",
+    "save_result",
+    "scan",
+    "simulate",
+    "write_spectrum",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -42,7 +42,8 @@ def check_version(version: object, source: object = "") -> None:
     """Job files, results, tables and saved spectra are all at format 1."""
     if version != 1:
         raise InputError(
-            f"{source}{': ' if source else ''}it has format {version!r:.20}, and this release reads "
+            f"{source}{': ' if source else ''}it has format {version!r:.20}, and this "
+            "release reads "
             "format 1. Upgrade the package."
         )
 

@@ -61,19 +61,28 @@ def saved(folder):
 
 
 def spectra(fields=(0, 5, 10), model="dynamic_kt", values=KT, seed=0, packing=10, **setup):
-    runs = [oqs.simulate(model, values, field=b, number=k, seed=seed, detectors=2, **setup) for k, b in enumerate(fields)]
+    runs = [
+        oqs.simulate(model, values, field=b, number=k, seed=seed, detectors=2, **setup)
+        for k, b in enumerate(fields)
+    ]
     return [oqs.reduce(run, alpha=setup.get("alpha", 1.0), packing=packing) for run in runs]
 
 
 def assert_recovered(result, truth, errors=3.5):
     assert result.valid
     for name, true in truth.items():
-        assert abs(result[name].value - true) < errors * result[name].error, (name, result[name], true)
+        assert abs(result[name].value - true) < errors * result[name].error, (
+            name,
+            result[name],
+            true,
+        )
 
 
 def kill_when(condition, *words):
     """Start the command, and kill it as soon as the condition holds."""
-    with subprocess.Popen([*COMMAND, *map(str, words)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+    with subprocess.Popen(
+        [*COMMAND, *map(str, words)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    ) as process:
         while not condition():
             assert process.poll() is None, "it ended before it could be killed"
             time.sleep(0.01)

@@ -8,10 +8,12 @@ DETECTOR = "instrument/detector_1"
 
 
 def counts(asymmetries=(0.2,), detectors=4, bins=600, t0=10, level=3e3, width=WIDTH, seed=0):
-    """[period, detector, bin]. The muons arrive at the start of bin t0, and the asymmetry is flat."""
+    """[period, detector, bin]. The muons arrive as bin t0 begins. The asymmetry is flat."""
     t = (np.arange(bins) + 0.5 - np.reshape(t0, (-1, 1))) * width
     sides = np.repeat([1, -1], detectors // 2)[:, None]
-    rates = [level * (1 + a * sides) * np.exp(-np.abs(t) / 2.1969811) * (t > 0) for a in asymmetries]
+    rates = [
+        level * (1 + a * sides) * np.exp(-np.abs(t) / 2.1969811) * (t > 0) for a in asymmetries
+    ]
     return np.random.default_rng(seed).poisson(rates).astype(np.int32)
 
 
@@ -83,8 +85,14 @@ def write(path, fields, entry="raw_data_1"):
                 root[name] = value
                 continue
             root[name] = np.atleast_1d(value.encode() if isinstance(value, str) else value)
-            root[name].attrs.update({"units": attributes} if isinstance(attributes, str) else attributes)
-        for name, kind in {"data": "NXdata", DETECTOR: "NXdetector", "events": "NXevent_data"}.items():
+            root[name].attrs.update(
+                {"units": attributes} if isinstance(attributes, str) else attributes
+            )
+        for name, kind in {
+            "data": "NXdata",
+            DETECTOR: "NXdetector",
+            "events": "NXevent_data",
+        }.items():
             if name in root:
                 root[name].attrs["NX_class"] = kind
     return path

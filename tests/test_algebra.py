@@ -29,7 +29,9 @@ def test_text_and_python_compose_alike():
 def test_a_function_used_twice_has_separate_parameters():
     model = oqs.get_function("f * exponential + (1 - f) * exponential")
     assert [p.name for p in model.parameters] == ["f", "rate_1", "rate_2"]
-    np.testing.assert_allclose(model(T, f=0.25, rate_1=1, rate_2=2), (np.exp(-T) + 3 * np.exp(-2 * T)) / 4)
+    np.testing.assert_allclose(
+        model(T, f=0.25, rate_1=1, rate_2=2), (np.exp(-T) + 3 * np.exp(-2 * T)) / 4
+    )
 
 
 @pytest.mark.parametrize(
@@ -57,7 +59,12 @@ TREES = st.recursive(
     lambda inner: st.tuples(inner, st.sampled_from("+-*h"), inner).map(
         lambda p: (
             f"hypot({p[0][0]}, {p[2][0]})" if p[1] == "h" else f"({p[0][0]} {p[1]} {p[2][0]})",
-            {"+": p[0][1] + p[2][1], "-": p[0][1] - p[2][1], "*": p[0][1] * p[2][1], "h": math.hypot(p[0][1], p[2][1])}[p[1]],
+            {
+                "+": p[0][1] + p[2][1],
+                "-": p[0][1] - p[2][1],
+                "*": p[0][1] * p[2][1],
+                "h": math.hypot(p[0][1], p[2][1]),
+            }[p[1]],
         )
     ),
     max_leaves=10,
@@ -79,7 +86,9 @@ def test_any_text_is_a_model_or_a_message(text):
 
 def in_python(code, folder):
     environment = {**os.environ, "PYTHONPATH": str(folder)}
-    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, env=environment)
+    done = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, env=environment
+    )
     assert done.returncode == 0, done.stderr
     return done
 
@@ -89,7 +98,8 @@ def test_other_packages_entries_spoil_nothing(tmp_path):
     info.mkdir()
     (info / "METADATA").write_text("Metadata-Version: 2.1\nName: stranger\nVersion: 1.0\n")
     (info / "entry_points.txt").write_text(
-        "[musr_oqs_plugin.functions]\nline = stranger:line\nbroken = nowhere:f\ngaussian = stranger:line\n"
+        "[musr_oqs_plugin.functions]\nline = stranger:line\nbroken = nowhere:f\ngaussian = "
+        "stranger:line\n"
         "[musr_oqs_plugin.readers]\nbroken = stranger:line\n"
     )
     (tmp_path / "stranger.py").write_text(

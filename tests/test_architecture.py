@@ -18,10 +18,16 @@ def test_a_layer_imports_only_earlier_ones(layer):
         (path.name, node.module)
         for path in (CORE / layer).glob("*.py")
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
-        if isinstance(node, ast.ImportFrom) and node.level != 1 and node.module.split(".")[0] in later
+        if isinstance(node, ast.ImportFrom)
+        and node.level != 1
+        and node.module.split(".")[0] in later
     }
     # A result shows itself in Jupyter and in print.
-    assert found == ({("result.py", "report.page"), ("result.py", "report.terminal")} if layer == "fitting" else set())
+    assert found == (
+        {("result.py", "report.page"), ("result.py", "report.terminal")}
+        if layer == "fitting"
+        else set()
+    )
 
 
 def test_every_public_name_exists_and_is_in_the_manual():

@@ -22,14 +22,18 @@ def name_of(function):
 
 
 def test_it_starts_at_one(function):
-    assert function(0.0, field=5.0) == pytest.approx(0.1 if name_of(function) == "constant" else 1, abs=1e-8)
+    assert function(0.0, field=5.0) == pytest.approx(
+        0.1 if name_of(function) == "constant" else 1, abs=1e-8
+    )
 
 
 def test_it_takes_times_of_any_shape_and_order(function):
     curve = function(T, field=3.0)
     assert curve.dtype == np.float64 and curve.flags.c_contiguous and curve.flags.writeable
     order = np.random.default_rng(0).permutation(T.size)
-    np.testing.assert_allclose(function(T[order].reshape(7, 7), field=3.0), curve[order].reshape(7, 7), atol=1e-12)
+    np.testing.assert_allclose(
+        function(T[order].reshape(7, 7), field=3.0), curve[order].reshape(7, 7), atol=1e-12
+    )
     assert function([], field=3.0).shape == (0,)
     assert function(3, field=3.0).shape == ()
     assert function(3, field=3.0) == pytest.approx(curve[12], abs=2e-5)
@@ -53,9 +57,13 @@ def test_zeros_just_work(function):
 def test_a_tiny_step_gives_the_slope(function):
     for p in function.parameters:
         value = p.default or 0.05
-        base, tiny, small = (function(T, field=4.0, **{p.name: value * (1 + h)}) for h in (0, 1e-7, 1e-4))
+        base, tiny, small = (
+            function(T, field=4.0, **{p.name: value * (1 + h)}) for h in (0, 1e-7, 1e-4)
+        )
         slope = (small - base) / 1e-4
-        assert np.abs((tiny - base) / 1e-7 - slope).max() <= 0.02 * np.abs(slope).max() + 1e-5, p.name
+        assert np.abs((tiny - base) / 1e-7 - slope).max() <= 0.02 * np.abs(slope).max() + 1e-5, (
+            p.name
+        )
         assert (tiny != base).any() or p.name == "angle"  # the defaults are isotropic
 
 

@@ -11,7 +11,10 @@ from helpers import EXAMPLES, ROOT, cli
 
 PAGES = [ROOT / "README.md", EXAMPLES / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(sh|python|toml|msr)(?: (\S+))?\n(.*?)^```", re.MULTILINE | re.DOTALL)
-ELSEWHERE = ("explore", "musrfit-plugin")  # they need a browser or musrfit, and have their own tests
+ELSEWHERE = (
+    "explore",
+    "musrfit-plugin",
+)  # they need a browser or musrfit, and have their own tests
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))

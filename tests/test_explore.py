@@ -21,14 +21,23 @@ def test_each_preset_draws_five_models(preset):
 
 
 def test_the_models_meet_when_nothing_moves():
-    curves, _ = views.five_curves(views.PRESETS["crossover"] | {"nu_i": 0, "lambda_i": 0, "delta_i": 0})
+    curves, _ = views.five_curves(
+        views.PRESETS["crossover"] | {"nu_i": 0, "lambda_i": 0, "delta_i": 0}
+    )
     x = (0.1 * views.T) ** 2
     for values in curves.values():
         np.testing.assert_allclose(values, 1 / 3 + 2 / 3 * (1 - x) * np.exp(-x / 2), atol=2e-3)
 
 
 def test_dynamic_kt_misreads_the_hop_rate():
-    truth = {"delta_mu": 0.15, "delta_i": 0.25, "nu_i": 0.5, "nu_mu": 0, "lambda_i": 0.02, "field": 0}
+    truth = {
+        "delta_mu": 0.15,
+        "delta_i": 0.25,
+        "nu_i": 0.5,
+        "nu_mu": 0,
+        "lambda_i": 0.02,
+        "field": 0,
+    }
     result = views.mistaken_fit(truth, 5e7)
     assert result["nu"].value == pytest.approx(0.19, abs=0.01)
     assert re.match(r"Simulated.*off by -6\d%", views.verdict(result, truth))
@@ -50,7 +59,10 @@ def page():
     from playwright.sync_api import sync_playwright
 
     command = [*COMMAND, "explore", "--no-browser"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server, sync_playwright() as driver:
+    with (
+        subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server,
+        sync_playwright() as driver,
+    ):
         try:
             address = re.search(r"http://127\.0\.0\.1:\d+", server.stdout.readline())[0]
             path = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -89,7 +101,9 @@ def test_the_page_follows_its_widgets(page):
         memory.blur()
         page.wait_for_timeout(1000)
         page.screenshot(path=path)
-    seconds_to_redraw(page, lambda: page.locator("input[type=file]").first.set_input_files(example(12)))
+    seconds_to_redraw(
+        page, lambda: page.locator("input[type=file]").first.set_input_files(example(12))
+    )
     page.get_by_text("Your run is scaled").wait_for()
     page.get_by_role("tab", name="Fit with dynamic KT").click()
     page.get_by_text("Simulated data with a true hop rate of 0.3").wait_for()

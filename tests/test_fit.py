@@ -10,7 +10,14 @@ from iminuit import Minuit
 import musr_oqs_plugin as oqs
 
 BACKENDS = ["iminuit", "lmfit"]
-SDE = {"amplitude": 0.2, "delta_mu": 0.15, "delta_i": 0.25, "nu_i": 0.5, "lambda_i": 0.02, "background": 0.03}
+SDE = {
+    "amplitude": 0.2,
+    "delta_mu": 0.15,
+    "delta_i": 0.25,
+    "nu_i": 0.5,
+    "lambda_i": 0.02,
+    "background": 0.03,
+}
 T = np.linspace(0, 10, 40)
 
 
@@ -26,7 +33,10 @@ def by_hand(data):
 
     def chi2(amplitude, delta, nu, background):
         curves = [amplitude * kt(s.t, field=s.field, delta=delta, nu=nu) + background for s in data]
-        return sum((((s.asymmetry - curve) / s.error) ** 2).sum() for s, curve in zip(data, curves, strict=True))
+        return sum(
+            (((s.asymmetry - curve) / s.error) ** 2).sum()
+            for s, curve in zip(data, curves, strict=True)
+        )
 
     minuit = Minuit(chi2, **KT)
     minuit.tol = 1e-3
@@ -47,20 +57,40 @@ def fit_linear(spectrum, **settings):
 @pytest.mark.parametrize("backend", BACKENDS)
 def test_values_errors_and_correlations_are_iminuits(data, by_hand, backend):
     result = oqs.fit(data, "dynamic_kt", backend=backend)
-    assert result.valid and result.chi2 == pytest.approx(by_hand.fval, abs=0.01) and not result.warnings
+    assert (
+        result.valid
+        and result.chi2 == pytest.approx(by_hand.fval, abs=0.01)
+        and not result.warnings
+    )
     for name in KT:
-        assert result[name].value == pytest.approx(by_hand.values[name], abs=0.02 * by_hand.errors[name])
+        assert result[name].value == pytest.approx(
+            by_hand.values[name], abs=0.02 * by_hand.errors[name]
+        )
         assert result[name].error == pytest.approx(by_hand.errors[name], rel=0.02)
-    assert result.correlation["delta", "nu"] == pytest.approx(by_hand.covariance.correlation()["delta", "nu"], abs=0.02)
+    assert result.correlation["delta", "nu"] == pytest.approx(
+        by_hand.covariance.correlation()["delta", "nu"], abs=0.02
+    )
 
 
 def test_minos_profiles_and_contours(data, by_hand):
-    result = oqs.fit(data, "dynamic_kt", minos=["nu"], profile=["nu"], contour=[("delta", "nu")], upper_limit=["nu"])
+    result = oqs.fit(
+        data,
+        "dynamic_kt",
+        minos=["nu"],
+        profile=["nu"],
+        contour=[("delta", "nu")],
+        upper_limit=["nu"],
+    )
     error, nu = by_hand.minos("nu").merrors["nu"], result["nu"]
     assert nu.minos == pytest.approx((error.lower, error.upper), rel=0.02)
     assert nu.upper_limit - nu.value == pytest.approx(1.645 * error.upper, rel=0.03)
     (profile,), (contour,) = result.profiles, result.contours
-    np.testing.assert_allclose(profile.delta_chi2, ((np.array(profile.values) - nu.value) / nu.error) ** 2, rtol=0.06, atol=0.02)
+    np.testing.assert_allclose(
+        profile.delta_chi2,
+        ((np.array(profile.values) - nu.value) / nu.error) ** 2,
+        rtol=0.06,
+        atol=0.02,
+    )
     shifts = np.array(contour.points) - [result["delta"].value, nu.value]
     inverse = np.linalg.inv(np.array(by_hand.covariance)[1:3, 1:3])
     np.testing.assert_allclose(np.einsum("ij,jk,ik->i", shifts, inverse, shifts), 2.296, rtol=0.07)
@@ -68,7 +98,10 @@ def test_minos_profiles_and_contours(data, by_hand):
 
 @pytest.mark.parametrize("backend", BACKENDS)
 def test_doubling_the_errors_doubles_the_errors_and_the_band(data, backend):
-    once, twice = (oqs.fit([replace(s, error=k * s.error) for s in data], "dynamic_kt", backend=backend) for k in (1, 2))
+    once, twice = (
+        oqs.fit([replace(s, error=k * s.error) for s in data], "dynamic_kt", backend=backend)
+        for k in (1, 2)
+    )
     assert [twice[name].error / once[name].error for name in KT] == pytest.approx([2] * 4, rel=1e-3)
     np.testing.assert_allclose(twice.curves[1].band, 2 * np.array(once.curves[1].band), rtol=1e-3)
 
@@ -76,8 +109,13 @@ def test_doubling_the_errors_doubles_the_errors_and_the_band(data, backend):
 @pytest.mark.parametrize("backend", BACKENDS)
 def test_a_fixed_value_is_unchanged_to_the_bit(data, backend):
     value = 0.1 + 0.2
-    result = oqs.fit(data, "dynamic_kt", fix={"delta": value}, bounds={"delta": (0.1, 0.7)}, backend=backend)
-    assert (result["delta"].value, result["delta"].error) == (value, 0) and "delta" not in result.covariance.names
+    result = oqs.fit(
+        data, "dynamic_kt", fix={"delta": value}, bounds={"delta": (0.1, 0.7)}, backend=backend
+    )
+    assert (result["delta"].value, result["delta"].error) == (
+        value,
+        0,
+    ) and "delta" not in result.covariance.names
 
 
 def test_a_covariance_matrix_gives_generalised_least_squares():
@@ -86,10 +124,14 @@ def test_a_covariance_matrix_gives_generalised_least_squares():
     weighted = design.T @ np.linalg.inv(matrix)
     expected = np.linalg.inv(weighted @ design)
     result = fit_linear(spectrum, covariance=matrix, derive={"total": "a + b"})
-    np.testing.assert_allclose([result["a"].value, result["b"].value], expected @ weighted @ spectrum.asymmetry, atol=1e-5)
+    np.testing.assert_allclose(
+        [result["a"].value, result["b"].value], expected @ weighted @ spectrum.asymmetry, atol=1e-5
+    )
     np.testing.assert_allclose(result.covariance.values, expected, rtol=1e-4)
     assert result["total"].error == pytest.approx(np.sqrt(expected.sum()), rel=1e-4)
-    np.testing.assert_allclose(result.curves[0].band, np.sqrt(np.diag(design @ expected @ design.T)), rtol=1e-4)
+    np.testing.assert_allclose(
+        result.curves[0].band, np.sqrt(np.diag(design @ expected @ design.T)), rtol=1e-4
+    )
     with pytest.raises(oqs.InputError, match="positive definite"):
         fit_linear(spectrum, covariance=np.ones((T.size, T.size)))
 
@@ -109,24 +151,44 @@ def test_alphas_error_reaches_the_background():
     loose = oqs.fit(data, "dynamic_kt", constrain={"alpha": (1.1, 0.02)})
     assert_recovered(exact, KT)
     assert loose["background"].error == pytest.approx(0.02 / 2.2, rel=0.1)
-    assert_recovered(oqs.fit(data, "dynamic_kt", fix={"background": 0.03}, free=["alpha"]), {"alpha": 1.1})
+    assert_recovered(
+        oqs.fit(data, "dynamic_kt", fix={"background": 0.03}, free=["alpha"]), {"alpha": 1.1}
+    )
 
 
 def test_per_run_parameters_get_their_own_errors():
     data = [*spectra((0,), events=4e7), *spectra((5,), values=KT | {"amplitude": 0.15}, events=1e7)]
-    result = oqs.fit(data, "dynamic_kt", per_run=["amplitude"], fix={k: KT[k] for k in ("delta", "nu", "background")})
+    result = oqs.fit(
+        data,
+        "dynamic_kt",
+        per_run=["amplitude"],
+        fix={k: KT[k] for k in ("delta", "nu", "background")},
+    )
     assert_recovered(result, {"amplitude_run1": 0.2, "amplitude_run2": 0.15})
     assert 1.7 < result["amplitude_run2"].error / result["amplitude_run1"].error < 2.1
 
 
 @pytest.mark.parametrize("backend", BACKENDS)
 def test_groups_ties_and_diffusion(backend):
-    data = [s for k, nu in enumerate((0.2, 0.8)) for s in spectra((0, 10), values=KT | {"nu": nu}, temperature=200 + 50 * k, seed=k)]
+    data = [
+        s
+        for k, nu in enumerate((0.2, 0.8))
+        for s in spectra((0, 10), values=KT | {"nu": nu}, temperature=200 + 50 * k, seed=k)
+    ]
     jumps = [{"sites": 6, "vacancy": 0.3, "length": 2}, {"sites": 3, "vacancy": 1, "length": 1.5}]
-    result = oqs.fit(data, "dynamic_kt", per_group=["nu"], tie={"background": "0.23 - amplitude"}, jumps=jumps, backend=backend)
+    result = oqs.fit(
+        data,
+        "dynamic_kt",
+        per_group=["nu"],
+        tie={"background": "0.23 - amplitude"},
+        jumps=jumps,
+        backend=backend,
+    )
     assert_recovered(result, {"nu_group1": 0.2, "nu_group2": 0.8, "background": 0.03})
     assert result["background"].error == pytest.approx(result["amplitude"].error)
-    assert result["D_group2"].value == pytest.approx((0.3 * 4e-16 / 6 + 2.25e-16 / 3) * 1e6 * result["nu_group2"].value, rel=1e-9, abs=0)
+    assert result["D_group2"].value == pytest.approx(
+        (0.3 * 4e-16 / 6 + 2.25e-16 / 3) * 1e6 * result["nu_group2"].value, rel=1e-9, abs=0
+    )
 
 
 def test_a_bound_a_bad_model_and_a_redundant_parameter_are_reported(data):
@@ -138,9 +200,13 @@ def test_a_bound_a_bad_model_and_a_redundant_parameter_are_reported(data):
     assert not redundant.valid and redundant["b"].undetermined and not redundant["nu"].undetermined
 
 
-@pytest.mark.parametrize("truth", [{"delta": 0.08, "nu": 0.05}, {"delta": 2.5, "nu": 1}, {"delta": 0.6, "nu": 6}])
+@pytest.mark.parametrize(
+    "truth", [{"delta": 0.08, "nu": 0.05}, {"delta": 2.5, "nu": 1}, {"delta": 0.6, "nu": 6}]
+)
 def test_start_values_come_from_the_data(truth):
-    assert_recovered(oqs.fit(spectra((0, 10, 40), values=KT | truth, packing=2), "dynamic_kt"), truth)
+    assert_recovered(
+        oqs.fit(spectra((0, 10, 40), values=KT | truth, packing=2), "dynamic_kt"), truth
+    )
 
 
 def test_a_reversed_field_is_fitted_and_stated():

@@ -29,7 +29,10 @@ def assert_found(values, remark):
 @pytest.mark.parametrize("field", [0, 5])
 def test_iminuit_under_its_defaults(field):
     model = oqs.as_callable(SDE, field=field) if field else SDE
-    minuit = Minuit(LeastSquares(T, SDE(T, field=field, **TRUTH), 1e-4, model), *(p.default for p in SDE.parameters[:4]))
+    minuit = Minuit(
+        LeastSquares(T, SDE(T, field=field, **TRUTH), 1e-4, model),
+        *(p.default for p in SDE.parameters[:4]),
+    )
     assert minuit.parameters == tuple(TRUTH) and minuit.limits["nu_i"] == (0, np.inf)
     assert minuit.migrad().hesse().valid
     assert_found(minuit.values, field)
@@ -39,13 +42,17 @@ def test_curve_fit_under_its_defaults():
     plain, y = oqs.as_callable("spin_sde", field=5), SDE(T, field=5, **TRUTH)
     assert_found(curve_fit(plain, T, y, plain.start, bounds=plain.bounds)[0], "trust region")
     assert_found(curve_fit(plain, T, y, plain.start)[0], "Levenberg-Marquardt")
-    assert curve_fit(oqs.get_function("exponential"), T, np.exp(-0.7 * T))[0] == pytest.approx([0.7])
+    assert curve_fit(oqs.get_function("exponential"), T, np.exp(-0.7 * T))[0] == pytest.approx(
+        [0.7]
+    )
 
 
 def test_a_callable_holds_and_frees_parameters():
     plain = oqs.as_callable(SDE, field=2, free=["nu_mu"], delta_mu=0, lambda_i=0)
     assert plain.names == ("delta_i", "nu_i", "nu_mu")
-    assert plain(3, 0.3, 1, 0.1) == SDE(3, field=2, delta_mu=0, delta_i=0.3, nu_i=1, lambda_i=0, nu_mu=0.1)
+    assert plain(3, 0.3, 1, 0.1) == SDE(
+        3, field=2, delta_mu=0, delta_i=0.3, nu_i=1, lambda_i=0, nu_mu=0.1
+    )
 
 
 def test_lmfit_under_its_defaults():
@@ -84,16 +91,24 @@ def test_mantids_stub_subscribes_every_function(monkeypatch):
     known = {}
     factory = SimpleNamespace(subscribe=lambda kind: known.update({kind.__name__: kind()}))
     monkeypatch.setitem(sys.modules, "mantid", SimpleNamespace())
-    monkeypatch.setitem(sys.modules, "mantid.api", SimpleNamespace(IFunction1D=IFunction1D, FunctionFactory=factory))
+    monkeypatch.setitem(
+        sys.modules, "mantid.api", SimpleNamespace(IFunction1D=IFunction1D, FunctionFactory=factory)
+    )
     assert cli("mantid-plugin", "--out", "plugins").status == 0
     (stub,) = Path("plugins").iterdir()
     runpy.run_path(stub)
-    assert not stub.stem.startswith("musr_oqs") and list(known) == [f"oqs_{name}" for name in oqs.list_functions()]
+    assert not stub.stem.startswith("musr_oqs") and list(known) == [
+        f"oqs_{name}" for name in oqs.list_functions()
+    ]
     function = known["oqs_spin_sde"]
     function.values |= TRUTH | {"lambda_i": -1e-3}
     function.attributes["field"] = -5.0
     curve = function.function1D(T[::-2])
-    assert curve.dtype == np.float64 and curve.flags.c_contiguous and "0.0 < nu_i" in function.constraints
+    assert (
+        curve.dtype == np.float64
+        and curve.flags.c_contiguous
+        and "0.0 < nu_i" in function.constraints
+    )
     np.testing.assert_array_equal(curve, SDE(T[::-2], field=-5, **TRUTH | {"lambda_i": 0}))
 
 
@@ -107,11 +122,17 @@ def test_asymmetry_finds_every_function_through_its_entry_point(monkeypatch):
     known, table = {}, {"nu": "its own"}
 
     def register_component(name, function, param_names, **facts):
-        known[name] = SimpleNamespace(function=function, param_info=dict.fromkeys(param_names, Info()), **facts)
+        known[name] = SimpleNamespace(
+            function=function, param_info=dict.fromkeys(param_names, Info()), **facts
+        )
         return known[name]
 
-    monkeypatch.setitem(sys.modules, "asymmetry", SimpleNamespace(register_component=register_component))
-    monkeypatch.setitem(sys.modules, "asymmetry.core.fitting.parameters", SimpleNamespace(PARAM_INFO_REGISTRY=table))
+    monkeypatch.setitem(
+        sys.modules, "asymmetry", SimpleNamespace(register_component=register_component)
+    )
+    monkeypatch.setitem(
+        sys.modules, "asymmetry.core.fitting.parameters", SimpleNamespace(PARAM_INFO_REGISTRY=table)
+    )
     metadata.entry_points(group="asymmetry.user_functions")["musr_oqs_plugin"].load()()
     assert list(known) == [f"oqs_{name}" for name in oqs.list_functions()]
     component = known["oqs_spin_sde"]

@@ -32,19 +32,40 @@ def fields(folder="results"):
 
 
 def test_the_main_job_recovers_the_examples_truth():
-    done = cli("fit", *map(example, (11, 12, 13)), "--model", "spin_sde", "--fix", "alpha=1.03", "--out", "out")
+    done = cli(
+        "fit",
+        *map(example, (11, 12, 13)),
+        "--model",
+        "spin_sde",
+        "--fix",
+        "alpha=1.03",
+        "--out",
+        "out",
+    )
     assert done.status == 0 and "simulated" in done.out and "Correlations" in done.out
     truth = json.loads((EXAMPLES / "truth.json").read_text())["runs"][10]["values"]
-    assert_recovered(oqs.load_result("out"), {name: value for name, value in truth.items() if value}, errors=2.5)
+    assert_recovered(
+        oqs.load_result("out"), {name: value for name, value in truth.items() if value}, errors=2.5
+    )
     content = saved(Path("out"))
     assert (content["format"], content["valid"], content["ndf"]) == (1, True, 3744)
-    assert sorted(path.name for path in Path("out").iterdir()) == ["curves.csv", "plot.png", "report.html", "result.json"]
+    assert sorted(path.name for path in Path("out").iterdir()) == [
+        "curves.csv",
+        "plot.png",
+        "report.html",
+        "result.json",
+    ]
 
 
 def test_a_saved_result_repeats_the_fit_and_notices_a_changed_input():
     for number in (1, 11, 12):
         shutil.copy(example(number), f"run{number}.nxs")
-    assert cli("fit", "11-12", "--calibration", 1, *QUICK, "--bounds", "nu=:2", "--field", "0,-5").status == 0
+    assert (
+        cli(
+            "fit", "11-12", "--calibration", 1, *QUICK, "--bounds", "nu=:2", "--field", "0,-5"
+        ).status
+        == 0
+    )
     assert cli("fit", "results/result.json", "--out", "again").status == 0
     assert saved(Path("again")) == saved(Path("results"))
     assert saved(Path("again"))["calibration"]["value"] == pytest.approx(1.03, abs=0.001)
@@ -61,9 +82,19 @@ def test_a_job_reused_on_other_runs_takes_their_fields():
 
 def test_options_override_the_job():
     Path("job.toml").write_text(JOB)
-    assert cli("fit", "job.toml", "--fix", "nu=0.25", "--mantid-alpha", 0.8, "--field", 3, "--tmax", 8).status == 0
+    assert (
+        cli(
+            "fit", "job.toml", "--fix", "nu=0.25", "--mantid-alpha", 0.8, "--field", 3, "--tmax", 8
+        ).status
+        == 0
+    )
     result = oqs.load_result("results")
-    assert (result["nu"].value, result["alpha"].value, fields(), len(result.curves[0].t)) == (0.25, 1.25, [3, 3], 25)
+    assert (result["nu"].value, result["alpha"].value, fields(), len(result.curves[0].t)) == (
+        0.25,
+        1.25,
+        [3, 3],
+        25,
+    )
     assert cli("fit", "job.toml", "--calibration", 1).status == 0
     assert oqs.load_result("results")["alpha"].error > 0
 
@@ -95,7 +126,10 @@ def test_a_faulty_job_is_named(old, new, said):
 
 VALUES = st.recursive(
     st.none() | st.booleans() | st.floats() | st.integers() | st.text("a1-+, ", max_size=4),
-    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.sampled_from([*RunEntry.model_fields, "nu"]), inner, max_size=2),
+    lambda inner: (
+        st.lists(inner, max_size=3)
+        | st.dictionaries(st.sampled_from([*RunEntry.model_fields, "nu"]), inner, max_size=2)
+    ),
     max_leaves=5,
 )
 
@@ -133,19 +167,45 @@ def test_a_bad_option_is_named(words, said):
 
 
 def test_a_calibration_run_among_the_runs_is_noticed():
-    assert "Is it the calibration run" in cli("fit", example(1), example(11), "--model", "static_kt", "--packing", 5).err
+    assert (
+        "Is it the calibration run"
+        in cli("fit", example(1), example(11), "--model", "static_kt", "--packing", 5).err
+    )
 
 
 def test_functions_and_curve():
-    assert "spin_sde(delta_mu, delta_i" in cli("functions").out and "hop rate" in cli("functions", "dynamic_kt").out
-    rows = cli("curve", "exponential", "--set", "rate=0.5", "--tmax", 4, "--points", 3, "--field", "0,5").out.splitlines()
+    assert (
+        "spin_sde(delta_mu, delta_i" in cli("functions").out
+        and "hop rate" in cli("functions", "dynamic_kt").out
+    )
+    rows = cli(
+        "curve", "exponential", "--set", "rate=0.5", "--tmax", 4, "--points", 3, "--field", "0,5"
+    ).out.splitlines()
     np.testing.assert_allclose(np.loadtxt(rows[1:], delimiter=",")[:, 2], np.exp([0, -1, -2]))
-    assert cli("curve", "static_kt", "--plot", "a.png").status == cli("asymmetry", example(1), "--plot", "b.svg").status == 0
-    assert Path("a.png").read_bytes().startswith(b"\x89PNG") and "simulated" in Path("b.svg").read_text()
+    assert (
+        cli("curve", "static_kt", "--plot", "a.png").status
+        == cli("asymmetry", example(1), "--plot", "b.svg").status
+        == 0
+    )
+    assert (
+        Path("a.png").read_bytes().startswith(b"\x89PNG")
+        and "simulated" in Path("b.svg").read_text()
+    )
 
 
 def test_simulate_follows_a_law_in_temperature():
-    words = ["--model", "exponential", "--set", "rate=T / 1000", "--temperature", "100,300", "--field", 7, "--events", 1e6]
+    words = [
+        "--model",
+        "exponential",
+        "--set",
+        "rate=T / 1000",
+        "--temperature",
+        "100,300",
+        "--field",
+        7,
+        "--events",
+        1e6,
+    ]
     last = cli("simulate", "--out", "runs", *words).out.split()[-1]
     facts = json.loads(cli("info", last, "--json").out)
     assert (facts["simulated"], facts["field"], facts["temperature"]) == (True, 7, 300)

@@ -23,24 +23,36 @@ get = oqs.get_function
 def test_reference_curves(name, tolerance):
     t, cases = reference(name)
     for case in cases:
-        np.testing.assert_allclose(get(name)(t, field=case["field"], **case["params"]), case["g"], atol=tolerance, rtol=0)
+        np.testing.assert_allclose(
+            get(name)(t, field=case["field"], **case["params"]), case["g"], atol=tolerance, rtol=0
+        )
 
 
 @pytest.mark.parametrize("name", oracles.BY_NAME)
 @settings(max_examples=6)
 @given(data=st.data())
 def test_other_parameters_against_the_oracle(name, data):
-    values = {p.name: data.draw(st.floats(0.05, 0.1 if "lambda" in p.name else 0.9)) for p in get(name).parameters}
+    values = {
+        p.name: data.draw(st.floats(0.05, 0.1 if "lambda" in p.name else 0.9))
+        for p in get(name).parameters
+    }
     values["field"] = data.draw(st.sampled_from([0, 0.5, -3, 12, 40]))
     tolerance = 5e-5 if name == "analytic_reduction" else 1e-6
-    np.testing.assert_allclose(get(name)(T, **values), oracles.BY_NAME[name](T, **values), atol=tolerance, rtol=0)
+    np.testing.assert_allclose(
+        get(name)(T, **values), oracles.BY_NAME[name](T, **values), atol=tolerance, rtol=0
+    )
 
 
 @pytest.mark.parametrize("ratio", [0.01, 0.1, 1, 4.99, 5.01, 100, 1000])
 @pytest.mark.parametrize("field", [0, 0.05, 1.5, 3000])
 def test_dynamic_kt_at_any_hop_rate(ratio, field):
     t, values = np.linspace(0, 32, 65), {"field": field, "delta": 0.3, "nu": 0.3 * ratio}
-    np.testing.assert_allclose(get("dynamic_kt")(t, **values), oracles.dynamic_kt(t, **values, steps=60_000), atol=1e-6, rtol=0)
+    np.testing.assert_allclose(
+        get("dynamic_kt")(t, **values),
+        oracles.dynamic_kt(t, **values, steps=60_000),
+        atol=1e-6,
+        rtol=0,
+    )
 
 
 @settings(max_examples=10)
@@ -48,7 +60,9 @@ def test_dynamic_kt_at_any_hop_rate(ratio, field):
 def test_ito_kadono_limits(delta, nu_i, nu_mu, field):
     for q, nu in ((1, nu_i + nu_mu), (0, nu_mu)):
         found = get("ito_kadono")(T, field=field, delta=delta, q=q, nu_i=nu_i, nu_mu=nu_mu)
-        np.testing.assert_allclose(found, get("dynamic_kt")(T, field=field, delta=delta, nu=nu), atol=1e-7)
+        np.testing.assert_allclose(
+            found, get("dynamic_kt")(T, field=field, delta=delta, nu=nu), atol=1e-7
+        )
 
 
 @given(st.floats(0.01, 10), st.floats(0, 1))
@@ -62,7 +76,9 @@ def test_the_reduction_is_the_generalised_abragam_series(delta, nu):
     d, exponent = 2 * (delta / nu) ** 2, 0
     for m in range(30):
         rate = nu * (1 + d + m)
-        exponent += math.exp(d) * (-d) ** m / math.factorial(m) * (rate * T + np.expm1(-rate * T)) / rate**2
+        exponent += (
+            math.exp(d) * (-d) ** m / math.factorial(m) * (rate * T + np.expm1(-rate * T)) / rate**2
+        )
     found = get("analytic_reduction")(T, delta_mu=0, delta_i=delta, nu_i=nu, lambda_i=0)
     np.testing.assert_allclose(found, np.exp(-2 * delta**2 * exponent), atol=2e-5)
 
@@ -77,7 +93,11 @@ def test_a_fit_outside_the_reductions_range_says_how_far():
     def remarks(truth):
         data = spectra((0, 5), "analytic_reduction", truth)
         held = {name: truth[name] for name in ("delta_mu", "lambda_i")}
-        return [note for note in oqs.fit(data, "analytic_reduction", fix=held).warnings if "its range" in note]
+        return [
+            note
+            for note in oqs.fit(data, "analytic_reduction", fix=held).warnings
+            if "its range" in note
+        ]
 
     (note,) = remarks({"delta_mu": 0.1, "delta_i": 0.1, "nu_i": 0.5, "lambda_i": 0.1})
     assert float(note.split("up to ")[1].split()[0]) > 0.1
@@ -86,4 +106,6 @@ def test_a_fit_outside_the_reductions_range_says_how_far():
 
 def test_the_elementary_functions():
     np.testing.assert_allclose(get("stretched_exponential")(4, rate=1, exponent=0.5), math.exp(-2))
-    np.testing.assert_allclose(get("cosine")([0, 0.25], frequency=1, phase=math.pi / 2), [0, -1], atol=1e-15)
+    np.testing.assert_allclose(
+        get("cosine")([0, 0.25], frequency=1, phase=math.pi / 2), [0, -1], atol=1e-15
+    )

@@ -65,7 +65,9 @@ def write(*changes):
         text = text.replace(old, new)
     for k, (name, field) in enumerate({"low": 0, "high": 8, "more": 8}.items()):
         if not Path(f"{name}.nxs").exists():
-            oqs.simulate("dynamic_kt", KT, field=field, number=k, detectors=2, events=3e6, path=f"{name}.nxs")
+            oqs.simulate(
+                "dynamic_kt", KT, field=field, number=k, detectors=2, events=3e6, path=f"{name}.nxs"
+            )
     Path("a.msr").write_text(text)
     return Path("a.msr")
 
@@ -93,12 +95,17 @@ def test_musrfits_examples(name):
         path.write_text(re.sub(r"(?s)RUN data.*COMMANDS", run, path.read_text()))
     before = path.read_bytes()
     assert cli("msr", path, "--out", "out").status == 0 and path.read_bytes() == before
-    result, (chi2, ndf) = oqs.load_result("out"), re.search(r"= ([\d.]+), NDF = (\d+)", answer.read_text()).groups()
+    result, (chi2, ndf) = (
+        oqs.load_result("out"),
+        re.search(r"= ([\d.]+), NDF = (\d+)", answer.read_text()).groups(),
+    )
     assert (result.chi2, result.ndf) == (pytest.approx(float(chi2), abs=0.2), int(ndf))
     for p in parse(answer).parameters:
         assert result[p.name].value == pytest.approx(p.value, abs=0.3 * abs(p.step))
         low = result[p.name].minos[0] if p.step else 0
-        assert low == pytest.approx(p.step * (2**0.5 if result.statistic == "likelihood" else 1), rel=0.1)
+        assert low == pytest.approx(
+            p.step * (2**0.5 if result.statistic == "likelihood" else 1), rel=0.1
+        )
 
 
 def test_the_updated_file_keeps_the_rest_and_runs_from_its_own_folder(monkeypatch):
@@ -107,7 +114,10 @@ def test_the_updated_file_keeps_the_rest_and_runs_from_its_own_folder(monkeypatc
     assert "line 26: the key 'deadtime-cor'" in done.err
     result, text = oqs.load_result("out"), Path("out/a.msr").read_text()
     assert_recovered(result, {"asy": 0.2, "width": 0.3, "hop": 0.4, "bkg": 0.03})
-    assert "deadtime-cor file\n# a comment to keep" in text and f"chisq = {result.chi2:.1f}, NDF = {result.ndf}" in text
+    assert (
+        "deadtime-cor file\n# a comment to keep" in text
+        and f"chisq = {result.chi2:.1f}, NDF = {result.ndf}" in text
+    )
     assert "this is an input" in refused("msr", path, "--out", ".")
     monkeypatch.chdir("out")
     assert parse(Path("a.msr")).parameters[3].value == pytest.approx(result["hop"].value, rel=1e-3)
@@ -116,19 +126,28 @@ def test_the_updated_file_keeps_the_rest_and_runs_from_its_own_folder(monkeypatc
 
 @pytest.mark.parametrize(
     "line",
-    ["DGKTLF fun1 3 4", "userFcn libmusr_oqs.so oqs_dynamic_kt fun1 3 4", "u lib.so oqs_ito_kadono fun1 3 5 4",
-     "userFcn libdynGssEALFLibrary.so dynGssEALF fun2 5 3 4", "userFcn libdynGssEALF2Library.so dynGssEALF2 fun2 5 3 fun3 fun3"],
-)  # fmt: skip
+    [
+        "DGKTLF fun1 3 4",
+        "userFcn libmusr_oqs.so oqs_dynamic_kt fun1 3 4",
+        "u lib.so oqs_ito_kadono fun1 3 5 4",
+        "userFcn libdynGssEALFLibrary.so dynGssEALF fun2 5 3 4",
+        "userFcn libdynGssEALF2Library.so dynGssEALF2 fun2 5 3 fun3 fun3",
+    ],
+)
 def test_the_ways_to_write_dynamic_kt_agree(line):
     expected = oqs.run_msr(write())
     more = "FUNCTIONS\nfun2 = B / pow(10, 4)\nfun3 = -par4 * log(-0.1) / 2"
     result = oqs.run_msr(write(THEORY, line, "FUNCTIONS", more))
-    assert (result.chi2, result["hop"].value) == pytest.approx((expected.chi2, expected["hop"].value), rel=1e-4)
+    assert (result.chi2, result["hop"].value) == pytest.approx(
+        (expected.chi2, expected["hop"].value), rel=1e-4
+    )
 
 
 def test_addrun_adds_counts_and_runs_are_found_in_the_data_path(monkeypatch):
     path = write("RUN low X ISIS NEXUS", "RUN high X ISIS NEXUS\nADDRUN more EMU ISIS NEXUS")
-    f, b = (oqs.read_run("high.nxs").counts + oqs.read_run("more.nxs").counts)[0, :, 10:14].sum(axis=1)
+    f, b = (oqs.read_run("high.nxs").counts + oqs.read_run("more.nxs").counts)[0, :, 10:14].sum(
+        axis=1
+    )
     Path("store/DATA/ISIS/EMU").mkdir(parents=True)
     Path("more.nxs").rename("store/DATA/ISIS/EMU/MORE.NXS")
     assert "line 21: there is no more.nxs" in refused("msr", path)
@@ -137,17 +156,51 @@ def test_addrun_adds_counts_and_runs_are_found_in_the_data_path(monkeypatch):
 
 
 def test_commands_fix_release_and_set_the_range():
-    held = oqs.run_msr(write("MINIMIZE", "FIX hop, 6\nMINIMIZE\nRELEASE 6\nFIT_RANGE fgb+0 lgb-1000 0 2\nMIGRAD\nCONTOURS 2 3\nSCAN 2"))
-    assert (held["hop"].value, held["bkg"].state, [len(c.t) for c in held.curves]) == (0.5, "free", [63, 31])
+    held = oqs.run_msr(
+        write(
+            "MINIMIZE",
+            "FIX hop, 6\nMINIMIZE\nRELEASE 6\nFIT_RANGE fgb+0 lgb-1000 0 2\nMIGRAD\nCONTOURS 2 "
+            "3\nSCAN 2",
+        )
+    )
+    assert (held["hop"].value, held["bkg"].state, [len(c.t) for c in held.curves]) == (
+        0.5,
+        "free",
+        [63, 31],
+    )
     assert held.contours and any("SCAN is not carried out" in note for note in held.warnings)
 
 
 @pytest.mark.parametrize("background", ["backgr.fix 0", "backgr.fit 7"])
 def test_a_histogram_by_chi_square_and_by_likelihood(background):
-    changes = ["fittype 2", "fittype 0", "alpha 1\n", "norm 1\n", "alpha 1.0 0", "N0 700 1", "backward 2\n", ""]
-    changes += ["backgr.fix 0 0", background, "THEORY", "7 flat 0 0\nTHEORY", "bkg 0.0 0.01", "bkg 0.03 0"]
+    changes = [
+        "fittype 2",
+        "fittype 0",
+        "alpha 1\n",
+        "norm 1\n",
+        "alpha 1.0 0",
+        "N0 700 1",
+        "backward 2\n",
+        "",
+    ]
+    changes += [
+        "backgr.fix 0 0",
+        background,
+        "THEORY",
+        "7 flat 0 0\nTHEORY",
+        "bkg 0.0 0.01",
+        "bkg 0.03 0",
+    ]
     chi2 = oqs.run_msr(write(*changes))
-    likelihood = oqs.run_msr(write(*changes, "MINIMIZE", "MAX_LIKELIHOOD\nSCALE_N0_BKG FALSE\nMINIMIZE", "N0 700", "N0 40000"))
+    likelihood = oqs.run_msr(
+        write(
+            *changes,
+            "MINIMIZE",
+            "MAX_LIKELIHOOD\nSCALE_N0_BKG FALSE\nMINIMIZE",
+            "N0 700",
+            "N0 40000",
+        )
+    )
     assert likelihood["N0"].value / chi2["N0"].value == pytest.approx(64, rel=0.02)
     assert likelihood["width"].error == pytest.approx(chi2["width"].error, rel=0.25)
     assert_recovered(likelihood, {"width": 0.3})
@@ -159,7 +212,11 @@ def test_a_histogram_by_chi_square_and_by_likelihood(background):
         ("4 hop 0.5 0.1", "4 hop 0.5", "line 6"),
         ("4 hop", "5 hop", "line 6"),
         ("0.25 0.01", "0,25 0.01", "line 5: '0,25' is not a number"),
-        ("dynGssKTLF", "dynGssKTFL", "line 11: unknown theory function 'dynGssKTFL'. Did you mean 'dynGssKTLF'"),
+        (
+            "dynGssKTLF",
+            "dynGssKTFL",
+            "line 11: unknown theory function 'dynGssKTFL'. Did you mean 'dynGssKTLF'",
+        ),
         ("fun1 3 4", "fun1 3", "line 11: dynGssKTLF has 2 arguments"),
         ("fun1 3 4", "fun1 3 0.5", "line 11: '0.5' is no parameter"),
         ("dynGssKTLF", "userFcn libX.so Theirs", "line 11: the user function 'Theirs'"),
@@ -179,7 +236,12 @@ def test_a_fault_is_named_with_its_line(old, new, said):
 
 
 @settings(max_examples=200)
-@given(st.integers(0, 200), st.sampled_from(["", "0", "-1", "1e99", "nan", "x", "(", "fun9", "map7", "RUN", "\n", "2.5", "9" * 30, "²"]))
+@given(
+    st.integers(0, 200),
+    st.sampled_from(
+        ["", "0", "-1", "1e99", "nan", "x", "(", "fun9", "map7", "RUN", "\n", "2.5", "9" * 30, "²"]
+    ),
+)
 def test_any_changed_word_gives_points_or_a_message(place, word):
     words = re.split(r"(\s+)", write().read_text())
     words[2 * place % (len(words) - 1)] = word
@@ -194,10 +256,15 @@ def test_any_changed_word_gives_points_or_a_message(place, word):
 @pytest.mark.parametrize("names", FORMULAS)
 def test_each_theory_function_starts_at_its_known_value(names):
     formula, name = FORMULAS[names], names.split()[0]
-    values = [0.0 if word in ("phase", "shift") else 0.4 for word in formula.__code__.co_varnames[1 : formula.__code__.co_argcount]]
+    values = [
+        0.0 if word in ("phase", "shift") else 0.4
+        for word in formula.__code__.co_varnames[1 : formula.__code__.co_argcount]
+    ]
     with np.errstate(all="ignore"):
         start = formula(np.zeros(1), *values, *[0.4] * (name == "polynom"))
-    assert start == pytest.approx({"const": 0.4, "asymmetry": 0.4, "polynom": 0.4, "rdAnisoHf": 0.5}.get(name, 1))
+    assert start == pytest.approx(
+        {"const": 0.4, "asymmetry": 0.4, "polynom": 0.4, "rdAnisoHf": 0.5}.get(name, 1)
+    )
 
 
 def test_the_skewed_gaussian_is_its_line_shapes_transform():
@@ -211,8 +278,14 @@ def test_the_skewed_gaussian_is_its_line_shapes_transform():
 @pytest.mark.parametrize(
     ("model", "more"),
     [
-        ("dynamic_kt", {"per_run": ["amplitude"], "bounds": {"nu": (0.1, 2)}, "fix": {"alpha": 1.02}}),
-        ("a * ito_kadono * exponential - 0.5 * (b - c * cosine)", {"fix": {"frequency": 0.3, "phase": 1, "q": 0.9}, "tie": {"nu_mu": "nu_i"}}),
+        (
+            "dynamic_kt",
+            {"per_run": ["amplitude"], "bounds": {"nu": (0.1, 2)}, "fix": {"alpha": 1.02}},
+        ),
+        (
+            "a * ito_kadono * exponential - 0.5 * (b - c * cosine)",
+            {"fix": {"frequency": 0.3, "phase": 1, "q": 0.9}, "tie": {"nu_mu": "nu_i"}},
+        ),
     ],
 )
 def test_an_exported_fit_is_the_same_fit(model, more):
@@ -220,15 +293,23 @@ def test_an_exported_fit_is_the_same_fit(model, more):
     oqs.save_result(ours, "fit")
     assert cli("export", "fit", "--out", "for_musrfit").status == 0
     theirs = oqs.run_msr("for_musrfit/fit.msr")
-    assert theirs.simulated and (theirs.ndf, theirs.chi2) == (ours.ndf, pytest.approx(ours.chi2, abs=0.2))
+    assert theirs.simulated and (theirs.ndf, theirs.chi2) == (
+        ours.ndf,
+        pytest.approx(ours.chi2, abs=0.2),
+    )
     for name in ours.covariance.names:
         assert theirs[name].value == pytest.approx(ours[name].value, abs=0.1 * ours[name].error)
 
 
 def test_a_scans_table_is_x_y_data():
-    data = [s for k in (1, 2, 3) for s in spectra((0,), values=KT | {"nu": 0.2 * k}, temperature=100 * k)]
+    data = [
+        s
+        for k in (1, 2, 3)
+        for s in spectra((0,), values=KT | {"nu": 0.2 * k}, temperature=100 * k)
+    ]
     oqs.save_result(oqs.scan(data, "dynamic_kt", workers=1), ".")
     Path("a.msr").write_text(
-        "t\nFITPARAMETER\n1 zero 0 0\n2 slope 0.01 0.1\nTHEORY\npolynom 1 1 2\nRUN scan X X DB\nfittype 8\nxy-data dataT0 nu\nCOMMANDS\nMIGRAD\n"
+        "t\nFITPARAMETER\n1 zero 0 0\n2 slope 0.01 0.1\nTHEORY\npolynom 1 1 2\nRUN scan X X "
+        "DB\nfittype 8\nxy-data dataT0 nu\nCOMMANDS\nMIGRAD\n"
     )
     assert_recovered(oqs.run_msr("a.msr"), {"slope": 0.002})

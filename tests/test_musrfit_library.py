@@ -22,18 +22,27 @@ def built(tmp_path_factory):
     shutil.copytree(STAND_IN / "include", home / "include")
     (lib := home / "lib").mkdir()
     compiler = ["c++", "-std=c++17", "-pthread", f"-I{home}/include"]
-    subprocess.run([*compiler, "-shared", "-fPIC", STAND_IN / "core.cpp", "-o", lib / "libCore.so"], check=True)
+    subprocess.run(
+        [*compiler, "-shared", "-fPIC", STAND_IN / "core.cpp", "-o", lib / "libCore.so"], check=True
+    )
     shutil.copy(lib / "libCore.so", lib / "libPUserFcnBase.so")
     linking = [f"-L{lib}", f"-Wl,-rpath,{lib}", "-lCore", "-ldl"]
-    subprocess.run([*compiler, STAND_IN / "driver.cpp", "-o", home / "driver", *linking], check=True)
+    subprocess.run(
+        [*compiler, STAND_IN / "driver.cpp", "-o", home / "driver", *linking], check=True
+    )
     done = cli("musrfit-plugin", "--out", home, "--root", home, "--musrfit", home)
     assert done.status == 0, done.err
     return [home / "driver", home / "libmusr_oqs.so"], done.out
 
 
 def test_each_function_gets_a_theory_line(built):
-    assert [line.split()[2] for line in built[1].splitlines() if line[0] != "#"] == [f"oqs_{n}" for n in oqs.list_functions()]
-    assert "oqs_spin_sde frequency_of_field delta_mu delta_i nu_i lambda_i [nu_mu] [lambda_mu]" in built[1]
+    assert [line.split()[2] for line in built[1].splitlines() if line[0] != "#"] == [
+        f"oqs_{n}" for n in oqs.list_functions()
+    ]
+    assert (
+        "oqs_spin_sde frequency_of_field delta_mu delta_i nu_i lambda_i [nu_mu] [lambda_mu]"
+        in built[1]
+    )
 
 
 def test_curves_are_accurate_at_any_field_and_time_range(built):
@@ -46,23 +55,40 @@ def test_curves_are_accurate_at_any_field_and_time_range(built):
         ("cosine", 10, 0, {"frequency": 130, "phase": np.pi / 6}),
     ]
     requests = [
-        f"oqs_{name} {tmax} 997 {field * MHZ} " + " ".join(str(30 if n == "phase" else v) for n, v in values.items())
+        f"oqs_{name} {tmax} 997 {field * MHZ} "
+        + " ".join(str(30 if n == "phase" else v) for n, v in values.items())
         for name, tmax, field, values in cases
     ]
-    done = subprocess.run(built[0], input="\n".join(requests), capture_output=True, text=True, check=True)
-    for row, (name, tmax, field, values) in zip(np.loadtxt(done.stdout.splitlines()), cases, strict=True):
-        np.testing.assert_allclose(row, oqs.get_function(name)(np.linspace(0, tmax, 997), field=field, **values), atol=1e-6, rtol=0)
+    done = subprocess.run(
+        built[0], input="\n".join(requests), capture_output=True, text=True, check=True
+    )
+    for row, (name, tmax, field, values) in zip(
+        np.loadtxt(done.stdout.splitlines()), cases, strict=True
+    ):
+        np.testing.assert_allclose(
+            row,
+            oqs.get_function(name)(np.linspace(0, tmax, 997), field=field, **values),
+            atol=1e-6,
+            rtol=0,
+        )
 
 
-@pytest.mark.parametrize(("values", "said"), [("0 0.3 -1", "nu = -1 is outside its limits"), ("0.3 1", "has 2 arguments")])
+@pytest.mark.parametrize(
+    ("values", "said"),
+    [("0 0.3 -1", "nu = -1 is outside its limits"), ("0.3 1", "has 2 arguments")],
+)
 def test_a_failure_stops_the_fit_with_the_reason(built, values, said):
-    done = subprocess.run(built[0], input=f"oqs_dynamic_kt 10 5 {values}", capture_output=True, text=True)
+    done = subprocess.run(
+        built[0], input=f"oqs_dynamic_kt 10 5 {values}", capture_output=True, text=True
+    )
     assert (done.returncode, done.stdout) == (1, "") and said in done.stderr
 
 
 def test_the_helper_ends_when_musrfit_is_killed(built):
     """The helper shares the driver's output, so that closes only when both have ended."""
-    with subprocess.Popen(built[0], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as driver:
+    with subprocess.Popen(
+        built[0], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+    ) as driver:
         print("oqs_constant 1 2 0 0.5", file=driver.stdin, flush=True)
         assert driver.stdout.readline().split() == ["0.5", "0.5"]
         driver.kill()

@@ -39,7 +39,9 @@ def test_each_missing_field_is_harmless_warned_of_or_named(layout):
     whole = layout(counts())
     expected = oqs.reduce(read(whole))
     for name in whole:
-        word = name.split("/")[-1].replace("deadtimes", "dead_time").replace("frames_good", "frames")
+        word = (
+            name.split("/")[-1].replace("deadtimes", "dead_time").replace("frames_good", "frames")
+        )
         try:
             spectrum = oqs.reduce(read({key: value for key, value in whole.items() if key != name}))
         except oqs.InputError as error:
@@ -53,7 +55,14 @@ def test_each_missing_field_is_harmless_warned_of_or_named(layout):
 
 @pytest.mark.parametrize(
     ("instrument", "detectors", "forward"),
-    [("EMU", 96, (1, 48)), ("EMU", 32, (1, 16)), ("MuSR", 64, (33, 64)), ("HIFI", 64, (1, 32)), ("ARGUS", 192, (1, 96)), ("NEW", 8, (1, 4))],
+    [
+        ("EMU", 96, (1, 48)),
+        ("EMU", 32, (1, 16)),
+        ("MuSR", 64, (33, 64)),
+        ("HIFI", 64, (1, 32)),
+        ("ARGUS", 192, (1, 96)),
+        ("NEW", 8, (1, 4)),
+    ],
 )
 def test_an_all_zero_grouping_is_never_guessed_in_silence(instrument, detectors, forward):
     fields = isis_v2(counts(detectors=detectors)) | {"instrument/name": instrument}
@@ -66,11 +75,16 @@ def test_an_all_zero_grouping_is_never_guessed_in_silence(instrument, detectors,
 
 def test_dead_time_uses_each_periods_own_frames():
     data, frames = counts((0.2, 0.2)), np.array([9000, 3000])
-    fields = {f"{DETECTOR}/dead_time": (np.full(8, 0.002), "microseconds"), "periods/good_frames_daq": frames}
+    fields = {
+        f"{DETECTOR}/dead_time": (np.full(8, 0.002), "microseconds"),
+        "periods/good_frames_daq": frames,
+    }
     run = read(isis_v2(data) | fields)
     true = data / (1 - data * 0.002 / (0.016 * frames[:, None, None]))
     for period, (f, b) in enumerate(true.reshape(2, 2, 2, -1).sum(axis=2)[..., 15:], 1):
-        np.testing.assert_allclose(oqs.reduce(run, periods=period).asymmetry, (f - b) / (f + b), atol=1e-9)
+        np.testing.assert_allclose(
+            oqs.reduce(run, periods=period).asymmetry, (f - b) / (f + b), atol=1e-9
+        )
 
 
 def test_zero_frames_decline_the_dead_time_correction():
@@ -79,7 +93,12 @@ def test_zero_frames_decline_the_dead_time_correction():
 
 
 def test_a_dwell_period_is_not_offered():
-    periods = {"periods/number": 3, "periods/type": [1, 2, 1], "periods/labels": "on;dwell;off", "periods/good_frames": [900, 5, 1100]}
+    periods = {
+        "periods/number": 3,
+        "periods/type": [1, 2, 1],
+        "periods/labels": "on;dwell;off",
+        "periods/good_frames": [900, 5, 1100],
+    }
     run = read(isis_v2(counts((0.2, 0.1))) | periods)
     assert (run.periods, run.period_labels, run.frames.tolist()) == (2, ("on", "off"), [900, 1100])
     with pytest.raises(oqs.InputError, match=r"Choose from 1 \(on\), 2 \(off\)"):
@@ -89,8 +108,12 @@ def test_a_dwell_period_is_not_offered():
 def test_periods_add_as_counts_and_subtract_as_asymmetries():
     data = np.concatenate([counts((0.2,)), counts((0.05,), level=9e3)])
     run = read(isis_v2(data))
-    one, two, both, difference = (oqs.reduce(run, periods=p, alpha=1.1, dead_time=False) for p in ("1", "2", "1+2", "1-2"))
-    assert_same(both, oqs.reduce(read(isis_v2(data.sum(axis=0, keepdims=True))), alpha=1.1, dead_time=False))
+    one, two, both, difference = (
+        oqs.reduce(run, periods=p, alpha=1.1, dead_time=False) for p in ("1", "2", "1+2", "1-2")
+    )
+    assert_same(
+        both, oqs.reduce(read(isis_v2(data.sum(axis=0, keepdims=True))), alpha=1.1, dead_time=False)
+    )
     np.testing.assert_allclose(difference.asymmetry, one.asymmetry - two.asymmetry)
     np.testing.assert_allclose(difference.error, np.hypot(one.error, two.error))
 
@@ -98,27 +121,38 @@ def test_periods_add_as_counts_and_subtract_as_asymmetries():
 @given(st.integers(6, 200), st.integers(1, 300))
 def test_float32_and_float64_axes_select_the_same_bins(first, count):
     span = {"tmin": (first + 0.5) * 0.016, "tmax": (first + count + 0.5) * 0.016}
-    assert [oqs.reduce(read(isis_v2(dtype=kind)), **span).t.size for kind in (np.float32, np.float64)] == [count + 1] * 2
+    assert [
+        oqs.reduce(read(isis_v2(dtype=kind)), **span).t.size for kind in (np.float32, np.float64)
+    ] == [count + 1] * 2
 
 
 def test_shifting_time_zero_and_the_first_good_bin_changes_nothing():
     data = counts()
     late = isis_v2(np.pad(data, ((0, 0), (0, 0), (7, 0))))
     late[f"{DETECTOR}/counts"][1].update(t0_bin=17, first_good_bin=22)
-    assert_same(oqs.reduce(read(late | {f"{DETECTOR}/time_zero": (17 * 0.016, "us")})), oqs.reduce(read(isis_v2(data))))
+    assert_same(
+        oqs.reduce(read(late | {f"{DETECTOR}/time_zero": (17 * 0.016, "us")})),
+        oqs.reduce(read(isis_v2(data))),
+    )
 
 
 def test_each_detector_may_have_its_own_time_zero():
     zeros = np.array([10, 14, 8, 11])
     fields = isis_v2(counts(t0=zeros, level=1e6))
     stated = read(fields | {f"{DETECTOR}/time_zero": (zeros * 0.016, "us")})
-    for spectrum in (oqs.reduce(stated, dead_time=False), oqs.reduce(read(fields), t0=(zeros * 0.016).tolist(), dead_time=False)):
+    for spectrum in (
+        oqs.reduce(stated, dead_time=False),
+        oqs.reduce(read(fields), t0=(zeros * 0.016).tolist(), dead_time=False),
+    ):
         assert mean(spectrum) == pytest.approx(0.2, abs=2e-4)
     assert abs(mean(oqs.reduce(read(fields), dead_time=False)) - 0.2) > 5e-3
 
 
 def test_a_logged_temperature_that_differs_is_a_warning():
-    log = {"selog/Temp_Sample/value_log/time": ([-500, 10, 20], "second"), "selog/Temp_Sample/value_log/value": [290, 119, 121]}
+    log = {
+        "selog/Temp_Sample/value_log/time": ([-500, 10, 20], "second"),
+        "selog/Temp_Sample/value_log/value": [290, 119, 121],
+    }
     with pytest.warns(oqs.OqsWarning, match="set point is 100 K, but the sample logged 120 K"):
         assert read(isis_v2() | log).logged_temperature == 120
 
@@ -127,7 +161,12 @@ def test_a_logged_temperature_that_differs_is_a_warning():
 def test_a_full_size_jparc_run(instrument, header_t0):
     data = counts(detectors=640, bins=8000, t0=1452, level=20, width=0.008)
     run = read(jparc(data, header_t0, instrument=instrument), "entry1")
-    assert (run.format, run.field, run.temperature, run.forward[-1]) == ("J-PARC NeXus", 10, 300, 320)
+    assert (run.format, run.field, run.temperature, run.forward[-1]) == (
+        "J-PARC NeXus",
+        10,
+        300,
+        320,
+    )
     assert run.t0[0] == pytest.approx(1451.5, abs=1)
     assert any("points at empty bins" in note for note in run.warnings) == (instrument == "MD1")
     assert mean(oqs.reduce(run, packing=10)) == pytest.approx(0.2, abs=0.002)
@@ -148,11 +187,26 @@ def test_an_external_link_is_not_followed():
 def test_a_declared_shape_is_checked_before_it_is_read():
     with h5py.File(write("run.nxs", isis_v2()), "a") as file:
         del file[f"raw_data_1/{DETECTOR}/counts"]
-        file.create_dataset(f"raw_data_1/{DETECTOR}/counts", (1, 10**6, 10**6), "i4", chunks=(1, 10, 10))
+        file.create_dataset(
+            f"raw_data_1/{DETECTOR}/counts", (1, 10**6, 10**6), "i4", chunks=(1, 10, 10)
+        )
     assert "limit" in refused("info", "run.nxs")
 
 
-ODD = st.sampled_from([0, -1, 1e30, np.nan, "text", [], [1, 2, 3], np.zeros((2, 2, 2, 2)), (1, "furlong"), h5py.SoftLink("/nowhere")])
+ODD = st.sampled_from(
+    [
+        0,
+        -1,
+        1e30,
+        np.nan,
+        "text",
+        [],
+        [1, 2, 3],
+        np.zeros((2, 2, 2, 2)),
+        (1, "furlong"),
+        h5py.SoftLink("/nowhere"),
+    ]
+)
 
 
 @settings(max_examples=150)

@@ -33,14 +33,21 @@ def sources(tmp_path_factory):
         run(*git, *words)
     run(sys.executable, "-m", "build", home)
     (wheel,), (sdist,) = (home.glob(f"dist/*.{ending}") for ending in ("whl", "tar.gz"))
-    return {"wheel": wheel, "sdist": sdist, "git": f"git+{home.as_uri()}", "example": home / "examples/two_site_plugin"}
+    return {
+        "wheel": wheel,
+        "sdist": sdist,
+        "git": f"git+{home.as_uri()}",
+        "example": home / "examples/two_site_plugin",
+    }
 
 
 def test_what_is_shipped(sources):
     names = zipfile.ZipFile(sources["wheel"]).namelist()
     for package in ("plugin", "functions", "readers"):
         assert f"musr_oqs_{package}/py.typed" in names
-    assert "musr_oqs_plugin/hosts/musrfit_bridge.h" in names and any(name.endswith("/LICENSE") for name in names)
+    assert "musr_oqs_plugin/hosts/musrfit_bridge.h" in names and any(
+        name.endswith("/LICENSE") for name in names
+    )
     with tarfile.open(sources["sdist"]) as archive:
         assert any(name.endswith("/CITATION.cff") for name in archive.getnames())
 
@@ -57,10 +64,19 @@ def test_it_installs_and_runs_the_main_job(sources, kind):
             cache.touch(mode=0o444)
     Path("no home").touch()
     home = str(Path("no home" if kind == "wheel" else ".").absolute())
-    environment = {k: v for k, v in os.environ.items() if not k.startswith(("XDG_", "NUMBA_", "PYTHON"))} | {"HOME": home}
+    environment = {
+        k: v for k, v in os.environ.items() if not k.startswith(("XDG_", "NUMBA_", "PYTHON"))
+    } | {"HOME": home}
     before, command = set(Path("env").rglob("musr_oqs_*/**/*")), scripts / "musr-oqs"
     runs = run(command, "simulate", "--out", "runs", "--alpha", 1.03, env=environment)
-    run(command, "fit", *(line for line in runs.splitlines() if line.startswith("runs")), "--fix", "alpha=1.03", env=environment)
+    run(
+        command,
+        "fit",
+        *(line for line in runs.splitlines() if line.startswith("runs")),
+        "--fix",
+        "alpha=1.03",
+        env=environment,
+    )
     rate = json.loads(Path("results/result.json").read_text())["parameters"]["nu_i"]
     assert rate["value"] == pytest.approx(0.5, abs=3 * rate["error"]) and rate["error"] < 0.07
     assert set(Path("env").rglob("musr_oqs_*/**/*")) == before

@@ -17,9 +17,21 @@ from musr_oqs_plugin.data.locate import format_numbers, parse_numbers
 def run_of(data, pulsed=True, t0=9.5, **more):
     detectors, bins = data.shape[1:]
     half = detectors // 2
-    groups = {"forward": tuple(range(1, half + 1)), "backward": tuple(range(half + 1, detectors + 1))}
+    groups = {
+        "forward": tuple(range(1, half + 1)),
+        "backward": tuple(range(half + 1, detectors + 1)),
+    }
     good = np.tile([int(t0) + 1, bins - 1], (detectors, 1))
-    return oqs.Run(counts=data, bin_width=0.016, t0=np.full(detectors, t0), good_bins=good, pulsed=pulsed, field=0.0, **groups, **more)
+    return oqs.Run(
+        counts=data,
+        bin_width=0.016,
+        t0=np.full(detectors, t0),
+        good_bins=good,
+        pulsed=pulsed,
+        field=0.0,
+        **groups,
+        **more,
+    )
 
 
 @given(st.floats(0.5, 2), st.floats(0.7, 1.4), st.integers(1, 9))
@@ -28,7 +40,9 @@ def test_alpha_beta_and_packing_follow_their_definitions(alpha, beta, packing):
     size = 590 // packing
     f, b = data[0, :, 10 : 10 + size * packing].reshape(2, size, packing).sum(axis=2)
     spectrum = oqs.reduce(run_of(data), mantid_alpha=1 / alpha, beta=beta, packing=packing)
-    np.testing.assert_allclose(spectrum.asymmetry, (alpha * f - b) / (alpha * beta * f + b), atol=1e-12)
+    np.testing.assert_allclose(
+        spectrum.asymmetry, (alpha * f - b) / (alpha * beta * f + b), atol=1e-12
+    )
     np.testing.assert_allclose(spectrum.t, (np.arange(size) + 0.5) * packing * 0.016)
 
 
@@ -64,7 +78,9 @@ def test_counts_near_the_limit_of_32_bits_do_not_overflow():
 def test_runs_add_and_detectors_can_be_left_out():
     first, second = counts(), counts(seed=1)
     added = oqs.reduce([run_of(first), run_of(second)], exclude="2,3")
-    np.testing.assert_allclose(added.asymmetry, oqs.reduce(run_of((first + second)[:, [0, 3]])).asymmetry)
+    np.testing.assert_allclose(
+        added.asymmetry, oqs.reduce(run_of((first + second)[:, [0, 3]])).asymmetry
+    )
     with pytest.raises(oqs.InputError, match="its field, 5 G, differs"):
         oqs.reduce([run_of(first), replace(run_of(second), field=5)])
     with pytest.raises(oqs.InputError, match="no detector 9"):
@@ -73,8 +89,12 @@ def test_runs_add_and_detectors_can_be_left_out():
 
 def test_wide_bins_are_fitted_by_their_average():
     truth = {"amplitude": 0.2, "delta": 0.6, "background": 0.0}
-    spectrum = oqs.reduce(oqs.simulate("static_kt", truth, events=1e10), alpha=1, packing=20, widen_to=2)
-    assert spectrum.width[-1] == pytest.approx(2, abs=0.02) and spectrum.width[0] == pytest.approx(0.32)
+    spectrum = oqs.reduce(
+        oqs.simulate("static_kt", truth, events=1e10), alpha=1, packing=20, widen_to=2
+    )
+    assert spectrum.width[-1] == pytest.approx(2, abs=0.02) and spectrum.width[0] == pytest.approx(
+        0.32
+    )
     assert_recovered(oqs.fit(spectrum, "static_kt"), truth)
     assert oqs.fit(replace(spectrum, width=0.0), "static_kt").chi2 > 100
 
@@ -93,10 +113,22 @@ def test_lists_of_numbers_read_back(numbers):
 @pytest.mark.parametrize("name", ["a.dat", "a.csv", "a.nxs"])
 @given(title=st.text(max_size=700), alpha=st.sampled_from([None, 1.03]))
 def test_a_saved_spectrum_reads_back_unchanged(name, title, alpha):
-    spectrum = replace(oqs.read_spectrum(example(3), alpha=alpha, packing=30, widen_to=1), title=title)
+    spectrum = replace(
+        oqs.read_spectrum(example(3), alpha=alpha, packing=30, widen_to=1), title=title
+    )
     oqs.write_spectrum(spectrum, name)
     again = oqs.read_spectrum(name)
-    for key in ("t", "asymmetry", "error", "width", "field", "temperature", "title", "alpha", "simulated"):
+    for key in (
+        "t",
+        "asymmetry",
+        "error",
+        "width",
+        "field",
+        "temperature",
+        "title",
+        "alpha",
+        "simulated",
+    ):
         np.testing.assert_array_equal(getattr(again, key), getattr(spectrum, key))
 
 

@@ -24,7 +24,12 @@ def results():
         for k in (1, 2, 3)
         for s in spectra((0, 5), values=KT | {"nu": 0.2 * k}, temperature=100 * k, packing=25)
     ]
-    more = {"derive": {"tiny": "nu * 1e-23"}, "profile": ["nu"], "contour": ["nu,delta"], "minos": True}
+    more = {
+        "derive": {"tiny": "nu * 1e-23"},
+        "profile": ["nu"],
+        "contour": ["nu,delta"],
+        "minos": True,
+    }
     return {
         "fit": oqs.fit(data[:2], "dynamic_kt", **more),
         "comparison": oqs.compare(data[:2], ["static_kt", "dynamic_kt"]),
@@ -38,10 +43,25 @@ def test_a_result_loads_back_whole_and_titles_stay_text(results, kind):
     assert oqs.load_result("out") == result
     page = Path("out/report.html").read_text()
     for html in (page, result._repr_html_()):
-        assert "<script" not in html and re.findall(r'(?:src|href)="(.{10})', html) == ["data:image"]
-    assert "Hayano" in page and "Correlations" in page and "Settings" in page and "\x1b" not in str(result)
-    cells = [cell for path in paths if path.suffix == ".csv" for row in csv.reader(path.read_text().splitlines()) for cell in row]
-    assert any(cell.startswith("'=HYPERLINK") for cell in cells) and not any(cell.startswith("=") for cell in cells)
+        assert "<script" not in html and re.findall(r'(?:src|href)="(.{10})', html) == [
+            "data:image"
+        ]
+    assert (
+        "Hayano" in page
+        and "Correlations" in page
+        and "Settings" in page
+        and "\x1b" not in str(result)
+    )
+    cells = [
+        cell
+        for path in paths
+        if path.suffix == ".csv"
+        for row in csv.reader(path.read_text().splitlines())
+        for cell in row
+    ]
+    assert any(cell.startswith("'=HYPERLINK") for cell in cells) and not any(
+        cell.startswith("=") for cell in cells
+    )
 
 
 def test_small_values_survive(results):
@@ -54,7 +74,9 @@ def test_small_values_survive(results):
 @given(st.floats(-1, 1), st.floats(1e-6, 10), st.integers(-40, 40))
 def test_a_printed_value_is_good_to_a_tenth_of_its_error(value, error, power):
     value, error = value * 10.0**power, error * 10.0**power
-    first, second, exponent = re.fullmatch(r"\(?(\S+) ± ([\d.]+)\)?(.*)", with_error(value, error)).groups()
+    first, second, exponent = re.fullmatch(
+        r"\(?(\S+) ± ([\d.]+)\)?(.*)", with_error(value, error)
+    ).groups()
     assert float(first + exponent) == pytest.approx(value, abs=0.06 * error)
     assert float(second + exponent) == pytest.approx(error, rel=0.06, abs=0)
 
@@ -66,7 +88,10 @@ def test_simulated_data_are_labelled_everywhere():
     assert "simulated" in oqs.plot_result(result).get_suptitle()
 
 
-@pytest.mark.parametrize(("change", "said"), [({"format": 2}, "Upgrade"), ({"chi2": "x"}, "chi2"), ({"kind": "x"}, "not a result")])
+@pytest.mark.parametrize(
+    ("change", "said"),
+    [({"format": 2}, "Upgrade"), ({"chi2": "x"}, "chi2"), ({"kind": "x"}, "not a result")],
+)
 def test_a_spoilt_result_is_named(results, change, said):
     Path("r.json").write_text(json.dumps(results["fit"].model_dump() | change))
     with pytest.raises(oqs.InputError, match=f"r.json: .*{said}"):
@@ -78,9 +103,13 @@ def test_files_of_format_1_still_open():
     folder = ROOT / "tests" / "format_1"
     for kind in ("fit", "comparison", "scan"):
         stored = json.loads((folder / f"{kind}.json").read_text())
-        loaded = oqs.load_result(folder / f"{kind}.json").model_dump(mode="json", exclude_unset=True)
+        loaded = oqs.load_result(folder / f"{kind}.json").model_dump(
+            mode="json", exclude_unset=True
+        )
         assert loaded == stored
     expected = oqs.get_function("static_kt")(2.0, delta=0.27)
     assert oqs.load_table(folder / "table.h5")(2.0, delta=0.27) == pytest.approx(expected, abs=1e-3)
-    assert [oqs.read_spectrum(folder / f"spectrum.{end}").field for end in ("dat", "csv", "nxs")] == [5] * 3
+    assert [
+        oqs.read_spectrum(folder / f"spectrum.{end}").field for end in ("dat", "csv", "nxs")
+    ] == [5] * 3
     assert oqs.run_job(folder / "job.toml")["delta"].value == pytest.approx(0.3, abs=0.02)

@@ -24,7 +24,9 @@ def table(rows=ROWS, mark=" "):
 
 
 def assert_rows(spectrum):
-    np.testing.assert_allclose(np.column_stack([spectrum.t, spectrum.asymmetry, spectrum.error]), ROWS, atol=1e-9)
+    np.testing.assert_allclose(
+        np.column_stack([spectrum.t, spectrum.asymmetry, spectrum.error]), ROWS, atol=1e-9
+    )
 
 
 @settings(max_examples=100)
@@ -38,14 +40,23 @@ def assert_rows(spectrum):
 )
 def test_however_it_is_saved(encoding, end, marks, case, title, units):
     header = marks[0].join([f"Time ({units[0]})", f"Asymmetry ({units[2]})", "Error"])
-    body = table(ROWS * [units[1], units[3], units[3]], "|").replace(".", marks[1]).replace("|", marks[0])
+    body = (
+        table(ROWS * [units[1], units[3], units[3]], "|")
+        .replace(".", marks[1])
+        .replace("|", marks[0])
+    )
     spectrum = read(case(f"{title}{header}\n{body}").replace("\n", end), encoding)
     assert_rows(spectrum)
     assert not spectrum.warnings
 
 
 def test_mantids_several_spectra():
-    text = "# X , Y , E Distribution=true\n1\n" + table(ROWS * [1, 0.5, 1], ",") + "2\n" + table(mark=",")
+    text = (
+        "# X , Y , E Distribution=true\n1\n"
+        + table(ROWS * [1, 0.5, 1], ",")
+        + "2\n"
+        + table(mark=",")
+    )
     assert "2 data sets" in read(text).warnings[0]
     assert_rows(read(text, dataset=2))
 
@@ -76,14 +87,19 @@ def test_a_missing_field_is_asked_for():
     assert cli("fit", "a.txt", "--model", "cosine", "--field", "0").status == 0
 
 
-@pytest.mark.parametrize(("bad", "said"), [("9 0.1 0.1", "line 5: the time"), ("0.9 oops 0.1", "line 4: 'oops'"), ("0.9 0.1", "line 4")])
+@pytest.mark.parametrize(
+    ("bad", "said"),
+    [("9 0.1 0.1", "line 5: the time"), ("0.9 oops 0.1", "line 4: 'oops'"), ("0.9 0.1", "line 4")],
+)
 def test_a_bad_row_is_named(bad, said):
     with pytest.raises(oqs.InputError, match=said):
         read(table(ROWS[:3]) + bad + "\n" + table(ROWS[3:]))
 
 
 @settings(max_examples=150)
-@given(st.integers(0, 400), st.integers(0, 30), st.text("0123456789.,;eE-+ \t\n#\"%naif", max_size=12))
+@given(
+    st.integers(0, 400), st.integers(0, 30), st.text('0123456789.,;eE-+ \t\n#"%naif', max_size=12)
+)
 def test_a_spoilt_file_gives_a_spectrum_or_a_message(place, cut, text):
     whole = "# Field: 5 G\ntime,asymmetry,error\n" + table(mark=",")
     try:

@@ -99,7 +99,8 @@ def invert(loss: Callable[[Complex], Complex], t: Array, band: float, work: floa
     if terms.sum() > min(MAX_TERMS, MAX_WORK / work):
         raise LimitError(
             f"reaching {t.max():.3g} µs at this field and width would take more than the limit of "
-            f"{int(min(MAX_TERMS, MAX_WORK / work)):,} frequencies. Lower them, or shorten the time range."
+            f"{int(min(MAX_TERMS, MAX_WORK / work)):,} frequencies. "
+            "Lower them, or shorten the time range."
         )
     counts = terms.astype(np.int64)
     s, weights = _lines(ends, counts, band)

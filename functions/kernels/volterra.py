@@ -58,11 +58,11 @@ def _direct(t: Array, delta: float, nu: float, omega: float, pull: float) -> Arr
         )
     variance = np.zeros(count)
     for split, weight in ((1, 1 / 24), (2, -16 / 15), (3, 81 / 40)):
-        tau = h / split * np.arange(split * reach, -1, -1)
+        tau = h / split * np.arange(split * reach, -1, -1, dtype=np.float64)
         e = np.exp((1j * omega - nu) * tau - 2 * delta**2 * second_order(nu, tau))
         fine = _trapezoid(e.real.copy(), e.imag.copy(), pull, h / split, split * (count - 1) + 1)
         variance += weight * fine[::split]
-    return interpolate(h * np.arange(count), 4 * delta**2 * variance, t)
+    return interpolate(h * np.arange(count, dtype=np.float64), 4 * delta**2 * variance, t)
 
 
 def _two_poles(t: Array, delta: float, z: complex, pull: float) -> Array:

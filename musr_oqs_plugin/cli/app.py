@@ -31,7 +31,9 @@ def _show_version(asked: bool) -> None:
 
 @app.callback()
 def _start(
-    _: Annotated[bool, typer.Option("--version", callback=_show_version, help="Print the version.")] = False,
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
 ) -> None:
     """Fit muon spin relaxation with Kubo-Toyabe functions and the spin equation with memory.
 
@@ -61,7 +63,10 @@ def progress() -> Iterator[None]:
     from rich.console import Console
     from rich.text import Text
 
-    with Console(stderr=True).status("") as status, listening(lambda m: status.update(Text(one_line(m)))):
+    with (
+        Console(stderr=True).status("") as status,
+        listening(lambda m: status.update(Text(one_line(m)))),
+    ):
         yield
 
 
@@ -85,14 +90,19 @@ def command(panel: str) -> Callable[[Callable[..., None]], None]:
 
     def add(function: Callable[..., None]) -> None:
         own = inspect.signature(function).parameters.values()
-        groups: dict[str, Any] = {p.name: p.annotation for p in own if dataclasses.is_dataclass(p.annotation)}
+        groups: dict[str, Any] = {
+            p.name: p.annotation for p in own if dataclasses.is_dataclass(p.annotation)
+        }
         parts = {name: inspect.signature(group).parameters for name, group in groups.items()}
         flat = [each for p in own for each in (parts[p.name].values() if p.name in parts else [p])]
 
         @functools.wraps(function)
         def run(**given: Any) -> None:
             with _plain_messages():
-                built = {n: group(**{key: given.pop(key) for key in parts[n]}) for n, group in groups.items()}
+                built = {
+                    n: group(**{key: given.pop(key) for key in parts[n]})
+                    for n, group in groups.items()
+                }
                 function(**given, **built)
 
         run.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in flat])  # type: ignore[attr-defined]

@@ -8,7 +8,20 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from .app import NOT_VALID, command, progress, say
-from .options import Balance, Data, Fitting, Out, Reducing, Text, Texts, Working, given, numbers, option, pair
+from .options import (
+    Balance,
+    Data,
+    Fitting,
+    Out,
+    Reducing,
+    Text,
+    Texts,
+    Working,
+    given,
+    numbers,
+    option,
+    pair,
+)
 
 if TYPE_CHECKING:
     from ..fitting.result import Result
@@ -24,14 +37,18 @@ Runs = Annotated[
         "perhaps followed by other runs to use it on.",
     ),
 ]
-Model = Annotated[Text, option("A function, or a sum or product of them. Default: spin_sde.", "EXPR")]
+Model = Annotated[
+    Text, option("A function, or a sum or product of them. Default: spin_sde.", "EXPR")
+]
 
 
 @dataclass(frozen=True)
 class Sources:
     data: Data = None
     out: Out = None
-    field: Annotated[Text, option("The signed field in G: one for all runs, or one for each.", "G,...")] = None
+    field: Annotated[
+        Text, option("The signed field in G: one for all runs, or one for each.", "G,...")
+    ] = None
     calibration: Annotated[Text, option("A transverse-field run that gives alpha.", "RUN")] = None
 
 
@@ -48,7 +65,13 @@ def report(result: "Result", files: Sequence[Path] = ()) -> None:
         raise typer.Exit(NOT_VALID)
 
 
-def _run(runs: list[str], sources: Sources, groups: tuple[Reducing, Balance, Fitting], working: Working, **more: Any) -> None:
+def _run(
+    runs: list[str],
+    sources: Sources,
+    groups: tuple[Reducing, Balance, Fitting],
+    working: Working,
+    **more: Any,
+) -> None:
     with progress():
         from ..report.saving import check_folder, write_result
         from ..studies.amending import amended
@@ -59,7 +82,14 @@ def _run(runs: list[str], sources: Sources, groups: tuple[Reducing, Balance, Fit
         reducing, balance, fitting = (group.settings() for group in groups)
         kept = [Path(runs[0])] if is_job(Path(runs[0])) else []
         job, before = read_job(kept[0]) if kept else (Job()._from(Path()), [])
-        changes = given({**fitting, "fix": balance | fitting.get("fix", {}), "reduction": reducing, "runs": runs[len(kept) :]})
+        changes = given(
+            {
+                **fitting,
+                "fix": balance | fitting.get("fix", {}),
+                "reduction": reducing,
+                "runs": runs[len(kept) :],
+            }
+        )
         changes |= given({"data": sources.data, "calibration": sources.calibration})
         changes |= {key: value for key, value in more.items() if value is not None}
         job = amended(job, changes, numbers(sources.field, "--field") if sources.field else [])
@@ -77,7 +107,9 @@ def fit(
     model: Model = None,
     *,
     sources: Sources,
-    covariance: Annotated[Texts, option("The data's covariance, as .npy or text: one, or one a run.", "FILE", "Fit")] = None,
+    covariance: Annotated[
+        Texts, option("The data's covariance, as .npy or text: one, or one a run.", "FILE", "Fit")
+    ] = None,
     fitting: Fitting,
     balance: Balance,
     reducing: Reducing,
@@ -85,14 +117,21 @@ def fit(
 ) -> None:
     """Fit one model to several runs at once, or run a job file."""
     files = covariance and [str(Path(name).absolute()) for name in covariance]
-    _run(runs, sources, (reducing, balance, fitting), working, model=model, covariance=files or None)
+    _run(
+        runs, sources, (reducing, balance, fitting), working, model=model, covariance=files or None
+    )
 
 
 @command(_PANEL)
 def compare(
     runs: Runs,
-    model: Annotated[Texts, option("Repeat for each model. Default: dynamic_kt, ito_kadono and spin_sde.", "EXPR")] = None,
-    bootstrap: Annotated[int | None, option("Data sets to simulate for the test of Λ = 0.", "N")] = None,
+    model: Annotated[
+        Texts,
+        option("Repeat for each model. Default: dynamic_kt, ito_kadono and spin_sde.", "EXPR"),
+    ] = None,
+    bootstrap: Annotated[
+        int | None, option("Data sets to simulate for the test of Λ = 0.", "N")
+    ] = None,
     seed: Annotated[int | None, option("Of the bootstrap.", "N")] = None,
     *,
     sources: Sources,
@@ -109,12 +148,23 @@ def compare(
 
 @command(_PANEL)
 def scan(
-    runs: Annotated[list[str], typer.Argument(metavar="RUN...", help="A folder, files, run numbers (101-160), or a job file.")],
+    runs: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="RUN...", help="A folder, files, run numbers (101-160), or a job file."
+        ),
+    ],
     model: Model = None,
-    arrhenius: Annotated[Text, option("The temperatures of the Arrhenius fit, in K.", "LOW:HIGH")] = None,
+    arrhenius: Annotated[
+        Text, option("The temperatures of the Arrhenius fit, in K.", "LOW:HIGH")
+    ] = None,
     plateau: Annotated[bool | None, option("Add a constant rate to the Arrhenius law.")] = None,
-    temperature: Annotated[Text, option("Group by the set (the default) or logged temperature.", "KIND")] = None,
-    within: Annotated[float | None, option("Temperatures this close are one. Default: 2%, at most 1 K.", "K")] = None,
+    temperature: Annotated[
+        Text, option("Group by the set (the default) or logged temperature.", "KIND")
+    ] = None,
+    within: Annotated[
+        float | None, option("Temperatures this close are one. Default: 2%, at most 1 K.", "K")
+    ] = None,
     *,
     sources: Sources,
     fitting: Fitting,
@@ -124,12 +174,16 @@ def scan(
 ) -> None:
     """Fit each temperature of a series, then the Arrhenius law. A rerun keeps finished fits."""
     span = arrhenius and pair(arrhenius, "--arrhenius", "LOW:HIGH")
-    table = given({"arrhenius": span, "plateau": plateau, "temperature": temperature, "within": within})
+    table = given(
+        {"arrhenius": span, "plateau": plateau, "temperature": temperature, "within": within}
+    )
     _run(runs, sources, (reducing, balance, fitting), working, model=model, scan=table)
 
 
 @command(_PANEL)
-def msr(file: Annotated[Path, typer.Argument(help="A musrfit input file.")], out: Out = None) -> None:
+def msr(
+    file: Annotated[Path, typer.Argument(help="A musrfit input file.")], out: Out = None
+) -> None:
     """Fit a musrfit input file as it stands, and write an updated copy."""
     with progress():
         from ..msr.running import fit_and_save

@@ -15,15 +15,21 @@ _PANEL = "Other programs"
 @command(_PANEL)
 def musrfit_plugin(
     out: Annotated[Path, option("The folder for the library.", "DIR")],
-    root: Annotated[Path | None, option("ROOT's folder. Default: ROOTSYS, or root-config's.", "DIR")] = None,
+    root: Annotated[
+        Path | None, option("ROOT's folder. Default: ROOTSYS, or root-config's.", "DIR")
+    ] = None,
     musrfit: Annotated[Path | None, option("musrfit's folder. Default: ROOT's.", "DIR")] = None,
-    flag: Annotated[Texts, option("One more flag for the compiler. May be repeated.", "FLAG")] = None,
+    flag: Annotated[
+        Texts, option("One more flag for the compiler. May be repeated.", "FLAG")
+    ] = None,
 ) -> None:
     """Build the userFcn library for musrfit, and print the THEORY lines."""
     from ..hosts.musrfit import build_library
 
     lines = build_library(out, root, musrfit, flag or ())
-    print("# Put a parameter's number, mapN or funN for each name; those in brackets may be left off.")
+    print(
+        "# Put a parameter's number, mapN or funN for each name; those in brackets may be left off."
+    )
     print("# The frequency is in MHz, as from: fun1 = gamma_mu * parN. Phases are in degrees.")
     print("# Give widths, rates and lambdas the lower bound 0.")
     if str(out.absolute()) not in lines[0]:
@@ -32,7 +38,9 @@ def musrfit_plugin(
 
 
 @command(_PANEL)
-def mantid_plugin(out: Annotated[Path, option("One of Mantid's folders for Python plug-ins.", "DIR")]) -> None:
+def mantid_plugin(
+    out: Annotated[Path, option("One of Mantid's folders for Python plug-ins.", "DIR")],
+) -> None:
     """Write the file that makes our functions Mantid's."""
     from ..hosts.mantid import write_stub
 
@@ -50,5 +58,8 @@ def export(
     from ..studies.results import load_result
 
     if not isinstance(fit := load_result(result), FitResult):
-        raise InputError(f"{result}: this is not one fit. Name the result of a fit, or a file in a scan's groups/.")
+        raise InputError(
+            f"{result}: this is not one fit. "
+            "Name the result of a fit, or a file in a scan's groups/."
+        )
     print(f"Saved {export_msr(fit, out)}")

@@ -12,25 +12,42 @@ from .options import Set, Text, Texts, Working, named, numbers, option
 
 _PANEL = "Models"
 
-Model = Annotated[str, typer.Argument(metavar="EXPR", help="A function, or a sum or product of them.")]
+Model = Annotated[
+    str, typer.Argument(metavar="EXPR", help="A function, or a sum or product of them.")
+]
 
 
 @command(_PANEL)
-def functions(name: Annotated[Text, typer.Argument(help="One function to describe.")] = None) -> None:
+def functions(
+    name: Annotated[Text, typer.Argument(help="One function to describe.")] = None,
+) -> None:
     """List the fit functions, or one function's parameters."""
     from ..model.registry import all_functions, get_function
 
     if name is None:
         for known, function in all_functions().items():
-            print(f"{known}({', '.join(p.name for p in function.parameters)})\n    {function.summary}")
+            print(
+                f"{known}({', '.join(p.name for p in function.parameters)})\n    {function.summary}"
+            )
         return
     function = get_function(name)
     rows = [
-        [p.name, p.unit, f"{p.default:g}{' (fixed)' * p.fixed}", f"{p.lower:g} to {p.upper:g}", p.meaning]
+        [
+            p.name,
+            p.unit,
+            f"{p.default:g}{' (fixed)' * p.fixed}",
+            f"{p.lower:g} to {p.upper:g}",
+            p.meaning,
+        ]
         for p in function.parameters
     ]
     table = columns([["parameter", "unit", "default", "limits", "meaning"], *rows])
-    print(f"{function.name}: {function.summary}", table, *(f"Cite: {text}" for text in function.citations), sep="\n\n")
+    print(
+        f"{function.name}: {function.summary}",
+        table,
+        *(f"Cite: {text}" for text in function.citations),
+        sep="\n\n",
+    )
 
 
 @command(_PANEL)
@@ -54,26 +71,42 @@ def curve(
     fields = numbers(field, "--field")
     with progress():
         curves = {f"{b:g} G": function(t, field=b, **chosen) for b in fields}
-        errors = {f"{b:g} G": function.numerical_error(t, field=b, **chosen) for b in fields if error}
+        errors = {
+            f"{b:g} G": function.numerical_error(t, field=b, **chosen) for b in fields if error
+        }
     if plot:
         from ..report.panels import save_figure
         from ..report.plots import plot_curves
 
-        title = f"{function.name}: " + ", ".join(f"{name} = {value:g}" for name, value in chosen.items())
+        title = f"{function.name}: " + ", ".join(
+            f"{name} = {value:g}" for name, value in chosen.items()
+        )
         save_figure(plot_curves(t, curves, title), plot, function._files)
         return
-    header = ["time_us", *(f"value at {name}" for name in curves), *(f"error at {name}" for name in errors)]
-    print(csv_text(header, np.column_stack([t, *curves.values(), *errors.values()]).tolist()), end="")
+    header = [
+        "time_us",
+        *(f"value at {name}" for name in curves),
+        *(f"error at {name}" for name in errors),
+    ]
+    print(
+        csv_text(header, np.column_stack([t, *curves.values(), *errors.values()]).tolist()), end=""
+    )
 
 
 @command(_PANEL)
 def simulate(
     out: Annotated[Path, option("The folder for the runs.", "DIR")],
     model: Annotated[str, typer.Option(help="The true model.", metavar="EXPR")] = "spin_sde",
-    values: Annotated[Texts, option("A true value; it may use the temperature T.", "NAME=EXPR", None, "--set")] = None,
+    values: Annotated[
+        Texts, option("A true value; it may use the temperature T.", "NAME=EXPR", None, "--set")
+    ] = None,
     field: Annotated[str, typer.Option(help="A run for each field.", metavar="G,...")] = "0,5,10",
-    temperature: Annotated[str, typer.Option(help="And for each temperature.", metavar="K,...")] = "300",
-    calibration: Annotated[float | None, option("First, a run in this transverse field.", "G")] = None,
+    temperature: Annotated[
+        str, typer.Option(help="And for each temperature.", metavar="K,...")
+    ] = "300",
+    calibration: Annotated[
+        float | None, option("First, a run in this transverse field.", "G")
+    ] = None,
     events: Annotated[float, typer.Option(help="Counts in each run.")] = 5e7,
     alpha: Annotated[float, typer.Option(help="The true alpha, as in musrfit.")] = 1.0,
     detectors: Annotated[int, typer.Option(help="Half are forward.")] = 32,
@@ -85,7 +118,15 @@ def simulate(
     """Write simulated ISIS-style runs with Poisson counts, and their true values."""
     from ..data.simulation import simulate_series
 
-    setup = {"events": events, "alpha": alpha, "detectors": detectors, "bins": bins, "number": number, "seed": seed, "title": title}
+    setup = {
+        "events": events,
+        "alpha": alpha,
+        "detectors": detectors,
+        "bins": bins,
+        "number": number,
+        "seed": seed,
+        "title": title,
+    }
     places = numbers(temperature, "--temperature"), numbers(field, "--field")
     with progress():
         paths = simulate_series(out, model, named(values, "--set"), *places, calibration, setup)
@@ -96,8 +137,13 @@ def simulate(
 def table(
     model: Model,
     out: Annotated[Path, option("The HDF5 file to write.", "FILE")],
-    grid: Annotated[Texts, option("LOW:HIGH:COUNT, the same with :log, or values. May be repeated.", "NAME=GRID")] = None,
-    field: Annotated[str, typer.Option(help="Listed fields, or a grid of them.", metavar="GRID")] = "0",
+    grid: Annotated[
+        Texts,
+        option("LOW:HIGH:COUNT, the same with :log, or values. May be repeated.", "NAME=GRID"),
+    ] = None,
+    field: Annotated[
+        str, typer.Option(help="Listed fields, or a grid of them.", metavar="GRID")
+    ] = "0",
     tmax: Annotated[float, typer.Option(help="The last time.", metavar="US")] = 32.0,
     points: Annotated[int, typer.Option(help="The number of times.")] = 801,
     *,
@@ -108,14 +154,24 @@ def table(
 
     axes = {"field": field} | named(grid, "--grid", "GRID")
     with progress():
-        function = make_table(model, out, axes, tmax=tmax, points=points, workers=working.workers, scheduler=working.scheduler)
+        function = make_table(
+            model,
+            out,
+            axes,
+            tmax=tmax,
+            points=points,
+            workers=working.workers,
+            scheduler=working.scheduler,
+        )
     error = function._leaves[0].definition.tolerance
     print(f"Saved {out}. Its largest measured interpolation error is {error:.2g}.")
 
 
 @command(_PANEL)
 def explore(
-    run: Annotated[Path | None, typer.Argument(help="A run of your own to lay over the curves.")] = None,
+    run: Annotated[
+        Path | None, typer.Argument(help="A run of your own to lay over the curves.")
+    ] = None,
     port: Annotated[int | None, option("Default: a free one.", "N")] = None,
     browser: Annotated[bool, typer.Option(help="Open the page in a browser.")] = True,
 ) -> None:

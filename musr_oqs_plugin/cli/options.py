@@ -11,7 +11,9 @@ from ..errors import InputError
 
 
 def option(text: str, metavar: str | None = None, panel: str | None = None, *names: str) -> Any:
-    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel, show_default=False)
+    return typer.Option(
+        *names, help=text, metavar=metavar, rich_help_panel=panel, show_default=False
+    )
 
 
 def _reducing(text: str, metavar: str | None = None, *names: str) -> Any:
@@ -24,7 +26,9 @@ def _fitting(text: str, metavar: str | None = None, *names: str) -> Any:
 
 Text = str | None
 Texts = list[str] | None
-Data = Annotated[Path | None, option("The folder in which to look for runs and run numbers.", "DIR")]
+Data = Annotated[
+    Path | None, option("The folder in which to look for runs and run numbers.", "DIR")
+]
 Out = Annotated[Path | None, option("The folder for the output. Default: results.", "DIR")]
 Set = Annotated[Texts, option("A parameter's value. May be repeated.", "NAME=VALUE", None, "--set")]
 
@@ -33,7 +37,9 @@ def numbers(text: str, flag: str, separator: str = ",") -> list[float]:
     try:
         return [float(word) for word in text.split(separator)]
     except ValueError:
-        raise InputError(f"{flag} '{text}' is not understood. Write numbers, as in 0.5{separator}10.") from None
+        raise InputError(
+            f"{flag} '{text}' is not understood. Write numbers, as in 0.5{separator}10."
+        ) from None
 
 
 def named(given: Sequence[str] | None, flag: str, form: str = "VALUE") -> dict[str, str]:
@@ -41,7 +47,9 @@ def named(given: Sequence[str] | None, flag: str, form: str = "VALUE") -> dict[s
     for text in given or ():
         name, _, value = (part.strip() for part in text.partition("="))
         if not (name and value) or name in found:
-            raise InputError(f"{flag} '{text}' is not understood. Write NAME={form}, once for each name.")
+            raise InputError(
+                f"{flag} '{text}' is not understood. Write NAME={form}, once for each name."
+            )
         found[name] = value
     return found
 
@@ -63,16 +71,24 @@ class Reducing:
     exclude: Annotated[Text, _reducing("Detectors to leave out.", "3,17")] = None
     periods: Annotated[Text, _reducing("A period, a sum or a difference.", "1+2")] = None
     dead_time: Annotated[bool | None, _reducing("Correct for dead time. Default: yes.")] = None
-    t0: Annotated[Text, _reducing("Time zero in µs: one, one a group, or one a detector.", "US,...")] = None
+    t0: Annotated[
+        Text, _reducing("Time zero in µs: one, one a group, or one a detector.", "US,...")
+    ] = None
     t0_bin: Annotated[Text, _reducing("The same as bin numbers, from 0.", "BIN,...")] = None
     good_bins: Annotated[Text, _reducing("The bins to use.", "FIRST-LAST")] = None
-    background_bins: Annotated[Text, _reducing("Bins before time zero, a range a group, or none.", "FIRST-LAST")] = None
+    background_bins: Annotated[
+        Text, _reducing("Bins before time zero, a range a group, or none.", "FIRST-LAST")
+    ] = None
     packing: Annotated[int | None, _reducing("Raw bins in a point.", "N")] = None
-    widen_to: Annotated[float | None, _reducing("Widen the bins with time, to this at 10 µs.", "US")] = None
+    widen_to: Annotated[
+        float | None, _reducing("Widen the bins with time, to this at 10 µs.", "US")
+    ] = None
     tmin: Annotated[float | None, _reducing("The first time.", "US")] = None
     tmax: Annotated[float | None, _reducing("The last time.", "US")] = None
     errors: Annotated[Text, _reducing("unbiased (the default), or musrfit.", "KIND")] = None
-    unit: Annotated[Text, _reducing("Of a text file's asymmetry: fraction or percent.", "UNIT")] = None
+    unit: Annotated[Text, _reducing("Of a text file's asymmetry: fraction or percent.", "UNIT")] = (
+        None
+    )
     time_unit: Annotated[Text, _reducing("Of a text file's times: us or ns.", "UNIT")] = None
     dataset: Annotated[int | None, _reducing("Which of a text file's spectra, from 1.", "N")] = None
 
@@ -83,7 +99,9 @@ class Reducing:
 @dataclass(frozen=True)
 class Balance:
     alpha: Annotated[float | None, _reducing("musrfit's alpha: (αF − B)/(αF + B).", "X")] = None
-    mantid_alpha: Annotated[float | None, _reducing("Mantid's and WiMDA's: its reciprocal.", "X")] = None
+    mantid_alpha: Annotated[
+        float | None, _reducing("Mantid's and WiMDA's: its reciprocal.", "X")
+    ] = None
     beta: Annotated[float | None, _reducing("The ratio of the groups' asymmetries.", "X")] = None
 
     def settings(self) -> dict[str, Any]:
@@ -92,8 +110,12 @@ class Balance:
 
 @dataclass(frozen=True)
 class Fitting:
-    fix: Annotated[Texts, _fitting("Hold a parameter. Options with NAME may be repeated.", "NAME=VALUE")] = None
-    start: Annotated[Texts, _fitting("A start value, in place of the automatic one.", "NAME=VALUE")] = None
+    fix: Annotated[
+        Texts, _fitting("Hold a parameter. Options with NAME may be repeated.", "NAME=VALUE")
+    ] = None
+    start: Annotated[
+        Texts, _fitting("A start value, in place of the automatic one.", "NAME=VALUE")
+    ] = None
     free: Annotated[Texts, _fitting("Fit what is fixed by default, such as alpha.", "NAME")] = None
     bounds: Annotated[Texts, _fitting("Limits; either may be left out.", "NAME=LOW:HIGH")] = None
     tie: Annotated[Texts, _fitting("Compute a parameter from others.", "NAME=EXPR")] = None
@@ -101,29 +123,46 @@ class Fitting:
     per_run: Annotated[Texts, _fitting("One value for each run.", "NAME")] = None
     per_group: Annotated[Texts, _fitting("One value for each temperature.", "NAME")] = None
     derive: Annotated[Texts, _fitting("Report a quantity, with its error.", "NAME=EXPR")] = None
-    jump: Annotated[Texts, _fitting("A jump path, for D; the length in Å.", "SITES,VACANCY,LENGTH")] = None
+    jump: Annotated[
+        Texts, _fitting("A jump path, for D; the length in Å.", "SITES,VACANCY,LENGTH")
+    ] = None
     minos: Annotated[bool | None, _fitting("MINOS errors of every free parameter.")] = None
     profile: Annotated[Texts, _fitting("The profile of χ² along a parameter.", "NAME")] = None
     contour: Annotated[Texts, _fitting("Two parameters' joint region.", "NAME,NAME")] = None
     upper_limit: Annotated[Texts, _fitting("A 95% upper limit.", "NAME")] = None
     backend: Annotated[Text, _fitting("iminuit (the default), or lmfit.", "NAME")] = None
-    accuracy: Annotated[Text, _fitting("Of a simulation: draft, fast, default, high (the default here) or reference.", "LEVEL")] = None
+    accuracy: Annotated[
+        Text,
+        _fitting(
+            "Of a simulation: draft, fast, default, high (the default here) or reference.", "LEVEL"
+        ),
+    ] = None
 
     def settings(self) -> dict[str, Any]:
         found = asdict(self)
         for key in ("fix", "start", "tie", "derive"):
             found[key] = named(found[key], f"--{key}")
         for key, form in (("bounds", "LOW:HIGH"), ("constrain", "MEAN:SIGMA")):
-            found[key] = {n: pair(v, f"--{key}", f"NAME={form}") for n, v in named(found[key], f"--{key}", form).items()}
+            found[key] = {
+                n: pair(v, f"--{key}", f"NAME={form}")
+                for n, v in named(found[key], f"--{key}", form).items()
+            }
         for key in ("free", "per_run", "per_group", "profile", "upper_limit"):
             found[key] = ",".join(found[key] or ()).replace(",", " ").split()
         paths = [numbers(text, "--jump") for text in found.pop("jump") or ()]
         if any(len(path) != 3 for path in paths):
             raise InputError("--jump takes three numbers: SITES,VACANCY,LENGTH, as in 6,0.27,2.8.")
-        return given(found | {"jumps": [dict(zip(("sites", "vacancy", "length"), p, strict=True)) for p in paths]})
+        return given(
+            found
+            | {"jumps": [dict(zip(("sites", "vacancy", "length"), p, strict=True)) for p in paths]}
+        )
 
 
 @dataclass(frozen=True)
 class Working:
-    workers: Annotated[int | None, option("Local processes. Default: one a core.", "N", "Cores")] = None
-    scheduler: Annotated[Text, option("A Dask scheduler to use instead.", "ADDRESS", "Cores")] = None
+    workers: Annotated[
+        int | None, option("Local processes. Default: one a core.", "N", "Cores")
+    ] = None
+    scheduler: Annotated[Text, option("A Dask scheduler to use instead.", "ADDRESS", "Cores")] = (
+        None
+    )

@@ -13,39 +13,42 @@ from .options import Balance, Data, Reducing, given, option
 
 _PANEL = "Runs"
 
-Name = Annotated[str, typer.Argument(metavar="RUN", help="A file, a run number, or a sum such as 101+102.")]
+Name = Annotated[
+    str, typer.Argument(metavar="RUN", help="A file, a run number, or a sum such as 101+102.")
+]
 Field = Annotated[float | None, option("The field in G, in place of the file's.", "G")]
 
 
 @command(_PANEL)
 def info(
     runs: Annotated[list[str], typer.Argument(metavar="RUN...", help="Files or run numbers.")],
-    as_json: Annotated[bool, option("One JSON object for each file.", None, None, "--json")] = False,
+    as_json: Annotated[
+        bool, option("One JSON object for each file.", None, None, "--json")
+    ] = False,
     data: Data = None,
-    unit: Annotated[str | None, option("Of a text file's asymmetry: fraction or percent.", "UNIT")] = None,
+    unit: Annotated[
+        str | None, option("Of a text file's asymmetry: fraction or percent.", "UNIT")
+    ] = None,
     time_unit: Annotated[str | None, option("Of a text file's times: us or ns.", "UNIT")] = None,
 ) -> None:
     """What a file's header says."""
-    from ..data.facts import UNITS, facts_of
+    from ..data.facts import facts_of, facts_text
     from ..data.locate import locate
     from ..data.reading import load
     from ..data.settings import Reduction
-    from ..files import columns
 
     hints = Reduction._of(given({"unit": unit, "time_unit": time_unit}))._given()
     paths = [path for name in runs for added in locate(name, data or "") for path in added]
     for k, path in enumerate(paths):
         facts = facts_of(content := load(path, **hints))
         if as_json:
-            print(json.dumps(facts | {"warnings": content.warnings}, indent=1 if len(paths) == 1 else None))
+            print(
+                json.dumps(
+                    facts | {"warnings": content.warnings}, indent=1 if len(paths) == 1 else None
+                )
+            )
             continue
-        shown = {key: value for key, value in facts.items() if value not in ("", []) and value is not False}
-        rows = [
-            [key, "not given" if value is None else f"{value:.6g} {UNITS.get(key, '')}" if isinstance(value, float)
-             else ", ".join(value) if isinstance(value, list) else str(value)]
-            for key, value in shown.items()
-        ]  # fmt: skip
-        print("\n" * bool(k) + columns(rows), flush=True)
+        print("\n" * bool(k) + facts_text(facts), flush=True)
         warn(*content.warnings)
 
 
@@ -54,7 +57,9 @@ def asymmetry(
     run: Name,
     data: Data = None,
     field: Field = None,
-    out: Annotated[Path | None, option("Save it instead: .csv, .nxs, or .dat for musrfit.", "FILE")] = None,
+    out: Annotated[
+        Path | None, option("Save it instead: .csv, .nxs, or .dat for musrfit.", "FILE")
+    ] = None,
     plot: Annotated[Path | None, option("Draw it instead, as .png, .pdf or .svg.", "FILE")] = None,
     *,
     balance: Balance,
@@ -64,7 +69,9 @@ def asymmetry(
     from ..data.reduction import read_spectrum
     from ..data.writing import spectrum_csv, write_spectrum
 
-    spectrum = read_spectrum(run, data=data or "", field=field, **balance.settings(), **reducing.settings())
+    spectrum = read_spectrum(
+        run, data=data or "", field=field, **balance.settings(), **reducing.settings()
+    )
     if spectrum.alpha is None:
         warn("no alpha is given, so this is (F − B)/(F + B). Find one with: musr-oqs alpha")
     if out:

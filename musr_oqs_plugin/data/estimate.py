@@ -61,7 +61,9 @@ def unbiased(
         shift = own * (background[0] - background[1] - local * noise) / expected**2
     denominator = np.where(keep, denominator, 1.0)
     asymmetry = local + (difference - local * total) / denominator + shift
-    scatter = nearby(((asymmetry - local) * denominator) ** 2 / (denominator + noise)) / (high - low)
+    scatter = nearby(((asymmetry - local) * denominator) ** 2 / (denominator + noise)) / (
+        high - low
+    )
     trust = 1 - _SCATTER / np.maximum(scatter, _SCATTER)
     split = np.clip(local + trust * (asymmetry - local), -0.999, 0.999)
     shares = np.array([1 + split, 1 - split])

@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from ..files import columns
 from .locate import format_numbers
 from .run import Run
 from .spectrum import Spectrum, header_of
 
-UNITS = {"field": "G", "temperature": "K", "logged_temperature": "K"}
-UNITS |= dict.fromkeys(("bin_width", "time_zero", "first_time", "last_time"), "µs")
+_UNITS = {"field": "G", "temperature": "K", "logged_temperature": "K"}
+_UNITS |= dict.fromkeys(("bin_width", "time_zero", "first_time", "last_time"), "µs")
 
 
 def facts_of(data: Run | Spectrum) -> dict[str, Any]:
@@ -29,3 +30,15 @@ def facts_of(data: Run | Spectrum) -> dict[str, Any]:
         "detector_names": list(data.detector_names),
         "period_labels": list(data.period_labels),
     }
+
+
+def facts_text(facts: dict[str, Any]) -> str:
+    rows = []
+    for key, value in facts.items():
+        if isinstance(value, float):
+            value = f"{value:.6g} {_UNITS.get(key, '')}"
+        elif isinstance(value, list):
+            value = ", ".join(value)
+        if value != "" and value is not False:
+            rows.append([key, "not given" if value is None else str(value)])
+    return columns(rows)

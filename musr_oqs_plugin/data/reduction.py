@@ -199,7 +199,11 @@ def load_spectrum(
 
 
 def find_spectrum(
-    name: PathLike, folder: PathLike, settings: Reduction, alpha: float | None = None, beta: float = 1.0
+    name: PathLike,
+    folder: PathLike,
+    settings: Reduction,
+    alpha: float | None = None,
+    beta: float = 1.0,
 ) -> Spectrum:
     found = locate(name, folder)
     if len(found) > 1:

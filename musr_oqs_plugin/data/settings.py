@@ -45,7 +45,7 @@ class Reduction(Record):
     t0_bin: Numbers | None = None
     good_bins: Annotated[tuple[int, int], BeforeValidator(_bins)] | None = None
     background_bins: Annotated[tuple[int, ...], BeforeValidator(_background)] | None = None
-    packing: int = Field(1, ge=1, le=10**9)
+    packing: int = Field(default=1, ge=1, le=10**9)
     widen_to: Positive | None = None
     tmin: float | None = None
     tmax: float | None = None

@@ -13,10 +13,10 @@ from ..constants import GAMMA_MU, MUON_LIFETIME, Array
 from ..errors import InputError, LimitError
 from ..files import PathLike, atomic, one_line, write_file
 from ..model.expression import Expression
-from ..progress import tell
 from ..model.function import Function
 from ..model.registry import as_asymmetry
 from ..plugins import version
+from ..progress import tell
 from ..schema import Record
 from .run import SIMULATOR, Run
 
@@ -26,7 +26,7 @@ _TRUTH_SEED = 20_260  # so that a fit's simulation errs independently of the tru
 
 
 class Experiment(Record):
-    """`events` counts all detectors. `transverse` makes a calibration run, and ignores the model."""
+    """`events` counts all detectors. `transverse` makes a calibration run."""
 
     field: float = Field(0.0, ge=-1e7, le=1e7)
     temperature: float = Field(300.0, gt=0)
@@ -81,9 +81,17 @@ def _write(run: Run, truth: dict[str, Any], path: Path) -> None:
         for name, kind in classes.items():
             file.create_group(f"raw_data_1{name}").attrs["NX_class"] = kind
         entry, detector = file["raw_data_1"], file["raw_data_1/instrument/detector_1"]
-        facts = {"IDF_version": 2, "definition": "pulsedTD", "program_name": SIMULATOR, "title": run.title,
-                 "notes": json.dumps(truth), "run_number": run.number, "good_frames": 100_000,
-                 "instrument/name": run.instrument, "sample/name": "simulated"}  # fmt: skip
+        facts = {
+            "IDF_version": 2,
+            "definition": "pulsedTD",
+            "program_name": SIMULATOR,
+            "title": run.title,
+            "notes": json.dumps(truth),
+            "run_number": run.number,
+            "good_frames": 100_000,
+            "instrument/name": run.instrument,
+            "sample/name": "simulated",
+        }
         for name, value in facts.items():
             put(entry, name, value)
         put(entry, "sample/temperature", run.temperature, "Kelvin")
@@ -174,17 +182,27 @@ def simulate_series(
 ) -> list[Path]:
     """A run for each temperature and field, after one in a transverse `calibration` field, and
     truth.json. `values` are expressions in the temperature T."""
-    function, laws = as_asymmetry(model), {name: Expression.of(text) for name, text in values.items()}
+    function, laws = (
+        as_asymmetry(model),
+        {name: Expression.of(text) for name, text in values.items()},
+    )
     for name, law in laws.items():
         if set(law.names) - {"T"}:
-            raise InputError(f"{name} = '{law.text}' is not understood. Use numbers and the temperature T.")
+            raise InputError(
+                f"{name} = '{law.text}' is not understood. Use numbers and the temperature T."
+            )
     plan = [(temperatures[0], calibration, True)] if calibration is not None else []
     plan += [(temperature, field, False) for temperature in temperatures for field in fields]
-    paths, runs = [], []
+    paths, runs = list[Path](), []
     for number, (temperature, field, transverse) in enumerate(plan, setup["number"]):
         tell(f"simulating run {len(paths) + 1} of {len(plan)}")
         true = function._checked({name: law({"T": temperature}) for name, law in laws.items()})
-        own = {"number": number, "temperature": temperature, "field": field, "transverse": transverse}
+        own = {
+            "number": number,
+            "temperature": temperature,
+            "field": field,
+            "transverse": transverse,
+        }
         paths.append(folder / f"simulated_{number:05d}.nxs")
         simulate(function, true, path=paths[-1], **{**setup, **own})
         runs.append({"file": paths[-1].name, **own, "values": true})

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
 from ..files import PathLike, atomic, csv_text, one_line, write_file
 from .spectrum import Spectrum, header_of
 
@@ -67,7 +66,7 @@ def _write_nexus(spectrum: Spectrum, path: Path) -> None:
 
 
 def write_spectrum(spectrum: Spectrum, path: PathLike) -> None:
-    """Save by the path's suffix: .nxs or .h5 as NeXus, .csv as CSV, any other as musrfit's ASCII."""
+    """Save by suffix: .nxs or .h5 as NeXus, .csv as CSV, any other as musrfit's ASCII."""
     suffix = Path(path).suffix.lower()
     if suffix in (".nxs", ".h5", ".hdf5"):
         with atomic(path, spectrum.inputs) as scratch:

@@ -21,7 +21,9 @@ def _() -> Any:
 
     def picture(figure: object) -> object:
         data = base64.b64encode(image(figure)).decode()  # type: ignore[arg-type]
-        return mo.Html(f'<img alt="plot" style="max-width:100%" src="data:image/png;base64,{data}">')
+        return mo.Html(
+            f'<img alt="plot" style="max-width:100%" src="data:image/png;base64,{data}">'
+        )
 
     return InputError, Path, mo, os, picture, plot_result, serving, views
 
@@ -29,8 +31,15 @@ def _() -> Any:
 @app.cell
 def _(mo: Any, views: Any) -> Any:
     view = mo.ui.tabs({"Five models": "", "Fit with dynamic KT": ""})
-    preset = mo.ui.dropdown(list(views.PRESETS), value="crossover", label="Preset", allow_select_none=False)
-    events = mo.ui.dropdown({f"{n:,} million": n * 1e6 for n in (2, 10, 50, 200, 1000)}, value="50 million", label="Events in each run", allow_select_none=False)
+    preset = mo.ui.dropdown(
+        list(views.PRESETS), value="crossover", label="Preset", allow_select_none=False
+    )
+    events = mo.ui.dropdown(
+        {f"{n:,} million": n * 1e6 for n in (2, 10, 50, 200, 1000)},
+        value="50 million",
+        label="Events in each run",
+        allow_select_none=False,
+    )
     again = mo.ui.button(value=0, on_click=lambda count: count + 1, label="Simulate again")
     upload = mo.ui.file(label="Lay your own run over the curves")
     alpha = mo.ui.number(0.1, 10, 0.001, value=1.0, label="Its alpha")
@@ -50,7 +59,13 @@ def _(mo: Any, preset: Any, views: Any) -> Any:
     }
     sliders = mo.ui.dictionary(
         {
-            name: mo.ui.slider(**span, value=views.PRESETS[preset.value][name], label=label, show_value=True, full_width=True)
+            name: mo.ui.slider(
+                **span,
+                value=views.PRESETS[preset.value][name],
+                label=label,
+                show_value=True,
+                full_width=True,
+            )
             for name, (label, span) in _ranges.items()
         }
     )
@@ -58,7 +73,9 @@ def _(mo: Any, preset: Any, views: Any) -> Any:
 
 
 @app.cell
-def _(InputError: Any, Path: Any, alpha: Any, os: Any, serving: Any, upload: Any, views: Any) -> Any:
+def _(
+    InputError: Any, Path: Any, alpha: Any, os: Any, serving: Any, upload: Any, views: Any
+) -> Any:
     run, run_notes = None, []
     try:
         if upload.value:
@@ -72,7 +89,17 @@ def _(InputError: Any, Path: Any, alpha: Any, os: Any, serving: Any, upload: Any
 
 
 @app.cell
-def _(again: Any, alpha: Any, background: Any, events: Any, mo: Any, preset: Any, sliders: Any, upload: Any, view: Any) -> None:
+def _(
+    again: Any,
+    alpha: Any,
+    background: Any,
+    events: Any,
+    mo: Any,
+    preset: Any,
+    sliders: Any,
+    upload: Any,
+    view: Any,
+) -> None:
     _more = [upload, alpha, background] if view.value == "Five models" else [events, again]
     mo.output.replace(mo.sidebar([preset, *sliders.values(), *_more], width="340px"))
 
@@ -83,11 +110,28 @@ def _(mo: Any, view: Any) -> None:
 
 
 @app.cell
-def _(InputError: Any, again: Any, background: Any, events: Any, mo: Any, picture: Any, plot_result: Any, run: Any, run_notes: Any, sliders: Any, view: Any, views: Any) -> None:
+def _(
+    InputError: Any,
+    again: Any,
+    background: Any,
+    events: Any,
+    mo: Any,
+    picture: Any,
+    plot_result: Any,
+    run: Any,
+    run_notes: Any,
+    sliders: Any,
+    view: Any,
+    views: Any,
+) -> None:
     try:
         if view.value == "Five models":
             _curves, _notes = views.five_curves(sliders.value)
-            _parts = [picture(views.comparison_figure(_curves, run, background.value or 0.0)), *_notes, *run_notes]
+            _parts = [
+                picture(views.comparison_figure(_curves, run, background.value or 0.0)),
+                *_notes,
+                *run_notes,
+            ]
         else:
             _fit = views.mistaken_fit(sliders.value, events.value, again.value)
             _parts = [views.verdict(_fit, sliders.value), picture(plot_result(_fit))]

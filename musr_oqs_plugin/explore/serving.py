@@ -28,7 +28,9 @@ def serve(run: Path | None, port: int | None, browser: bool) -> None:
     try:
         listener = socket.create_server((HOST, port or 0))
     except OSError as error:
-        raise InputError(f"port {port} cannot be used ({error.strerror}). Choose another, or leave it out.") from None
+        raise InputError(
+            f"port {port} cannot be used ({error.strerror}). Choose another, or leave it out."
+        ) from None
     notebook = str(Path(__file__).with_name("notebook.py"))
     page = marimo.create_asgi_app(quiet=True).with_app(path="/", root=notebook).build()
     guarded = TrustedHostMiddleware(page, allowed_hosts=[HOST, "localhost"])

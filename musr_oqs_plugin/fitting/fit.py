@@ -23,7 +23,7 @@ from .summary import curve_of, inputs_of, summarise
 
 
 def temperature_groups(temperatures: Sequence[float], within: float | None = None) -> list[int]:
-    """Number the temperatures that agree `within` K, by default 2% but at most 1 K, from the coldest."""
+    """Number the groups that agree `within` K (by default 2%, at most 1 K), from the coldest."""
     firsts: list[float] = []
     for value in sorted(temperatures):
         if not firsts or value - firsts[-1] > (
@@ -51,7 +51,7 @@ def _group_numbers(
 def _correlations(
     spectra: Sequence[Spectrum], covariance: Any
 ) -> tuple[list[Array], list[tuple[int, Array]]]:
-    """The errors, and the Cholesky factors of the correlations, from one matrix or one a spectrum."""
+    """The errors and the correlations' Cholesky factors, from one matrix or one a spectrum."""
     sizes = [spectrum.t.size for spectrum in spectra]
     if covariance is None:
         return [spectrum.error for spectrum in spectra], []
@@ -67,7 +67,8 @@ def _correlations(
         matrix = np.asarray(given, dtype=np.float64)
         if matrix.shape != (size, size):
             raise InputError(
-                f"the covariance has the shape {matrix.shape}. It must be {size} × {size}, a row a point."
+                f"the covariance has the shape {matrix.shape}. "
+                f"It must be {size} × {size}, a row a point."
             )
         with np.errstate(all="ignore"):
             errors.append(np.sqrt(np.diag(matrix)))
@@ -85,7 +86,7 @@ def _correlations(
 
 
 def final_accuracy(functions: Sequence[Function], asked: str | None) -> str | None:
-    """The accuracy at which a fit ends: what the user set, or else high. None without a simulation."""
+    """Where a fit ends: at what the user set, or else at high. None without a simulation."""
     own = [
         str(leaf.options["accuracy"])
         for f in functions
@@ -138,7 +139,8 @@ class GlobalFit:
         for pair in settings.contour:
             if self._free("contour", pair[:1]) + self._free("contour", pair[1:]) != list(pair):
                 raise InputError(
-                    f"the contour of {' and '.join(pair)} needs one run's parameters, as in nu_run1."
+                    f"the contour of {' and '.join(pair)} needs one run's parameters, as in "
+                    "nu_run1."
                 )
 
     def _free(self, purpose: str, names: Sequence[str] | bool) -> list[str]:
@@ -148,7 +150,8 @@ class GlobalFit:
         for name in names:
             if not set(self.layout.instances([name])) & set(free):
                 raise InputError(
-                    f"{name} is not a free parameter, so it has no {purpose}. Free it, or ask for another."
+                    f"{name} is not a free parameter, so it has no {purpose}. "
+                    "Free it, or ask for another."
                 )
         return [name for name in self.layout.instances(names) if name in free]
 
@@ -215,7 +218,8 @@ class GlobalFit:
             spectrum.alpha is None for spectrum in self.spectra
         ):
             notes.append(
-                "alpha is held at 1, since none was given. Use a calibration run, or fix or free alpha."
+                "alpha is held at 1, since none was given. "
+                "Use a calibration run, or fix or free alpha."
             )
         if "alpha" in self.layout.table:
             notes += [
@@ -229,7 +233,8 @@ class GlobalFit:
             set(temperature_groups([s.temperature or 0 for s in self.spectra if s.temperature]))
         ) > 1 and not (self.settings.per_group or self.settings.per_run):
             notes.append(
-                "the runs' temperatures differ, yet they share every parameter. See per_group, or scan."
+                "the runs' temperatures differ, yet they share every parameter. "
+                "See per_group, or scan."
             )
         values, seeded = solution.problem.values(solution.x), False
         for leaf in self.model._leaves:
@@ -258,7 +263,9 @@ class GlobalFit:
     def solve(self, also: Sequence[Values] = (), searching: bool = True) -> Solution:
         """Fit from the starts that a search finds, and `also` from these."""
         starts = [inside(self.levels.draft, values) for values in also]
-        return solve(self.levels, (self.starts() if searching else []) + starts, self.settings.backend)
+        return solve(
+            self.levels, (self.starts() if searching else []) + starts, self.settings.backend
+        )
 
     def run(self) -> FitResult:
         return self.result(self.solve())
@@ -276,7 +283,9 @@ class GlobalFit:
             curves=[self._curve(solution, k) for k in range(len(self.spectra))],
             citations=list(self.model.citations),
             simulated=any(spectrum.simulated for spectrum in self.spectra),
-            inputs=inputs_of([*(path for s in self.spectra for path in s.inputs), *self.model._files]),
+            inputs=inputs_of(
+                [*(path for s in self.spectra for path in s.inputs), *self.model._files]
+            ),
             settings={
                 "model": self.model.name,
                 **self.settings._stored(),

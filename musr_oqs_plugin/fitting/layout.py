@@ -39,7 +39,9 @@ class Layout:
             if extra.name in map(base_name, mentioned):
                 self.table[extra.name] = extra
         self.own: list[dict[str, str]] = []
-        self._scope = dict.fromkeys(settings.per_run, "run") | dict.fromkeys(settings.per_group, "group")
+        self._scope = dict.fromkeys(settings.per_run, "run") | dict.fromkeys(
+            settings.per_group, "group"
+        )
         self._check(self._scope, self.table)
         self._inherit_scopes()
         self.own = [
@@ -93,12 +95,20 @@ class Layout:
         low, high = self.setting(settings.bounds, instance) or (None, None)
         lower = parameter.lower if low is None else max(low, parameter.lower)
         upper = parameter.upper if high is None else min(high, parameter.upper)
-        if not lower < upper and not (parameter.fixed and lower == upper and (low, high) == (None, None)):
+        if not lower < upper and not (
+            parameter.fixed and lower == upper and (low, high) == (None, None)
+        ):
             raise InputError(
                 f"the bounds of {instance} leave no room within {parameter.limits}. Fix it instead."
             )
         # What is said of one run overrides what is said of all.
-        says: list[Collection[str]] = [settings.fix, settings.tie, settings.start, settings.free, settings.constrain]
+        says: list[Collection[str]] = [
+            settings.fix,
+            settings.tie,
+            settings.start,
+            settings.free,
+            settings.constrain,
+        ]
         key = instance if any(instance in table for table in says) else name
         constraint = self.setting(settings.constrain, instance)
         held = parameter.fixed and not any(
@@ -161,7 +171,8 @@ class Layout:
         for name, text in self.settings.derive.items():
             if name in self.table or not name.isidentifier():
                 raise InputError(
-                    f"'{name}' cannot name a derived quantity. Use a new name of letters and digits."
+                    f"'{name}' cannot name a derived quantity. "
+                    "Use a new name of letters and digits."
                 )
             self._expression(text, 0)
             wanted.append((name, Expression.of(text), ""))

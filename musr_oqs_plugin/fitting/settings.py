@@ -74,8 +74,16 @@ class FitSettings(Record):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        for a, b in [("fix", "tie"), ("fix", "start"), ("fix", "free"), ("fix", "constrain"),
-                     ("tie", "start"), ("tie", "free"), ("tie", "bounds"), ("per_run", "per_group")]:  # fmt: skip
+        for a, b in [
+            ("fix", "tie"),
+            ("fix", "start"),
+            ("fix", "free"),
+            ("fix", "constrain"),
+            ("tie", "start"),
+            ("tie", "free"),
+            ("tie", "bounds"),
+            ("per_run", "per_group"),
+        ]:
             if both := sorted(set(getattr(self, a)) & set(getattr(self, b))):
                 raise ValueError(f"{both[0]} is under both {a} and {b}. Keep one.")
         if any(first == second for first, second in self.contour):
@@ -116,8 +124,12 @@ class FitSettings(Record):
                 changes[key] = {name: value for name, value in given.items() if applies(name)}
             elif isinstance(given, tuple):
                 changes[key] = tuple(filter(applies, given))
-        changes["tie"] = {n: text for n, text in changes["tie"].items() if applies(*Expression.of(text).names)}
-        changes["derive"] = {n: text for n, text in self.derive.items() if applies(*Expression.of(text).names)}
+        changes["tie"] = {
+            n: text for n, text in changes["tie"].items() if applies(*Expression.of(text).names)
+        }
+        changes["derive"] = {
+            n: text for n, text in self.derive.items() if applies(*Expression.of(text).names)
+        }
         return self._with(**changes, contour=[pair for pair in self.contour if applies(*pair)])
 
     def _fit_only(self) -> "FitSettings":

@@ -60,7 +60,8 @@ def _parameters(solution: Solution, correlation: Any, notes: list[str]) -> dict[
     if errors.singular.any():
         names = ", ".join(np.array(problem.names)[errors.singular])
         notes.append(
-            f"the data cannot determine {names}: some change in them leaves the fit as it is. Fix one."
+            f"the data cannot determine {names}: some change in them leaves the fit as it is. "
+            "Fix one."
         )
     for a, b in itertools.combinations(np.flatnonzero(~errors.singular), 2):
         wide = max(sigma[k] / max(abs(x[k]), 0.3 * free[k].typical) for k in (a, b)) > 0.25
@@ -75,7 +76,10 @@ def _parameters(solution: Solution, correlation: Any, notes: list[str]) -> dict[
         if errors.at_bound[k]:
             notes.append(f"{variable.name} is at its bound, {x[k]:g}, so its error is one-sided.")
     if unclear := [free[k].name for k in np.flatnonzero(vague & ~errors.singular)]:
-        notes.append(f"the data cannot determine {', '.join(unclear)}, whatever the errors suggest. Fix one, or add runs.")
+        notes.append(
+            f"the data cannot determine {', '.join(unclear)}, whatever the errors suggest. "
+            "Fix one, or add runs."
+        )
     if widened := [
         v.name for k, v in enumerate(free) if sigma[k] ** 2 > 1.5 * errors.parabolic[k, k]
     ]:

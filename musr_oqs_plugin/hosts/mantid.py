@@ -42,7 +42,11 @@ def _fit_function(base: type, name: str, function: Function) -> type:
         values |= {p.name: self.getAttributeValue(p.name) for p in held}
         return np.ascontiguousarray(function(xvals, **values), dtype=np.float64)
 
-    methods = {"init": init, "function1D": function1D, "category": lambda self: "Muon\\MuonSpecific"}
+    methods = {
+        "init": init,
+        "function1D": function1D,
+        "category": lambda self: "Muon\\MuonSpecific",
+    }
     return type(f"oqs_{name}", (base,), {**methods, "__doc__": function.summary})
 
 

@@ -20,7 +20,9 @@ class PlainFunction:
     `start` holds their defaults, and `bounds` their limits as `curve_fit` takes them.
     """
 
-    def __init__(self, function: Function, field: float, free: Sequence[str], held: dict[str, float]) -> None:
+    def __init__(
+        self, function: Function, field: float, free: Sequence[str], held: dict[str, float]
+    ) -> None:
         function._complete(dict.fromkeys(free, 0.0) | held)
         if both := set(free) & set(held):
             raise InputError(f"{min(both)} is both free and given a value. Keep one.")
@@ -41,12 +43,16 @@ class PlainFunction:
         return self._function(**given, **self._held)
 
 
-def as_callable(function: Function | str, *, field: float, free: Sequence[str] = (), **held: float) -> PlainFunction:
+def as_callable(
+    function: Function | str, *, field: float, free: Sequence[str] = (), **held: float
+) -> PlainFunction:
     """For `iminuit.cost.LeastSquares` and `scipy.optimize.curve_fit`, in a field in G.
 
     Parameters that are given a value are held, as are those fixed by default and not in `free`.
     """
-    return PlainFunction(as_function(function), field, [free] if isinstance(free, str) else free, held)
+    return PlainFunction(
+        as_function(function), field, [free] if isinstance(free, str) else free, held
+    )
 
 
 def as_lmfit(function: Function | str, *, prefix: str = "") -> Any:
@@ -63,5 +69,7 @@ def as_lmfit(function: Function | str, *, prefix: str = "") -> Any:
     formula.__name__ = ours.name
     model = lmfit.Model(formula, independent_vars=["t", "field"], prefix=prefix)
     for p in ours.parameters:
-        model.set_param_hint(p.name, value=float(p.default), min=p.lower, max=p.upper, vary=not p.fixed)
+        model.set_param_hint(
+            p.name, value=float(p.default), min=p.lower, max=p.upper, vary=not p.fixed
+        )
     return model

@@ -39,7 +39,10 @@ class Parameter:
 
     def __post_init__(self) -> None:
         if not self.name.isidentifier() or keyword.iskeyword(self.name):
-            raise InputError(f"'{self.name}' cannot name a parameter. Use letters, digits and _, and no Python keyword.")
+            raise InputError(
+                f"'{self.name}' cannot name a parameter. "
+                "Use letters, digits and _, and no Python keyword."
+            )
         self.checked(self.default)
 
     @property

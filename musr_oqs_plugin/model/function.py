@@ -165,7 +165,9 @@ class Function:
         if free:
             names = list(self._parameters)[1:]
             if len(free) > len(names) or set(names[: len(free)]) & set(values):
-                raise InputError(f"{self.name} takes {', '.join(names)} by position, each once. Name the rest.")
+                raise InputError(
+                    f"{self.name} takes {', '.join(names)} by position, each once. Name the rest."
+                )
             values |= dict(zip(names, free, strict=False))
         return self._on(t)(field, self._complete(values)).reshape(np.shape(t))
 

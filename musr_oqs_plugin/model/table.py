@@ -1,6 +1,8 @@
 """A table of curves in HDF5, and the smooth fit function that it gives."""
 
+import json
 import math
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -13,7 +15,7 @@ from ..constants import Array
 from ..errors import InputError, LimitError
 from ..files import PathLike, check_readable, check_version
 from ..schema import Record
-from .definition import Parameter, Values
+from .definition import Definition, Parameter, Values
 from .function import Function, Leaf, fit_function
 from .registry import get_function, list_functions
 
@@ -61,7 +63,9 @@ class Grid(Record):
     @model_validator(mode="after")
     def _small_enough(self) -> Self:
         if (size := math.prod(self._shape)) > MAX_VALUES:
-            raise ValueError(f"{size:,} values exceed a table's limit of {MAX_VALUES:,}. Use a coarser grid.")
+            raise ValueError(
+                f"{size:,} values exceed a table's limit of {MAX_VALUES:,}. Use a coarser grid."
+            )
         return self
 
     @property
@@ -84,7 +88,13 @@ def interpolator(grid: Grid, values: Array) -> Callable[..., Array]:
             continue
         spline = make_interp_spline(nodes, values, k=min(3, nodes.size - 1), axis=k)
         values = np.moveaxis(spline.c, 0, k)
-        bases.append(BSpline(spline.t, np.eye(nodes.size) if k < len(grid.axes) else np.zeros(nodes.size), spline.k))
+        bases.append(
+            BSpline(
+                spline.t,
+                np.eye(nodes.size) if k < len(grid.axes) else np.zeros(nodes.size),
+                spline.k,
+            )
+        )
     values = np.ascontiguousarray(values)
 
     def formula(t: Array, **given: float) -> Array:
@@ -93,10 +103,20 @@ def interpolator(grid: Grid, values: Array) -> Callable[..., Array]:
         if math.isclose(given["field"], fields[nearest], rel_tol=1e-6):  # headers are float32
             given["field"] = fields[nearest]
         elif not (grid.between_fields and fields[0] < given["field"] < fields[-1]):
-            held = f"{fields[0]:g} to {fields[-1]:g}" if grid.between_fields else ", ".join(f"{b:g}" for b in fields)
-            raise LimitError(f"field = {given['field']:g} G is outside the table, which holds {held} G. Extend it.")
+            held = (
+                f"{fields[0]:g} to {fields[-1]:g}"
+                if grid.between_fields
+                else ", ".join(f"{b:g}" for b in fields)
+            )
+            raise LimitError(
+                f"field = {given['field']:g} G is outside the table, which holds {held} G. "
+                "Extend it."
+            )
         if t.max() > grid.tmax * (1 + 1e-9):
-            raise LimitError(f"t = {t.max():.4g} µs is outside the table, which ends at {grid.tmax:g} µs. Lower tmax.")
+            raise LimitError(
+                f"t = {t.max():.4g} µs is outside the table, which ends at {grid.tmax:g} µs. "
+                "Lower tmax."
+            )
         block = values
         for k, (axis, basis) in enumerate(zip(grid.axes, bases, strict=False)):
             if basis is None:
@@ -119,8 +139,6 @@ def write_table(grid: Grid, values: Array, path: Path) -> None:
 
 
 def _read(path: Path) -> tuple[Grid, Array]:
-    import json
-
     import h5py
 
     check_readable(path)
@@ -130,18 +148,35 @@ def _read(path: Path) -> tuple[Grid, Array]:
                 raise ValueError
             check_version(int(file.attrs["format"]), path)
             for name in ("grid", "values"):
-                if not isinstance(file.get(name, getlink=True), h5py.HardLink) or file[name].external or file[name].is_virtual:
+                if (
+                    not isinstance(file.get(name, getlink=True), h5py.HardLink)
+                    or file[name].external
+                    or file[name].is_virtual
+                ):
                     raise ValueError
             if file["grid"].shape or file["grid"].dtype.itemsize > 1 << 26:
                 raise ValueError
             grid = Grid._of(json.loads(file["grid"][()]), path)
-            if file["values"].shape != grid._shape or not np.isfinite(values := file["values"][()]).all():
+            if (
+                file["values"].shape != grid._shape
+                or not np.isfinite(values := file["values"][()]).all()
+            ):
                 raise ValueError
     except InputError:
         raise
     except (OSError, KeyError, ValueError, TypeError, AttributeError, RuntimeError):
-        raise InputError(f"{path}: this is not a whole table. Make one with: musr-oqs table") from None
+        raise InputError(
+            f"{path}: this is not a whole table. Make one with: musr-oqs table"
+        ) from None
     return grid, np.asarray(values, dtype=np.float64)
+
+
+def _original(grid: Grid) -> Definition | None:
+    """The tabulated model, if it is a single one that is installed here."""
+    single = re.fullmatch(r"(\w+)(\([^()]*\))?", grid.function)
+    tree = get_function(single[1])._tree if single and single[1] in list_functions() else None
+    same = isinstance(tree, Leaf) and list(tree.names) == [axis.name for axis in grid.axes[1:]]
+    return tree.definition if same and isinstance(tree, Leaf) else None
 
 
 def load_table(path: PathLike) -> Function:
@@ -161,18 +196,26 @@ def load_table(path: PathLike) -> Function:
         )
         for axis in grid.axes[1:]
     ]
-    name = grid.function.partition("(")[0]
-    source = get_function(name)._tree if name in list_functions() and " * " not in grid.function and " + " not in grid.function else None
-    original = source.definition if isinstance(source, Leaf) and len(source.names) == len(parameters) else None
+    original = _original(grid)
 
     def check(t: Array, fields: list[float], fitted: Values) -> list[str]:
         notes = original.check(t, fields, fitted) if original and original.check else []
         if grid.error > 1e-3:
-            notes.append(f"{file.name} errs by up to {grid.error:.2g} between its points, which can bias a fit.")
+            notes.append(
+                f"{file.name} errs by up to {grid.error:.2g} between its points, which can "
+                "bias a fit."
+            )
         return notes
 
-    leaf = fit_function(*parameters, citation=grid.citation, tolerance=grid.error, check=check,
-                        derived=original.derived if original else None)(interpolator(grid, values))._tree  # fmt: skip
+    derived = original.derived if original else None
+    declare = fit_function(
+        *parameters, citation=grid.citation, tolerance=grid.error, check=check, derived=derived
+    )
+    leaf = declare(interpolator(grid, values))._tree
     assert isinstance(leaf, Leaf)
-    facts = {"name": f"table({file.as_posix()!r})", "summary": f"A table of {grid.function}."}
-    return Function(replace(leaf, definition=replace(leaf.definition, **facts, file=str(file))))  # type: ignore[arg-type]
+    name, summary = f"table({file.as_posix()!r})", f"A table of {grid.function}."
+    return Function(
+        replace(
+            leaf, definition=replace(leaf.definition, name=name, summary=summary, file=str(file))
+        )
+    )

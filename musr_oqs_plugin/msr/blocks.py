@@ -43,41 +43,74 @@ class BlockFit:
     header: Header
 
     def __init__(
-        self, msr: MsrFile, block: RunBlock, theory: list[list[Factor]], commands: Commands, load: Callable[[Path], Run | Spectrum]
+        self,
+        msr: MsrFile,
+        block: RunBlock,
+        theory: list[list[Factor]],
+        commands: Commands,
+        load: Callable[[Path], Run | Spectrum],
     ) -> None:
         self.block, self._likelihood = block, bool(commands.likelihood)
         (self.kind,) = block.needed("fittype").whole_numbers(1)
         if self.kind not in _KEYS_OF:
-            raise block.keys["fittype"].error(f"fit type {self.kind} is not supported. Use 0, 2 or 8, or musrfit.")
+            raise block.keys["fittype"].error(
+                f"fit type {self.kind} is not supported. Use 0, 2 or 8, or musrfit."
+            )
         if commands.likelihood and self.kind != _HISTOGRAM:
-            raise commands.likelihood.error("a likelihood needs counts, fit type 0, in every run. Remove it.")
+            raise commands.likelihood.error(
+                "a likelihood needs counts, fit type 0, in every run. Remove it."
+            )
         for key in set(" ".join(_KEYS_OF.values()).split()) - set(_KEYS_OF[self.kind].split()):
             if key in block.keys:
-                msr.notes.append(block.keys[key].say(f"{key} has no effect in fit type {self.kind}."))
+                msr.notes.append(
+                    block.keys[key].say(f"{key} has no effect in fit type {self.kind}.")
+                )
         for line in block.files:
             if (format_of(line) in COLUMNS) != (self.kind == _XY):
-                raise line.error(f"the formats {', '.join(COLUMNS)} go with fit type 8, and no others do. Change one.")
+                raise line.error(
+                    f"the formats {', '.join(COLUMNS)} go with fit type 8, and no others do. "
+                    "Change one."
+                )
         self.found = [find(line) for line in block.files]
         paths = [path for path, _ in self.found]
         if self.kind == _XY:
-            self.points, self.header, facts = read_xy(block, paths[0], format_of(block.files[0]), msr.notes)
+            self.points, self.header, facts = read_xy(
+                block, paths[0], format_of(block.files[0]), msr.notes
+            )
             self.simulated = self.header.simulated
         else:
             runs = [run for run in map(load, paths) if isinstance(run, Run)]
             if len(runs) < len(paths):
-                raise block.files[0].error("its file holds an asymmetry, not counts. Use the raw run.")
-            self.points = from_histograms(block, runs, 1 + (self.kind == _ASYMMETRY), commands.per_ns, msr.notes)
-            self.header, facts, self.simulated = runs[0], _facts(runs[0]), any(r.simulated for r in runs)
+                raise block.files[0].error(
+                    "its file holds an asymmetry, not counts. Use the raw run."
+                )
+            self.points = from_histograms(
+                block, runs, 1 + (self.kind == _ASYMMETRY), commands.per_ns, msr.notes
+            )
+            self.header, facts, self.simulated = (
+                runs[0],
+                _facts(runs[0]),
+                any(r.simulated for r in runs),
+            )
             if any(run.dead_times is not None and run.dead_times.any() for run in runs):
-                msr.notes.append(f"{paths[0]}: its dead times are not corrected for, as in musrfit.")
+                msr.notes.append(
+                    f"{paths[0]}: its dead times are not corrected for, as in musrfit."
+                )
         arguments = Arguments(msr, block, facts)
         defaults: dict[int, dict[str, float | None]] = {
-            _HISTOGRAM: {"norm": None, "lifetime": MUON_LIFETIME, "backgr.fit": self.points.background},
+            _HISTOGRAM: {
+                "norm": None,
+                "lifetime": MUON_LIFETIME,
+                "backgr.fit": self.points.background,
+            },
             _ASYMMETRY: {"alpha": None, "beta": 1.0},
             _XY: {},
         }
         self.own = [arguments.key(key, default) for key, default in defaults[self.kind].items()]
-        self.theory = [[(f, [arguments(f.line, word) for word in f.words]) for f in product] for product in theory]
+        self.theory = [
+            [(f, [arguments(f.line, word) for word in f.words]) for f in product]
+            for product in theory
+        ]
         self.factors = [pair for product in self.theory for pair in product]
         used = [*self.own, *(argument for _, given in self.factors for argument in given)]
         self.names = tuple(dict.fromkeys(name for expression in used for name in expression.names))
@@ -107,7 +140,9 @@ class BlockFit:
         words: Sequence[str] = line.words[1:]
         words = words[2 * k : 2 * k + 2] if command and len(words) == 2 * runs else words
         if len(words) != 2:
-            raise line.error(f"a fit range is two times{', or two for each run' * bool(command)}. Mend the line.")
+            raise line.error(
+                f"a fit range is two times{', or two for each run' * bool(command)}. Mend the line."
+            )
         low, high = (self._edge(line, word) for word in words)
         slack = 1e-6 * self.points.step
         if not (places := np.flatnonzero((t >= low - slack) & (t <= high + slack))).size:
@@ -115,7 +150,9 @@ class BlockFit:
         return places
 
     def term(self, places: Places, accuracy: str) -> Term:
-        t, y, error = (column[places] for column in (self.points.t, self.points.y, self.points.error))
+        t, y, error = (
+            column[places] for column in (self.points.t, self.points.y, self.points.error)
+        )
         theory = curve(self.theory, t, accuracy)
         if not error.min() > 0:
             raise self.block.files[0].error("a point has the error 0. Raise the packing.")
@@ -124,7 +161,9 @@ class BlockFit:
             own = [expression(values) for expression in self.own]
             if self.kind == _HISTOGRAM:
                 norm, lifetime, background = own
-                return norm * np.exp(-t / (lifetime or math.nan)) * (1 + theory(values)) + background
+                return (
+                    norm * np.exp(-t / (lifetime or math.nan)) * (1 + theory(values)) + background
+                )
             return distort(theory(values), *own) if own else theory(values)
 
         return Term(self.names, predict, y, error, self.points.counts if self._likelihood else 0.0)

@@ -61,11 +61,17 @@ def read_commands(msr: MsrFile) -> Commands:
                 x, y = _parameters(msr, line, words[:2])
                 found.contours.append((line, x, y))
             case name, _ if name in _LEFT_OUT:
-                msr.notes.append(line.say(f"{name} is not carried out. It would not change the fit."))
+                msr.notes.append(
+                    line.say(f"{name} is not carried out. It would not change the fit.")
+                )
             case name, _ if name in _OTHERS.split():
-                raise line.error(f"{name} lacks its values, or has wrong ones. See musrfit's manual.")
+                raise line.error(
+                    f"{name} lacks its values, or has wrong ones. See musrfit's manual."
+                )
             case name, _ if name not in _IMPLIED:
-                raise line.error(unknown("command", name[:40], [*_MINIMISERS, *_OTHERS.split(), *_IMPLIED[:4]]))
+                raise line.error(
+                    unknown("command", name[:40], [*_MINIMISERS, *_OTHERS.split(), *_IMPLIED[:4]])
+                )
     if not found.stages:
         raise msr.heads["COMMANDS"].error("no command minimises. Add MINIMIZE.")
     return found

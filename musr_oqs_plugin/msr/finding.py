@@ -20,7 +20,9 @@ def format_of(line: Line) -> str:
         raise line.error(f"write it as: {line.words[0]} name beamline institute format")
     name = line.words[4].upper()
     if name in ("WKM", "MDU-ASCII"):
-        raise line.error(f"histograms as {name} text are not supported. Use the facility's own file.")
+        raise line.error(
+            f"histograms as {name} text are not supported. Use the facility's own file."
+        )
     if name not in HISTOGRAMS | COLUMNS:
         raise line.error(unknown("format", name, HISTOGRAMS | COLUMNS))
     return name
@@ -40,7 +42,7 @@ def _startup_paths() -> list[str]:
 def _folders(line: Line) -> Iterator[Path]:
     _, _, beamline, institute, _ = line.words
     archives = list(filter(None, os.environ.get("MUSRFULLDATAPATH", "").split(os.pathsep)))
-    yield from map(Path, [".", line.path.parent, *_startup_paths(), *archives])
+    yield from map(Path, [".", str(line.path.parent), *_startup_paths(), *archives])
     yield from (Path(home, "DATA", institute.upper(), beamline.upper()) for home in archives)
 
 

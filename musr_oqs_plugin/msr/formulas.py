@@ -62,7 +62,9 @@ def _skewed(t: Array, phase: float, frequency: float, below: float, above: float
     return (even * cos(angle) + odd * sin(angle)) / (below + above) if below + above else cos(angle)
 
 
-def _kornilov(t: Array, share: float, frequency: float, slope: Any, envelope: Any, tail: Any) -> Any:
+def _kornilov(
+    t: Array, share: float, frequency: float, slope: Any, envelope: Any, tail: Any
+) -> Any:
     swing = cos(2 * pi * frequency * t) - slope * t * np.sinc(2 * frequency * t)
     return share * swing * envelope + (1 - share) * tail
 
@@ -84,18 +86,27 @@ FORMULAS: dict[str, Callable[..., Any]] = {
     "generExpo ge": _stretched,
     "simpleGss sg": lambda t, sigma: exp(-((sigma * t) ** 2) / 2),
     "statGssKt stg": lambda t, delta: _toyabe((delta * t) ** 2, (delta * t) ** 2 / 2),
-    "statGssKTLF sgktlf": lambda t, frequency, delta: _ours("statGssKTLF", t, frequency, delta=delta),
-    "dynGssKTLF dgktlf": lambda t, frequency, delta, hop: _ours("dynGssKTLF", t, frequency, delta=delta, nu=hop),
+    "statGssKTLF sgktlf": lambda t, frequency, delta: _ours(
+        "statGssKTLF", t, frequency, delta=delta
+    ),
+    "dynGssKTLF dgktlf": lambda t, frequency, delta, hop: _ours(
+        "dynGssKTLF", t, frequency, delta=delta, nu=hop
+    ),
     "statExpKT sekt": lambda t, a: _toyabe(a * t, a * t),
     "statExpKTLF sektlf": lambda t, frequency, a: _ours("statExpKTLF", t, frequency, a=a),
-    "dynExpKTLF dektlf": lambda t, frequency, a, hop: _ours("dynExpKTLF", t, frequency, a=a, nu=hop),
-    "combiLGKT lgkt": lambda t, a, delta: _toyabe(a * t + (delta * t) ** 2, a * t + (delta * t) ** 2 / 2),
+    "dynExpKTLF dektlf": lambda t, frequency, a, hop: _ours(
+        "dynExpKTLF", t, frequency, a=a, nu=hop
+    ),
+    "combiLGKT lgkt": lambda t, a, delta: _toyabe(
+        a * t + (delta * t) ** 2, a * t + (delta * t) ** 2 / 2
+    ),
     "strKT skt": lambda t, sigma, beta: (
         1 / 3 if beta < 0.1 else _toyabe((sigma * t) ** beta, (sigma * t) ** beta / beta)
     ),
     "spinGlass spg": _spin_glass,
     "rdAnisoHf rahf": lambda t, nu, rate: (
-        (1 - nu * t / 2) * exp(-nu * t / 2) / 6 + (1 - nu * t / 4) * exp(-(nu + 2.44949 * rate) * t / 4) / 3
+        (1 - nu * t / 2) * exp(-nu * t / 2) / 6
+        + (1 - nu * t / 4) * exp(-(nu + 2.44949 * rate) * t / 4) / 3
     ),
     "abragam ab": lambda t, sigma, hop: exp(-(sigma**2) * _narrowed(t, hop)),
     "TFieldCos tf": lambda t, phase, frequency: cos(_angle(t, phase, frequency)),
@@ -117,7 +128,9 @@ FORMULAS: dict[str, Callable[..., Any]] = {
     "staticNKTF snktf": lambda t, phase, frequency, delta, spread: (
         _noakes((delta * t) ** 2, spread) * cos(_angle(t, phase, frequency))
     ),
-    "dynamicNKZF dnkzf": lambda t, delta, spread, hop: _noakes(4 * delta**2 * _narrowed(t, hop), spread),
+    "dynamicNKZF dnkzf": lambda t, delta, spread, hop: _noakes(
+        4 * delta**2 * _narrowed(t, hop), spread
+    ),
     "dynamicNKTF dnktf": lambda t, phase, frequency, delta, spread, hop: (
         _noakes(2 * delta**2 * _narrowed(t, hop), spread) * cos(_angle(t, phase, frequency))
     ),

@@ -45,24 +45,34 @@ def _place(run: Run, number: int, line: Line) -> tuple[int, int]:
     raise line.error(f"{run.path} has no histogram {number}. Choose from {held}.")
 
 
-def _time_zero(run: Run, detector: int, lines: Sequence[Line | None], k: int, notes: list[str]) -> float:
+def _time_zero(
+    run: Run, detector: int, lines: Sequence[Line | None], k: int, notes: list[str]
+) -> float:
     for line in filter(None, lines):
         if k < len(given := line.numbers()):
             if not 0 <= given[k] < run.bins:
-                raise line.error(f"time zero lies outside the {run.bins} bins of {run.path}. Mend it.")
+                raise line.error(
+                    f"time zero lies outside the {run.bins} bins of {run.path}. Mend it."
+                )
             return given[k]
     own, header = float(run.t0[detector]), run.header_t0
     if header is None or not 0 < header[detector] < run.bins:
-        notes.append(f"{run.path}: it gives musrfit no time zero, so bin {round(own)} is taken. Add a t0 line.")
+        notes.append(
+            f"{run.path}: it gives musrfit no time zero, so bin {round(own)} is taken. "
+            "Add a t0 line."
+        )
         return round(own)
     if abs(header[detector] - own) > 2:
         notes.append(
-            f"{run.path}: time zero is bin {header[detector]:g}, as in musrfit, though the counts put it near {own:.0f}. Add a t0 line."
+            f"{run.path}: time zero is bin {header[detector]:g}, as in musrfit, though the counts "
+            f"put it near {own:.0f}. Add a t0 line."
         )
     return float(header[detector])
 
 
-def _group(block: RunBlock, runs: Sequence[Run], side: int, sides: int, notes: list[str]) -> tuple[Array, float]:
+def _group(
+    block: RunBlock, runs: Sequence[Run], side: int, sides: int, notes: list[str]
+) -> tuple[Array, float]:
     """The sum of a group's histograms in all runs, on the first one's time zero."""
     line = block.needed(("forward", "backward")[side])
     try:
@@ -74,7 +84,9 @@ def _group(block: RunBlock, runs: Sequence[Run], side: int, sides: int, notes: l
     total, zero = np.zeros(runs[0].bins), None
     for r, run in enumerate(runs):
         if not math.isclose(run.bin_width, runs[0].bin_width, rel_tol=1e-5):
-            raise block.files[r].error("its bin width differs from the first run's. Give it a RUN block.")
+            raise block.files[r].error(
+                "its bin width differs from the first run's. Give it a RUN block."
+            )
         lines = block.added_t0[r - 1 : r] if r else [block.keys.get("t0"), block.global_t0]
         for k, number in enumerate(numbers):
             period, detector = _place(run, number, line)
@@ -93,7 +105,9 @@ def _packing(block: RunBlock) -> int:
     return packing
 
 
-def _background(block: RunBlock, run: Run, counts: Array, t0: float, side: int, sides: int, notes: list[str]) -> tuple[float, float]:
+def _background(
+    block: RunBlock, run: Run, counts: Array, t0: float, side: int, sides: int, notes: list[str]
+) -> tuple[float, float]:
     """The counts in one raw bin, and the variance of that estimate."""
     if line := block.keys.get("backgr.fix"):
         return line.numbers(*{sides, 2})[side], 0.0
@@ -101,14 +115,20 @@ def _background(block: RunBlock, run: Run, counts: Array, t0: float, side: int, 
         first, last = sorted(line.whole_numbers(*{2 * sides, 4})[2 * side :][:2])
     else:
         line, first, last = block.files[0], int(0.1 * t0), int(0.6 * t0)
-        remedy = "At a pulsed source, use backgr.fix with 0" if run.pulsed else "Add a background line"
-        notes.append(line.say(f"the background is taken from 0.1 to 0.6 of t0, as in musrfit. {remedy}."))
+        remedy = (
+            "At a pulsed source, use backgr.fix with 0" if run.pulsed else "Add a background line"
+        )
+        notes.append(
+            line.say(f"the background is taken from 0.1 to 0.6 of t0, as in musrfit. {remedy}.")
+        )
     width, institute = _packing(block) * run.bin_width, block.files[0].words[3].lower()
     for name, period in _BEAM_PERIODS.items():
         if name in institute and (span := int((last - first) * width // period * period / width)):
             last = first + span
     if last >= counts.size:
-        raise line.error(f"the background ends beyond the {counts.size} bins of {run.path}. Mend it.")
+        raise line.error(
+            f"the background ends beyond the {counts.size} bins of {run.path}. Mend it."
+        )
     level = float(counts[first : last + 1].mean())
     return level, level / (last - first + 1)
 
@@ -118,7 +138,9 @@ def _ranges(block: RunBlock, run: Run, zeros: Sequence[float]) -> list[tuple[int
     spans = [(int(t0) + int(0.01 / run.bin_width + 1e-6), run.bins) for t0 in zeros]
     if line := block.keys.get("data"):
         given = line.whole_numbers(*{2 * len(zeros), 4})
-        spans = [(min(pair), max(pair)) for pair in zip(given[::2], given[1::2], strict=True)][: len(zeros)]
+        spans = [(min(pair), max(pair)) for pair in zip(given[::2], given[1::2], strict=True)][
+            : len(zeros)
+        ]
         spans = [(first, last if last <= run.bins else run.bins - 1) for first, last in spans]
     offsets = [abs(first - t0) for (first, _), t0 in zip(spans, zeros, strict=True)]
     lead = int(np.argmax(offsets))
@@ -127,11 +149,15 @@ def _ranges(block: RunBlock, run: Run, zeros: Sequence[float]) -> list[tuple[int
             first, last = (int(t0 + edge - zeros[lead]) for edge in spans[lead])
             spans[k] = first, min(last, run.bins)
     if not all(0 <= first < last - _packing(block) for first, last in spans):
-        raise (line or block.files[0]).error("the data range holds no whole packed bin. Check data, t0 and packing.")
+        raise (line or block.files[0]).error(
+            "the data range holds no whole packed bin. Check data, t0 and packing."
+        )
     return spans
 
 
-def from_histograms(block: RunBlock, runs: Sequence[Run], sides: int, per_ns: bool, notes: list[str]) -> Points:
+def from_histograms(
+    block: RunBlock, runs: Sequence[Run], sides: int, per_ns: bool, notes: list[str]
+) -> Points:
     """The asymmetry (F − B)/(F + B) of two `sides`, or the counts of one."""
     groups = [_group(block, runs, side, sides, notes) for side in range(sides)]
     zeros, step, packing = [t0 for _, t0 in groups], runs[0].bin_width, _packing(block)
@@ -139,13 +165,19 @@ def from_histograms(block: RunBlock, runs: Sequence[Run], sides: int, per_ns: bo
     size = min((last - first - (packing > 1)) // packing for first, last in spans)
 
     def packed(side: int, values: Array) -> Array:
-        return np.asarray(values[spans[side][0] :][: size * packing].reshape(size, packing).sum(axis=1))
+        return np.asarray(
+            values[spans[side][0] :][: size * packing].reshape(size, packing).sum(axis=1)
+        )
 
     zero = zeros[0] if sides == 2 else int(zeros[0])
-    t = step * (spans[0][0] - zero + (packing - 1) / 2 + packing * np.arange(size, dtype=np.float64))
+    t = step * (
+        spans[0][0] - zero + (packing - 1) / 2 + packing * np.arange(size, dtype=np.float64)
+    )
     good = (step * (spans[0][0] - zeros[0]), step * (spans[0][1] - zeros[0]))
     levels = [
-        (0.0, 0.0) if sides == 1 and "backgr.fit" in block.keys else _background(block, runs[0], *group, side, sides, notes)
+        (0.0, 0.0)
+        if sides == 1 and "backgr.fit" in block.keys
+        else _background(block, runs[0], *group, side, sides, notes)
         for side, group in enumerate(groups)
     ]
     if sides == 1:

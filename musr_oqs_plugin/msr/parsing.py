@@ -8,9 +8,22 @@ from pathlib import Path
 from ..errors import InputError
 from ..files import read_text
 
-_BLOCKS = "FITPARAMETER THEORY FUNCTIONS GLOBAL RUN COMMANDS FOURIER PLOT STATISTIC".split()
+_BLOCKS = [
+    "FITPARAMETER",
+    "THEORY",
+    "FUNCTIONS",
+    "GLOBAL",
+    "RUN",
+    "COMMANDS",
+    "FOURIER",
+    "PLOT",
+    "STATISTIC",
+]
 GLOBAL_KEYS = ("fittype", "data", "t0", "addt0", "fit", "packing")
-_RUN_KEYS = (*GLOBAL_KEYS, *"alpha beta norm lifetime forward backward map xy-data".split())
+_RUN_KEYS = (
+    *GLOBAL_KEYS,
+    *["alpha", "beta", "norm", "lifetime", "forward", "backward", "map", "xy-data"],
+)
 _RUN_KEYS += ("backgr.fix", "backgr.fit", "background", "lifetimecorrection")
 
 
@@ -95,26 +108,36 @@ class MsrFile:
         """The name of the parameter with this number."""
         text = str(word)
         if not (re.fullmatch(r"[0-9]{1,6}", text) and 1 <= int(text) <= len(self.parameters)):
-            raise line.error(f"'{text:.40}' is no parameter's number. Use 1 to {len(self.parameters)}.")
+            raise line.error(
+                f"'{text:.40}' is no parameter's number. Use 1 to {len(self.parameters)}."
+            )
         return self.parameters[int(text) - 1].name
 
 
 def _parameter(line: Line, earlier: list[FitParameter]) -> FitParameter:
     words = line.text.partition("#")[0].split()
     if len(words) not in (4, 5, 7):
-        raise line.error("a parameter is: number name value step [error [lower upper]]. Mend the line.")
+        raise line.error(
+            "a parameter is: number name value step [error [lower upper]]. Mend the line."
+        )
     if words[0] != str(len(earlier) + 1):
-        raise line.error(f"parameters count from 1 without gaps. Number this one {len(earlier) + 1}.")
+        raise line.error(
+            f"parameters count from 1 without gaps. Number this one {len(earlier) + 1}."
+        )
     if words[1] in (parameter.name for parameter in earlier):
         raise line.error(f"the name {words[1]} is taken. Choose another.")
     value, step = map(line.number_from, words[2:4])
     _, lower, upper = (
         absent if word.lower() == "none" else line.number_from(word)
-        for word, absent in zip([*words[4:], *["none"] * 3], (0.0, -math.inf, math.inf), strict=False)
+        for word, absent in zip(
+            [*words[4:], *["none"] * 3], (0.0, -math.inf, math.inf), strict=False
+        )
     )
     lower, upper = sorted((lower, upper))
     if step and not (lower <= value <= upper and lower < upper):
-        raise line.error(f"{words[1]} = {value:g} has no room within its bounds. Change one of them.")
+        raise line.error(
+            f"{words[1]} = {value:g} has no room within its bounds. Change one of them."
+        )
     return FitParameter(line, words[1], value, step, lower, upper)
 
 
@@ -125,7 +148,9 @@ def _add_key(msr: MsrFile, block: RunBlock, line: Line, known: tuple[str, ...]) 
     elif key == "addt0":
         block.added_t0.append(line)
     elif key not in known:
-        msr.notes.append(line.say(f"the key '{key:.40}' is not known here. It is kept, and has no effect."))
+        msr.notes.append(
+            line.say(f"the key '{key:.40}' is not known here. It is kept, and has no effect.")
+        )
     elif key in block.keys:
         raise line.error(f"{key} is already set on line {block.keys[key].number}. Keep one.")
     else:
@@ -156,7 +181,14 @@ def parse(path: Path) -> MsrFile:
         if block == "FITPARAMETER":
             msr.parameters.append(_parameter(line, msr.parameters))
         elif block in ("RUN", "GLOBAL"):
-            _add_key(msr, *((msr.runs[-1], line, _RUN_KEYS) if block == "RUN" else (shared, line, GLOBAL_KEYS)))
+            _add_key(
+                msr,
+                *(
+                    (msr.runs[-1], line, _RUN_KEYS)
+                    if block == "RUN"
+                    else (shared, line, GLOBAL_KEYS)
+                ),
+            )
     for name in ("FITPARAMETER", "THEORY", "RUN", "COMMANDS"):
         if not (msr.runs if name == "RUN" else msr.blocks[name]):
             place = msr.heads.get(name, Line(path, len(msr.lines), ""))
@@ -164,6 +196,8 @@ def parse(path: Path) -> MsrFile:
     for run in msr.runs:
         run.keys, run.global_t0 = shared.keys | run.keys, shared.keys.get("t0")
         run.added_t0 += shared.added_t0[len(run.added_t0) :]
-    if views := [f"{n} (line {msr.heads[n].number})" for n in ("FOURIER", "PLOT") if n in msr.heads]:
+    if views := [
+        f"{n} (line {msr.heads[n].number})" for n in ("FOURIER", "PLOT") if n in msr.heads
+    ]:
         msr.notes.append(f"{path}: kept for musrview, and not used here: {', '.join(views)}.")
     return msr

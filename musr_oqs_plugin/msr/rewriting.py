@@ -26,7 +26,10 @@ def parameter_line(number: int, name: str, estimate: Estimate, lower: float, upp
 
 def statistic_lines(result: FitResult) -> list[str]:
     name = "chisq" if result.statistic == "chi2" else "maxLH"
-    summary = f"  {name} = {result.chi2:.1f}, NDF = {result.ndf}, {name}/NDF = {result.chi2 / result.ndf:.6f}"
+    summary = (
+        f"  {name} = {result.chi2:.1f}, NDF = {result.ndf}, {name}/NDF = "
+        f"{result.chi2 / result.ndf:.6f}"
+    )
     head = f"STATISTIC --- {datetime.now():%Y-%m-%d %H:%M:%S}"
     return [head, summary if result.valid else "*** FIT DID NOT CONVERGE ***"]
 
@@ -43,8 +46,12 @@ def updated(msr: MsrFile, result: FitResult, folders: Mapping[int, Path], out: P
     for line in (line for run in msr.runs for line in run.files):
         key, name = line.words[:2]
         with suppress(ValueError):  # on another drive
-            moved = Path(os.path.relpath((folders[line.number] / name).resolve(), out.resolve())).as_posix()
-            local = folders[line.number] in (Path(), msr.path.parent) and not Path(name).is_absolute()
+            moved = Path(
+                os.path.relpath((folders[line.number] / name).resolve(), out.resolve())
+            ).as_posix()
+            local = (
+                folders[line.number] in (Path(), msr.path.parent) and not Path(name).is_absolute()
+            )
             if local and not set(moved) & set(" \t#("):
                 lines[line.number] = [key + line.text[len(key) :].replace(name, moved, 1)]
     for line in msr.blocks["STATISTIC"]:

@@ -30,14 +30,19 @@ def _variables(msr: MsrFile, blocks: Sequence[BlockFit]) -> list[Variable]:
     """A parameter that goes straight into one of our functions takes its limits too."""
     used = {name for block in blocks for name in block.names}
     factors = [pair for block in blocks for pair in block.factors]
-    costly = {name for f, given in factors if not f.constant for each in given for name in each.names}
+    costly = {
+        name for f, given in factors if not f.constant for each in given for name in each.names
+    }
     variables = []
     for p in msr.parameters:
         lower, upper, unit = p.lower, p.upper, ""
         for factor, given in factors:
             for ours, argument in zip(factor.feeds, given[1:], strict=False):
                 if argument.text == "x" and argument.names == [p.name]:
-                    lower, upper = max(lower, ours.lower * scale(ours)), min(upper, ours.upper * scale(ours))
+                    lower, upper = (
+                        max(lower, ours.lower * scale(ours)),
+                        min(upper, ours.upper * scale(ours)),
+                    )
                     unit = ours.unit.replace("rad", "°")
                     try:
                         ours.checked(p.value / scale(ours))
@@ -47,11 +52,17 @@ def _variables(msr: MsrFile, blocks: Sequence[BlockFit]) -> list[Variable]:
             msr.notes.append(p.line.say(f"nothing refers to {p.name}, so it is fixed."))
         fixed = not p.step or p.name not in used or lower >= upper
         typical = max(abs(p.value), abs(p.step), 0.0 if p.value else 0.1)
-        variables.append(Variable(p.name, p.value, lower, upper, fixed, None, unit, typical, p.name not in costly))
+        variables.append(
+            Variable(
+                p.name, p.value, lower, upper, fixed, None, unit, typical, p.name not in costly
+            )
+        )
     return variables
 
 
-def _problem(variables: list[Variable], blocks: list[BlockFit], places: list[Places], accuracy: str) -> Problem:
+def _problem(
+    variables: list[Variable], blocks: list[BlockFit], places: list[Places], accuracy: str
+) -> Problem:
     return Problem(variables, [b.term(p, accuracy) for b, p in zip(blocks, places, strict=True)])
 
 
@@ -66,7 +77,9 @@ def _checks(blocks: Sequence[BlockFit], values: Values) -> list[str]:
                 whole = factor.function._complete(own)
                 for leaf in factor.function._leaves:
                     if leaf.definition.check:
-                        notes += leaf.definition.check(block.points.t, [field], leaf.own_values(whole))
+                        notes += leaf.definition.check(
+                            block.points.t, [field], leaf.own_values(whole)
+                        )
     return notes
 
 
@@ -78,7 +91,10 @@ def _fit(msr: MsrFile) -> tuple[FitResult, list[BlockFit]]:
     values = {variable.name: variable.start for variable in variables}
     for stage in commands.stages:
         places = [block.chosen(stage.fit_range, k, len(blocks)) for k, block in enumerate(blocks)]
-        now = [replace(v, start=values[v.name], fixed=v.fixed or v.name in stage.held) for v in variables]
+        now = [
+            replace(v, start=values[v.name], fixed=v.fixed or v.name in stage.held)
+            for v in variables
+        ]
         levels = Levels.of(partial(_problem, now, blocks, places), final_accuracy(ours, None))
         try:
             solution = solve(levels, [inside(levels.draft, values)])
@@ -92,9 +108,18 @@ def _fit(msr: MsrFile) -> tuple[FitResult, list[BlockFit]]:
     for block, chosen in zip(blocks, places, strict=True):
         counts = block.points.y[chosen] * block.points.counts
         if block.points.counts and not commands.likelihood and counts.min() < _FEW:
-            msr.notes.append(block.block.files[0].say(f"bins with under {_FEW} counts bias a χ² fit. Add MAX_LIKELIHOOD."))
+            msr.notes.append(
+                block.block.files[0].say(
+                    f"bins with under {_FEW} counts bias a χ² fit. Add MAX_LIKELIHOOD."
+                )
+            )
     if commands.likelihood:
-        msr.notes.append(commands.likelihood.say("the errors are at a rise of 1 in maxLH. musrfit 1.9.1 takes 0.5, so its errors are √2 too small."))
+        msr.notes.append(
+            commands.likelihood.say(
+                "the errors are at a rise of 1 in maxLH. "
+                "musrfit 1.9.1 takes 0.5, so its errors are √2 too small."
+            )
+        )
     result = summarise(
         solution,
         minos=free if commands.minos else (),
@@ -103,8 +128,17 @@ def _fit(msr: MsrFile) -> tuple[FitResult, list[BlockFit]]:
         model=" + ".join(" * ".join(factor.name for factor in product) for product in theory),
         statistic="likelihood" if commands.likelihood else "chi2",
         curves=[
-            curve_of(solution, k, b.points.t[places[k]], label=b.label, quantity=b.quantity, axis="time (µs)" if b.points.step else "x",
-                     title=b.header.title, field=b.header.field, temperature=b.header.temperature)
+            curve_of(
+                solution,
+                k,
+                b.points.t[places[k]],
+                label=b.label,
+                quantity=b.quantity,
+                axis="time (µs)" if b.points.step else "x",
+                title=b.header.title,
+                field=b.header.field,
+                temperature=b.header.temperature,
+            )
             for k, b in enumerate(blocks)
         ],
         citations=list(dict.fromkeys(text for function in ours for text in function.citations)),
@@ -122,7 +156,11 @@ def fit_and_save(path: Path, out: Path | None) -> tuple[FitResult, list[Path]]:
     check_not_input([out / path.name], [path])
     check_folder(out, [path])
     result, blocks = _fit(msr)
-    found = {line.number: place for b in blocks for line, place in zip(b.block.files, b.found, strict=True)}
+    found = {
+        line.number: place
+        for b in blocks
+        for line, place in zip(b.block.files, b.found, strict=True)
+    }
     text = updated(msr, result, {number: folder for number, (_, folder) in found.items()}, out)
     name = path.name if path.suffix.lower() == ".msr" else path.name + ".msr"
     return result, write_result(result, out, {name: text}, ())

@@ -71,7 +71,9 @@ def _user_factor(line: Line) -> Factor:
         def keywords(values: Sequence[float]) -> dict[str, float]:
             return {"field": 1e4 * values[0], **dict(zip(order, values[1:], strict=True))}
 
-        return Factor(line, words, None, function, keywords, tuple(function._table[n] for n in order))
+        return Factor(
+            line, words, None, function, keywords, tuple(function._table[n] for n in order)
+        )
     if not (name.startswith(PREFIX) and name.isidentifier()):
         raise line.error(
             f"the user function '{name:.40}' is compiled code that only musrfit can run. "
@@ -82,7 +84,9 @@ def _user_factor(line: Line) -> Factor:
         from_musrfit(ours, [0.0] * len(words))
     except InputError as error:
         raise line.error(str(error)) from None
-    return Factor(line, words, None, ours, lambda values: from_musrfit(ours, values), ours.parameters)
+    return Factor(
+        line, words, None, ours, lambda values: from_musrfit(ours, values), ours.parameters
+    )
 
 
 def _factor(line: Line, notes: list[str]) -> Factor:
@@ -101,7 +105,9 @@ def _factor(line: Line, notes: list[str]) -> Factor:
     if len(words) == len(wanted) or (name == "polynom" and len(words) > 2):
         return Factor(line, words, formula, function)
     if len(words) == len(wanted) + 1 and name not in ("const", "asymmetry"):
-        return Factor(line, words, lambda t, *values: formula(t - values[-1], *values[:-1]), function)
+        return Factor(
+            line, words, lambda t, *values: formula(t - values[-1], *values[:-1]), function
+        )
     raise line.error(f"{name} has {len(words)} arguments. Give it: {' '.join(wanted)}")
 
 
@@ -146,7 +152,9 @@ class Arguments:
     def _mapped(self, line: Line, word: str) -> str | float:
         entries, k = self._block.needed("map").whole_numbers(), int(word[3:])
         if not 1 <= k <= len(entries):
-            raise line.error(f"the map on line {self._block.keys['map'].number} has no {word}. Extend it.")
+            raise line.error(
+                f"the map on line {self._block.keys['map'].number} has no {word}. Extend it."
+            )
         return self._msr.name_of(self._block.keys["map"], entries[k - 1]) if entries[k - 1] else 0.0
 
     def _operand(self, line: Line, name: str) -> str | float:
@@ -156,7 +164,10 @@ class Arguments:
             return self._msr.name_of(line, name[3:])
         if name not in self._facts:
             known = ", ".join(["parN", "mapN", "pi", *self._facts])
-            raise line.error(f"'{name}' has no value for the run on line {self._block.files[0].number}. Use {known}.")
+            raise line.error(
+                f"'{name}' has no value for the run on line {self._block.files[0].number}. "
+                f"Use {known}."
+            )
         return self._facts[name]
 
     def __call__(self, line: Line, word: str) -> Expression:
@@ -168,7 +179,10 @@ class Arguments:
             return expression.bound({name: self._operand(home, name) for name in expression.names})
         source = self._operand(line, word if word.startswith("map") else "par" + word)
         if not isinstance(source, str):
-            raise line.error(f"{word} is 0 in the map on line {self._block.keys['map'].number}. Give it a parameter.")
+            raise line.error(
+                f"{word} is 0 in the map on line {self._block.keys['map'].number}. "
+                "Give it a parameter."
+            )
         return Expression.of("x").bound({"x": source})
 
     def key(self, name: str, default: float | None = None) -> Expression:
@@ -184,10 +198,14 @@ class Arguments:
 def curve(
     theory: Sequence[Sequence[tuple[Factor, list[Expression]]]], t: Array, accuracy: str
 ) -> Callable[[Values], Array]:
-    terms = [[(f.on(t, {"accuracy": accuracy}), given) for f, given in product] for product in theory]
+    terms = [
+        [(f.on(t, {"accuracy": accuracy}), given) for f, given in product] for product in theory
+    ]
 
     def evaluate(values: Values) -> Array:
-        products = (math.prod(f(*(a(values) for a in given)) for f, given in term) for term in terms)
+        products = (
+            math.prod(f(*(a(values) for a in given)) for f, given in term) for term in terms
+        )
         return np.asarray(sum(products, np.zeros(t.size)))
 
     return evaluate

@@ -35,6 +35,10 @@ def usage(function: Function) -> str:
 def from_musrfit(function: Function, arguments: Sequence[float]) -> dict[str, float]:
     """The keywords of a call, from a THEORY line's values."""
     if not fewest(function) <= len(arguments) <= 1 + len(function.parameters):
-        raise InputError(f"{PREFIX}{function.name} has {len(arguments)} arguments. Give it: {usage(function)}")
+        raise InputError(
+            f"{PREFIX}{function.name} has {len(arguments)} arguments. Give it: {usage(function)}"
+        )
     given = zip(function.parameters, arguments[1:], strict=False)
-    return {"field": arguments[0] / MHZ_PER_GAUSS} | {p.name: value / scale(p) for p, value in given}
+    return {"field": arguments[0] / MHZ_PER_GAUSS} | {
+        p.name: value / scale(p) for p, value in given
+    }

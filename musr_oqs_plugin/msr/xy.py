@@ -59,16 +59,22 @@ def _db(lines: list[Line]) -> Columns:
     return columns
 
 
-def read_xy(block: RunBlock, path: Path, kind: str, notes: list[str]) -> tuple[Points, Header, dict[str, float]]:
+def read_xy(
+    block: RunBlock, path: Path, kind: str, notes: list[str]
+) -> tuple[Points, Header, dict[str, float]]:
     """With the header, and its numbers under the names that FUNCTIONS uses."""
     if len(block.files) > 1:
         raise block.files[1].error("x-y data cannot be added. Give this file a RUN block.")
     if "packing" in block.keys and block.keys["packing"].whole_numbers(1) != [1]:
-        raise block.keys["packing"].error("musrfit's packing of x-y data adds the values up. Use 1.")
+        raise block.keys["packing"].error(
+            "musrfit's packing of x-y data adds the values up. Use 1."
+        )
     text, facts = read_text(path), dict[str, str]()
     lines = [Line(path, k, raw.strip()) for k, raw in enumerate(text.split("\n"), 1)]
     lines = [line for line in lines if line.text and not line.text.startswith(("#", "%"))]
-    columns = _ascii(lines, facts, notes) if kind == "ASCII" else (_dat if kind == "DAT" else _db)(lines)
+    columns = (
+        _ascii(lines, facts, notes) if kind == "ASCII" else (_dat if kind == "DAT" else _db)(lines)
+    )
     choice = block.needed("xy-data")
     if len(choice.words) != 3:
         raise choice.error("xy-data takes two columns, by number or name, as in: xy-data 1 2")
@@ -78,7 +84,10 @@ def read_xy(block: RunBlock, path: Path, kind: str, notes: list[str]) -> tuple[P
             raise choice.error(f"{path}: {unknown('column', word, known)}")
     x, y = (np.array(known[word]).reshape(-1, 2) for word in choice.words[1:])
     if not 0 < len(x) == len(y) or not y[:, 1].min() > 0:
-        raise InputError(f"{path}: each row needs x, y and an error above 0. Mend the file, or choose other columns.")
+        raise InputError(
+            f"{path}: each row needs x, y and an error above 0. "
+            "Mend the file, or choose other columns."
+        )
     numbers = {
         name: float(match[0])
         for name, key in (("b", "FIELD"), ("t0", "TEMP"), ("en", "ENERGY"))

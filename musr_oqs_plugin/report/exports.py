@@ -11,12 +11,25 @@ FORMAT = 1
 
 
 def curves_csv(fits: Mapping[str, FitResult]) -> str:
-    header = ["model", "run", "file", "field_G", "time_us", "data", "error", "fit", "band", "residual"]
+    header = [
+        "model",
+        "run",
+        "file",
+        "field_G",
+        "time_us",
+        "data",
+        "error",
+        "fit",
+        "band",
+        "residual",
+    ]
     rows = (
         [name, k, curve.label, curve.field, *point]
         for name, fit in fits.items()
         for k, curve in enumerate(fit.curves, 1)
-        for point in zip(curve.t, curve.data, curve.error, curve.fit, curve.band, curve.residual, strict=True)
+        for point in zip(
+            curve.t, curve.data, curve.error, curve.fit, curve.band, curve.residual, strict=True
+        )
     )
     return csv_text([*header, "format"], ([*row, FORMAT] for row in rows))
 
@@ -36,7 +49,9 @@ def _fits_csv(first: list[str], fits: list[tuple[list[object], FitResult]]) -> s
 
 
 def comparison_csv(result: Comparison) -> str:
-    return _fits_csv(["model", "aic", "bic"], [([m.name, m.aic, m.bic], m.fit) for m in result.models])
+    return _fits_csv(
+        ["model", "aic", "bic"], [([m.name, m.aic, m.bic], m.fit) for m in result.models]
+    )
 
 
 def scan_csv(scan: Scan) -> str:
@@ -53,7 +68,11 @@ def scan_db(scan: Scan) -> str:
         if all(name in point.fit.derived | point.fit.parameters for point in points)
     ]
     columns = [*names, "CHISQ", "NDF", "CHISQred", "RUN"]
-    lines = ["TITLE", f"{'Simulated s' if scan.simulated else 'S'}can with {one_line(scan.model)}", ""]
+    lines = [
+        "TITLE",
+        f"{'Simulated s' if scan.simulated else 'S'}can with {one_line(scan.model)}",
+        "",
+    ]
     lines += ["Abstract", f"musr-oqs-plugin {scan.version}, format {FORMAT}", ""]
     lines += ["LABELS", "T0 (K)", *columns, "", " ".join(["Data dataT0", *columns]), "\\-e"]
     for k, point in enumerate(points, 1):

@@ -23,7 +23,10 @@ def _table(table: Table) -> str:
     head = "".join(f"<th>{escape(cell)}</th>" for cell in table.header)
     rows = ["".join(f"<td>{escape(cell)}</td>" for cell in row) for row in table.rows]
     body = "\n".join(f"<tr>{row}</tr>" for row in [head, *rows])
-    return f'<h3>{escape(table.title)}</h3>\n<div style="overflow-x:auto"><table>\n{body}\n</table></div>'
+    return (
+        f"<h3>{escape(table.title)}</h3>\n<div "
+        f'style="overflow-x:auto"><table>\n{body}\n</table></div>'
+    )
 
 
 def _list(title: str, items: list[str]) -> str:
@@ -35,7 +38,10 @@ def fragment(result: Result, png: bytes | None = None) -> str:
     parts = [f"<h2>{escape(heading(result))}</h2>", _list("Warnings", doubts(result))]
     if isinstance(result, Comparison | Scan) or (isinstance(result, FitResult) and result.curves):
         data = base64.b64encode(png or image(plot_result(result))).decode()
-        parts.append(f'<img alt="Plot of the result" style="max-width:100%" src="data:image/png;base64,{data}">')
+        parts.append(
+            '<img alt="Plot of the result" style="max-width:100%" '
+            f'src="data:image/png;base64,{data}">'
+        )
     return "\n".join([*parts, *map(_table, tables(result))])
 
 
@@ -46,7 +52,9 @@ def page(result: Result, png: bytes) -> str:
     elif isinstance(result, Scan):
         fits = {f"{point.temperature:g} K": point.fit for point in result.points}
     more = "\n".join(_table(correlations(name, fit)) for name, fit in fits.items())
-    files = Table("Inputs", ["file", "SHA-256"], [[item.path, item.sha256] for item in result.inputs])
+    files = Table(
+        "Inputs", ["file", "SHA-256"], [[item.path, item.sha256] for item in result.inputs]
+    )
     return f"""<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8">
 <meta http-equiv="Content-Security-Policy" content="{_POLICY}">

@@ -48,13 +48,15 @@ def _draw_intervals(area: Any, result: FitResult, rows: int) -> None:
 
 def _plot_fit(result: FitResult) -> Figure:
     if not (curves := result.curves):
-        raise InputError("this fit holds no curves. Load the file that its point of the scan names.")
+        raise InputError(
+            "this fit holds no curves. Load the file that its point of the scan names."
+        )
     strips = len(curves) if len(curves) <= _STRIPS else 1
     rows = -(-(len(result.profiles) + len(result.contours)) // 3)
     figure = new_figure(8.5, (height := 4.4 + 0.8 * strips) + 2.4 * rows, heading(result))
     area: Any = figure
     if rows:
-        area, lower = figure.subfigures(2, height_ratios=[height, 2.4 * rows])
+        area, lower = area.subfigures(2, height_ratios=[height, 2.4 * rows])
         _draw_intervals(lower, result, rows)
     top, *below = area.subplots(1 + strips, sharex=True, height_ratios=[5] + [1] * strips)
     shown, axis = draw_fit(top, curves)
@@ -70,7 +72,9 @@ def _plot_comparison(result: Comparison) -> Figure:
     best = min(result.models, key=lambda each: each.aic).fit.curves
     curves = best[:_STRIPS]
     figure = new_figure(8.5, 4.4 + 1.2 * len(curves), heading(result))
-    top, *below = figure.subplots(1 + len(curves), sharex=True, height_ratios=[3.5] + [1] * len(curves))
+    top, *below = figure.subplots(
+        1 + len(curves), sharex=True, height_ratios=[3.5] + [1] * len(curves)
+    )
     shown: list[tuple[Array, ...]] = []
     for k, (curve, axes) in enumerate(zip(curves, below, strict=True)):
         first = display_bins(curve)
@@ -109,8 +113,12 @@ def plot_curves(t: Array, curves: Mapping[str, Array], title: str) -> Figure:
 def plot_spectrum(spectrum: Spectrum) -> Figure:
     figure = new_figure(7.5, 4.5, f"{spectrum.label}: {spectrum.title}")
     axes = figure.subplots()
-    axes.errorbar(spectrum.t, spectrum.asymmetry, spectrum.error, color=COLOURS[0], alpha=0.5, **POINTS)
+    axes.errorbar(
+        spectrum.t, spectrum.asymmetry, spectrum.error, color=COLOURS[0], alpha=0.5, **POINTS
+    )
     clear = spectrum.asymmetry[spectrum.error <= 3 * spectrum.error.min()]
     margin = 0.3 * np.ptp(clear) + 3 * spectrum.error.min()
-    axes.set(xlabel="time (µs)", ylabel="asymmetry", ylim=(clear.min() - margin, clear.max() + margin))
+    axes.set(
+        xlabel="time (µs)", ylabel="asymmetry", ylim=(clear.min() - margin, clear.max() + margin)
+    )
     return figure

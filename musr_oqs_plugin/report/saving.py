@@ -17,9 +17,13 @@ from .plots import plot_result
 def check_folder(folder: Path, inputs: Sequence[PathLike]) -> None:
     """Refuse, before the work, a folder that could not take its result."""
     check_not_input([folder / "result.json"], inputs)
-    nearest = next(path for path in (folder.absolute(), *folder.absolute().parents) if os.path.lexists(path))
+    nearest = next(
+        path for path in (folder.absolute(), *folder.absolute().parents) if os.path.lexists(path)
+    )
     if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
-        raise InputError(f"{nearest}: this is not a folder that can be written to. Choose another output.")
+        raise InputError(
+            f"{nearest}: this is not a folder that can be written to. Choose another output."
+        )
 
 
 def write_result(

@@ -121,7 +121,10 @@ def _comparison(result: Comparison) -> list[Table]:
             f"{test.delta_chi2:.2f}",
             f"{test.p:.2g}" if test.p else "< 1e-300",
             f"{test.sigma:.1f}",
-            f"{'≤ ' * (max(test.bootstrap) < test.delta_chi2)}{test.bootstrap_p:.2g} from {len(test.bootstrap)}" if test.bootstrap else "",
+            f"{'≤ ' * (max(test.bootstrap) < test.delta_chi2)}{test.bootstrap_p:.2g} from "
+            f"{len(test.bootstrap)}"
+            if test.bootstrap
+            else "",
             "; ".join(
                 f"{name}: no limit" if limit is None else f"{name} < {limit:.2g} 1/µs² at 95%"
                 for name, limit in test.upper_limits.items()
@@ -133,14 +136,18 @@ def _comparison(result: Comparison) -> list[Table]:
     return [
         _runs(min(models, key=lambda each: each.aic).fit, "Runs, with the χ² of the lowest AIC"),
         Table("Models", ["model", "χ²", "ndf", "AIC", "ΔAIC", "BIC", "ΔBIC", ""], ranking),
-        Table("Parameters (? is not determined)", ["name", "unit", *(m.name for m in models)], side),
+        Table(
+            "Parameters (? is not determined)", ["name", "unit", *(m.name for m in models)], side
+        ),
         Table("Test of Λ = 0", ["model", "Δχ²", "p", "σ", "bootstrap p", "verdict"], tests),
     ]
 
 
 def _scan(result: Scan) -> list[Table]:
     quantities = varied([point.fit for point in result.points])
-    names = [n for n in quantities if "alpha" not in n and n not in ("q", "amplitude", "background")]
+    names = [
+        n for n in quantities if "alpha" not in n and n not in ("q", "amplitude", "background")
+    ]
     rows = [
         [
             f"{point.temperature:g}",
@@ -164,12 +171,19 @@ def labelled(name: str, unit: str) -> str:
 
 def tables(result: Result) -> list[Table]:
     if isinstance(result, FitResult):
-        found = [_runs(result), _estimates("Parameters", result), correlations("Correlations", result)]
+        found = [
+            _runs(result),
+            _estimates("Parameters", result),
+            correlations("Correlations", result),
+        ]
     else:
         assert isinstance(result, Comparison | Scan)
         found = _scan(result) if isinstance(result, Scan) else _comparison(result)
     if alpha := result.calibration:
-        row = [with_error(alpha.value, alpha.error), with_error(1 / alpha.value, alpha.error / alpha.value**2)]
+        row = [
+            with_error(alpha.value, alpha.error),
+            with_error(1 / alpha.value, alpha.error / alpha.value**2),
+        ]
         found.insert(0, Table("Calibration", ["alpha (musrfit)", "mantid_alpha"], [row]))
     return [table for table in found if table.rows]
 

@@ -40,7 +40,10 @@ def boundary_p(gain: float, parameters: int) -> float:
     """
     if gain <= 0:
         return 1.0
-    return float(chdtrc(parameters, gain) + (chdtrc(parameters - 1, gain) if parameters > 1 else 0)) / 2
+    return (
+        float(chdtrc(parameters, gain) + (chdtrc(parameters - 1, gain) if parameters > 1 else 0))
+        / 2
+    )
 
 
 def _resampled(problem: Problem, truth: Values, seed: Sequence[int]) -> Problem:
@@ -55,7 +58,9 @@ def _resampled(problem: Problem, truth: Values, seed: Sequence[int]) -> Problem:
     return Problem(problem.variables, terms, problem.correlated)
 
 
-def _null_gains(arguments: tuple[Any, ...], memory: list[str], truth: Values, seeds: list[list[int]]) -> list[float]:
+def _null_gains(
+    arguments: tuple[Any, ...], memory: list[str], truth: Values, seeds: list[list[int]]
+) -> list[float]:
     """One curve family both makes and fits the data, so the draft accuracy is enough."""
     original, gains = GlobalFit(*arguments).levels.draft, []
     zero = dict.fromkeys(memory, 0.0)
@@ -73,12 +78,22 @@ def _without(settings: FitSettings, memory: list[str]) -> FitSettings:
     """The settings with these variables held at 0, and with no intervals asked for."""
     bases = set(map(base_name, memory))
     kept = {
-        key: {name: value for name, value in getattr(settings, key).items() if base_name(name) not in bases}
+        key: {
+            name: value
+            for name, value in getattr(settings, key).items()
+            if base_name(name) not in bases
+        }
         for key in ("start", "constrain")
     }
     free = [name for name in settings.free if base_name(name) not in bases]
     return settings._with(
-        **kept, free=free, fix=settings.fix | dict.fromkeys(memory, 0.0), minos=False, profile=(), contour=(), upper_limit=()
+        **kept,
+        free=free,
+        fix=settings.fix | dict.fromkeys(memory, 0.0),
+        minos=False,
+        profile=(),
+        contour=(),
+        upper_limit=(),
     )
 
 
@@ -86,12 +101,15 @@ def _fit_and_test(
     name: str, arguments: tuple[Any, ...], options: CompareSettings, pool: Pool
 ) -> tuple[dict[str, FitResult], list[MemoryTest]]:
     full = GlobalFit(*arguments)
-    memory = [v.name for v in full.levels.draft.free if v.name.startswith("lambda") and v.lower == 0]
+    memory = [
+        v.name for v in full.levels.draft.free if v.name.startswith("lambda") and v.lower == 0
+    ]
     solution = full.solve()
     if not memory:
         return {name: full.result(solution)}, []
     tell(f"fitting {name} without memory")
-    bare = GlobalFit(*arguments[:2], _without(full.settings, memory), *arguments[3:])
+    spectra, model, _, groups, covariance = arguments
+    bare = GlobalFit(spectra, model, _without(full.settings, memory), groups, covariance)
     null = bare.result(bare.solve([solution.problem.values(solution.x)]))
     if null.chi2 < solution.problem.chi2(solution.x) - 0.3:
         solution = full.solve([null.values], searching=False)
@@ -101,7 +119,10 @@ def _fit_and_test(
     sigma = max(-float(ndtri(p)), 0.0) if p > 1e-300 else math.sqrt(gain)
     result = full.result(solution, memory if sigma < SEEN else ())
     seeds = [[options.seed, k] for k in range(options.bootstrap)]
-    tasks = [(arguments, memory, null.values, seeds[k : k + _BATCH]) for k in range(0, len(seeds), _BATCH)]
+    tasks = [
+        (arguments, memory, null.values, seeds[k : k + _BATCH])
+        for k in range(0, len(seeds), _BATCH)
+    ]
     batches = dict(pool.each(_null_gains, tasks, f"bootstrap, in batches of {_BATCH}"))
     gains = [each for k in sorted(batches) for each in batches[k]]
     test = MemoryTest(
@@ -148,14 +169,24 @@ def run_comparison(
     tests: list[MemoryTest] = []
     for (name, function), own in zip(functions.items(), known, strict=True):
         tell(f"fitting {name}")
-        applying = settings._for_names(own)._with(jumps=settings.jumps if any(n.startswith("nu") for n in own) else ())
-        found, test = _fit_and_test(name, (spectra, function, applying, groups, covariance), options, pool)
+        applying = settings._for_names(own)._with(
+            jumps=settings.jumps if any(n.startswith("nu") for n in own) else ()
+        )
+        found, test = _fit_and_test(
+            name, (spectra, function, applying, groups, covariance), options, pool
+        )
         fits, tests = fits | found, tests + test
     first = next(iter(fits.values()))
-    shared = [note for note in first.warnings if all(note in each.warnings for each in fits.values())]
-    notes = shared + [f"{n}: {note}" for n, each in fits.items() for note in each.warnings if note not in shared]
+    shared = [
+        note for note in first.warnings if all(note in each.warnings for each in fits.values())
+    ]
+    notes = shared + [
+        f"{n}: {note}" for n, each in fits.items() for note in each.warnings if note not in shared
+    ]
     if any(test.sigma >= SEEN for test in tests):
-        notes.append("a fitted Λ > 0 can also stand in for a field distribution that is not Gaussian.")
+        notes.append(
+            "a fitted Λ > 0 can also stand in for a field distribution that is not Gaussian."
+        )
     if options.bootstrap and not tests:
         notes.append("no model has a free Λ, so there was nothing to bootstrap.")
     sizes = {name: len(each.covariance.names) for name, each in fits.items()}
@@ -168,7 +199,12 @@ def run_comparison(
         inputs=list({item.path: item for each in fits.values() for item in each.inputs}.values()),
         settings={**settings._stored(), "compare": options._with(models=list(functions))._stored()},
         models=[
-            Candidate(name=n, fit=f, aic=f.chi2 + 2 * sizes[n], bic=f.chi2 + sizes[n] * math.log(f.ndf + sizes[n]))
+            Candidate(
+                name=n,
+                fit=f,
+                aic=f.chi2 + 2 * sizes[n],
+                bic=f.chi2 + sizes[n] * math.log(f.ndf + sizes[n]),
+            )
             for n, f in fits.items()
         ],
         memory=tests,
@@ -195,6 +231,8 @@ def compare(
     spectra, options = as_list(spectra), CompareSettings._of({"bootstrap": bootstrap, "seed": seed})
     models = [models] if isinstance(models, str | Function) else models
     with Pool(workers, scheduler) as pool:
-        result = run_comparison(spectra, models, FitSettings._of(settings), options, pool, groups, covariance)
+        result = run_comparison(
+            spectra, models, FitSettings._of(settings), options, pool, groups, covariance
+        )
     warn_anew(result.warnings, spectra)
     return result

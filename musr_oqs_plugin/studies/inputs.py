@@ -37,7 +37,9 @@ class Inputs:
 
 def _named(entry: RunEntry, paths: list[Path], folder: Path) -> RunEntry:
     whole = [path.absolute() for path in paths]
-    return entry._with(file=[str(p.relative_to(folder) if p.is_relative_to(folder) else p) for p in whole])
+    return entry._with(
+        file=[str(p.relative_to(folder) if p.is_relative_to(folder) else p) for p in whole]
+    )
 
 
 def expand(job: Job, entry: RunEntry, problems: list[str] | None = None) -> list[RunEntry]:
@@ -55,16 +57,29 @@ def _load(job: Job, entry: RunEntry, settings: FitSettings, calibrating: bool = 
     apart = ("field", "packing", "widen_to", "periods") if calibrating else ()
     for key in (*apart, *(("t0", "t0_bin") if own.get("t0") or own.get("t0_bin") else ())):
         shared.pop(key, None)
-    reduction = Reduction._of(shared | {k: v for k, v in own.items() if k in Reduction.model_fields}, entry.file[0])
-    alpha = settings.constrain["alpha"][0] if "alpha" in settings.constrain else settings.fix.get("alpha")
+    reduction = Reduction._of(
+        shared | {k: v for k, v in own.items() if k in Reduction.model_fields}, entry.file[0]
+    )
+    alpha = (
+        settings.constrain["alpha"][0]
+        if "alpha" in settings.constrain
+        else settings.fix.get("alpha")
+    )
     tell(f"reading {entry.file[0]}")
-    spectrum = load_spectrum([Path(job.data, name) for name in entry.file], reduction, alpha, settings.fix.get("beta", 1.0))
+    spectrum = load_spectrum(
+        [Path(job.data, name) for name in entry.file],
+        reduction,
+        alpha,
+        settings.fix.get("beta", 1.0),
+    )
     if entry.temperature is None:
         return spectrum
     return replace(spectrum, temperature=entry.temperature, logged_temperature=entry.temperature)
 
 
-def _read_series(job: Job, settings: FitSettings, problems: list[str], notes: list[str]) -> list[tuple[RunEntry, Spectrum]]:
+def _read_series(
+    job: Job, settings: FitSettings, problems: list[str], notes: list[str]
+) -> list[tuple[RunEntry, Spectrum]]:
     """Every run of a scan that can be read. A folder stands for the data files in it."""
     found, foreign = [], []
     for entry in [each for given in job.runs for each in expand(job, given, problems)]:
@@ -78,14 +93,22 @@ def _read_series(job: Job, settings: FitSettings, problems: list[str], notes: li
             try:
                 found.append((each, _load(job, each, settings)))
             except InputError as error:
-                if listed and isinstance(error, ForeignFileError) and not is_data_name(each.file[0]):
+                if (
+                    listed
+                    and isinstance(error, ForeignFileError)
+                    and not is_data_name(each.file[0])
+                ):
                     foreign.append(Path(each.file[0]).name)
                 else:
                     problems.append(str(error))
     if any(spectrum.width.all() and not spectrum.final for _, spectrum in found):
         # Exports that lie beside the runs would count the same muons twice.
         named = {name for entry in job.runs for name in entry.file}
-        exports = [e for e, s in found if s.format.startswith(("text", "musr-oqs")) and e.file[0] not in named]
+        exports = [
+            e
+            for e, s in found
+            if s.format.startswith(("text", "musr-oqs")) and e.file[0] not in named
+        ]
         foreign += [Path(entry.file[0]).name for entry in exports]
         found = [pair for pair in found if pair[0] not in exports]
     if foreign:
@@ -95,11 +118,15 @@ def _read_series(job: Job, settings: FitSettings, problems: list[str], notes: li
 
 def gather(job: Job) -> Inputs:
     if not job.runs:
-        raise InputError("there are no runs to fit. Name files or run numbers, or set runs in the job.")
+        raise InputError(
+            "there are no runs to fit. Name files or run numbers, or set runs in the job."
+        )
     settings, problems, notes = job._fit_only()._in_our_alpha(), list[str](), list[str]()
     said = [*settings.fix, *settings.constrain, *settings.tie]
     if job.calibration and "alpha" in map(base_name, said):
-        raise InputError("alpha is both given and calibrated. Keep the value or the calibration run.")
+        raise InputError(
+            "alpha is both given and calibrated. Keep the value or the calibration run."
+        )
     if job.calibration:
         first, *others = expand(job, job.calibration)
         if others:
@@ -112,8 +139,14 @@ def gather(job: Job) -> Inputs:
                 continue
             if not precesses(spectrum):
                 entries.append((entry, spectrum))
-            elif job.calibration or spectrum.final or "alpha" in map(base_name, settings._mentioned()):
-                notes.append(f"{spectrum.label} precesses, as in a transverse field, so it is not fitted.")
+            elif (
+                job.calibration
+                or spectrum.final
+                or "alpha" in map(base_name, settings._mentioned())
+            ):
+                notes.append(
+                    f"{spectrum.label} precesses, as in a transverse field, so it is not fitted."
+                )
             else:
                 job = job._with(calibration=entry)
                 notes.append(f"{spectrum.label} precesses, so it is taken as the calibration run.")
@@ -124,14 +157,24 @@ def gather(job: Job) -> Inputs:
         tell("calibrating alpha")
         calibration = fit_calibration(_load(job, job.calibration, settings, calibrating=True))
         if not calibration.valid:
-            raise InputError(f"{job.calibration.file[0]}: its calibration fit is not valid. Fix alpha instead.")
-        notes += [f"calibration: {note}" for note in calibration.warnings if "bound" not in note and "cannot determine" not in note]
+            raise InputError(
+                f"{job.calibration.file[0]}: its calibration fit is not valid. Fix alpha instead."
+            )
+        notes += [
+            f"calibration: {note}"
+            for note in calibration.warnings
+            if "bound" not in note and "cannot determine" not in note
+        ]
         alpha = calibration["alpha"]
-        settings = settings._with(constrain=settings.constrain | {"alpha": (alpha.value, alpha.error)})
+        settings = settings._with(
+            constrain=settings.constrain | {"alpha": (alpha.value, alpha.error)}
+        )
         # A difference of periods is formed at one alpha, which is known only now.
         entries = [(e, _load(job, e, settings) if s.final else s) for e, s in entries]
     job = job._with(runs=[entry for entry, _ in entries])
-    return Inputs(job, [spectrum for _, spectrum in entries], settings, calibration, problems, notes)
+    return Inputs(
+        job, [spectrum for _, spectrum in entries], settings, calibration, problems, notes
+    )
 
 
 def read_matrix(path: Path) -> Array:
@@ -145,4 +188,6 @@ def read_matrix(path: Path) -> Array:
         rows = [row for block in split_table(read_text(path)).blocks for _, row in block]
         return np.array(rows, dtype=np.float64)
     except (ValueError, TypeError, OSError, EOFError) as error:
-        raise InputError(f"{path}: this is not a matrix of numbers ({error}). Save it with numpy.save.") from None
+        raise InputError(
+            f"{path}: this is not a matrix of numbers ({error}). Save it with numpy.save."
+        ) from None

@@ -93,7 +93,8 @@ class Job(FitSettings):
             data=str((folder / self.data).absolute()),
             out=str(folder / self.out) if self.out else "",
             model=anchored(self.model),
-            compare=self.compare and self.compare._with(models=[*map(anchored, self.compare.models)]),
+            compare=self.compare
+            and self.compare._with(models=[*map(anchored, self.compare.models)]),
         )
 
 

@@ -60,7 +60,11 @@ class Pool(ExitStack):
         import loky
 
         executor = loky.ProcessPoolExecutor(
-            self._size, timeout=60, initializer=_follow, initargs=(os.getpid(),), env=dict.fromkeys(_THREADS, "1")
+            self._size,
+            timeout=60,
+            initializer=_follow,
+            initargs=(os.getpid(),),
+            env=dict.fromkeys(_THREADS, "1"),
         )
         self.callback(executor.shutdown, kill_workers=True)
         return executor
@@ -81,35 +85,52 @@ class Pool(ExitStack):
             client.wait_for_workers(1)
         return client
 
-    def _on_cluster(self, function: Callable[..., T], tasks: dict[int, bytes]) -> Iterator[tuple[int, T]]:
+    def _on_cluster(
+        self, function: Callable[..., T], tasks: dict[int, bytes]
+    ) -> Iterator[tuple[int, T]]:
         client = self._cluster
         import distributed
 
-        futures = {client.submit(_quietly, function, task, pure=False): k for k, task in tasks.items()}
+        futures = {
+            client.submit(_quietly, function, task, pure=False): k for k, task in tasks.items()
+        }
         try:
             for future in distributed.as_completed(futures, loop=client.loop):
                 yield futures.pop(future), future.result()
-        except (distributed.KilledWorker, distributed.CancelledError, OSError, ImportError) as error:
+        except (
+            distributed.KilledWorker,
+            distributed.CancelledError,
+            OSError,
+            ImportError,
+        ) as error:
             raise InputError(
                 f"{self._scheduler}: the cluster failed ({error}). Check that it runs and that its "
                 "workers have this package, then repeat the command."
             ) from None
 
-    def _on_processes(self, function: Callable[..., T], tasks: dict[int, bytes]) -> Iterator[tuple[int, T]]:
+    def _on_processes(
+        self, function: Callable[..., T], tasks: dict[int, bytes]
+    ) -> Iterator[tuple[int, T]]:
         from loky import BrokenProcessPool
 
         for _ in range(3):
             with suppress(BrokenProcessPool):
-                futures = {self._local.submit(_quietly, function, task): k for k, task in tasks.items()}
+                futures = {
+                    self._local.submit(_quietly, function, task): k for k, task in tasks.items()
+                }
                 for future in as_completed(futures):
                     value, k = future.result(), futures.pop(future)
                     del tasks[k]
                     yield k, value
                 return
             del self._local
-        raise InputError("worker processes keep dying, perhaps for lack of memory. Use fewer workers.")
+        raise InputError(
+            "worker processes keep dying, perhaps for lack of memory. Use fewer workers."
+        )
 
-    def each(self, function: Callable[..., T], tasks: Sequence[tuple[Any, ...]], what: str) -> Iterator[tuple[int, T]]:
+    def each(
+        self, function: Callable[..., T], tasks: Sequence[tuple[Any, ...]], what: str
+    ) -> Iterator[tuple[int, T]]:
         """(k, function(*tasks[k])), in the order in which they finish."""
         if not tasks:
             return
@@ -119,7 +140,9 @@ class Pool(ExitStack):
             import cloudpickle
 
             packed = {k: cloudpickle.dumps(task) for k, task in enumerate(tasks)}
-            results = (self._on_cluster if self._scheduler else self._on_processes)(function, packed)
+            results = (self._on_cluster if self._scheduler else self._on_processes)(
+                function, packed
+            )
         else:
             results = _inline(function, tasks)
         for done, result in enumerate(results, 1):
@@ -127,7 +150,9 @@ class Pool(ExitStack):
             yield result
 
 
-def _inline(function: Callable[..., T], tasks: Sequence[tuple[Any, ...]]) -> Iterator[tuple[int, T]]:
+def _inline(
+    function: Callable[..., T], tasks: Sequence[tuple[Any, ...]]
+) -> Iterator[tuple[int, T]]:
     for k, task in enumerate(tasks):
         with listening(None):
             value = function(*task)

@@ -71,7 +71,10 @@ def result_json(result: Result) -> str:
 
     def text(value: object, indent: str) -> str:
         if isinstance(value, dict) and value:
-            items, marks = [f"{json.dumps(k)}: {text(v, indent + ' ')}" for k, v in value.items()], "{}"
+            items, marks = (
+                [f"{json.dumps(k)}: {text(v, indent + ' ')}" for k, v in value.items()],
+                "{}",
+            )
         elif isinstance(value, list) and value and isinstance(value[0], dict | list | str):
             items, marks = [text(item, indent + " ") for item in value], "[]"
         else:
@@ -88,8 +91,14 @@ def load_result(path: PathLike) -> FitResult | Comparison | Scan:
     try:
         content = json.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{file}: this is not whole JSON ({error}). Copy or compute it again.") from None
-    kinds: dict[str, type[FitResult | Comparison | Scan]] = {"fit": FitResult, "comparison": Comparison, "scan": Scan}
+        raise InputError(
+            f"{file}: this is not whole JSON ({error}). Copy or compute it again."
+        ) from None
+    kinds: dict[str, type[FitResult | Comparison | Scan]] = {
+        "fit": FitResult,
+        "comparison": Comparison,
+        "scan": Scan,
+    }
     if isinstance(content, dict) and "format" in content:
         check_version(content["format"], file)
         if kind := kinds.get(str(content.get("kind"))):

@@ -31,7 +31,11 @@ def _axis(parameter: Parameter, span: Span) -> Axis:
     log = words[3:] == ["log"]
     try:
         if len(words) == 3 + log:
-            low, high, count = parameter.checked(words[0]), parameter.checked(words[1]), int(words[2])
+            low, high, count = (
+                parameter.checked(words[0]),
+                parameter.checked(words[1]),
+                int(words[2]),
+            )
             if not 2 <= count <= MAX_VALUES // 1000 or (log and low <= 0):
                 raise ValueError
             values = (np.geomspace if log else np.linspace)(low, high, count).tolist()
@@ -54,7 +58,7 @@ def _curves(function: Function, t: Array, names: list[str], points: list[Sequenc
 
 
 def _between(grid: Grid) -> list[Sequence[float]]:
-    """The middles of cells, where a spline errs most: all of them, or the corners' and some more."""
+    """The middles of cells, where a spline errs most: all, or the corners' and some more."""
     middles = []
     for k, axis in enumerate(grid.axes):
         nodes = axis._place(axis.values)
@@ -67,7 +71,9 @@ def _between(grid: Grid) -> list[Sequence[float]]:
         return list(itertools.product(*middles))
     rng = np.random.default_rng(0)
     corners = list(itertools.product(*(sorted({row[0], row[-1]}) for row in middles)))
-    chosen: list[Sequence[float]] = [corners[k] for k in rng.permutation(len(corners))[: 2 * _CHECKS]]
+    chosen: list[Sequence[float]] = [
+        corners[k] for k in rng.permutation(len(corners))[: 2 * _CHECKS]
+    ]
     return chosen + [[float(rng.choice(row)) for row in middles] for _ in range(_CHECKS)]
 
 
@@ -80,13 +86,17 @@ def _evaluate(function: Function, grid: Grid, folder: Path, pool: Pool) -> tuple
     open_ = []
     for first, path in pieces.items():
         try:
-            values[first : first + size] = np.load(path, allow_pickle=False).reshape(min(size, total - first), -1)
+            values[first : first + size] = np.load(path, allow_pickle=False).reshape(
+                min(size, total - first), -1
+            )
         except (OSError, ValueError, EOFError):
             open_.append(first)
 
     def points(first: int) -> list[Sequence[float]]:
         places = np.transpose(np.unravel_index(np.arange(first, min(first + size, total)), shape))
-        return [[axis.values[k] for axis, k in zip(grid.axes, place, strict=True)] for place in places]
+        return [
+            [axis.values[k] for axis, k in zip(grid.axes, place, strict=True)] for place in places
+        ]
 
     tasks = [(function, grid._times, names, points(first)) for first in open_]
     kept = f" ({len(pieces) - len(open_)} kept from before)" if len(open_) < len(pieces) else ""
@@ -139,7 +149,10 @@ def make_table(
         tasks = [(function, t, names, checks[k : k + 8]) for k in range(0, len(checks), 8)]
         for k, curves in pool.each(_curves, tasks, "measuring the interpolation error"):
             for point, curve in zip(tasks[k][3], curves, strict=True):
-                error = max(error, float(np.abs(formula(t, **dict(zip(names, point, strict=True))) - curve).max()))
+                error = max(
+                    error,
+                    float(np.abs(formula(t, **dict(zip(names, point, strict=True))) - curve).max()),
+                )
     with atomic(target) as scratch:
         write_table(grid._with(error=error), values, scratch)
     with suppress(OSError):
