@@ -7,7 +7,7 @@ demo: .venv/installed
 	$(BIN)/musr-oqs fit example_runs/job.toml --out results/demo
 
 test: .venv/test-installed
-	$(BIN)/python -m pytest -n auto --maxprocesses 4
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
 # Needs Chromium on the PATH, or from: .venv/bin/playwright install chromium
 test-browser: .venv/test-installed
