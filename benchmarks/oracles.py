@@ -75,7 +75,7 @@ def dynamic_lorentzian_kt(t, *, field, a, nu=0.0, steps=8000):
 
 def ito_kadono(t, *, field, delta, q, nu_i, nu_mu=0.0, steps=2000):
     still, moving, applied = delta * np.sqrt(1 - q), delta * np.sqrt(q), abs(GAMMA * field)
-    x, weights = np.polynomial.legendre.leggauss(48)
+    x, weights = np.polynomial.legendre.leggauss(80)
     low = max(applied - 7 * still, 0)
     sizes = low + (applied + 7 * still - low) * (x + 1) / 2
     k = np.maximum(sizes * applied / still**2, 1e-3)

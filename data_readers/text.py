@@ -224,6 +224,8 @@ def _read(source: Source) -> Spectrum | None:
     table, notes = split_table(text), list[str]()
     if not table.blocks:
         return None
+    if table.doubtful:
+        notes.append(f"line {table.doubtful} is not all numbers, so it is taken as a title.")
     header = "\n".join(table.header)
     rows, labels = _columns(table, source.hints.get("dataset"), notes)
     t, y, error = _points(rows, notes)

@@ -3,7 +3,8 @@
 import difflib
 import importlib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 
@@ -17,6 +18,17 @@ class LimitError(InputError):
 
 class OqsWarning(UserWarning):
     """A guess that the package made, or a doubt about a result."""
+
+
+@contextmanager
+def naming(source: object) -> Iterator[None]:
+    """Put the name of its source, if there is one, before a message of bad input."""
+    try:
+        yield
+    except InputError as error:
+        if not source:
+            raise
+        raise type(error)(f"{source}: {error}") from None
 
 
 def warn(*messages: str) -> None:

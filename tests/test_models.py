@@ -37,7 +37,7 @@ def test_other_parameters_against_the_oracle(name, data):
         for p in get(name).parameters
     }
     values["field"] = data.draw(st.sampled_from([0, 0.5, -3, 12, 40]))
-    tolerance = {"analytic_reduction": 5e-5, "ito_kadono": 1e-5}.get(name, 1e-6)
+    tolerance = 5e-5 if name == "analytic_reduction" else 1e-6
     np.testing.assert_allclose(
         get(name)(T, **values), oracles.BY_NAME[name](T, **values), atol=tolerance, rtol=0
     )

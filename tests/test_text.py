@@ -50,6 +50,11 @@ def test_however_it_is_saved(encoding, end, marks, case, title, units):
     assert not spectrum.warnings
 
 
+def test_a_column_of_remarks_is_passed_over_and_a_spoilt_first_row_is_noticed():
+    assert_rows(read("t,asymmetry,error,status\n" + table(mark=",").replace("\n", ",checked\n")))
+    assert "line 1 is not all numbers" in read("n/a 0.2 0.002\n" + table()).warnings[0]
+
+
 def test_mantids_several_spectra():
     text = (
         "# X , Y , E Distribution=true\n1\n"

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ..errors import naming
 from .app import NOT_VALID, command, progress, say
 from .options import (
     Balance,
@@ -95,7 +96,8 @@ def _run(
         job = amended(job, changes, numbers(sources.field, "--field") if sources.field else [])
         out = sources.out or Path(job.out or _RESULTS)
         check_folder(out, kept)
-        with Pool(working.workers, working.scheduler) as pool:
+        culprit = kept[0] if kept and not any(changes.values()) else None
+        with Pool(working.workers, working.scheduler) as pool, naming(culprit):
             result = execute(job, pool, out, [] if "runs" in changes else before)
         files = write_result(result, out, {}, kept)
     report(result, files)

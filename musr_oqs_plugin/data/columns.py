@@ -14,10 +14,14 @@ _DECIMAL_COMMAS = re.compile(r"\S*[^\s,](\s+[^\s,]\S*[^\s,]|\s+[^\s,])+")
 
 @dataclass
 class Table:
-    """`blocks` are runs of rows, as (line number, cells), in which a blank cell is None."""
+    """`blocks` are runs of rows, as (line number, cells), in which a blank cell is None.
+
+    doubtful: the number of the header's last line, if that could be a spoilt row.
+    """
 
     header: list[str] = field(default_factory=list)
     blocks: list[list[tuple[int, list[float | None]]]] = field(default_factory=list)
+    doubtful: int = 0
 
 
 def cells(line: str) -> list[str]:
@@ -59,6 +63,9 @@ def split_table(text: str) -> Table:
             continue
         parts = cells(line)
         numeric = [not part or bool(_NUMBER.fullmatch(part)) for part in parts]
+        if len(parts) > 3 and all(numeric[:3]) and all(parts[:3]):  # remarks may follow the numbers
+            parts = [part if good else "" for part, good in zip(parts, numeric, strict=True)]
+            numeric = [True] * len(parts)
         filled = [part for part in parts if part]
         if len(filled) == 1 and filled[0].isdecimal() and index + 1 < len(lines):
             fresh = True
@@ -71,6 +78,7 @@ def split_table(text: str) -> Table:
             len(parts) > 2 and numeric[0] and parts[0] and sum(numeric) > len(parts) - 2
         ):
             table.header.append(line)
+            table.doubtful = number if sum(numeric) > 1 and all(parts) else 0
         elif not table.header or parts != cells(table.header[-1]):  # a repeated header is harmless
             bad = parts[numeric.index(False)]
             raise InputError(

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..constants import Array
-from ..errors import InputError, warn
+from ..errors import InputError, naming, warn
 from ..files import PathLike
 from . import estimate
 from .groups import Groups, choose_periods, group_counts
@@ -160,10 +160,8 @@ def _from_spectrum(
         )
         low, high = (t - width / 2)[first], (t + width / 2)[last]
         t, values, errors, width = (low + high) / 2, summed / weight, weight**-0.5, high - low
-    try:
+    with naming(data.path):
         keep = _in_range(t, settings)
-    except InputError as error:
-        raise InputError(f"{data.path}: {error}") from None
     data = replace(data, t=t[keep], asymmetry=values[keep], error=errors[keep], width=width[keep])
     if alpha is not None and data.final:
         notes.append(f"{data.path}: it is already reduced, so alpha is not applied again.")

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, warn
+from ..errors import InputError, naming, warn
 from ..files import PathLike
 from ..fitting.calibration import precesses
 from ..fitting.fit import GlobalFit
@@ -91,7 +91,7 @@ def run_job(
     task, before = (
         (Job._of(dict(job))._from(Path()), []) if isinstance(job, Mapping) else read_job(Path(job))
     )
-    with Pool(workers, scheduler) as pool:
+    with Pool(workers, scheduler) as pool, naming(None if isinstance(job, Mapping) else job):
         result = execute(task, pool, cache, before)
     warn(*(result.problems if isinstance(result, Scan) else ()), *result.warnings)
     return result
