@@ -112,7 +112,7 @@ def test_a_covariance_comes_from_a_file():
     [
         ("packing", "pakcing", "reduction: unknown key 'pakcing'. Did you mean 'packing'?"),
         ("dynamic_kt", "dynamic_tk", "Did you mean 'dynamic_kt'?"),
-        ("nu =", "mu =", "Did you mean 'nu'?"),
+        ("nu =", "nuu =", "Did you mean 'nu'?"),
         ("model", "modle", "Did you mean 'model'?"),
         ("field =", "feild =", "runs.2: unknown key 'feild'. Did you mean 'field'?"),
         ("= 20", "= 0", "reduction.packing"),

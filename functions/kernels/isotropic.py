@@ -32,13 +32,13 @@ def _integrate(
     stop: int,
     out: Array,
 ) -> None:
-    """Add each chunk's sum of 1 − n_z after each step to out[chunk, step + 1]."""
+    """Add the sum of 1 − n_z after each step to out[trajectory // POOL, step + 1]."""
     work = np.empty(_Z + 3 * MODES * LANES)
     pool = np.empty((steps.size, POOL + LANES))
     blocks = CHUNK // LANES
     for chunk in range(first, stop):
         fill_pool(rows, modes, basis, white, chunk, pool)
-        for block in range(chunk * blocks, (chunk + 1) * blocks):
+        for block in range(chunk * blocks, min((chunk + 1) * blocks, len(normals))):
             for j in range(_Z):
                 work[j] = 1.0 if _ZZ <= j < _UI else 0.0
             for d in range(3 * MODES):
@@ -69,7 +69,7 @@ def _integrate(
                     x, y, z = rotate(x, y, z, h * bx, h * by, h * (bz + omega))
                     work[j], work[_Y + j], work[_ZZ + j] = x, y, z
                     total += 1 - z
-                out[chunk, k + 1] += total
+                out[block * LANES // POOL, k + 1] += total
 
 
 def polarisation(t: Array, bath: Bath, accuracy: str, seed: int) -> Array:
@@ -80,5 +80,5 @@ def polarisation(t: Array, bath: Bath, accuracy: str, seed: int) -> Array:
     noise = sobol_normals(plan.points, 3 * MODES, seed, True), white_noise(seed), rows, modes, basis
     motion = plan.steps, bath.omega, bath.memory, *plan.memory_rows()
     sums = plan.empty_sums()
-    in_threads(lambda first, stop: _integrate(*noise, *motion, first, stop, sums), len(sums))
+    in_threads(lambda first, stop: _integrate(*noise, *motion, first, stop, sums), plan.chunks)
     return plan.curve(sums, bath.widths**2, t)

@@ -16,15 +16,15 @@ from .abragam import second_order
 from .interpolation import MARGIN, interpolate
 from .jit import kernel
 from .noise import stepped_second_order
-from .samples import CHUNK
+from .samples import CHUNK, POOL
 from .stepping import memory_steps
 
 MAX_STEPS = 60_000
 """At the default accuracy."""
 
-_LEVELS = {
+_LEVELS: dict[str, tuple[float, float, float, float]] = {
     # accuracy: steps relative to the default, log2 of the trajectories at a sampling cost of 1
-    # (see _sampling_cost), and the least and most that this may come to
+    # (see _sampling_cost) or 0 for always the least, and the least and most that this may come to
     "draft": (0.7, 0.0, 11, 11),
     "fast": (1.0, 0.0, 14, 14),
     "default": (1.0, 16.65, 13, 18),
@@ -132,7 +132,9 @@ class Plan:
         # Where steps are very many, trajectories give way, so that the work stays bounded.
         affordable = math.log2(_MAX_WORK / (20 * fineness * (steady + 30 * bath.memory.sum())))
         wanted = min(bits + extra_bits + math.log2(_sampling_cost(bath)), affordable)
-        level = min(max(wanted, least), most)
+        # A strong field needs many steps and leaves little to relax, so there the floor sinks.
+        least -= math.log2(math.hypot(1, bath.omega / (15 * bath.width + 1)))
+        level = max(min(wanted, most) if bits else 0.0, least, math.log2(POOL))
         x = min((level - math.ceil(level) + 1) / 0.4, 1.0)
         return cls(
             bath, nodes, window, used, 2 ** math.ceil(level), x**3 * (10 - 15 * x + 6 * x * x)
@@ -142,6 +144,10 @@ class Plan:
     def steps(self) -> Array:
         return np.diff(self.nodes[: self.used])
 
+    @property
+    def chunks(self) -> int:
+        return -(-self.points // CHUNK)
+
     def memory_rows(self) -> tuple[Array, Array]:
         muon, ion = (
             memory_steps(self.steps, rate, self.bath.precession) for rate in self.bath.rates
@@ -149,14 +155,14 @@ class Plan:
         return muon, ion
 
     def empty_sums(self) -> Array:
-        return np.zeros((self.points // CHUNK, self.used))
+        return np.zeros((self.points // POOL, self.used))
 
     def curve(self, sums: Array, transverse: Array, t: Array) -> Array:
-        """G(t) from each chunk's sums of 1 − G and each channel's variance across the field."""
+        """G(t) from the sums of 1 − G and each channel's variance across the field."""
         bath, nodes = self.bath, self.nodes[: self.used]
         weights = np.full(len(sums), self.fade)
         weights[: len(sums) // 2] = 1.0
-        mean = 1 - (weights[:, None] * sums).sum(axis=0) / (CHUNK * weights.sum())
+        mean = 1 - (weights[:, None] * sums).sum(axis=0) / (POOL * weights.sum())
         # Averaging over a step weakens the noise at the Larmor frequency. That is known exactly
         # to second order in the widths, which is what counts in a strong field, and is put back.
         missed = np.zeros(nodes.size)

@@ -18,7 +18,7 @@ POOL = 256
 
 
 CHUNK = 2048
-"""Trajectories summed together. Chunks add up in a fixed order, whichever thread made them."""
+"""Trajectories that one thread takes at a time. Their sums add up in a fixed order."""
 
 _PIECE = 32768  # points generated at a time, to bound the memory
 
@@ -71,11 +71,11 @@ _sequence = lru_cache(maxsize=4)(_SobolNormals)
 
 
 def sobol_normals(points: int, dimensions: int, seed: int, axial: bool) -> NDArray[np.float32]:
-    """The first `points` of a sequence, a power of two from CHUNK.
+    """The first `points` of a sequence, a power of two from LANES.
 
     With `axial`, the first three are a vector turned into the xz plane, which saves a dimension.
     """
-    return _sequence(dimensions, seed, axial).first(points)
+    return _sequence(dimensions, seed, axial).first(max(points, CHUNK))[: points // LANES]
 
 
 @kernel

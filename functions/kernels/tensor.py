@@ -68,7 +68,7 @@ def _integrate(
     stop: int,
     out: Array,
 ) -> None:
-    """Add each chunk's sum of 1 − n·e after each step to out[chunk, step + 1]."""
+    """Add the sum of 1 − n·e after each step to out[trajectory // POOL, step + 1]."""
     sources, blocks = len(directions), CHUNK // LANES
     work = np.empty(_Z + sources * MODES * LANES)
     pools = np.empty((sources, steps.size, POOL + LANES))
@@ -76,7 +76,7 @@ def _integrate(
     for chunk in range(first, stop):
         for s in range(sources):
             fill_pool(rows[s], modes[s], basis[s], white, chunk * sources + s, pools[s])
-        for block in range(chunk * blocks, (chunk + 1) * blocks):
+        for block in range(chunk * blocks, min((chunk + 1) * blocks, len(normals))):
             _start(work, normals[block], axis, sources)
             entries = [pool_entry(block, s) for s in range(sources)]
             for k in range(steps.size):
@@ -112,7 +112,7 @@ def _integrate(
                     x, y, z = rotate(work[j], work[_Y + j], work[_ZZ + j], ax, ay, az)
                     work[j], work[_Y + j], work[_ZZ + j] = x, y, z
                     total += 1 - (x * work[_E + j] + y * work[_E + _Y + j] + z * work[_E + _ZZ + j])
-                out[chunk, k + 1] += total
+                out[block * LANES // POOL, k + 1] += total
 
 
 def polarisation(
@@ -150,5 +150,5 @@ def polarisation(
     noise = normals, white_noise(seed), rows, modes, basis, np.array([s.direction for s in sources])
     motion = plan.steps, omega, axis, memory, np.array(plan.memory_rows())
     sums = plan.empty_sums()
-    in_threads(lambda first, stop: _integrate(*noise, *motion, first, stop, sums), len(sums))
+    in_threads(lambda first, stop: _integrate(*noise, *motion, first, stop, sums), plan.chunks)
     return plan.curve(sums, transverse, t)

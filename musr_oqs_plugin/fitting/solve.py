@@ -48,10 +48,14 @@ def best_first(problem: Problem, starts: Sequence[Array], tolerance: float = 0.0
 
 
 def _polish(levels: Levels, x: Array, backend: str) -> tuple[Problem, Array, bool]:
-    if levels.fast is not levels.exact:
-        x = descend(levels.fast, x, 0.05)
+    costly = levels.draft is not levels.fast
+    if costly:  # a flat valley takes many steps, so the draft takes them
+        x = descend(levels.draft.anchored(levels.fast, x), x, 0.003)
+        tell("refining the minimum")
+        x = descend(levels.fast, x, 0.05, 6)
+        tell("computing the curves at the final accuracy")
     problem = levels.fast.anchored(levels.exact, x)
-    x, converged = descend(problem, x, 1e-5, 100), True
+    x, converged = descend(problem, x, *((1e-4, 12) if costly else (1e-5, 100))), True
     if x.size:
         tell(f"minimising with {backend}")
         x, converged = BACKENDS[backend](problem, settle_on_bounds(problem, x))
