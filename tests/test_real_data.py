@@ -12,7 +12,7 @@ from musr_oqs_plugin.data.groups import group_counts
 from musr_oqs_plugin.data.settings import Reduction
 
 FILES = json.loads((DATA / "files.json").read_text()) if DATA.is_dir() else {}
-RUNS = [name for name, facts in FILES.items() if len(facts) > 1] or ["absent"]
+RUNS = [name for name in FILES if "bins" in FILES[name] or name.endswith(".root")] or ["absent"]
 COPPER = ["--forward", "1-48", "--backward", "49-96", "--tmin", 0.15, "--tmax", 10]
 BAB6 = (
     "--forward 2 --backward 1 --t0-bin 160,161 --good-bins 170-9955 --background-bins "

@@ -32,6 +32,7 @@ _LEVELS: dict[str, tuple[float, float, float, float]] = {
     "reference": (2.5, 21.65, 18, 21),
 }
 _MAX_WORK = 3e9  # trajectory steps: about ten seconds
+_USUAL_RATE = 30.0  # steps per µs, beyond which a fit's rough curves get no more work
 
 
 @dataclass(frozen=True)
@@ -134,7 +135,9 @@ class Plan:
         wanted = min(bits + extra_bits + math.log2(_sampling_cost(bath)), affordable)
         # A strong field needs many steps and leaves little to relax, so there the floor sinks.
         least -= math.log2(math.hypot(1, bath.omega / (15 * bath.width + 1)))
-        level = max(min(wanted, most) if bits else 0.0, least, math.log2(POOL))
+        if not bits:  # a fit asks for thousands of these curves
+            least, wanted = min(least, most - math.log2(steady / _USUAL_RATE)), 0.0
+        level = max(min(wanted, most), least, math.log2(POOL))
         x = min((level - math.ceil(level) + 1) / 0.4, 1.0)
         return cls(
             bath, nodes, window, used, 2 ** math.ceil(level), x**3 * (10 - 15 * x + 6 * x * x)

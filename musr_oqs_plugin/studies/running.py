@@ -4,18 +4,36 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from ..data.spectrum import Spectrum
 from ..errors import InputError, naming, warn
 from ..files import PathLike
 from ..fitting.calibration import precesses
 from ..fitting.fit import GlobalFit
 from ..fitting.result import FitResult, Input
 from ..fitting.summary import inputs_of
+from ..model.registry import get_function
 from .compare import run_comparison
 from .inputs import gather, read_matrix
 from .job import Job, read_job
 from .parallel import Pool
 from .results import Comparison, Scan
 from .scan import run_scan
+
+
+_STRONG = 300.0  # G
+
+
+def _say_if_slow(job: Job, spectra: Sequence[Spectrum]) -> None:
+    """Before the work, while the user can still choose otherwise."""
+    strongest = max((abs(spectrum.field or 0.0) for spectrum in spectra), default=0.0)
+    models = job.compare.models if job.compare else [job.model]
+    if strongest > _STRONG and any(
+        "seed" in leaf.options for text in models for leaf in get_function(text)._leaves
+    ):
+        warn(
+            f"at {strongest:g} G the spin SDE needs thousands of time steps, so this can take minutes. "
+            "dynamic_kt and ito_kadono are fast in any field: choose one with --model."
+        )
 
 
 def execute(
@@ -38,6 +56,7 @@ def execute(
             f"there are {len(matrices)} covariances for {len(spectra)} runs. "
             "Give one, or one a run."
         )
+    _say_if_slow(job, spectra)
     result: FitResult | Comparison | Scan
     if job.scan:
         result = run_scan(spectra, job.model, given.settings, job.scan, pool, cache, given.problems)
