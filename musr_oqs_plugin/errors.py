@@ -44,7 +44,10 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> str:
     nearest = nearest or [other for other in spelt if other.startswith(name.lower())]
     if nearest:
         return f"unknown {kind} '{name}'. Did you mean '{spelt[nearest[0]]}'?"
-    return f"unknown {kind} '{name}'. Choose from: {', '.join(dict.fromkeys(names)) or '(there are none)'}."
+    return (
+        f"unknown {kind} '{name}'. Choose from: "
+        f"{', '.join(dict.fromkeys(names)) or '(there are none)'}."
+    )
 
 
 def import_extra(module: str, extra: str, purpose: str) -> Any:

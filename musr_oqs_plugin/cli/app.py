@@ -80,6 +80,11 @@ def _plain_messages() -> Iterator[None]:
         except InputError as error:
             say("error", error)
             raise typer.Exit(BAD_INPUT) from None
+        except OSError as error:
+            if not error.filename:
+                raise
+            say("error", f"{error.filename}: {error.strerror}. Check the path.")
+            raise typer.Exit(BAD_INPUT) from None
         except MemoryError:
             say("error", "there is not enough memory. Use fewer points, runs or workers.")
             raise typer.Exit(BAD_INPUT) from None

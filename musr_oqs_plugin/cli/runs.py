@@ -101,5 +101,6 @@ def alpha(
         from ..report.saving import save_result
 
         result = fit_calibration(find_spectrum(run, data or "", Reduction._of(reducing.settings())))
+        result = result._with(calibration=result["alpha"])
         files = save_result(result, out) if out else []
     report(result, files)

@@ -50,7 +50,7 @@ def fit_calibration(spectrum: Spectrum) -> FitResult:
     if abs(amplitude.value) < max(6 * amplitude.error, 0.01) or turns < 0.8:
         raise InputError(
             f"{spectrum.label}: it shows no precession, so it gives no alpha. Use a run in a "
-            "transverse field, with forward and backward detectors across that field."
+            "transverse field, and set forward and backward to detectors across that field."
         )
     return best._with(derived=best.derived | {"local_field": best["local_field"]._with(unit="G")})
 

@@ -37,6 +37,9 @@ def write_result(
     files = {**more, "plot.png": png, "report.html": page(result, png)}
     if isinstance(result, Scan):
         files |= {"scan.csv": scan_csv(result), "scan.db": scan_db(result)}
+        files["curves.csv"] = curves_csv(
+            {f"{result.model} at {p.temperature:g} K": p.fit for p in result.points}
+        )
     elif isinstance(result, Comparison):
         files["comparison.csv"] = comparison_csv(result)
         files["curves.csv"] = curves_csv({each.name: each.fit for each in result.models})

@@ -48,58 +48,58 @@ def _with_fields(job: Job, fields: Sequence[float]) -> Job:
     )
 
 
-def amended(job: Job, changes: Mapping[str, Any], fields: Sequence[float] = ()) -> Job:
+def _drop_roles(content: dict[str, Any], changes: Mapping[str, Any]) -> None:
     """What `changes` says of a parameter replaces what the job said against it."""
-    content, changes = job._stored(), dict(changes)
-    displaced = [
-        (rival, name) for key in _RIVALS for name in changes.get(key, ()) for rival in _RIVALS[key]
-    ]
+    dropped = {
+        (rival, _same(name))
+        for key in _RIVALS
+        for name in changes.get(key, ())
+        for rival in _RIVALS[key]
+    }
     if "calibration" in changes:
-        displaced += [(role, "alpha") for role in ("fix", "tie", "constrain")]
-    elif ("fix", "alpha") in [
-        (rival, _same(name)) for rival, name in displaced
-    ] and "alpha" not in changes.get("start", ()):
-        content.pop("calibration", None)
-    for key, name in displaced:
-        old = content.get(key, [])
-        content[key] = (
-            {n: v for n, v in old.items() if _same(n) != _same(name)}
-            if isinstance(old, dict)
-            else [n for n in old if n != name]
-        )
-    content = {key: value for key, value in content.items() if value != []}
-    if "data" in changes:
-        changes["data"] = str(Path(changes["data"]).absolute())
-    elif Path(job.data) != Path.cwd():
-        changes |= {"runs": list(map(_here, changes["runs"]))} if "runs" in changes else {}
-        changes |= (
-            {"calibration": _here(changes["calibration"])} if "calibration" in changes else {}
-        )
-    if (
-        "runs" in changes
-        and content.get("reduction", {}).pop("field", None) is not None
-        and not fields
+        dropped |= {(role, "alpha") for role in ("fix", "tie", "constrain")}
+    elif any(
+        "alpha" in map(_same, changes.get(key, ())) for key in ("fix", "tie", "constrain", "free")
     ):
+        content.pop("calibration", None)
+    for key in content.keys() & {key for key, _ in dropped}:
+        kept = [name for name in content[key] if (key, _same(name)) not in dropped]
+        content[key] = (
+            {n: content[key][n] for n in kept} if isinstance(content[key], dict) else kept
+        )
+
+
+def _drop_outdated(content: dict[str, Any], changes: Mapping[str, Any], fields: bool) -> None:
+    """What belongs to the job's own runs, time zero or kind of study."""
+    reduction = content.get("reduction", {})
+    if "runs" in changes and reduction.pop("field", None) is not None and not fields:
         warn(
             "the job's field is dropped, and these runs have their own. Set --field to change them."
         )
     if "runs" in changes and content.pop("covariance", None) and "covariance" not in changes:
         warn("the job's covariance belongs to its own runs, and is dropped.")
+    for own, other in (("t0", "t0_bin"), ("t0_bin", "t0")):
+        if own in changes.get("reduction", ()):
+            reduction.pop(other, None)
     for own, other in (("compare", "scan"), ("scan", "compare")):
-        content.pop(other if own in changes else "", None)
-    if {"t0", "t0_bin"} & set(changes.get("reduction", ())):
-        content["reduction"] = {
-            k: v for k, v in content.get("reduction", {}).items() if k not in ("t0", "t0_bin")
-        }
+        if own in changes:
+            content.pop(other, None)
+
+
+def amended(job: Job, changes: Mapping[str, Any], fields: Sequence[float] = ()) -> Job:
+    """`changes` has a job's keys. `fields` is one for all runs, or one for each."""
+    content, elsewhere = job._stored(), "data" not in changes and Path(job.data) != Path.cwd()
+    _drop_roles(content, changes)
+    _drop_outdated(content, changes, bool(fields))
     for key, value in changes.items():
-        old = content.get(key)
-        merged = isinstance(old, list) and key in ("free", "per_run", "per_group")
-        content[key] = (
-            old | value
-            if isinstance(old, dict) and isinstance(value, dict)
-            else [*old, *value]
-            if merged and old
-            else value
-        )
+        if key == "data":
+            value = str(Path(value).absolute())
+        elif key in ("runs", "calibration") and elsewhere:
+            value = list(map(_here, value)) if key == "runs" else _here(value)
+        elif key in ("free", "per_run", "per_group"):
+            value = [*content.get(key, ()), *value]
+        elif isinstance(value, dict):
+            value = content.get(key, {}) | value
+        content[key] = value
     job = Job._of(content)._from(Path())
     return _with_fields(job, fields) if fields else job

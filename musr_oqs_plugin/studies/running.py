@@ -19,7 +19,6 @@ from .parallel import Pool
 from .results import Comparison, Scan
 from .scan import run_scan
 
-
 _STRONG = 300.0  # G
 
 
@@ -31,7 +30,8 @@ def _say_if_slow(job: Job, spectra: Sequence[Spectrum]) -> None:
         "seed" in leaf.options for text in models for leaf in get_function(text)._leaves
     ):
         warn(
-            f"at {strongest:g} G the spin SDE needs thousands of time steps, so this can take minutes. "
+            f"at {strongest:g} G the spin SDE needs thousands of time steps, so this can take "
+            "minutes. "
             "dynamic_kt and ito_kadono are fast in any field: choose one with --model."
         )
 
