@@ -4,6 +4,7 @@ They share no code and no method with the package, which works with Laplace tran
 """
 
 import numpy as np
+from scipy.fft import next_fast_len
 from scipy.integrate import cumulative_simpson, cumulative_trapezoid
 from scipy.interpolate import CubicSpline
 from scipy.signal import fftconvolve
@@ -23,7 +24,7 @@ def cost(t, error):
 def _divide(top, bottom):
     """The power series top/bottom."""
     damping = 1e-5 ** (np.arange(top.size) / top.size)
-    a, b = (np.fft.fft(series * damping, 4 * top.size) for series in (top, bottom))
+    a, b = (np.fft.fft(series * damping, next_fast_len(4 * top.size)) for series in (top, bottom))
     return np.fft.ifft(a / b)[: top.size] / damping
 
 
