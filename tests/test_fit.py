@@ -217,8 +217,14 @@ def test_a_reversed_field_is_fitted_and_stated():
 
 
 def test_widths_that_cannot_be_separated_say_so():
-    result = oqs.fit(spectra(model="spin_sde", values=SDE | {"nu_i": 0.05}), "spin_sde")
-    assert result["delta_mu"].undetermined and result["delta_mu"].error > 0.03
+    """In this experiment the parabola gives delta_mu an error of 10%, and is 3.5 errors off."""
+    runs = [
+        oqs.simulate("spin_sde", SDE | {"nu_i": 0.05}, field=5 * k, number=k, seed=10)
+        for k in range(3)
+    ]
+    result = oqs.fit([oqs.reduce(run, alpha=1) for run in runs], "spin_sde")
+    assert result["delta_mu"].undetermined and result["delta_i"].undetermined
+    assert any("cannot separate delta_mu from delta_i" in note for note in result.warnings)
     assert result["delta_eff"].value == pytest.approx(np.hypot(0.15, 0.25), abs=0.01)
 
 

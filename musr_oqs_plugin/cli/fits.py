@@ -33,7 +33,7 @@ _RESULTS = Path("results")
 Runs = Annotated[
     list[str],
     typer.Argument(
-        metavar="RUN...",
+        metavar="RUN",
         help="Files, run numbers (101-103) or sums (101+102). Or a job file or result.json, "
         "perhaps followed by other runs to use it on.",
     ),
@@ -153,7 +153,7 @@ def scan(
     runs: Annotated[
         list[str],
         typer.Argument(
-            metavar="RUN...", help="A folder, files, run numbers (101-160), or a job file."
+            metavar="RUN", help="A folder, files, run numbers (101-160), or a job file."
         ),
     ],
     model: Model = None,

@@ -21,7 +21,7 @@ Field = Annotated[float | None, option("The field in G, in place of the file's."
 
 @command(_PANEL)
 def info(
-    runs: Annotated[list[str], typer.Argument(metavar="RUN...", help="Files or run numbers.")],
+    runs: Annotated[list[str], typer.Argument(metavar="RUN", help="Files or run numbers.")],
     as_json: Annotated[
         bool, option("One JSON object for each file.", None, None, "--json")
     ] = False,

@@ -64,9 +64,13 @@ def _parameters(solution: Solution, correlation: Any, notes: list[str]) -> dict[
             "Fix one."
         )
     for a, b in itertools.combinations(np.flatnonzero(~errors.singular), 2):
-        wide = max(sigma[k] / max(abs(x[k]), 0.3 * free[k].typical) for k in (a, b)) > 0.25
+        spread = max(sigma[k] / max(abs(x[k]), 0.3 * free[k].typical) for k in (a, b))
         alike = free[a].unit == free[b].unit and free[a].name[:2] == free[b].name[:2]
-        if wide and abs(correlation[a, b]) > (0.8 if alike else 0.99):
+        tight = abs(correlation[a, b])
+        # Two parts of one total, such as two widths, lie on a curved valley, where errors mislead.
+        if (spread > 0.25 and tight > (0.8 if alike else 0.99)) or (
+            alike and spread > 0.08 and tight > 0.98
+        ):
             vague[[a, b]] |= alike
             notes.append(
                 f"the data cannot separate {free[a].name} from {free[b].name} (correlation "

@@ -14,7 +14,7 @@ _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; max-width: 72rem; margin: 2rem auto; padding: 0 1rem }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: .15rem .7rem; text-align: left; border-bottom: 1px solid #ddd }
-pre { background: #f5f5f5; padding: .7rem; overflow-x: auto }
+pre { background: #f5f5f5; padding: .7rem; white-space: pre-wrap }
 """
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
@@ -55,6 +55,9 @@ def page(result: Result, png: bytes) -> str:
     files = Table(
         "Inputs", ["file", "SHA-256"], [[item.path, item.sha256] for item in result.inputs]
     )
+    settings = "\n".join(
+        f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in result.settings.items()
+    )
     return f"""<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8">
 <meta http-equiv="Content-Security-Policy" content="{_POLICY}">
@@ -63,7 +66,7 @@ def page(result: Result, png: bytes) -> str:
 {fragment(result, png)}
 {more and f"<details><summary>Correlations of each fit</summary>{more}</details>"}
 <h3>Settings</h3>
-<pre>{escape(json.dumps(result.settings, indent=1, ensure_ascii=False))}</pre>
+<pre>{escape(settings)}</pre>
 {_table(files)}
 {_list("What to cite", [f"musr-oqs-plugin {result.version}", *result.citations])}
 </body></html>

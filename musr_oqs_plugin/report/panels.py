@@ -62,7 +62,8 @@ def display_bins(curve: Curve) -> NDArray[np.intp]:
     swings = int((np.abs(np.diff(turns)) > 0.03 * np.ptp(fit)).sum())
     weight = np.cumsum(1 / error) / np.sum(1 / error)
     place = np.arange(fit.size) / fit.size + weight - weight[0]
-    return np.unique((place * max(_SHOWN, 12 * swings) / 2).astype(int), return_index=True)[1]
+    count = max(_SHOWN, 12 * swings)
+    return np.unique(np.minimum(place * count // 2, count - 1), return_index=True)[1]
 
 
 def binned(curve: Curve, first: NDArray[np.intp]) -> tuple[Array, Array, Array, Array]:
