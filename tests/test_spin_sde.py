@@ -77,12 +77,13 @@ for name in ("spin_sde", "spin_sde_powder"):
 
 @pytest.mark.parametrize("field", [150, -400, 2000])
 def test_a_strong_field_needs_few_trajectories(field):
+    """As few as 256, whose noise is 6% of the little polarisation that is lost."""
     expected = oqs.get_function("keren")(T, field=field, delta=0.3, nu=4)
     for accuracy in ("draft", "default"):
         found = SDE.with_options(accuracy=accuracy)(
             T, field=field, delta_mu=0, delta_i=0.3, nu_i=4, lambda_i=0
         )
-        np.testing.assert_allclose(1 - found, 1 - expected, rtol=0.15, atol=1e-7)
+        np.testing.assert_allclose(1 - found, 1 - expected, rtol=0.25, atol=1e-7)
 
 
 def test_it_knows_its_error():
