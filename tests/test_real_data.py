@@ -1,4 +1,4 @@
-"""Real measurements, through the command line. The expected values are the shared notes'."""
+"""Real measurements, through the command line, against musrfit's, Mantid's and known values."""
 
 import json
 from pathlib import Path

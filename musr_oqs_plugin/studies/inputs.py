@@ -186,6 +186,8 @@ def read_matrix(path: Path) -> Array:
         if binary:
             return np.array(np.load(path, mmap_mode="r", allow_pickle=False), dtype=np.float64)
         rows = [row for block in split_table(read_text(path)).blocks for _, row in block]
+        if not rows:
+            raise ValueError("it has no rows")
         return np.array(rows, dtype=np.float64)
     except (ValueError, TypeError, OSError, EOFError) as error:
         raise InputError(
