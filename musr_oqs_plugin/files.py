@@ -12,7 +12,7 @@ from itertools import zip_longest
 from pathlib import Path
 from typing import TypeAlias
 
-from .errors import InputError
+from .errors import InputError, naming
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -41,11 +41,11 @@ def check_readable(path: Path, limit: int = MAX_FILE_BYTES) -> None:
 def check_version(version: object, source: object = "") -> None:
     """Job files, results, tables and saved spectra are all at format 1."""
     if version != 1:
-        raise InputError(
-            f"{source}{': ' if source else ''}it has format {version!r:.20}, and this "
-            "release reads "
-            "format 1. Upgrade the package."
-        )
+        with naming(source):
+            raise InputError(
+                f"it has format {version!r:.20}, and this release reads format 1. "
+                "Upgrade the package."
+            )
 
 
 def decode(raw: bytes) -> str:

@@ -90,27 +90,35 @@ def _plain_messages() -> Iterator[None]:
             raise typer.Exit(BAD_INPUT) from None
 
 
+def _is_group(argument: inspect.Parameter) -> bool:
+    return dataclasses.is_dataclass(argument.annotation)
+
+
+def _options(owner: Callable[..., Any]) -> Iterator[inspect.Parameter]:
+    """Its arguments, with each whose type is a dataclass replaced by that one's options."""
+    for p in inspect.signature(owner).parameters.values():
+        yield from _options(p.annotation) if _is_group(p) else [p]
+
+
+def _call(owner: Callable[..., Any], given: dict[str, Any]) -> Any:
+    own = inspect.signature(owner).parameters.values()
+    return owner(
+        **{p.name: _call(p.annotation, given) if _is_group(p) else given[p.name] for p in own}
+    )
+
+
 def command(panel: str) -> Callable[[Callable[..., None]], None]:
     """Add a command. An argument whose type is a dataclass stands for all of its options."""
 
     def add(function: Callable[..., None]) -> None:
-        own = inspect.signature(function).parameters.values()
-        groups: dict[str, Any] = {
-            p.name: p.annotation for p in own if dataclasses.is_dataclass(p.annotation)
-        }
-        parts = {name: inspect.signature(group).parameters for name, group in groups.items()}
-        flat = [each for p in own for each in (parts[p.name].values() if p.name in parts else [p])]
+        flat = [p.replace(kind=p.KEYWORD_ONLY) for p in _options(function)]
 
         @functools.wraps(function)
         def run(**given: Any) -> None:
             with _plain_messages():
-                built = {
-                    n: group(**{key: given.pop(key) for key in parts[n]})
-                    for n, group in groups.items()
-                }
-                function(**given, **built)
+                _call(function, given)
 
-        run.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in flat])  # type: ignore[attr-defined]
+        run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
         run.__annotations__ = {p.name: p.annotation for p in flat}
         app.command(rich_help_panel=panel)(run)
 

@@ -53,12 +53,22 @@ class Sources:
     calibration: Annotated[Text, option("A transverse-field run that gives alpha.", "RUN")] = None
 
 
+@dataclass(frozen=True)
+class Study:
+    """The options that fit, compare and scan share."""
+
+    sources: Sources
+    fitting: Fitting
+    balance: Balance
+    reducing: Reducing
+    working: Working
+
+
 def report(result: "Result", files: Sequence[Path] = ()) -> None:
-    from ..report.tables import doubts
     from ..report.terminal import as_text
 
     print(as_text(result), end="\n\n", flush=True)
-    for message in doubts(result):
+    for message in result._doubts:
         say("warning", message)
     if files:
         print(f"Saved in {files[0].parent}: {', '.join(file.name for file in files)}")
@@ -66,13 +76,8 @@ def report(result: "Result", files: Sequence[Path] = ()) -> None:
         raise typer.Exit(NOT_VALID)
 
 
-def _run(
-    runs: list[str],
-    sources: Sources,
-    groups: tuple[Reducing, Balance, Fitting],
-    working: Working,
-    **more: Any,
-) -> None:
+def _run(runs: list[str], study: Study, **more: Any) -> None:
+    sources, working = study.sources, study.working
     with progress():
         from ..report.saving import check_folder, write_result
         from ..studies.amending import amended
@@ -80,14 +85,14 @@ def _run(
         from ..studies.parallel import Pool
         from ..studies.running import execute
 
-        reducing, balance, fitting = (group.settings() for group in groups)
+        fitting = study.fitting.settings()
         kept = [Path(runs[0])] if is_job(Path(runs[0])) else []
         job, before = read_job(kept[0]) if kept else (Job()._from(Path()), [])
         changes = given(
             {
                 **fitting,
-                "fix": balance | fitting.get("fix", {}),
-                "reduction": reducing,
+                "fix": study.balance.settings() | fitting.get("fix", {}),
+                "reduction": study.reducing.settings(),
                 "runs": runs[len(kept) :],
             }
         )
@@ -107,21 +112,15 @@ def _run(
 def fit(
     runs: Runs,
     model: Model = None,
-    *,
-    sources: Sources,
     covariance: Annotated[
         Texts, option("The data's covariance, as .npy or text: one, or one a run.", "FILE", "Fit")
     ] = None,
-    fitting: Fitting,
-    balance: Balance,
-    reducing: Reducing,
-    working: Working,
+    *,
+    study: Study,
 ) -> None:
     """Fit one model to several runs at once, or run a job file."""
     files = covariance and [str(Path(name).absolute()) for name in covariance]
-    _run(
-        runs, sources, (reducing, balance, fitting), working, model=model, covariance=files or None
-    )
+    _run(runs, study, model=model, covariance=files or None)
 
 
 @command(_PANEL)
@@ -136,16 +135,12 @@ def compare(
     ] = None,
     seed: Annotated[int | None, option("Of the bootstrap.", "N")] = None,
     *,
-    sources: Sources,
-    fitting: Fitting,
-    balance: Balance,
-    reducing: Reducing,
-    working: Working,
+    study: Study,
 ) -> None:
     """Fit several models to the same runs, and test whether the memory is needed."""
     models = [name for text in model or () for name in ([text] if "(" in text else text.split(","))]
     table = given({"models": models, "bootstrap": bootstrap, "seed": seed})
-    _run(runs, sources, (reducing, balance, fitting), working, compare=table)
+    _run(runs, study, compare=table)
 
 
 @command(_PANEL)
@@ -168,18 +163,14 @@ def scan(
         float | None, option("Temperatures this close are one. Default: 2%, at most 1 K.", "K")
     ] = None,
     *,
-    sources: Sources,
-    fitting: Fitting,
-    balance: Balance,
-    reducing: Reducing,
-    working: Working,
+    study: Study,
 ) -> None:
     """Fit each temperature of a series, then the Arrhenius law. A rerun keeps finished fits."""
     span = arrhenius and pair(arrhenius, "--arrhenius", "LOW:HIGH")
     table = given(
         {"arrhenius": span, "plateau": plateau, "temperature": temperature, "within": within}
     )
-    _run(runs, sources, (reducing, balance, fitting), working, model=model, scan=table)
+    _run(runs, study, model=model, scan=table)
 
 
 @command(_PANEL)

@@ -16,12 +16,12 @@ def option(text: str, metavar: str | None = None, panel: str | None = None, *nam
     )
 
 
-def _reducing(text: str, metavar: str | None = None, *names: str) -> Any:
-    return option(text, metavar, "Reduction", *names)
+def _reducing(text: str, metavar: str | None = None) -> Any:
+    return option(text, metavar, "Reduction")
 
 
-def _fitting(text: str, metavar: str | None = None, *names: str) -> Any:
-    return option(text, metavar, "Fit", *names)
+def _fitting(text: str, metavar: str | None = None) -> Any:
+    return option(text, metavar, "Fit")
 
 
 Text = str | None
@@ -33,12 +33,12 @@ Out = Annotated[Path | None, option("The folder for the output. Default: results
 Set = Annotated[Texts, option("A parameter's value. May be repeated.", "NAME=VALUE", None, "--set")]
 
 
-def numbers(text: str, flag: str, separator: str = ",") -> list[float]:
+def numbers(text: str, flag: str) -> list[float]:
     try:
-        return [float(word) for word in text.split(separator)]
+        return [float(word) for word in text.split(",")]
     except ValueError:
         raise InputError(
-            f"{flag} '{text}' is not understood. Write numbers, as in 0.5{separator}10."
+            f"{flag} '{text}' is not understood. Write numbers, as in 0.5,10."
         ) from None
 
 

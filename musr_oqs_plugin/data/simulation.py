@@ -42,7 +42,7 @@ class Experiment(Record):
 
 def true_curve(model: Function, t: Array, field: float, values: dict[str, float]) -> Array:
     """At high accuracy, and with a seed of its own."""
-    if any("seed" in leaf.options for leaf in model._leaves):
+    if model._seeded:
         model = model.with_options(seed=_TRUTH_SEED)
     return model.with_options(accuracy="high")(t, field=field, **values)
 

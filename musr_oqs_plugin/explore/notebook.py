@@ -9,7 +9,6 @@ app = marimo.App(width="full", app_title="Spin SDE against dynamic Kubo-Toyabe")
 
 @app.cell
 def _() -> Any:
-    import base64
     import os
     from pathlib import Path
 
@@ -17,13 +16,10 @@ def _() -> Any:
 
     from musr_oqs_plugin import InputError, plot_result
     from musr_oqs_plugin.explore import serving, views
-    from musr_oqs_plugin.report.panels import image
+    from musr_oqs_plugin.report.panels import image, image_tag
 
     def picture(figure: object) -> object:
-        data = base64.b64encode(image(figure)).decode()  # type: ignore[arg-type]
-        return mo.Html(
-            f'<img alt="plot" style="max-width:100%" src="data:image/png;base64,{data}">'
-        )
+        return mo.Html(image_tag(image(figure), "plot"))  # type: ignore[arg-type]
 
     return InputError, Path, mo, os, picture, plot_result, serving, views
 

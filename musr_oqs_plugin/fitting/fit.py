@@ -236,9 +236,8 @@ class GlobalFit:
                 "the runs' temperatures differ, yet they share every parameter. "
                 "See per_group, or scan."
             )
-        values, seeded = solution.problem.values(solution.x), False
+        values = solution.problem.values(solution.x)
         for leaf in self.model._leaves:
-            seeded |= "seed" in leaf.options
             fields: dict[tuple[tuple[str, float], ...], list[float]] = {}
             for spectrum, own in zip(self.spectra, self.layout.own, strict=True):
                 key = tuple(leaf.own_values({name: values[own[name]] for name in own}).items())
@@ -247,7 +246,7 @@ class GlobalFit:
             for key, used in fields.items() if leaf.definition.check else ():
                 notes += leaf.definition.check(longest, used, dict(key))  # type: ignore[misc]
         if (
-            seeded
+            self.model._seeded
             and self.accuracy
             and (solution.roughness > 5 or self.levels.fast is self.levels.exact)
         ):

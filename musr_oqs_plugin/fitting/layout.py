@@ -93,8 +93,7 @@ class Layout:
     def _variable(self, instance: str, name: str, k: int) -> Variable:
         settings, parameter = self.settings, self.table[name]
         low, high = self.setting(settings.bounds, instance) or (None, None)
-        lower = parameter.lower if low is None else max(low, parameter.lower)
-        upper = parameter.upper if high is None else min(high, parameter.upper)
+        lower, upper = parameter._within(low, high)
         if not lower < upper and not (
             parameter.fixed and lower == upper and (low, high) == (None, None)
         ):

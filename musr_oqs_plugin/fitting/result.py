@@ -86,6 +86,11 @@ class Result(Record):
     settings: dict[str, Any] = Field(default_factory=dict)
     calibration: Estimate | None = None
 
+    @property
+    def _doubts(self) -> list[str]:
+        """All that the user must be warned of."""
+        return self.warnings
+
     def _repr_html_(self) -> str:
         from ..report.page import fragment  # Jupyter's hook is the one way back to the reports
 
@@ -118,7 +123,12 @@ class FitResult(Result):
 
     def __getitem__(self, name: str) -> Estimate:
         """A parameter or a derived quantity."""
-        return (self.derived | self.parameters)[name]
+        return self._estimates[name]
+
+    @property
+    def _estimates(self) -> dict[str, Estimate]:
+        """The parameters, then the derived quantities."""
+        return self.parameters | {n: e for n, e in self.derived.items() if n not in self.parameters}
 
     @property
     def values(self) -> dict[str, float]:

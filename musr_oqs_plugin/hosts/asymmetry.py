@@ -34,9 +34,7 @@ def _register(host: Any, name: str, function: Function) -> None:
         param_defaults={p.name: p.default for p in table},
         category="Open quantum system",
         fixed_params=[p.name for p in table if p.fixed],
-        cost="expensive"
-        if any("seed" in leaf.options for leaf in function._leaves)
-        else "moderate",
+        cost="expensive" if function._seeded else "moderate",
         references=function.citations,
     )
     # Its pickers take units and lower limits from a table by name. Its own entries stay.

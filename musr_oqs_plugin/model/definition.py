@@ -49,6 +49,13 @@ class Parameter:
     def limits(self) -> tuple[float, float]:
         return (self.lower, self.upper)
 
+    def _within(self, low: float | None, high: float | None) -> tuple[float, float]:
+        """Its limits, narrowed by a user's bounds."""
+        return (
+            self.lower if low is None else max(low, self.lower),
+            self.upper if high is None else min(high, self.upper),
+        )
+
     def checked(self, value: Any) -> float:
         """`value` as a float, or an error that states the limit which it breaks."""
         try:

@@ -161,6 +161,11 @@ class Function:
     def _files(self) -> list[str]:
         return [leaf.definition.file for leaf in self._leaves if leaf.definition.file]
 
+    @property
+    def _seeded(self) -> bool:
+        """Whether any part of it is a simulation."""
+        return any("seed" in leaf.options for leaf in self._leaves)
+
     def __call__(self, t: ArrayLike, *free: float, field: float = 0.0, **values: float) -> Array:
         if free:
             names = list(self._parameters)[1:]

@@ -73,10 +73,7 @@ class _Blocks:
         if estimate.state != "free":
             return self._add(name, Estimate(value=estimate.value, error=0.0))
         low, high = settings.bounds.get(name, settings.bounds.get(parameter.name, (None, None)))
-        lower = parameter.lower if low is None else max(low, parameter.lower)
-        return self._add(
-            name, estimate, lower, parameter.upper if high is None else min(high, parameter.upper)
-        )
+        return self._add(name, estimate, *parameter._within(low, high))
 
     def _word(self, numbers: list[int], factor: str = "") -> str:
         """The argument that gives each run its parameter, times `factor`."""

@@ -13,7 +13,7 @@ from ..constants import Array
 from ..data.estimate import plain
 from ..data.locate import parse_numbers
 from ..data.run import Run
-from ..errors import InputError
+from ..errors import naming
 from .parsing import Line, RunBlock
 
 _BEAM_PERIODS = {"psi": 0.01975, "triumf": 0.04337}  # µs
@@ -75,10 +75,8 @@ def _group(
 ) -> tuple[Array, float]:
     """The sum of a group's histograms in all runs, on the first one's time zero."""
     line = block.needed(("forward", "backward")[side])
-    try:
+    with naming(line.place):
         numbers = parse_numbers(" ".join(line.words[1:]))
-    except InputError as error:
-        raise line.error(str(error)) from None
     if len(set(numbers)) < len(numbers):
         raise line.error("a histogram is named twice, which would shrink the errors. Name it once.")
     total, zero = np.zeros(runs[0].bins), None

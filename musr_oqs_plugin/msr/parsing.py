@@ -22,9 +22,19 @@ _BLOCKS = [
 GLOBAL_KEYS = ("fittype", "data", "t0", "addt0", "fit", "packing")
 _RUN_KEYS = (
     *GLOBAL_KEYS,
-    *["alpha", "beta", "norm", "lifetime", "forward", "backward", "map", "xy-data"],
+    "alpha",
+    "beta",
+    "norm",
+    "lifetime",
+    "forward",
+    "backward",
+    "map",
+    "xy-data",
+    "backgr.fix",
+    "backgr.fit",
+    "background",
+    "lifetimecorrection",
 )
-_RUN_KEYS += ("backgr.fix", "backgr.fit", "background", "lifetimecorrection")
 
 
 @dataclass(frozen=True)
@@ -38,8 +48,12 @@ class Line:
         """Without a comment, which begins at # or (."""
         return re.split(r"[#(]", self.text)[0].split()
 
+    @property
+    def place(self) -> str:
+        return f"{self.path}, line {self.number}"
+
     def say(self, message: str) -> str:
-        return f"{self.path}, line {self.number}: {message}"
+        return f"{self.place}: {message}"
 
     def error(self, message: str) -> InputError:
         return InputError(self.say(message))
@@ -180,15 +194,10 @@ def parse(path: Path) -> MsrFile:
         msr.blocks[block].append(line)
         if block == "FITPARAMETER":
             msr.parameters.append(_parameter(line, msr.parameters))
-        elif block in ("RUN", "GLOBAL"):
-            _add_key(
-                msr,
-                *(
-                    (msr.runs[-1], line, _RUN_KEYS)
-                    if block == "RUN"
-                    else (shared, line, GLOBAL_KEYS)
-                ),
-            )
+        elif block == "RUN":
+            _add_key(msr, msr.runs[-1], line, _RUN_KEYS)
+        elif block == "GLOBAL":
+            _add_key(msr, shared, line, GLOBAL_KEYS)
     for name in ("FITPARAMETER", "THEORY", "RUN", "COMMANDS"):
         if not (msr.runs if name == "RUN" else msr.blocks[name]):
             place = msr.heads.get(name, Line(path, len(msr.lines), ""))

@@ -6,7 +6,7 @@ from functools import cache, partial
 from pathlib import Path
 
 from ..data.reading import load
-from ..errors import InputError, LimitError, warn
+from ..errors import naming, warn
 from ..files import PathLike, check_not_input
 from ..fitting.fit import final_accuracy
 from ..fitting.problem import Problem, Variable
@@ -44,10 +44,8 @@ def _variables(msr: MsrFile, blocks: Sequence[BlockFit]) -> list[Variable]:
                         min(upper, ours.upper * scale(ours)),
                     )
                     unit = ours.unit.replace("rad", "°")
-                    try:
+                    with naming(p.line.place):
                         ours.checked(p.value / scale(ours))
-                    except LimitError as error:
-                        raise p.line.error(str(error)) from None
         if p.step and p.name not in used:
             msr.notes.append(p.line.say(f"nothing refers to {p.name}, so it is fixed."))
         fixed = not p.step or p.name not in used or lower >= upper
@@ -96,10 +94,8 @@ def _fit(msr: MsrFile) -> tuple[FitResult, list[BlockFit]]:
             for v in variables
         ]
         levels = Levels.of(partial(_problem, now, blocks, places), final_accuracy(ours, None))
-        try:
+        with naming(msr.heads["THEORY"].place):
             solution = solve(levels, [inside(levels.draft, values)])
-        except InputError as error:
-            raise msr.heads["THEORY"].error(str(error)) from None
         values = solution.problem.values(solution.x)
     free = solution.problem.names
     for line, x, y in commands.contours:
@@ -156,12 +152,12 @@ def fit_and_save(path: Path, out: Path | None) -> tuple[FitResult, list[Path]]:
     check_not_input([out / path.name], [path])
     check_folder(out, [path])
     result, blocks = _fit(msr)
-    found = {
-        line.number: place
+    folders = {
+        line.number: folder
         for b in blocks
-        for line, place in zip(b.block.files, b.found, strict=True)
+        for line, (_, folder) in zip(b.block.files, b.found, strict=True)
     }
-    text = updated(msr, result, {number: folder for number, (_, folder) in found.items()}, out)
+    text = updated(msr, result, folders, out)
     name = path.name if path.suffix.lower() == ".msr" else path.name + ".msr"
     return result, write_result(result, out, {name: text}, ())
 

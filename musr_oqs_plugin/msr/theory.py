@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..constants import Array
-from ..errors import InputError, unknown
+from ..errors import naming, unknown
 from ..model.definition import Parameter, Values
 from ..model.expression import FUNCTIONS, Expression
 from ..model.function import Function
@@ -53,11 +53,11 @@ class Factor:
     def constant(self) -> bool:
         return self.formula in (FORMULAS["const c"], FORMULAS["asymmetry a"])
 
-    def on(self, t: Array, options: Mapping[str, str | int]) -> Callable[..., Any]:
+    def on(self, t: Array, accuracy: str) -> Callable[..., Any]:
         if formula := self.formula:
             return lru_cache(12)(lambda *values: formula(t, *map(np.float64, values)))
         assert self.function
-        function = self.function.with_options(**options)
+        function = self.function.with_options(accuracy=accuracy)
         return lru_cache(12)(lambda *values: function(t, **self.keywords(values)))
 
 
@@ -79,11 +79,9 @@ def _user_factor(line: Line) -> Factor:
             f"the user function '{name:.40}' is compiled code that only musrfit can run. "
             f"Ours are written as in: userFcn {LIBRARY} {PREFIX}spin_sde ..."
         )
-    try:
+    with naming(line.place):
         ours = get_function(name.removeprefix(PREFIX))
         from_musrfit(ours, [0.0] * len(words))
-    except InputError as error:
-        raise line.error(str(error)) from None
     return Factor(
         line, words, None, ours, lambda values: from_musrfit(ours, values), ours.parameters
     )
@@ -132,10 +130,8 @@ def functions(msr: MsrFile) -> dict[str, tuple[Line, Expression]]:
             raise line.error("write a function as funN = expression, with pow(x,y) for a power.")
         if (name := f"fun{match[1]}") in found:
             raise line.error(f"{name} is already defined. Give it another number.")
-        try:
+        with naming(line.place):
             found[name] = line, Expression.of(match[2], _ARITHMETIC)
-        except InputError as error:
-            raise line.error(str(error)) from None
     return found
 
 
@@ -198,9 +194,7 @@ class Arguments:
 def curve(
     theory: Sequence[Sequence[tuple[Factor, list[Expression]]]], t: Array, accuracy: str
 ) -> Callable[[Values], Array]:
-    terms = [
-        [(f.on(t, {"accuracy": accuracy}), given) for f, given in product] for product in theory
-    ]
+    terms = [[(f.on(t, accuracy), given) for f, given in product] for product in theory]
 
     def evaluate(values: Values) -> Array:
         products = (

@@ -36,7 +36,7 @@ def curves_csv(fits: Mapping[str, FitResult]) -> str:
 
 def _fits_csv(first: list[str], fits: list[tuple[list[object], FitResult]]) -> str:
     """One row a fit. A last column names what the data did not determine."""
-    names = list(dict.fromkeys(n for _, fit in fits for n in (*fit.parameters, *fit.derived)))
+    names = list(dict.fromkeys(n for _, fit in fits for n in fit._estimates))
     header = [*first, "valid", "chi2", "ndf", *(n + end for n in names for end in ("", "_error"))]
     rows = []
     for lead, fit in fits:
@@ -65,7 +65,7 @@ def scan_db(scan: Scan) -> str:
     names = [
         name
         for name in varied([point.fit for point in points])
-        if all(name in point.fit.derived | point.fit.parameters for point in points)
+        if all(name in point.fit._estimates for point in points)
     ]
     columns = [*names, "CHISQ", "NDF", "CHISQred", "RUN"]
     lines = [

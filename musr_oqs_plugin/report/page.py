@@ -1,14 +1,13 @@
 """A result as HTML: a fragment for Jupyter, and a page that needs no other file."""
 
-import base64
 import json
 from html import escape
 
 from ..fitting.result import FitResult, Result
 from ..studies.results import Comparison, Scan
-from .panels import image
+from .panels import image, image_tag
 from .plots import plot_result
-from .tables import Table, correlations, doubts, heading, tables
+from .tables import Table, correlations, heading, tables
 
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; max-width: 72rem; margin: 2rem auto; padding: 0 1rem }
@@ -35,13 +34,9 @@ def _list(title: str, items: list[str]) -> str:
 
 
 def fragment(result: Result, png: bytes | None = None) -> str:
-    parts = [f"<h2>{escape(heading(result))}</h2>", _list("Warnings", doubts(result))]
+    parts = [f"<h2>{escape(heading(result))}</h2>", _list("Warnings", result._doubts)]
     if isinstance(result, Comparison | Scan) or (isinstance(result, FitResult) and result.curves):
-        data = base64.b64encode(png or image(plot_result(result))).decode()
-        parts.append(
-            '<img alt="Plot of the result" style="max-width:100%" '
-            f'src="data:image/png;base64,{data}">'
-        )
+        parts.append(image_tag(png or image(plot_result(result)), "Plot of the result"))
     return "\n".join([*parts, *map(_table, tables(result))])
 
 

@@ -1,5 +1,6 @@
 """The pieces that plots are made of: data with their fit, residuals, and a figure's bytes."""
 
+import base64
 import io
 import warnings
 from collections.abc import Sequence
@@ -47,6 +48,12 @@ def image(figure: Figure, kind: str = "png") -> bytes:
         warnings.simplefilter("ignore", UserWarning)  # a title's letter that the font lacks
         figure.savefig(stream, format=kind)
     return stream.getvalue()
+
+
+def image_tag(png: bytes, text: str) -> str:
+    """HTML that holds the picture itself."""
+    data = base64.b64encode(png).decode()
+    return f'<img alt="{text}" style="max-width:100%" src="data:image/png;base64,{data}">'
 
 
 def save_figure(figure: Figure, path: Path, inputs: Sequence[PathLike]) -> None:

@@ -18,7 +18,7 @@ def _series(scan: Scan, name: str) -> Any:
         [
             (p.temperature, e.value, e.error, p.fit.valid and not e.undetermined)
             for p in scan.points
-            if (e := (p.fit.derived | p.fit.parameters).get(name))
+            if (e := p.fit._estimates.get(name))
         ]
     ).T
 

@@ -43,7 +43,7 @@ def _remarks(estimate: Estimate) -> str:
 
 def _cell(fit: FitResult, name: str) -> str:
     """An estimate in a table that has no room for remarks."""
-    if (estimate := (fit.derived | fit.parameters).get(name)) is None:
+    if (estimate := fit._estimates.get(name)) is None:
         return ""
     return with_error(estimate.value, estimate.error) + " ?" * estimate.undetermined
 
@@ -67,7 +67,7 @@ def heading(result: Result) -> str:
 def _estimates(title: str, fit: FitResult) -> Table:
     rows = [
         [name, with_error(e.value, e.error), e.unit, _remarks(e)]
-        for name, e in (fit.parameters | fit.derived).items()
+        for name, e in fit._estimates.items()
     ]
     return Table(title, ["name", "value", "unit", "remarks"], rows)
 
@@ -186,7 +186,3 @@ def tables(result: Result) -> list[Table]:
         ]
         found.insert(0, Table("Calibration", ["alpha (musrfit)", "mantid_alpha"], [row]))
     return [table for table in found if table.rows]
-
-
-def doubts(result: Result) -> list[str]:
-    return [*(result.problems if isinstance(result, Scan) else ()), *result.warnings]

@@ -65,6 +65,10 @@ class Scan(Result):
     arrhenius: FitResult | None = None
     problems: list[str] = Field(default_factory=list)
 
+    @property
+    def _doubts(self) -> list[str]:
+        return [*self.problems, *self.warnings]
+
 
 def result_json(result: Result) -> str:
     """Every float in full. Rows of numbers stay on one line."""

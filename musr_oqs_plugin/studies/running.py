@@ -26,9 +26,7 @@ def _say_if_slow(job: Job, spectra: Sequence[Spectrum]) -> None:
     """Before the work, while the user can still choose otherwise."""
     strongest = max((abs(spectrum.field or 0.0) for spectrum in spectra), default=0.0)
     models = job.compare.models if job.compare else [job.model]
-    if strongest > _STRONG and any(
-        "seed" in leaf.options for text in models for leaf in get_function(text)._leaves
-    ):
+    if strongest > _STRONG and any(get_function(text)._seeded for text in models):
         warn(
             f"at {strongest:g} G the spin SDE needs thousands of time steps, so this can take "
             "minutes. "
@@ -112,5 +110,5 @@ def run_job(
     )
     with Pool(workers, scheduler) as pool, naming(None if isinstance(job, Mapping) else job):
         result = execute(task, pool, cache, before)
-    warn(*(result.problems if isinstance(result, Scan) else ()), *result.warnings)
+    warn(*result._doubts)
     return result

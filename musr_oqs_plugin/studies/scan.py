@@ -241,13 +241,8 @@ def run_scan(
     shown = min(range(len(done)), key=lambda k: (not done[k].fit.valid, abs(k - len(done) // 2)))  # type: ignore[union-attr]
     points = [group.point(k == shown) for k, group in enumerate(done)]
     notes, rate = _gathered_warnings(points), layout.hop_rate()
-    if (
-        not all(
-            rate in point.fit.parameters and point.fit[rate].state != "fixed"
-            for point in points
-            if rate
-        )
-        or not rate
+    if not rate or not all(
+        rate in p.fit.parameters and p.fit[rate].state != "fixed" for p in points
     ):
         notes.append(
             "no Arrhenius fit: the model has no fitted hop rate that each temperature's runs share."
@@ -296,5 +291,5 @@ def scan(
     )
     with Pool(workers, scheduler) as pool:
         result = run_scan(spectra, model, FitSettings._of(settings), options, pool, cache)
-    warn_anew([*result.problems, *result.warnings], spectra)
+    warn_anew(result._doubts, spectra)
     return result
