@@ -313,3 +313,13 @@ def test_a_scans_table_is_x_y_data():
         "DB\nfittype 8\nxy-data dataT0 nu\nCOMMANDS\nMIGRAD\n"
     )
     assert_recovered(oqs.run_msr("a.msr"), {"slope": 0.002})
+
+
+def test_a_table_with_named_columns_is_x_y_data():
+    Path("rows.dat").write_text("T TErr nu nuPosErr nuNegErr\n10 0.1 1 0.1 0.3\n20 0.1 2 0.2 0.3\n")
+    Path("a.msr").write_text(
+        "t\nFITPARAMETER\n1 c 1 0.1\nTHEORY\nconst 1\nRUN rows X X DAT\nfittype 8\nxy-data 1 "
+        "nu\nCOMMANDS\nMIGRAD\n"
+    )
+    mean = oqs.run_msr("a.msr")["c"]
+    assert (mean.value, mean.error) == pytest.approx((150 / 125, 125**-0.5), rel=1e-3)
