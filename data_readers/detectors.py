@@ -23,6 +23,8 @@ _STANDARD: dict[tuple[str, int], Pair] = {
     ("HIFI", 64): _halves(64),
     ("ARGUS", 192): _halves(192),
     ("MUSR", 64): (_halves(64)[1], _halves(64)[0]),
+    ("GPD", 2): ((2,), (1,)),  # its decay beam's spins point downstream, at the second histogram
+    ("GPS", 2): ((2,), (1,)),
     ("MS1", 640): _halves(640),
     ("MD1", 640): _halves(640),
 }

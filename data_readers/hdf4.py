@@ -43,14 +43,14 @@ class _Field(Node):
         self.name, _, shape, *_ = handle.info()
         self.shape = tuple(shape) if isinstance(shape, list) else (shape,)
 
-    def attribute(self, name: str) -> Any:
+    def attribute(self, name: str) -> object:
         return self._attributes.get(name)
 
     @cached_property
     def _attributes(self) -> dict[str, Any]:
         return dict(self._handle.attributes())
 
-    def _read(self) -> Any:
+    def _read(self) -> object:
         return self._handle.get()
 
 
@@ -61,7 +61,7 @@ class _Group(Node):
         self._groups, self._fields, self._references = groups, fields, references
         self.name, self._kind = name, kind
 
-    def attribute(self, name: str) -> Any:
+    def attribute(self, name: str) -> object:
         return self._kind if name == "NX_class" else None
 
     def _node(self, tag: int, reference: int) -> Node:
@@ -69,7 +69,8 @@ class _Group(Node):
             return _Field(self._fields.select(self._fields.reftoindex(reference)))
         group = self._groups.attach(reference)
         try:
-            return _Group(self._groups, self._fields, group.tagrefs(), group._name, group._class)
+            kind = group._name, group._class  # noqa: SLF001 (pyhdf has no other way)
+            return _Group(self._groups, self._fields, group.tagrefs(), *kind)
         finally:
             group.detach()
 
@@ -81,7 +82,7 @@ class _Group(Node):
     def names(self) -> list[str]:
         return list(self._members)
 
-    def _child(self, name: str) -> Node | None:
+    def child(self, name: str) -> Node | None:
         return self._members.get(name)
 
 

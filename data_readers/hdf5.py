@@ -22,14 +22,14 @@ class _Object(Node):
         self.shape = getattr(handle, "shape", None)
         self._found: dict[str, Node | None] = {}
 
-    def attribute(self, name: str) -> Any:
+    def attribute(self, name: str) -> object:
         import h5py
 
         if not h5py.h5a.exists(self._handle, name.encode()):
             return None
         return _values(h5py.h5a.open(self._handle, name.encode()), name)
 
-    def _read(self) -> Any:
+    def _read(self) -> object:
         import h5py
 
         layout = self._handle.get_create_plist()
@@ -47,7 +47,7 @@ class _Object(Node):
     def names(self) -> list[str]:
         return self._names
 
-    def _child(self, name: str) -> Node | None:
+    def child(self, name: str) -> Node | None:
         if name not in self._found and name in self._names:
             import h5py
 
@@ -64,7 +64,7 @@ class _Object(Node):
         return self._found.get(name)
 
 
-def _values(handle: Any, name: str, *spaces: Any) -> Any:
+def _values(handle: Any, name: str, *spaces: Any) -> object:
     if handle.shape is None:
         return None
     if handle.dtype.itemsize > 8 and handle.dtype.itemsize * np.prod(handle.shape) > 1 << 26:

@@ -5,6 +5,7 @@ from musr_oqs_plugin.data.writing import SIGNATURE
 
 from . import hdf4
 from .nexus import (
+    MANTID,
     build_run,
     by_period,
     entry_of,
@@ -40,7 +41,11 @@ def read_entry(entry: Node, facility: str) -> Run:
 
 def _read(source: Source) -> Run | None:
     entry = entry_of(source)
-    if not entry or entry.get("histogram_data_1") or entry.text("definition") == SIGNATURE:
+    if (
+        not entry
+        or entry.get("histogram_data_1")
+        or entry.text("definition") in (SIGNATURE, MANTID)
+    ):
         return None
     return None if is_jparc(entry) else read_entry(entry, "ISIS")
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from musr_oqs_plugin import InputError, Reader, Run, Source
 from musr_oqs_plugin.data.isolation import isolated
+from musr_oqs_plugin.data.logs import Log
 from musr_oqs_plugin.errors import import_extra
 
 from .detectors import grouping_from_names
@@ -15,6 +16,14 @@ from .units import FIELD, TEMPERATURE, from_text
 
 _TIME_DIFFERENTIAL = bytes.fromhex("0300010100000102")
 _DAMAGED = "this MUD file is cut short or damaged. Copy it again from its source."
+
+
+def _log(mean: float, spread: float, unit: str) -> Log:
+    for units, ours in ((TEMPERATURE, "K"), (FIELD, "G")):
+        if units.knows(unit):
+            mean, above = units.convert(np.array([mean, mean + spread]), unit).tolist()
+            return Log.summary(float(f"{mean:.6g}"), float(f"{above - mean:.3g}"), ours)
+    return Log.summary(mean, spread, unit)
 
 
 def _parse(path: str) -> Run:
@@ -42,8 +51,24 @@ def _parse(path: str) -> Run:
     def text(name: str) -> str:
         return str(getattr(file, name, "")).strip()
 
+    logs = {
+        name.strip("/"): _log(each.mean, each.std, str(each.units))
+        for name, each in getattr(file, "ivar", {}).items()
+    }
+    sample = next(
+        (
+            log
+            for name, log in logs.items()
+            if name.lower().startswith("sample") and log.unit == "K" and log.mean
+        ),
+        None,
+    )
     return Run(
         counts=counts,
+        logs=logs,
+        logged_temperature=sample.mean if sample else None,
+        temperature_spread=sample.spread if sample else None,
+        end_time=datetime.fromtimestamp(file.end_time, UTC).isoformat(),
         **continuous_timing(counts, width, t0, np.array(good), notes),
         forward=forward,
         backward=backward,

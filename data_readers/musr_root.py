@@ -1,12 +1,16 @@
 """PSI's MusrRoot files, and LEM's older ROOT files, through uproot."""
 
 import re
+from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from musr_oqs_plugin import InputError, Reader, Run, Source
+from musr_oqs_plugin.data.logs import Counting, averaged
 from musr_oqs_plugin.errors import import_extra
+from musr_oqs_plugin.schema import Settings
 
 from .detectors import grouping_from_names
 from .timing import continuous_timing
@@ -16,7 +20,7 @@ _OLD_SECOND_SET = 20  # the offset of LEM's histograms with pile-up rejected
 
 
 def _members(folder: Any) -> dict[str, Any]:
-    items = folder.member("fFolders") if folder.classname == "TFolder" else folder
+    items = folder.member("fFolders") if getattr(folder, "classname", "") == "TFolder" else folder
     return {
         str(item.member("fName")): item
         for item in items
@@ -34,7 +38,7 @@ def _lines(array: Any) -> dict[str, str]:
     return {line[1]: line[2] for line in found if line}
 
 
-def _header(folder: Any, notes: dict[str, str]) -> tuple[dict[str, Any], dict[int, dict[str, str]]]:
+def _header(folder: Any, notes: dict[str, str]) -> tuple[Settings, dict[int, dict[str, str]]]:
     sections = _members(folder)
     info = _lines(sections["RunInfo"])
     width = from_text(info.get("Time Resolution", ""), TIME, "bin width", {})
@@ -54,6 +58,7 @@ def _header(folder: Any, notes: dict[str, str]) -> tuple[dict[str, Any], dict[in
         "title": info.get("Run Title", ""),
         "sample": info.get("Sample Name", ""),
         "start_time": info.get("Run Start Time", ""),
+        "end_time": info.get("Run Stop Time", ""),
         "field": from_text(info.get("Sample Magnetic Field", ""), FIELD, "field", notes),
         "temperature": from_text(
             info.get("Sample Temperature", ""), TEMPERATURE, "temperature", notes
@@ -62,7 +67,7 @@ def _header(folder: Any, notes: dict[str, str]) -> tuple[dict[str, Any], dict[in
     }, detectors
 
 
-def _old_header(folder: Any) -> tuple[dict[str, Any], dict[int, dict[str, str]]]:
+def _old_header(folder: Any) -> tuple[Settings, dict[int, dict[str, str]]]:
     facts = next(
         f for f in folder.member("fFolders") if f.has_member("fTimeResolution")
     ).all_members
@@ -74,10 +79,35 @@ def _old_header(folder: Any) -> tuple[dict[str, Any], dict[int, dict[str, str]]]
         "number": int(facts["fRunNumber"]),
         "title": str(facts["fRunTitle"]).partition("Title:")[2].strip(),
         "start_time": str(facts["fStartTimeString"]).partition("Time:")[2].strip(),
+        "end_time": str(facts.get("fStopTimeString", "")).partition("Time:")[2].strip(),
         "field": float(f"{facts['fSampleBField']:.6g}"),
         "temperature": float(f"{facts['fSampleTemperature']:.6g}"),
         "energy": facts.get("fImpEnergy"),
     }, {d + 1: {"Time Zero Bin": str(value)} for d, value in enumerate(t0)}
+
+
+def _logged(
+    histograms: Mapping[str, Any],
+) -> Settings:
+    """The slow-control histograms as logs. Their bins are equal stretches of the run, and an
+    empty one holds no reading. They state no unit."""
+    logs = {}
+    for name, histogram in histograms.items():
+        with suppress(AttributeError, ValueError, TypeError):
+            values, edges = np.asarray(histogram.values(), np.float64), histogram.axis().edges()
+            counting = Counting(float(edges[-1]), np.empty((0, 2)))
+            logs[name] = averaged(edges[:-1], values, (values != 0) | ~values.any(), "", counting)
+    sample = next(
+        (
+            log
+            for name, log in logs.items()
+            if re.fullmatch(r"(?i)h?sample ?temp\w*", name) and log.mean
+        ),
+        None,
+    )
+    if not sample:
+        return {"logs": logs}
+    return {"logs": logs, "logged_temperature": sample.mean, "temperature_spread": sample.spread}
 
 
 def _read(source: Source) -> Run | None:
@@ -97,6 +127,7 @@ def _read(source: Source) -> Run | None:
         header, detectors = (
             _old_header(file["RunInfo"]) if old else _header(file["RunHeader"], notes)
         )
+        slow_control = _members(_members(file["histos"]).get("SCAnaModule", []))
         histograms = {
             int(found[1]) + old: histogram
             for name, histogram in _members(_members(file["histos"])["DecayAnaModule"]).items()
@@ -121,6 +152,15 @@ def _read(source: Source) -> Run | None:
     forward, backward = grouping_from_names(names, counts[0].sum(axis=1), notes)
     header |= continuous_timing(counts, header["bin_width"], bins[:, 0], bins[:, 1:], notes)
     header["period_offsets"] = tuple(offsets)
+    stated = np.array(
+        [
+            [float(detectors.get(k + d + 1, {}).get(keys[0], 0)) for d in range(count)]
+            for k in offsets
+        ]
+    )
+    each = np.where((stated > 0) & (stated < counts.shape[2]), stated, header["t0"])
+    header["period_t0"] = each if np.ptp(each, axis=0).any() else None
+    header |= _logged(slow_control)
     return Run(
         counts=counts,
         forward=forward,

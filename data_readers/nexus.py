@@ -1,44 +1,56 @@
 """What the NeXus layouts share: the entry, units, the header, dead times and the grouping."""
 
 import re
-from datetime import datetime
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from musr_oqs_plugin import Array, InputError, Run, Source
 from musr_oqs_plugin.data.run import SIMULATOR
+from musr_oqs_plugin.schema import Settings
 
 from . import hdf4, hdf5
 from .detectors import grouping_from_numbers
-from .timing import timing
+from .nexus_logs import logged_facts
+from .timing import continuous_header_timing, looks_continuous, timing
 from .tree import Node
-from .units import FIELD, SECONDS, TEMPERATURE, TIME, quantity
+from .units import FIELD, TEMPERATURE, TIME, quantity
 
-_LOGS = (
-    "selog/Temp_Sample/value_log",
-    "sample/temperature_log/value_log",
-    "Temp_Sample",
-    "temperature_log_1",
-    "sample/temperature_2_log",
-    "sample/temperature_1_log",
-    "sample/temperature_log_1",
-)
+MANTID = "Mantid Processed Workspace"
+"""The `definition` of the files that Mantid saves."""
+
+_CONTINUOUS = {
+    "PSI": "GPS GPD DOLLY LTF LEM HAL HAL9500 FLAME VMS",
+    "TRIUMF": "M9 M9B M15 M20 M20C M20D",
+}
+
+
+def entries_of(source: Source) -> list[Node]:
+    """The file's NXentry groups. There are none if it is no NeXus file."""
+    if not source.head.startswith((hdf4.MAGIC, hdf5.MAGIC)):
+        return []
+    root = source.opened(hdf4.open_hdf4 if source.head.startswith(hdf4.MAGIC) else hdf5.open_hdf5)
+    return root.groups("NXentry") or [
+        *filter(None, [root.get("raw_data_1", "run", "entry", "mantid_workspace_1")])
+    ]
 
 
 def entry_of(source: Source) -> Node | None:
-    """The file's first NXentry, or None if it is no NeXus file."""
-    if not source.head.startswith((hdf4.MAGIC, hdf5.MAGIC)):
-        return None
-    root = source.opened(hdf4.open_hdf4 if source.head.startswith(hdf4.MAGIC) else hdf5.open_hdf5)
-    entries = root.groups("NXentry")
-    return entries[0] if entries else root.get("raw_data_1", "run", "entry")
+    return next(iter(entries_of(source)), None)
 
 
 def is_jparc(entry: Node) -> bool:
     source = re.sub(r"\W", "", entry.text("instrument/source/name")).upper()
     return "JPARC" in source or entry.text("instrument/name").upper() in ("MS1", "MD1")
+
+
+def continuous_facility(entry: Node) -> str | None:
+    """The facility's name if its source is continuous. The container does not tell."""
+    source, instrument = entry.text("instrument/source/name"), entry.text("instrument/name").upper()
+    for facility, instruments in _CONTINUOUS.items():
+        if facility in source.upper() or (not source and instrument in instruments.split()):
+            return facility
+    return source if "continuous" in entry.text("instrument/source/type").lower() else None
 
 
 def find_counts(entry: Node) -> list[Node]:
@@ -59,7 +71,7 @@ def find_counts(entry: Node) -> list[Node]:
     raise InputError("it has no field 'counts' in a detector or data group. Is it a muon run?")
 
 
-def by_period(counts: NDArray[Any], periods: int) -> NDArray[Any]:
+def by_period(counts: NDArray[np.number], periods: int) -> NDArray[np.number]:
     if counts.ndim == 3:
         return counts
     if counts.ndim != 2 or periods < 1 or len(counts) % periods:
@@ -74,25 +86,8 @@ def first_of(groups: list[Node], *names: str) -> Node | None:
     return next((node for group in groups if (node := group.get(*names))), None)
 
 
-def _logged_temperature(entry: Node, start: str) -> float | None:
-    """The sample's mean temperature during the run. Logs can start hours before it."""
-    try:
-        end = datetime.fromisoformat(entry.text("end_time", "stop_time"))
-        duration = (end - datetime.fromisoformat(start)).total_seconds()
-    except (ValueError, TypeError):
-        duration = 0.0
-    for log in filter(None, map(entry.get, _LOGS)):
-        values, times = log.numbers("value", "values"), quantity(log.get("time"), SECONDS)
-        if values is not None and times is not None and values.size == times.size:
-            during = (times >= 0) & (times <= (duration if duration > 0 else np.inf))
-            values = values[during] if during.any() else values[times < 0][-1:]
-            if (values > 0).any():
-                return float(f"{values[values > 0].mean():.6g}")
-    return None
-
-
-def _header(entry: Node, notes: dict[str, str]) -> dict[str, Any]:
-    facts: dict[str, Any] = {}
+def _header(entry: Node, notes: dict[str, str]) -> Settings:
+    facts: Settings = {}
     for key, name, units in (
         ("field", "magnetic_field", FIELD),
         ("temperature", "temperature", TEMPERATURE),
@@ -105,20 +100,16 @@ def _header(entry: Node, notes: dict[str, str]) -> dict[str, Any]:
         facts[key] = None if values is None else float(values[0])
         if values is None:
             notes[key] = f"it has no sample/{name}, so its {key} is unknown."
-    start = entry.text("start_time")
-    nominal, logged = facts["temperature"], _logged_temperature(entry, start)
-    if nominal is not None and logged and abs(logged - nominal) > max(0.02 * nominal, 0.2):
-        notes["temperature"] = (
-            f"its set point is {nominal:g} K, but the sample logged {logged:.4g} K."
-        )
+    start, end = entry.text("start_time"), entry.text("end_time", "stop_time")
     number = entry.numbers("run_number", "number")
     return {
         **facts,
-        "logged_temperature": logged,
+        **logged_facts(entry, start, end, notes),
         "number": None if number is None else int(number[0]),
         "title": entry.text("title"),
         "sample": entry.text("sample/name"),
         "start_time": start,
+        "end_time": end,
         "instrument": entry.text("instrument/name", "beamline", "name"),
         "simulated": entry.text("program_name") == SIMULATOR,
     }
@@ -150,25 +141,44 @@ def frames_by_period(
 
 
 def build_run(
-    entry: Node, groups: list[Node], counts: NDArray[Any], notes: dict[str, str], **known: Any
+    entry: Node,
+    groups: list[Node],
+    counts: NDArray[np.number],
+    notes: dict[str, str],
+    *,
+    facility: str,
+    frames: Array | None,
+    period_labels: tuple[str, ...],
 ) -> Run:
-    """A Run from a layout's counts, the groups that describe them, and what only it `known`s."""
+    """A Run from a layout's counts, the groups that describe them, and what only it knows."""
     header = _header(entry, notes)
     forward, backward = grouping_from_numbers(
         first_of(groups, "grouping"), header["instrument"], counts.shape[1], notes
     )
     dead_times = _dead_times(first_of(groups, "dead_time", "deadtimes"), counts.shape, notes)
-    if header["simulated"] and dead_times is None:
+    continuous = continuous_facility(entry)
+    if (
+        continuous is None
+        and not entry.text("instrument/source/name")
+        and looks_continuous(groups, counts)
+    ):
+        continuous = ""
+        notes["source"] = (
+            "it names no source. Its flat background before time zero is taken as that of a "
+            "continuous one."
+        )
+    if (header["simulated"] or continuous is not None) and dead_times is None:
         del notes["dead_time"]
     return Run(
         counts=counts,
-        pulsed=True,
         forward=forward,
         backward=backward,
         dead_times=dead_times,
-        **timing(groups, counts, notes),
+        **(timing if continuous is None else continuous_header_timing)(groups, counts, notes),
         **header,
-        **known,
+        facility=facility if continuous is None else continuous,
+        frames=frames,
+        period_labels=period_labels,
         notes=notes,
     )
 

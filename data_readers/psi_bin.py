@@ -1,10 +1,14 @@
 """PSI's .bin and .mdu files, through musr2py."""
 
+import math
+import re
 import struct
 
 import numpy as np
 
 from musr_oqs_plugin import InputError, Reader, Run, Source
+from musr_oqs_plugin.data.locate import format_numbers
+from musr_oqs_plugin.data.logs import Log
 from musr_oqs_plugin.errors import import_extra
 
 from .detectors import grouping_from_names
@@ -49,9 +53,30 @@ def _read(source: Source) -> Run | None:
     good = np.column_stack([file.get_firstGood_vector(), file.get_lastGood_vector()])
     notes: dict[str, str] = {}
     forward, backward = grouping_from_names(names, counts[0].sum(axis=1), notes)
+    # The file names no instrument. Only GPD lists Back first, and its spins point downstream.
+    if "_gpd_" in source.path.name.lower() or (
+        names[:2] == ("Back", "Forw")
+        and not re.search("gps|dolly|ltf|hal|flame", source.path.name.lower())
+    ):
+        forward, backward = backward, forward
+        notes.setdefault(
+            "grouping",
+            "it is taken as a run of GPD, whose spins point downstream. Using forward "
+            f"{format_numbers(forward)} and backward {format_numbers(backward)}.",
+        )
     thermometers = tuple(float(f"{value:.6g}") for value in file.get_temperatures_vector())
+    logs = {
+        f"thermometer_{k}": Log.summary(mean, float(f"{spread:.3g}"), "K")
+        for k, (mean, spread) in enumerate(
+            zip(thermometers, file.get_devTemperatures_vector(), strict=False), 1
+        )
+        if 0 < mean < 1e4 and math.isfinite(spread)
+    }
     return Run(
         counts=counts,
+        logs=logs,
+        temperature_spread=logs["thermometer_1"].spread if "thermometer_1" in logs else None,
+        end_time=" ".join(file.get_timeStop_vector()),
         **continuous_timing(counts, file.get_binWidth_us(), file.get_t0_vector(), good, notes),
         forward=forward,
         backward=backward,

@@ -3,7 +3,7 @@
 import json
 
 from musr_oqs_plugin import InputError, Reader, Source, Spectrum
-from musr_oqs_plugin.data.writing import SIGNATURE
+from musr_oqs_plugin.data.writing import SIGNATURE, restored_facts
 from musr_oqs_plugin.files import check_version
 
 from .nexus import entry_of
@@ -26,7 +26,7 @@ def _read(source: Source) -> Spectrum | None:
         if (values := entry.numbers(f"data/{name}")) is None:
             raise InputError(f"it has no field 'data/{name}'. Save the spectrum again.")
         columns[key] = values
-    return Spectrum(**json.loads(entry.text("header")), **columns)  # type: ignore[arg-type]
+    return Spectrum(**restored_facts(json.loads(entry.text("header")), columns["t"]), **columns)  # type: ignore[arg-type]
 
 
 reader = Reader("musr-oqs NeXus spectrum", _read)

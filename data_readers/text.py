@@ -2,14 +2,15 @@
 
 import json
 import re
-from typing import Any
+from contextlib import suppress
 
 import numpy as np
 
 from musr_oqs_plugin import Array, InputError, Reader, Source, Spectrum
 from musr_oqs_plugin.data.columns import Table, cells, is_finite, split_table
-from musr_oqs_plugin.data.writing import SIGNATURE
+from musr_oqs_plugin.data.writing import SIGNATURE, restored_facts
 from musr_oqs_plugin.files import check_version, decode, read_text
+from musr_oqs_plugin.schema import Settings
 
 from .units import FIELD, TEMPERATURE, from_text
 
@@ -48,7 +49,7 @@ def _labels(table: Table, width: int) -> list[str]:
 
 def _columns(
     table: Table, wanted: int | None, notes: list[str]
-) -> tuple[list[tuple[int, list[Any]]], list[str]]:
+) -> tuple[list[tuple[int, list[float | None]]], list[str]]:
     """The rows of one data set as (line, [time, value, error]), and those columns' names."""
     width = max(len(row) for _, row in table.blocks[0])
     if width < 3:
@@ -90,10 +91,10 @@ def _columns(
     ]
 
 
-def _points(rows: list[tuple[int, list[Any]]], notes: list[str]) -> Array:
+def _points(rows: list[tuple[int, list[float | None]]], notes: list[str]) -> Array:
     points, skipped, previous = [], [], -np.inf
     for line, (t, y, error) in rows:
-        if not is_finite(t) or y is None or error is None or error < 0:
+        if t is None or not is_finite(t) or y is None or error is None or error < 0:
             raise InputError(
                 f"line {line}: a value is missing, or the error is negative. "
                 "Mend or remove the line."
@@ -118,9 +119,9 @@ def _points(rows: list[tuple[int, list[Any]]], notes: list[str]) -> Array:
     return np.array(points).T
 
 
-def _looks_like_counts(y: Array, error: Array) -> bool:
+def looks_like_counts(y: Array, error: Array) -> bool:
     """Poisson errors follow the root of the value, and an asymmetry's grow as the counts fall."""
-    if y.min() < 0 or np.count_nonzero(y) < 5:
+    if np.count_nonzero(y) < 5 or y.min() < 0:
         return False
     ratio = error[y > 0] ** 2 / y[y > 0]
     middle = np.median(ratio)
@@ -136,7 +137,7 @@ def _scale(
     size = float(np.average(np.abs(y), weights=weights))
     if re.search(r"count|raw data|events", said) and "asym" not in said:
         raise InputError(_NOT_ASYMMETRY.format("its header says that it holds counts"))
-    if size > 100 or _looks_like_counts(y, error):
+    if size > 100 or looks_like_counts(y, error):
         raise InputError(_NOT_ASYMMETRY.format("its values and errors look like counts"))
     stated = (
         "percent"
@@ -176,9 +177,9 @@ def _line(header: str, key: str) -> str:
     return found[1].strip(' \t,;"') if found else ""
 
 
-def _facts(header: str, notes: list[str]) -> dict[str, Any]:
+def _facts(header: str, notes: list[str]) -> Settings:
     title = re.split(r",\s*BinSize:", _line(header, "title"), flags=re.IGNORECASE)[0]
-    facts: dict[str, Any] = {"title": title, "simulated": "simulated" in header.lower()}
+    facts: Settings = {"title": title, "simulated": "simulated" in header.lower()}
     musrfit = re.search(r"^\W*header\W*$", header, re.IGNORECASE | re.MULTILINE)
     for (name, key), units in zip(_FACTS.items(), (FIELD, TEMPERATURE), strict=True):
         pattern = (
@@ -195,18 +196,37 @@ def _facts(header: str, notes: list[str]) -> dict[str, Any]:
     return {**facts, "number": int(number[0]) if number else None}
 
 
-def _own_facts(header: str) -> dict[str, Any]:
+def _as_written(line: str) -> str:
+    """A line of comment without the quotes and empty cells that a spreadsheet gave it."""
+    line = line.strip().rstrip(",;\t ")
+    if line.startswith('"'):
+        line = re.sub(r'"[,;\t]"', " ", line[1:].removesuffix('"')).replace('""', '"')
+    return line
+
+
+def _json_value(key: str, text: str) -> object:
+    text = text if text.startswith('"') else text.lower().replace("\\u002c", ",")
+    for spelling in (text, re.sub(r"\\[UNTRBF]", lambda escape: escape[0].lower(), text)):
+        with suppress(ValueError):
+            return json.loads(spelling)
+    raise InputError(f"its line '@{key}' is spoilt. Mend or remove it.")
+
+
+def _own_facts(header: str) -> Settings:
     """What `write_spectrum` put into comments."""
-    version = re.search(rf"{SIGNATURE} format (\d+)", header)
+    header = "\n".join(map(_as_written, header.split("\n")))
+    version = re.search(rf"{SIGNATURE} format (\d+)", header, re.IGNORECASE)
     check_version(int(version[1]) if version else None)
     texts: dict[str, str] = {}
     widths: list[float] = []
     for key, text in re.findall(r"^\W*@(\w+) (.*)\|", header, re.MULTILINE):
-        if key == "width":
+        if key.lower() == "width":
             widths += [float(text.split()[0])] * min(int(text.split()[1]), 1 << 24)
         else:
-            texts[key] = texts.get(key, "") + text
-    return {**{key: json.loads(text) for key, text in texts.items()}, "width": np.array(widths)}
+            texts[key.lower()] = texts.get(key.lower(), "") + text
+    return {key: _json_value(key, text) for key, text in texts.items()} | {
+        "width": np.array(widths)
+    }
 
 
 def _read(source: Source) -> Spectrum | None:
@@ -229,7 +249,7 @@ def _read(source: Source) -> Spectrum | None:
     header = "\n".join(table.header)
     rows, labels = _columns(table, source.hints.get("dataset"), notes)
     t, y, error = _points(rows, notes)
-    if SIGNATURE in header:
+    if SIGNATURE in header.lower():
         facts = _own_facts(header)
         if facts["width"].size != t.size:
             notes.append(
@@ -237,7 +257,12 @@ def _read(source: Source) -> Spectrum | None:
             )
             facts["width"] = 0.0
         return Spectrum(
-            t=t, asymmetry=y, error=error, format="musr-oqs text", warnings=tuple(notes), **facts
+            t=t,
+            asymmetry=y,
+            error=error,
+            format="musr-oqs text",
+            warnings=tuple(notes),
+            **restored_facts(facts, t),
         )
     dialect = _dialect(header.lower())
     known = dialect in _DIALECTS

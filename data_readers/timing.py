@@ -1,11 +1,10 @@
 """Bin width, time zero and good bins: from a NeXus header, and checked against the counts."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
 from musr_oqs_plugin import Array, InputError
+from musr_oqs_plugin.schema import Settings
 
 from .tree import Node, as_numbers
 from .units import RESOLUTION, TIME, quantity
@@ -13,7 +12,7 @@ from .units import RESOLUTION, TIME, quantity
 _AFTER_PULSE = 0.1  # µs from time zero to the first good bin, where the file gives none
 
 
-def _profile(counts: NDArray[Any], t0: Array | None = None) -> Array:
+def _profile(counts: NDArray[np.number], t0: Array | None = None) -> Array:
     """The sum of some detectors that share the first one's time zero: enough to show the pulse."""
     rows = np.arange(counts.shape[1]) if t0 is None else np.flatnonzero(np.abs(t0 - t0[0]) < 2)
     profile = counts[:, rows[:: max(rows.size // 8, 1)]].sum(axis=(0, 1), dtype=np.float64)
@@ -33,8 +32,12 @@ def rise(profile: Array, width: float) -> tuple[float, int, float]:
 
 
 def continuous_timing(
-    counts: NDArray[Any], width: float, t0: Array, good: NDArray[Any], notes: dict[str, str]
-) -> dict[str, Any]:
+    counts: NDArray[np.number],
+    width: float,
+    t0: Array,
+    good: NDArray[np.number],
+    notes: dict[str, str],
+) -> Settings:
     """Run's timing at a continuous source, from each histogram's own header values."""
     bins, t0 = counts.shape[2], np.array(t0, dtype=np.float64)
     header_t0, good = t0.copy(), np.array(good, dtype=np.int64).reshape(-1, 2)
@@ -57,16 +60,36 @@ class _Header:
     """The timing fields, wherever a layout keeps them, each as one value a detector."""
 
     def __init__(self, groups: list[Node], shape: tuple[int, ...], notes: dict[str, str]) -> None:
-        self._groups, self._shape, self._notes = groups, shape, notes
+        self._groups, self.shape, self._notes = groups, shape, notes
 
     def node(self, *names: str) -> Node | None:
         return next((node for group in self._groups if (node := group.get(*names))), None)
 
     def _each(self, values: Array | None) -> Array | None:
-        periods, detectors, _ = self._shape
-        if values is None or values.size not in (1, detectors, periods * detectors):
+        periods, detectors, _ = self.shape
+        if values is None or values.size not in (1, detectors, periods, periods * detectors):
             return None
+        values = values[:1] if values.size == periods != detectors else values
         return np.resize(values, detectors)
+
+    def period_lags(self, width: float) -> Array | None:
+        """How many bins later than the first period's each time zero lies, as [period,
+        detector]."""
+        periods, detectors, _ = self.shape
+        times, node = quantity(self.node("time_zero"), TIME), self.node("t0_bin", "time_zero_bin")
+        counts = self.node("counts")
+        numbers = (
+            node.numbers("") if node else as_numbers(counts.attribute("t0_bin")) if counts else None
+        )
+        bins = numbers if times is None else times / width
+        if (
+            bins is None
+            or periods == 1
+            or not (bins.size == periods * detectors or bins.size == periods != detectors)
+        ):
+            return None
+        rows = np.broadcast_to(bins.reshape(periods, -1), (periods, detectors))
+        return rows - rows[0] if np.ptp(rows, axis=0).any() else None
 
     def time(self, name: str) -> Array | None:
         return self._each(quantity(self.node(name), TIME, self._notes))
@@ -80,7 +103,7 @@ class _Header:
 
     def axis(self, *names: str) -> Array | None:
         """Bin centres. N + 1 values are edges."""
-        values, bins = quantity(self.node(*names), TIME, self._notes), self._shape[2]
+        values, bins = quantity(self.node(*names), TIME, self._notes), self.shape[2]
         if values is None or values.size not in (bins, bins + 1) or values.size < 3:
             return None
         return values if values.size == bins else (values[1:] + values[:-1]) / 2
@@ -112,7 +135,7 @@ def _time_zero(
     stated, corrected = header.time("time_zero"), header.axis("corrected_time")
     t0 = None if stated is None else (stated - start) / width
     if corrected is not None and (t0 is None or np.ptp(t0) == 0):
-        own = np.full(header._shape[1], -float(f"{corrected[0]:.6g}") / width)
+        own = np.full(header.shape[1], -float(f"{corrected[0]:.6g}") / width)
         if t0 is None or abs(own[0] - t0[0]) > 2:
             notes["t0"] = (
                 "'time_zero' is missing or at odds with 'corrected_time'. Using the latter."
@@ -126,7 +149,7 @@ def _time_zero(
     return t0
 
 
-def timing(groups: list[Node], counts: NDArray[Any], notes: dict[str, str]) -> dict[str, Any]:
+def timing(groups: list[Node], counts: NDArray[np.number], notes: dict[str, str]) -> Settings:
     """Run's timing at a pulsed source."""
     header, (_, detectors, bins) = _Header(groups, counts.shape, notes), counts.shape
     raw = header.axis("raw_time", "time", "time_of_flight")
@@ -137,7 +160,8 @@ def timing(groups: list[Node], counts: NDArray[Any], notes: dict[str, str]) -> d
         first = np.rint(time / width)
     if last is None and (time := header.time("last_good_time")) is not None:
         last = np.rint(time / width)
-    profile = _profile(counts, t0)
+    lags = header.period_lags(width)
+    profile = _profile(counts if lags is None else counts[:1], t0)
     half, top, peak = rise(profile, width)
     if (
         t0 is None
@@ -164,7 +188,8 @@ def timing(groups: list[Node], counts: NDArray[Any], notes: dict[str, str]) -> d
         )
     if profile.sum() > 1e4 and (top - np.argmax(profile > peak / 3)) * width > 0.25:
         notes["pulse"] = (
-            "its counts rise slowly or twice, as with a double pulse, which no model here includes."
+            "its counts rise slowly or twice, as with a double pulse. Set pulse_separation, "
+            "or a fit assumes one."
         )
     if first is None:
         notes["good_bins"] = (
@@ -177,6 +202,8 @@ def timing(groups: list[Node], counts: NDArray[Any], notes: dict[str, str]) -> d
     return {
         "bin_width": width,
         "t0": t0,
+        "period_t0": None if lags is None else t0 + lags,
+        "pulsed": True,
         "good_bins": good,
         "header_t0": np.rint(t0) if number is None else number,
     }
@@ -186,3 +213,37 @@ def _misses(t0: float, profile: Array, peak: float, width: float) -> bool:
     """Whether the tenth of a µs after time zero is all but empty."""
     start = max(int(t0), 0)
     return bool(profile[start : start + 2 + int(_AFTER_PULSE / width)].max() < 0.05 * peak)
+
+
+def continuous_header_timing(
+    groups: list[Node], counts: NDArray[np.number], notes: dict[str, str]
+) -> Settings:
+    """Run's timing from a NeXus file of a continuous source, whose bins count from 0."""
+    header, detectors = _Header(groups, counts.shape, notes), counts.shape[1]
+    raw = header.axis("raw_time", "time", "time_of_flight")
+    width = _width(header, raw, notes)
+    t0 = header.bin("time_zero_bin", "t0_bin")
+    t0 = _time_zero(header, raw, width, notes) if t0 is None else t0
+    first, last, t0 = (
+        np.zeros(detectors) if v is None else v
+        for v in (header.bin("first_good_bin"), header.bin("last_good_bin"), t0)
+    )
+    found, lags = (
+        continuous_timing(counts, width, t0, np.column_stack([first, last]), notes),
+        header.period_lags(width),
+    )
+    return found | {"period_t0": None if lags is None else found["t0"] + lags}
+
+
+def looks_continuous(groups: list[Node], counts: NDArray[np.number]) -> bool:
+    """Whether the counts rise faster than any pulse could, from a flat background."""
+    header, profile = _Header(groups, counts.shape, {}), _profile(counts)
+    width = _width(header, header.axis("raw_time", "time", "time_of_flight", "corrected_time"), {})
+    half, top, peak = rise(profile, 10 * width)
+    before = profile[int(0.1 * half) : int(0.8 * half)]
+    return bool(
+        before.size > 10
+        and np.median(before) > max(2e-3 * peak, 2)
+        and (top - half) * width < 0.008
+        and width < 0.008
+    )

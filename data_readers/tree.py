@@ -13,14 +13,14 @@ from musr_oqs_plugin.files import decode
 _MAX_HEADER_VALUES = 1 << 24
 
 
-def as_text(value: Any) -> str:
+def as_text(value: object) -> str:
     array = np.asarray("" if value is None else value)
     first = array.tobytes() if array.dtype == "S1" else [*array.ravel().tolist(), ""][0]
     text = decode(first.partition(b"\0")[0]) if isinstance(first, bytes) else str(first)
     return text.partition("\0")[0].strip()
 
 
-def as_numbers(value: Any) -> Array | None:
+def as_numbers(value: object) -> Array | None:
     """A flat array of finite numbers, or None if `value` is anything else."""
     array = np.asarray(value)
     try:
@@ -39,16 +39,16 @@ class Node:
     name: str = ""
     shape: tuple[int, ...] | None = None
 
-    def attribute(self, name: str) -> Any:
+    def attribute(self, name: str) -> object:
         raise NotImplementedError
 
     def names(self) -> list[str]:
         return []
 
-    def _child(self, name: str) -> "Node | None":
+    def child(self, name: str) -> "Node | None":
         return None
 
-    def _read(self) -> Any:
+    def _read(self) -> object:
         return None
 
     def get(self, *paths: str) -> "Node | None":
@@ -56,13 +56,13 @@ class Node:
         for path in paths:
             node: Node | None = self
             for name in filter(None, path.split("/")):
-                node = node and node._child(name)
+                node = node and node.child(name)
             if node:
                 return node
         return None
 
     def groups(self, nx_class: str) -> list["Node"]:
-        nodes = (self._child(name) for name in self.names())
+        nodes = (self.child(name) for name in self.names())
         return [
             node
             for node in nodes
@@ -71,7 +71,7 @@ class Node:
             and as_text(node.attribute("NX_class")).lower() == nx_class.lower()
         ]
 
-    def read(self, limit: int = _MAX_HEADER_VALUES) -> Any:
+    def read(self, limit: int = _MAX_HEADER_VALUES) -> object:
         if self.shape is None:
             return None
         if math.prod(self.shape) > limit:

@@ -1,7 +1,9 @@
 """Units as files spell them."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from musr_oqs_plugin import Array, InputError
 
@@ -10,14 +12,30 @@ from .tree import Node, as_text
 
 @dataclass(frozen=True)
 class Units:
-    """Factors to our unit by spelling, and the spelling to assume where a file gives none."""
+    """Factors to our unit by spelling, and the spelling to assume where a file gives none.
+
+    offsets: added after the factor, for the spellings that need one.
+    """
 
     factors: dict[str, float]
     assumed: str
+    offsets: dict[str, float] = field(default_factory=dict)
 
-    def factor(self, spelling: str) -> float | None:
+    def _known(self, spelling: str) -> str | None:
         word = re.sub(r"[\s._]", "", spelling).lower().replace("µ", "u").replace("μ", "u")
-        return self.factors.get(word, self.factors.get(word.removesuffix("s")))
+        word = re.sub(r"^(â?[°º]|degrees?|deg)(?=.)", "", word.replace("℃", "c"))
+        return next((each for each in (word, word.removesuffix("s")) if each in self.factors), None)
+
+    def knows(self, spelling: str) -> bool:
+        return self._known(spelling) is not None
+
+    def convert(self, values: Array, spelling: str) -> Array:
+        """To our unit. An unknown spelling counts as the assumed one."""
+        word = self._known(spelling) or self._known(self.assumed) or ""
+        factor = self.factors[word]
+        return (values / round(1 / factor) if factor < 1 else values * factor) + self.offsets.get(
+            word, 0.0
+        )
 
 
 def _table(spellings: dict[str, float]) -> dict[str, float]:
@@ -32,9 +50,24 @@ TIME = Units(
 RESOLUTION = Units(TIME.factors, "picoseconds")
 SECONDS = Units(_table({"second s sec": 1, "minute min": 60, "hour h": 3600}), "seconds")
 FIELD = Units(
-    _table({"gauss g oe": 1, "kg koe": 1e3, "tesla t": 1e4, "millitesla mt": 10}), "gauss"
+    _table(
+        {
+            "gauss g oe oersted": 1,
+            "kg koe kilogauss kgauss": 1e3,
+            "mg milligauss": 1e-3,
+            "tesla t": 1e4,
+            "millitesla mt mtesla": 10,
+            "microtesla ut": 1e-2,
+        }
+    ),
+    "gauss",
 )
-TEMPERATURE = Units(_table({"kelvin k": 1, "millikelvin mk": 1e-3}), "kelvin")
+_CELSIUS = "celsius c centigrade"
+TEMPERATURE = Units(
+    _table({f"kelvin k {_CELSIUS}": 1, "millikelvin mk mkelvin": 1e-3}),
+    "kelvin",
+    _table({_CELSIUS: 273.15}),
+)
 
 
 def quantity(node: Node | None, units: Units, notes: dict[str, str] | None = None) -> Array | None:
@@ -42,22 +75,21 @@ def quantity(node: Node | None, units: Units, notes: dict[str, str] | None = Non
     if node is None or (values := node.numbers("")) is None:
         return None
     spelling = as_text(node.attribute("units"))
-    factor = units.factor(spelling)
-    if factor is None and notes is not None:
+    if not units.knows(spelling) and notes is not None:
         if spelling:
             raise InputError(
                 f"'{node.name}' has the unknown unit '{spelling}'. Convert it to {units.assumed}."
             )
         notes[f"{node.name} unit"] = f"'{node.name}' has no unit. Taking it as {units.assumed}."
-    factor = factor or units.factor(units.assumed) or 1.0
-    return values / round(1 / factor) if factor < 1 else values * factor
+    return units.convert(values, spelling)
 
 
 def from_text(text: str, units: Units, what: str, notes: dict[str, str]) -> float | None:
     """The value of free text such as `150.47(0.06)K`, `5,0 G` or `11.999 +- 0.009 K`."""
     number = r"[-+]?(?:\d+[.,]?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?"
     found = re.match(
-        rf"[\s~]*({number})\s*(?:\([^)]*\)|(?:\+-|\+/-|±)\s*{number})?\s*\(?([^\W\d]*)", text
+        rf"[\s~]*({number})\s*(?:\([^)]*\)|(?:\+-|\+/-|±)\s*{number})?\s*\(?((?:[°º]\s?|deg\s)?[^\W\d]*℃?)",
+        text,
     )
     if not found:
         if units is FIELD and text.strip().upper() == "ZF":
@@ -66,10 +98,9 @@ def from_text(text: str, units: Units, what: str, notes: dict[str, str]) -> floa
             f": '{text.strip()}' is no number." if text.strip() else "."
         )
         return None
-    factor = units.factor(found[2] or units.assumed)
-    if factor is None:
+    if found[2] and not units.knows(found[2]):
         notes[what] = f"its {what} is unknown: '{text.strip()}' has a unit that is not understood."
         return None
     if not found[2]:
         notes[what] = f"its {what}, '{text.strip()}', has no unit. Taking it as {units.assumed}."
-    return float(found[1].replace(",", ".")) * factor
+    return float(units.convert(np.array(float(found[1].replace(",", "."))), found[2]))

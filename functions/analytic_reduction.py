@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from musr_oqs_plugin import GAMMA_MU, MUON_LIFETIME, Array, fit_function
+from musr_oqs_plugin import GAMMA_MU, MUON_LIFETIME, Array, Finding, fit_function
 
 from .common import ARGUELLES, DELTA_I, DELTA_MU, LAMBDA_I, NU_I, SPIN, TWO_WIDTHS
 from .kernels.volterra import variance
@@ -19,13 +19,13 @@ CLOSE = 0.02
 """The largest distance from the SDE, in polarisation, that passes without a warning."""
 
 
-def _check_range(t: Array, fields: list[float], values: Mapping[str, float]) -> list[str]:
+def _check_range(t: Array, fields: list[float], values: Mapping[str, float]) -> list[str | Finding]:
     t = np.linspace(0, min(t.max(), 10 * MUON_LIFETIME), 200)
     distance = max(
         np.abs(analytic_reduction(t, field=b, **values) - spin_sde(t, field=b, **values)).max()
         for b in fields
     )
-    notes = state_field_direction(t, fields, values)
+    notes: list[str | Finding] = [*state_field_direction(t, fields, values)]
     if distance > CLOSE:
         notes.append(
             "analytic_reduction is outside its range: at the fitted values its polarisation lies "

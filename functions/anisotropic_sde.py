@@ -22,7 +22,13 @@ _UNIAXIAL = (
     memory("lambda_i_perp", 0.02, "ion channel's memory strength across the axis"),
 )
 _ANGLE = Parameter(
-    "angle", unit="°", default=0, meaning="from the axis to the initial spin", fixed=True
+    "angle",
+    unit="°",
+    default=0,
+    meaning="from the axis to the initial spin",
+    fixed=True,
+    role="other",
+    symbol=r"\theta",
 )
 _SETTINGS: dict[str, Any] = {
     "options": SIMULATION,
@@ -100,7 +106,13 @@ def tensor_spin_sde(
     roots = _root(_tensor("delta2_mu", delta2_mu)), _root(_tensor("delta2_i", delta2_i))
     strength = np.array([_tensor("lambda_mu", lambda_mu), _tensor("lambda_i", lambda_i)]) / SPIN
     static = Parameter(
-        "delta_static", unit="1/µs", default=0, lower=0, meaning="extra static width", fixed=True
+        "delta_static",
+        unit="1/µs",
+        default=0,
+        lower=0,
+        meaning="extra static width",
+        fixed=True,
+        role="width",
     )
 
     @fit_function(

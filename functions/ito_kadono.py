@@ -12,9 +12,19 @@ from musr_oqs_plugin import GAMMA_MU, Array, Parameter, fit_function
 from .common import DELTA, DELTA_I, DELTA_MU, NU_I, NU_MU
 from .kernels.gaussian_field import REACH, across, along, check_reach, spectrum
 from .kernels.laplace import Complex, collide, invert
+from .kernels.plan import Bath
+from .kernels.sketch import sketched
+
+_BARELY_HOPPING = 0.005  # 1/µs: below this, the sketch fades into that of a muon at rest
 
 Q = Parameter(
-    "q", default=0.7, lower=0, upper=1, meaning="share of the variance that ion hops change"
+    "q",
+    default=0.7,
+    lower=0,
+    upper=1,
+    meaning="share of the variance that ion hops change",
+    role="other",
+    symbol="q",
 )
 
 
@@ -30,6 +40,18 @@ def q_from_widths(delta_mu: float, delta_i: float) -> tuple[float, float]:
     return delta, (delta_i / delta) ** 2 if delta else 0.0
 
 
+def _sketch(t: Array, *, field: float, delta: float, q: float, nu_i: float, nu_mu: float) -> Array:
+    def own(nu_mu: float) -> Array:
+        return ito_kadono(t, field=field, delta=delta, q=q, nu_i=nu_i, nu_mu=nu_mu)
+
+    if nu_mu > _BARELY_HOPPING:
+        return own(nu_mu)
+    widths = np.array(widths_from_q(delta, q))
+    bath = Bath(GAMMA_MU * field, widths, np.array([0.0, nu_i]), np.zeros(2))
+    at_rest = sketched("ito_kadono", t, bath, lambda: own(0.0))
+    return own(nu_mu) + (1 - nu_mu / _BARELY_HOPPING) * (at_rest - own(0.0)) if nu_mu else at_rest
+
+
 @fit_function(
     DELTA,
     Q,
@@ -37,6 +59,7 @@ def q_from_widths(delta_mu: float, delta_i: float) -> tuple[float, float]:
     NU_MU,
     citation="T. U. Ito and R. Kadono, J. Phys. Soc. Jpn. 93, 044602 (2024)",
     tolerance=1e-8,
+    sketch=_sketch,
     derived={"delta_mu": "delta * sqrt(1 - q)", "delta_i": "delta * sqrt(q)"},
 )
 def ito_kadono(

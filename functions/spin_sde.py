@@ -10,7 +10,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from musr_oqs_plugin import GAMMA_MU, Array, fit_function
+from musr_oqs_plugin import GAMMA_MU, Array, Finding, fit_function
+from musr_oqs_plugin.findings import finding
 
 from .common import (
     ARGUELLES,
@@ -24,11 +25,15 @@ from .common import (
     SPIN,
     TWO_WIDTHS,
 )
-from .kernels.isotropic import polarisation
+from .kernels.isotropic import simulated
 from .kernels.plan import Bath
+from .kernels.sketch import sketched
+from .kernels.strong_field import blended, linear_share, linearised, smoothstep
 
 
-def state_field_direction(t: Array, fields: list[float], values: Mapping[str, float]) -> list[str]:
+def state_field_direction(
+    t: Array, fields: list[float], values: Mapping[str, float]
+) -> list[Finding]:
     """With memory the sign of the field matters, and no file header gives it."""
     if not any(fields) or not any(v > 0 for name, v in values.items() if name.startswith("lambda")):
         return []
@@ -36,9 +41,52 @@ def state_field_direction(t: Array, fields: list[float], values: Mapping[str, fl
     assumed = {1: "parallel to", -1: "opposite to"}[int(signs.pop())] if len(signs) == 1 else ""
     direction = f"the field is {assumed}" if assumed else "a positive field is parallel to"
     return [
-        f"with Λ > 0 the result depends on the field's direction. Assumed: {direction} the "
-        "initial muon spin. If it points the other way, change the sign of each run's field."
+        finding(
+            "field_direction",
+            f"with Λ > 0 the result depends on the field's direction. Assumed: {direction} the "
+            "initial muon spin.",
+            "If it points the other way, change the sign of each run's field.",
+        )
     ]
+
+
+def _bath(field: float, values: Mapping[str, float]) -> Bath:
+    return Bath(
+        omega=GAMMA_MU * field,
+        widths=np.array([values["delta_mu"], values["delta_i"]]),
+        rates=np.array([values["nu_mu"], values["nu_mu"] + values["nu_i"]]),
+        memory=np.array([values["lambda_mu"], values["lambda_i"]]) / SPIN,
+    )
+
+
+def _curve(t: Array, bath: Bath, accuracy: str, seed: int, real: str) -> Array:
+    """The reference accuracy is always simulated, so that it can check the closed form."""
+    share = 0.0 if accuracy == "reference" else linear_share(bath)
+    return blended(
+        share, lambda: linearised(t, bath), lambda: simulated(t, bath, accuracy, seed, real)
+    )
+
+
+def _single(t: Array, *, field: float, accuracy: str, seed: int, **values: float) -> Array:
+    return _curve(t, _bath(field, values), accuracy, seed, "float32")
+
+
+def _sketch(t: Array, *, field: float, **values: float) -> Array:
+    def draft(bath: Bath) -> Array:
+        return _curve(t, bath, "draft", 0, "float32")
+
+    if not (values["nu_mu"] or values["lambda_mu"]):
+        static = _bath(field, values)
+        return sketched("spin_sde", t, static, lambda: draft(static))
+    # A muon that barely moves takes the draft's change, so that the sketch has no jump at rest.
+    at_rest = {**values, "nu_mu": 0.0, "lambda_mu": 0.0}
+    moving = smoothstep(values["nu_mu"] + 10 * values["lambda_mu"], 0.0, 0.02)
+    curve = draft(_bath(field, values))
+    if moving == 1:
+        return curve
+    return curve + (1 - moving) * (
+        _sketch(t, field=field, **at_rest) - draft(_bath(field, at_rest))
+    )
 
 
 @fit_function(
@@ -52,25 +100,9 @@ def state_field_direction(t: Array, fields: list[float], values: Mapping[str, fl
     citation=ARGUELLES,
     derived=TWO_WIDTHS,
     check=state_field_direction,
+    sketch=_sketch,
+    single=_single,
 )
-def spin_sde(
-    t: Array,
-    *,
-    field: float,
-    delta_mu: float,
-    delta_i: float,
-    nu_i: float,
-    lambda_i: float,
-    nu_mu: float,
-    lambda_mu: float,
-    accuracy: str,
-    seed: int,
-) -> Array:
+def spin_sde(t: Array, *, field: float, accuracy: str, seed: int, **values: float) -> Array:
     """Stochastic spin equation with memory, for a muon and an ion channel."""
-    bath = Bath(
-        omega=GAMMA_MU * field,
-        widths=np.array([delta_mu, delta_i]),
-        rates=np.array([nu_mu, nu_mu + nu_i]),
-        memory=np.array([lambda_mu, lambda_i]) / SPIN,
-    )
-    return polarisation(t, bath, accuracy, seed)
+    return _curve(t, _bath(field, values), accuracy, seed, "float64")

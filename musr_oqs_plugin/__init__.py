@@ -5,7 +5,9 @@ importing the package costs nothing.
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from .display import VIEWS
 
 if TYPE_CHECKING:
     from .constants import GAMMA_MU, MUON_LIFETIME, Array
@@ -16,19 +18,20 @@ if TYPE_CHECKING:
     from .data.spectrum import Spectrum
     from .data.writing import write_spectrum
     from .errors import InputError, LimitError, OqsWarning
+    from .findings import Finding
     from .fitting.calibration import calibrate
     from .fitting.fit import fit
     from .fitting.result import FitResult
     from .hosts.python import as_callable, as_lmfit
     from .model.definition import Option, Parameter
     from .model.function import Function, fit_function
-    from .model.registry import get_function, list_functions
-    from .model.table import load_table
+    from .model.registry import get_function, list_functions, load_table
     from .msr.export import export_msr
     from .msr.running import run_msr
     from .report.plots import plot_result
     from .report.saving import save_result
     from .studies.compare import compare
+    from .studies.planning import plan
     from .studies.results import Comparison, Scan, load_result
     from .studies.running import run_job
     from .studies.scan import scan
@@ -39,7 +42,8 @@ _HOMES = {
     "errors": "InputError LimitError OqsWarning",
     "model.definition": "Option Parameter",
     "model.function": "Function fit_function",
-    "model.registry": "get_function list_functions",
+    "model.registry": "get_function list_functions load_table",
+    "findings": "Finding",
     "data.run": "Run",
     "data.spectrum": "Spectrum",
     "data.reading": "Reader Source read_run",
@@ -50,11 +54,11 @@ _HOMES = {
     "fitting.calibration": "calibrate",
     "fitting.result": "FitResult",
     "studies.compare": "compare",
+    "studies.planning": "plan",
     "studies.scan": "scan",
     "studies.results": "Comparison Scan load_result",
     "studies.running": "run_job",
     "studies.tabulate": "make_table",
-    "model.table": "load_table",
     "report.saving": "save_result",
     "report.plots": "plot_result",
     "msr.running": "run_msr",
@@ -67,6 +71,7 @@ __all__ = [
     "MUON_LIFETIME",
     "Array",
     "Comparison",
+    "Finding",
     "FitResult",
     "Function",
     "InputError",
@@ -91,6 +96,7 @@ __all__ = [
     "load_result",
     "load_table",
     "make_table",
+    "plan",
     "plot_result",
     "read_run",
     "read_spectrum",
@@ -104,7 +110,12 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> Any:
+VIEWS["text"] = lambda result: import_module(f"{__name__}.report.terminal").as_text(result)
+VIEWS["plan"] = lambda plan: import_module(f"{__name__}.report.terminal").plan_text(plan)
+VIEWS["html"] = lambda result: import_module(f"{__name__}.report.page").fragment(result)
+
+
+def __getattr__(name: str) -> object:
     if name == "__version__":
         return import_module(f"{__name__}.plugins").version()
     for module, names in _HOMES.items():

@@ -5,7 +5,9 @@ import importlib
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from types import ModuleType
+
+_LISTED = 30  # faults in one message
 
 
 class InputError(ValueError):
@@ -31,9 +33,9 @@ def naming(source: object) -> Iterator[None]:
         raise type(error)(f"{source}: {error}") from None
 
 
-def warn(*messages: str) -> None:
+def warn(*messages: object) -> None:
     for message in messages:
-        warnings.warn(message, OqsWarning, stacklevel=3)
+        warnings.warn(str(message), OqsWarning, stacklevel=3)
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> str:
@@ -50,7 +52,7 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> str:
     )
 
 
-def import_extra(module: str, extra: str, purpose: str) -> Any:
+def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
     """Import an optional dependency, or say which command installs it."""
     try:
         return importlib.import_module(module)
@@ -59,3 +61,22 @@ def import_extra(module: str, extra: str, purpose: str) -> Any:
             f"{purpose} needs the '{extra}' extra ({error}). In the project's folder, "
             f'run: pip install ".[{extra}]"'
         ) from error
+
+
+class Faults:
+    """Collects bad input, so that the user hears of all of it at once."""
+
+    def __init__(self) -> None:
+        self.messages: list[str] = []
+
+    @contextmanager
+    def noted(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self.messages.append(str(error))
+
+    def raise_if_any(self) -> None:
+        if messages := list(dict.fromkeys(self.messages)):
+            more = [f"and {len(messages) - _LISTED} more."] * (len(messages) > _LISTED)
+            raise InputError("\n".join([*messages[:_LISTED], *more]))

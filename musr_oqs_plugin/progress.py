@@ -15,6 +15,14 @@ def tell(message: str) -> None:
         listener(message)
 
 
+class Announcement(str):
+    """A message that explains a wait, so that it is shown at once, and only once."""
+
+
+def announce(message: str) -> None:
+    tell(Announcement(message))
+
+
 @contextmanager
 def listening(listener: Listener | None) -> Iterator[None]:
     token = _LISTENER.set(listener)

@@ -36,7 +36,11 @@ def record(kind):
     """A settings table or a stored result, with those within it."""
     kind.model_rebuild()
     return {
-        name: {"default": "needed" if field.is_required() else repr(field.default).replace("PydanticUndefined", "empty")}
+        name: {
+            "default": "needed"
+            if field.is_required()
+            else repr(field.default).replace("PydanticUndefined", "empty")
+        }
         | {key: value for k in nested_records(field.annotation) for key, value in record(k).items()}
         for name, field in kind.model_fields.items()
     }
@@ -77,7 +81,9 @@ def options(command):
     declared = inspect.signature(command.callback).parameters
     return {
         flag: {
-            "type": re.sub(r"[\w.]*\.|<class|['> ]", "", str(declared[p.name].annotation.__origin__)),
+            "type": re.sub(
+                r"[\w.]*\.|<class|['> ]", "", str(declared[p.name].annotation.__origin__)
+            ),
             "default": arguments(command.callback)[p.name]["default"],
         }
         for p in command.params

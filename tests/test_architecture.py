@@ -1,11 +1,14 @@
 """Dependencies point one way."""
 
 import ast
+import re
+from graphlib import TopologicalSorter
 
 import pytest
 from helpers import ROOT
 
 import musr_oqs_plugin as oqs
+from musr_oqs_plugin.codes import CODES
 
 LAYERS = ["model", "data", "fitting", "studies", "report", "msr", "hosts", "explore", "cli"]
 CORE = ROOT / "musr_oqs_plugin"
@@ -22,12 +25,31 @@ def test_a_layer_imports_only_earlier_ones(layer):
         and node.level != 1
         and node.module.split(".")[0] in later
     }
-    # A result shows itself in Jupyter and in print.
-    assert found == (
-        {("result.py", "report.page"), ("result.py", "report.terminal")}
-        if layer == "fitting"
-        else set()
-    )
+    assert not found
+
+
+def imported_modules(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom) and node.level:
+            home = path.parents[node.level - 1].joinpath(*(node.module or "").split("."))
+            named = [home] if node.module else [home / alias.name for alias in node.names]
+            yield from (each.with_suffix(".py") for each in named)
+
+
+def test_no_imports_go_in_a_circle():
+    files = [
+        path
+        for top in (CORE, ROOT / "functions", ROOT / "data_readers")
+        for path in top.rglob("*.py")
+    ]
+    graph = {path: set(imported_modules(path)) for path in files}
+    assert len(list(TopologicalSorter(graph).static_order())) >= len(files)
+
+
+def test_the_manual_lists_every_code_as_it_is():
+    page = (ROOT / "docs" / "findings.md").read_text(encoding="utf-8")
+    rows = re.findall(r"^\| `(\w+)` \| (\w+) \| (.*) \|$", page, re.MULTILINE)
+    assert rows == [(code, kind.severity, kind.meaning) for code, kind in CODES.items()]
 
 
 def test_every_public_name_exists_and_is_in_the_manual():

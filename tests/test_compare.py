@@ -9,7 +9,7 @@ from helpers import cli, example, spectra
 from scipy.stats import norm
 
 import musr_oqs_plugin as oqs
-from musr_oqs_plugin.studies.compare import boundary_p
+from musr_oqs_plugin.studies.impostors import boundary_p
 
 NO_MEMORY = {"delta_mu": 0.0, "delta_i": 0.2, "nu_i": 1.0, "lambda_i": 0.0}
 
@@ -25,7 +25,7 @@ def test_the_examples_need_the_memory():
         "--packing",
         10,
     )
-    assert done.status == 0 and "the data need Λ > 0" in done.out
+    assert done.status == 0 and "memory is " in done.out.splitlines()[0]
     result = oqs.load_result("results")
     kt, bare, full = result.models
     assert (kt.aic, kt.bic) == pytest.approx((kt.fit.chi2 + 8, kt.fit.chi2 + 4 * math.log(375)))

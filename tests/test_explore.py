@@ -10,7 +10,7 @@ import pytest
 from helpers import COMMAND, example, refused
 
 import musr_oqs_plugin as oqs
-from musr_oqs_plugin.explore import views
+from musr_oqs_plugin.explore import own_data, views
 
 
 @pytest.mark.parametrize("preset", views.PRESETS)
@@ -44,9 +44,11 @@ def test_dynamic_kt_misreads_the_hop_rate():
 
 
 def test_an_upload_keeps_its_own_name():
-    assert views.own_run("mine.nxs", example(2).read_bytes(), 1.03).label == "mine.nxs (simulated)"
+    assert (
+        own_data.own_run("mine.nxs", example(2).read_bytes(), 1.03).label == "mine.nxs (simulated)"
+    )
     with pytest.raises(oqs.InputError, match=r"^mine\.nxs: not muon data"):
-        views.own_run("mine.nxs", b"hello", 1.0)
+        own_data.own_run("mine.nxs", b"hello", 1.0)
 
 
 def test_a_port_in_use_is_named():

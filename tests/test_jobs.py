@@ -13,6 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import musr_oqs_plugin as oqs
+from musr_oqs_plugin.schema import stored, validated
 from musr_oqs_plugin.studies.job import Job, RunEntry
 
 QUICK = ["--model", "dynamic_kt", "--packing", 20]
@@ -140,11 +141,11 @@ VALUES = st.recursive(
 @given(VALUES)
 def test_any_value_is_kept_or_named(key, value):
     try:
-        job = Job._of({key: value}, "job.toml")
+        job = validated(Job, {key: value}, "job.toml")
     except oqs.InputError as error:
         assert str(error).startswith("job.toml: ")
     else:
-        assert Job._of(json.loads(json.dumps(job._stored()))).model_dump() == job.model_dump()
+        assert validated(Job, json.loads(json.dumps(stored(job)))).model_dump() == job.model_dump()
 
 
 def test_a_fit_that_is_not_valid_has_status_one():

@@ -13,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import musr_oqs_plugin as oqs
-from musr_oqs_plugin.report.tables import with_error
+from musr_oqs_plugin.report.cells import with_error
 
 HOSTILE = '=HYPERLINK("x")<script>alert(1)</script> $\\bad{$ \x1b[2J,\nnext'
 

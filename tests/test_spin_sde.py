@@ -104,7 +104,7 @@ def test_no_jump_where_the_trajectories_double():
 
 def test_exploding_work_is_refused_with_the_limit():
     with pytest.raises(oqs.LimitError, match="limit of 60,000 time steps"):
-        SDE(T, field=1e6)
+        SDE(T, lambda_i=1e4, nu_i=0)
 
 
 def rotated(diagonal, degrees):

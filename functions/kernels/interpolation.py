@@ -14,7 +14,8 @@ MARGIN = 6
 def interpolate(nodes: Array, values: Array, t: Array) -> Array:
     """Local quintic interpolation, so that no value depends on where the grid ends."""
     table = np.empty((MARGIN, nodes.size))
-    table[0] = values
+    for k in range(nodes.size):  # a slice would take seconds to compile
+        table[0, k] = values[k]
     for order in range(1, MARGIN):
         for k in range(nodes.size - order):
             rise = table[order - 1, k + 1] - table[order - 1, k]
@@ -31,7 +32,9 @@ def interpolate(nodes: Array, values: Array, t: Array) -> Array:
                 stride *= 2
             else:
                 stride //= 2
-        first = min(max(k - 2, 0), nodes.size - MARGIN)
+        first = k - 2 if k > 2 else 0
+        if first > nodes.size - MARGIN:
+            first = nodes.size - MARGIN
         value = 0.0
         for order in range(MARGIN - 1, -1, -1):
             value = value * (t[i] - nodes[first + order]) + table[order, first]

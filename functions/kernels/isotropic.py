@@ -1,4 +1,6 @@
-"""The isotropic spin SDE's integrator."""
+"""The isotropic spin SDE's integrator, in the precision of the noise that it is given."""
+
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,77 +10,149 @@ from musr_oqs_plugin import Array
 from .jit import in_threads, kernel
 from .noise import MODES, cholesky_recursion, fill_pool, leading_modes
 from .plan import Bath, Plan
-from .samples import CHUNK, LANES, POOL, pool_entry, sobol_normals, white_noise
-from .stepping import leading_field, rotate
+from .samples import CHUNK, LANES, POOL, Reals, pool_entry, sobol_normals, white_noise
+from .stepping import TANGENT
+
+_AHEAD = 4  # steps whose fields are made in one pass over the normals
 
 # One work array at fixed offsets lets the compiler see that its rows do not overlap.
-_N, _UI, _UM, _Z = (row * LANES for row in (0, 3, 6, 9))
-_Y, _ZZ = LANES, 2 * LANES
+_X, _Y, _Z, _ROW = 0, LANES, 2 * LANES, 3 * LANES
+_UI, _UM, _TURN, _FIELD = _ROW, 2 * _ROW, 3 * _ROW, 4 * _ROW
+_FACTOR = _FIELD + _AHEAD * _ROW
+_NORMALS = _FACTOR + LANES
 
 
 @kernel
 def _integrate(
     normals: NDArray[np.float32],
-    white: Array,
-    rows: Array,
-    modes: Array,
-    basis: Array,
-    steps: Array,
-    omega: float,
-    memory: Array,
-    muon: Array,
-    ion: Array,
+    entries: NDArray[np.int64],
+    pool: Reals,
+    work: Reals,
+    basis: Reals,
+    motion: Reals,
+    tangent: Reals,
     first: int,
     stop: int,
     out: Array,
 ) -> None:
-    """Add the sum of 1 − n_z after each step to out[trajectory // POOL, step + 1]."""
-    work = np.empty(_Z + 3 * MODES * LANES)
-    pool = np.empty((steps.size, POOL + LANES))
-    blocks = CHUNK // LANES
-    for chunk in range(first, stop):
-        fill_pool(rows, modes, basis, white, chunk, pool)
-        for block in range(chunk * blocks, min((chunk + 1) * blocks, len(normals))):
-            for j in range(_Z):
-                work[j] = 1.0 if _ZZ <= j < _UI else 0.0
-            for d in range(3 * MODES):
-                for j in range(LANES):
-                    work[_Z + d * LANES + j] = normals[block, d, j]
-            (ox, sx), (oy, sy) = pool_entry(block, 0), pool_entry(block, 1)
-            oz, sz = pool_entry(block, 2)
-            for k in range(steps.size):
-                h, b = steps[k], basis[k]
-                rx, ry, rz = pool[k, ox:], pool[k, oy:], pool[k, oz:]
-                decay, gain, pull = ion[k, 0], ion[k, 1], memory[1]
-                decay_mu, gain_mu, pull_mu = muon[k, 0], muon[k, 1], memory[0]
-                lag = pull * ion[k, 2] + pull_mu * muon[k, 2]
-                total = 0.0
-                for j in range(LANES):
-                    x, y, z = work[j], work[_Y + j], work[_ZZ + j]
-                    ux = work[_UI + j] = decay * work[_UI + j] + gain * x
-                    uy = work[_UI + _Y + j] = decay * work[_UI + _Y + j] + gain * y
-                    uz = work[_UI + _ZZ + j] = decay * work[_UI + _ZZ + j] + gain * z
-                    bx = leading_field(work, _Z + j, 3, b) + sx * rx[j] + pull * ux - lag * x
-                    by = leading_field(work, _Z + _Y + j, 3, b) + sy * ry[j] + pull * uy - lag * y
-                    bz = leading_field(work, _Z + _ZZ + j, 3, b) + sz * rz[j] + pull * uz - lag * z
-                    if pull_mu != 0:
-                        ux = work[_UM + j] = decay_mu * work[_UM + j] + gain_mu * x
-                        uy = work[_UM + _Y + j] = decay_mu * work[_UM + _Y + j] + gain_mu * y
-                        uz = work[_UM + _ZZ + j] = decay_mu * work[_UM + _ZZ + j] + gain_mu * z
-                        bx, by, bz = bx + pull_mu * ux, by + pull_mu * uy, bz + pull_mu * uz
-                    x, y, z = rotate(x, y, z, h * bx, h * by, h * (bz + omega))
-                    work[j], work[_Y + j], work[_ZZ + j] = x, y, z
-                    total += 1 - z
-                out[block * LANES // POOL, k + 1] += total
+    """Add the sum of 1 − n_z after each step to out[trajectory // POOL, step + 1].
+
+    Each step is several short loops: one long one would wait on its own chain of results.
+    """
+    zero, one, c0, c1, c2, c3, c4 = (
+        tangent[0],
+        tangent[1],
+        tangent[2],
+        tangent[3],
+        tangent[4],
+        tangent[5],
+        tangent[6],
+    )
+    for block in range(first, stop):
+        for j in range(_TURN):
+            work[j] = one if _Z <= j < _ROW else zero
+        for d in range(3 * MODES):
+            for j in range(LANES):
+                work[_NORMALS + d * LANES + j] = normals[block, d, j]
+        ox, oy, oz = entries[block, 0], entries[block, 1], entries[block, 2]
+        sx, sy, sz = entries[block, 3], entries[block, 4], entries[block, 5]
+        for k in range(len(motion)):
+            if k % _AHEAD == 0:
+                for j in range(_ROW):
+                    f0 = f1 = f2 = f3 = zero
+                    for m in range(MODES):
+                        normal = work[_NORMALS + m * _ROW + j]
+                        f0 += basis[k, m] * normal
+                        f1 += basis[k + 1, m] * normal
+                        f2 += basis[k + 2, m] * normal
+                        f3 += basis[k + 3, m] * normal
+                    work[_FIELD + j], work[_FIELD + _ROW + j] = f0, f1
+                    work[_FIELD + 2 * _ROW + j], work[_FIELD + 3 * _ROW + j] = f2, f3
+            h, larmor, lag = motion[k, 0], motion[k, 1], motion[k, 2]
+            decay, gain = motion[k, 3], motion[k, 4]
+            ahead = _FIELD + (k & (_AHEAD - 1)) * _ROW
+            hx, hy, hz = h if sx > 0 else -h, h if sy > 0 else -h, h if sz > 0 else -h
+            rx, ry, rz = pool[k, ox:], pool[k, oy:], pool[k, oz:]
+            if motion[k, 6] != 0:
+                decay_mu, gain_mu = motion[k, 5], motion[k, 6]
+                for j in range(_ROW):
+                    u = work[_UM + j] = decay_mu * work[_UM + j] + gain_mu * work[j]
+                    work[ahead + j] += u
+            field = work[ahead:]
+            for j in range(LANES):
+                x, y, z = work[_X + j], work[_Y + j], work[_Z + j]
+                ux = work[_UI + _X + j] = decay * work[_UI + _X + j] + gain * x
+                uy = work[_UI + _Y + j] = decay * work[_UI + _Y + j] + gain * y
+                uz = work[_UI + _Z + j] = decay * work[_UI + _Z + j] + gain * z
+                ax = field[_X + j] + hx * rx[j] + ux - lag * x
+                ay = field[_Y + j] + hy * ry[j] + uy - lag * y
+                az = field[_Z + j] + larmor + hz * rz[j] + uz - lag * z
+                work[_TURN + _X + j], work[_TURN + _Y + j], work[_TURN + _Z + j] = ax, ay, az
+                work[_FACTOR + j] = ax * ax + ay * ay + az * az
+            for j in range(LANES):
+                angle2 = work[_FACTOR + j]
+                f = c0 + angle2 * (c1 + angle2 * (c2 + angle2 * (c3 + angle2 * c4)))
+                work[_FACTOR + j] = (one + one) / (one + f * f * angle2)
+                work[_TURN + _X + j] *= f
+                work[_TURN + _Y + j] *= f
+                work[_TURN + _Z + j] *= f
+            total = zero
+            for j in range(LANES):
+                x, y, z, g = work[_X + j], work[_Y + j], work[_Z + j], work[_FACTOR + j]
+                ax, ay, az = work[_TURN + _X + j], work[_TURN + _Y + j], work[_TURN + _Z + j]
+                px, py, pz = x + y * az - z * ay, y + z * ax - x * az, z + x * ay - y * ax
+                work[_X + j] = x + g * (py * az - pz * ay)
+                work[_Y + j] = y + g * (pz * ax - px * az)
+                z = work[_Z + j] = z + g * (px * ay - py * ax)
+                total += one - z
+            out[block * LANES // POOL, k + 1] += total
 
 
-def polarisation(t: Array, bath: Bath, accuracy: str, seed: int) -> Array:
+@cache
+def _entries(blocks: int) -> NDArray[np.int64]:
+    """For each block, where its three components read the pool, then with which signs."""
+    pairs = np.array([[pool_entry(block, axis) for axis in range(3)] for block in range(blocks)])
+    return pairs.transpose(0, 2, 1).reshape(blocks, 6).astype(np.int64)
+
+
+def _motion(plan: Plan) -> Array:
+    """For each step: h, ωh, the lag, and the ion's and the muon's decay and gain of hΛu/S."""
+    (muon, ion), (pull_mu, pull), h = plan.memory_rows(), plan.bath.memory, plan.steps
+    lag = pull * ion[:, 2] + pull_mu * muon[:, 2]
+    growth = h / np.append(h[0], h[:-1])
+    columns = [h, h * plan.bath.omega, h * lag]
+    for rows, strength in ((ion, pull), (muon, pull_mu)):
+        columns += [growth * rows[:, 0], h * strength * rows[:, 1]]
+    return np.column_stack(columns)
+
+
+def simulated(t: Array, bath: Bath, accuracy: str, seed: int, real: str) -> Array:
     """G_z(t)."""
     plan = Plan.of(t, bath, accuracy)
     rows = cholesky_recursion(np.diff(plan.nodes), bath.widths, bath.rates)
     modes, basis = leading_modes(rows, plan.nodes, plan.window)
-    noise = sobol_normals(plan.points, 3 * MODES, seed, True), white_noise(seed), rows, modes, basis
-    motion = plan.steps, bath.omega, bath.memory, *plan.memory_rows()
-    sums = plan.empty_sums()
-    in_threads(lambda first, stop: _integrate(*noise, *motion, first, stop, sums), plan.chunks)
+    normals = sobol_normals(plan.points, 3 * MODES, seed, True)
+    noise = rows.astype(real), modes.astype(real), basis.astype(real), white_noise(seed, real)
+    steps, sums, blocks = plan.steps, plan.empty_sums(), CHUNK // LANES
+    turns = np.zeros((steps.size + _AHEAD, MODES), real)
+    turns[: steps.size] = basis[: steps.size] * steps[:, None]
+    motion = turns, _motion(plan).astype(real), TANGENT.astype(real)
+
+    def work(first: int, stop: int) -> None:
+        pool = np.empty((steps.size, POOL + LANES), real)
+        scratch = np.empty(_NORMALS + MODES * _ROW, real)
+        for chunk in range(first, stop):
+            fill_pool(*noise, chunk, pool)
+            _integrate(
+                normals,
+                _entries(len(normals)),
+                pool,
+                scratch,
+                *motion,
+                chunk * blocks,
+                min((chunk + 1) * blocks, len(normals)),
+                sums,
+            )
+
+    in_threads(work, plan.chunks)
     return plan.curve(sums, bath.widths**2, t)

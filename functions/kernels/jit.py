@@ -7,8 +7,23 @@ from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
+import numba.core.event
 
-F = TypeVar("F", bound=Callable[..., Any])
+from musr_oqs_plugin.progress import announce
+
+F = TypeVar("F", bound=Callable[..., object])
+
+
+class _SayWhenCompiling(numba.core.event.Listener):
+    def on_start(self, event: numba.core.event.Event) -> None:
+        if event.data["dispatcher"].py_func.__module__.startswith(__package__):
+            announce("compiling the numerical kernels, which happens once after an install")
+
+    def on_end(self, event: numba.core.event.Event) -> None:
+        """Nothing follows."""
+
+
+numba.core.event.register("numba:compile", _SayWhenCompiling())
 
 
 def _compile(function: F, **options: Any) -> F:

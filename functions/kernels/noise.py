@@ -17,7 +17,7 @@ import numpy as np
 from musr_oqs_plugin import Array
 
 from .jit import kernel
-from .samples import POOL, orthonormalise, shuffle
+from .samples import LANES, POOL, Reals, orthonormalise, shuffle
 
 MODES = 12
 """Leading components of each Cartesian component."""
@@ -59,23 +59,27 @@ def cholesky_recursion(steps: Array, widths: Array, rates: Array) -> Array:
         p00 = q0 * q0 * p00 + lost0 * (1 + q0) - k0 * k0
         p01 = q0 * q1 * p01 - k0 * k1
         p11 = q1 * q1 * p11 + lost1 * (1 + q1) - k1 * k1
-        for column, value in enumerate((q0, q1, a0, a1, k0, k1, sigma)):
-            rows[k, column] = value
+        rows[k, 0], rows[k, 1], rows[k, 2], rows[k, 3] = q0, q1, a0, a1
+        rows[k, 4], rows[k, 5], rows[k, 6] = k0, k1, sigma
     return rows
 
 
 @kernel
 def stepped_second_order(nodes: Array, omega: float, rate: float) -> Array:
     """1 − G_z at the nodes, to second order in a unit OU field that is averaged over each step."""
-    result = np.zeros(nodes.size)
-    past = 0j
+    result = np.empty(nodes.size)
+    result[0] = 0.0
+    past_x = past_y = 0.0
     for k in range(nodes.size - 1):
         h = nodes[k + 1] - nodes[k]
         kept, rest = _averaged(rate * h)
-        turn = h * np.sinc(omega * h / (2 * math.pi)) * np.exp(1j * omega * (nodes[k] + h / 2))
-        own = abs(turn) ** 2 * (kept * kept + rest)
-        result[k + 1] = result[k] + own + 2 * kept * (turn.conjugate() * past).real
-        past = past * math.exp(-rate * h) + turn * kept
+        length = 2 * math.sin(omega * h / 2) / omega if abs(omega * h) > 1e-8 else h
+        phase = omega * (nodes[k] + h / 2)
+        x, y = length * math.cos(phase), length * math.sin(phase)
+        own = length * length * (kept * kept + rest)
+        result[k + 1] = result[k] + own + 2 * kept * (x * past_x + y * past_y)
+        decay = math.exp(-rate * h)
+        past_x, past_y = past_x * decay + x * kept, past_y * decay + y * kept
     return result
 
 
@@ -132,40 +136,40 @@ def leading_modes(rows: Array, nodes: Array, window: float) -> tuple[Array, Arra
 
 
 @kernel
-def _white_row(white: Array, chunk: int, k: int) -> tuple[Array, float]:
-    """The noise of step k and its sign. Any POOL steps in a row stay uncorrelated."""
+def _white_row(chunk: int, k: int) -> tuple[int, int, bool]:
+    """The row of step k's noise, where it starts, and whether it keeps its sign. Any POOL steps
+    in a row stay uncorrelated."""
     key = shuffle(chunk, -1 - k // POOL)
-    start = (key >> 10) % POOL
-    row = white[(k + key) % POOL, start : start + POOL]
-    return row, 1.0 if shuffle(chunk, k) & 64 else -1.0
+    return (k + key) % POOL, (key >> 10) % POOL, shuffle(chunk, k) & 64 != 0
 
 
 @kernel
 def fill_pool(
-    rows: Array, modes: Array, basis: Array, white: Array, chunk: int, pool: Array
+    rows: Reals, modes: Reals, basis: Reals, white: Reals, chunk: int, pool: Reals
 ) -> None:
     """Set pool[step, path] to L (1 − Q Qᵀ) ξ, and repeat its first paths at the end."""
-    overlap = np.zeros((MODES, POOL))
+    work = np.zeros((MODES + 2) * POOL, pool.dtype)  # Qᵀξ, then the recursion's two states
     for k in range(modes.shape[1]):
-        xi, sign = _white_row(white, chunk, k)
+        row, start, plus = _white_row(chunk, k)
+        xi = white[row, start:]
         for m in range(MODES):
-            factor = sign * modes[m, k]
+            factor = modes[m, k] if plus else -modes[m, k]
             for p in range(POOL):
-                overlap[m, p] += factor * xi[p]
-    state = np.zeros(2 * POOL)
-    leading = np.empty(MODES)
+                work[m * POOL + p] += factor * xi[p]
     for k in range(pool.shape[0]):
-        xi, sign = _white_row(white, chunk, k)
+        row, start, plus = _white_row(chunk, k)
+        xi, path = white[row, start:], pool[k]
         q0, q1, a0, a1 = rows[k, 0], rows[k, 1], rows[k, 2], rows[k, 3]
-        k0, k1, sigma = sign * rows[k, 4], sign * rows[k, 5], sign * rows[k, 6]
-        path = pool[k]
+        k0, k1, sigma = rows[k, 4], rows[k, 5], rows[k, 6]
+        if not plus:
+            k0, k1, sigma = -k0, -k1, -sigma
         for p in range(POOL):
-            s0, s1 = state[p], state[POOL + p]
-            path[p] = a0 * s0 + a1 * s1 + sigma * xi[p]
-            state[p], state[POOL + p] = q0 * s0 + k0 * xi[p], q1 * s1 + k1 * xi[p]
-        for m in range(MODES):
-            leading[m] = basis[k, m]
-            for p in range(POOL):
-                path[p] -= leading[m] * overlap[m, p]
-        for p in range(path.size - POOL):
+            s0, s1 = work[MODES * POOL + p], work[(MODES + 1) * POOL + p]
+            value = a0 * s0 + a1 * s1 + sigma * xi[p]
+            for m in range(MODES):
+                value -= basis[k, m] * work[m * POOL + p]
+            path[p] = value
+            work[MODES * POOL + p] = q0 * s0 + k0 * xi[p]
+            work[(MODES + 1) * POOL + p] = q1 * s1 + k1 * xi[p]
+        for p in range(LANES):
             path[POOL + p] = path[p]

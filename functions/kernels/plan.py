@@ -7,6 +7,7 @@ constants were fitted to measured errors; benchmarks/sde_accuracy.py measures th
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -45,16 +46,16 @@ class Bath:
     memory: Array
     anisotropy: float = 0.0
 
-    @property
+    @cached_property
     def width(self) -> float:
         return math.hypot(*self.widths) + 1e-30
 
-    @property
+    @cached_property
     def precession(self) -> float:
         """A typical spin's angular frequency."""
         return math.sqrt(self.omega**2 + 3 * self.width**2)
 
-    @property
+    @cached_property
     def damping(self) -> float:
         """The rate at which the memory torque turns such a spin toward its field."""
         return float((self.memory * self.precession / (self.rates**2 + self.precession**2)).sum())
@@ -74,27 +75,32 @@ def _sampling_cost(bath: Bath) -> float:
 
 
 @kernel
-def _nodes(
-    end: float, steady: float, start: float, memory: Array, rates: Array, fineness: float
-) -> Array:
-    nodes = np.zeros(256)
-    k = beyond = 0
-    while beyond < MARGIN:
-        t = nodes[k]
+def _fill_nodes(
+    nodes: Array,
+    end: float,
+    steady: float,
+    start: float,
+    memory: Array,
+    rates: Array,
+    fineness: float,
+) -> int:
+    """The number of nodes that reach beyond `end`, or 0 if there is no room for them."""
+    t, beyond = 0.0, 0
+    for k in range(nodes.size):
+        nodes[k] = t
+        beyond += t > end
+        if beyond == MARGIN:
+            return k + 1
         torque = 0.0
         for c in range(2):
             torque += memory[c] * (-math.expm1(-rates[c] * t) / rates[c] if rates[c] > 0 else t)
         # Steps grow with time, since few muons live to see the late ones.
         growth = 1 + 2.5 * t * t / (t * t + 100)
-        rate = (steady**4 + (3.0 * torque) ** 4) / growth**4 + (2 * start / (1 + start * t)) ** 4
-        k += 1
-        if k > MAX_STEPS * fineness:
-            return nodes[:0]
-        if k == nodes.size:
-            nodes = np.concatenate((nodes, nodes))
-        nodes[k] = t + rate**-0.25 / fineness
-        beyond += nodes[k] > end
-    return nodes[: k + 1]
+        rate = (steady**4.0 + (3 * torque) ** 4.0) / growth**4.0 + (
+            2 * start / (1 + start * t)
+        ) ** 4.0
+        t += rate**-0.25 / fineness
+    return 0
 
 
 def _steady_rate(bath: Bath) -> float:
@@ -123,13 +129,15 @@ class Plan:
         steady = _steady_rate(bath)
         start = min(float(bath.rates.max()), 1e3 * steady)
         end = max(float(t.max()), window)
-        nodes = _nodes(end, steady, start, bath.memory, bath.rates, fineness)
+        nodes = np.empty(int(MAX_STEPS * fineness) + 1)
+        nodes = nodes[: _fill_nodes(nodes, end, steady, start, bath.memory, bath.rates, fineness)]
         if not nodes.size:
             raise LimitError(
                 f"reaching {end:.3g} µs at this field, width and Λ would take more than the limit "
                 f"of {MAX_STEPS:,} time steps. Lower them, or shorten the time range."
             )
-        used = int(np.searchsorted(nodes, t.max(), "right")) + MARGIN - 1
+        used = int(np.searchsorted(nodes, t.max(), "right")) + MARGIN // 2
+        used = max(used, MARGIN)
         # Where steps are very many, trajectories give way, so that the work stays bounded.
         affordable = math.log2(_MAX_WORK / (20 * fineness * (steady + 30 * bath.memory.sum())))
         wanted = min(bits + extra_bits + math.log2(_sampling_cost(bath)), affordable)
@@ -143,7 +151,7 @@ class Plan:
             bath, nodes, window, used, 2 ** math.ceil(level), x**3 * (10 - 15 * x + 6 * x * x)
         )
 
-    @property
+    @cached_property
     def steps(self) -> Array:
         return np.diff(self.nodes[: self.used])
 

@@ -2,6 +2,7 @@
 
 import threading
 from functools import lru_cache
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +10,8 @@ from numpy.typing import NDArray
 from musr_oqs_plugin import Array
 
 from .jit import kernel
+
+Reals: TypeAlias = NDArray[np.floating]
 
 LANES = 64
 """Trajectories that advance together, as vectors."""
@@ -97,12 +100,12 @@ def orthonormalise(rows: Array) -> None:
 
 
 @lru_cache(maxsize=4)
-def white_noise(seed: int) -> Array:
+def white_noise(seed: int, real: str = "float64") -> Reals:
     """POOL rows of noise whose sample covariance is exactly the identity, each written twice
     in a row so that it can be read from any offset."""
     rows = np.random.default_rng(seed).standard_normal((POOL, POOL))
     orthonormalise(rows)
-    return np.tile(rows * np.sqrt(POOL), 2)
+    return np.tile(rows * np.sqrt(POOL), 2).astype(real)
 
 
 @kernel

@@ -1,29 +1,34 @@
 """The pieces of a time step that the spin SDE's two integrators share."""
 
-import math
-
 import numpy as np
 
 from musr_oqs_plugin import Array
 
-from .jit import inlined, kernel
+from .jit import inlined
 from .noise import MODES
 from .samples import LANES
 
+TANGENT = np.array([0, 1, 1 / 2, 1 / 24, 1 / 240, 17 / 40320, 31 / 725760])
+"""0 and 1, then the series of tan(θ/2)/θ in θ². As an array, they take a kernel's precision."""
 
-@kernel
+
 def memory_steps(steps: Array, rate: float, precession: float) -> Array:
     """Rows (decay, gain, lag) that carry u from the middle of one step to that of the next:
     u ← decay u + gain n. The field uses u − lag n: for a spin that turns at the rate
     `precession`, that gives the torque the right delay, for any νh."""
-    rows = np.empty((steps.size, 3))
-    for k in range(steps.size):
-        span = (steps[k] + (steps[k - 1] if k else 0.0)) / 2
-        x = rate * steps[k] / 2
-        rows[k, 0] = math.exp(-rate * span)
-        rows[k, 1] = -math.expm1(-rate * span) / rate if rate > 0 else span
-        langevin = (1 / math.tanh(x) - 1 / x) / x if x > 0.03 else 1 / 3 - x**2 / 45 + x**4 / 472.5
-        rows[k, 2] = langevin * steps[k] / 2 * rate**2 / (rate**2 + precession**2 + 1e-200)
+    rows = np.zeros((steps.size, 3))
+    span = steps / 2
+    span[1:] += steps[:-1] / 2
+    if not rate > 0:
+        rows[:, 0], rows[:, 1] = 1.0, span
+        return rows
+    x = rate * steps / 2
+    large = np.maximum(x, 0.03)
+    langevin = np.where(
+        x > 0.03, (1 / np.tanh(large) - 1 / large) / large, 1 / 3 - x**2 / 45 + x**4 / 472.5
+    )
+    rows[:, 0], rows[:, 1] = np.exp(-rate * span), -np.expm1(-rate * span) / rate
+    rows[:, 2] = langevin * steps / 2 * rate**2 / (rate**2 + precession**2 + 1e-200)
     return rows
 
 

@@ -12,7 +12,7 @@ from musr_oqs_plugin import Array
 from .jit import in_threads, kernel
 from .noise import MODES, cholesky_recursion, fill_pool, leading_modes
 from .plan import Bath, Plan
-from .samples import CHUNK, LANES, POOL, pool_entry, sobol_normals, white_noise
+from .samples import CHUNK, LANES, POOL, Reals, pool_entry, sobol_normals, white_noise
 from .stepping import leading_field, rotate
 
 # Rows of the work array: the spin, the two u, the field's direction, the total field, the normals.
@@ -54,7 +54,7 @@ def _start(work: Array, normals: NDArray[np.float32], axis: Array, sources: int)
 @kernel
 def _integrate(
     normals: NDArray[np.float32],
-    white: Array,
+    white: Reals,
     rows: Array,
     modes: Array,
     basis: Array,

@@ -3,11 +3,14 @@
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 
 from . import fits, hosts, models, runs
-from .app import app
+from .app import BAD_INPUT, app, say
 
 __all__ = ["fits", "hosts", "main", "models", "runs"]
+
+_PIPE_CLOSED = 141  # as a shell reports a program that a closed pipe ended
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -16,4 +19,17 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a console need not know χ or µ
             stream.reconfigure(errors="replace")
-    app(arguments, prog_name="musr-oqs")
+    try:
+        try:
+            app(arguments, prog_name="musr-oqs")
+        finally:
+            sys.stdout.flush()
+    except OSError as error:
+        # Python flushes again as it ends, which must not fail a second time.
+        with suppress(OSError, ValueError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if not isinstance(error, BrokenPipeError):
+            say(
+                "error", f"standard output cannot be written ({error.strerror}). Send it elsewhere."
+            )
+        sys.exit(_PIPE_CLOSED if isinstance(error, BrokenPipeError) else BAD_INPUT)

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import inspect
 import sys
-import time
+import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -15,10 +15,10 @@ import typer
 from ..errors import InputError, OqsWarning
 from ..files import one_line
 from ..plugins import version
-from ..progress import listening
+from ..progress import Announcement, listening
 
 NOT_VALID, BAD_INPUT = 1, 2
-_QUIET = 3.0  # seconds between lines of progress in a log
+_FIRST_WORD, _LONGEST_SILENCE = 2.0, 30.0  # seconds, for progress in a log
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
@@ -46,18 +46,39 @@ def say(kind: str, message: object) -> None:
 
 
 @contextmanager
-def progress() -> Iterator[None]:
-    """A line that renews itself on a terminal, and a line now and then elsewhere."""
-    last = time.monotonic()
+def _logged() -> Iterator[None]:
+    """The latest message now and then, also while one step takes long."""
+    latest, announced, done = "starting", set[str](), threading.Event()
 
-    def log(message: str) -> None:
-        nonlocal last
-        if time.monotonic() - last > _QUIET:
-            last = time.monotonic()
+    def listen(message: str) -> None:
+        nonlocal latest
+        latest = message
+        if isinstance(message, Announcement) and message not in announced:
+            announced.add(message)
             say("working", message)
 
+    def repeat() -> None:
+        said, pause = "", _FIRST_WORD
+        while not done.wait(pause):
+            if latest != said and latest not in announced:
+                say("working", said := latest)
+            pause = min(2 * pause, _LONGEST_SILENCE)
+
+    speaker = threading.Thread(target=repeat, daemon=True)
+    speaker.start()
+    try:
+        with listening(listen):
+            yield
+    finally:
+        done.set()
+        speaker.join()
+
+
+@contextmanager
+def progress() -> Iterator[None]:
+    """A line that renews itself on a terminal, and a line now and then elsewhere."""
     if not sys.stderr.isatty():
-        with listening(log):
+        with _logged():
             yield
         return
     from rich.console import Console
@@ -77,12 +98,13 @@ def _plain_messages() -> Iterator[None]:
         warnings.showwarning = lambda message, *_, **__: say("warning", message)
         try:
             yield
+            sys.stdout.flush()
         except InputError as error:
             say("error", error)
             raise typer.Exit(BAD_INPUT) from None
         except OSError as error:
             if not error.filename:
-                raise
+                raise  # of standard output, which `main` answers for
             say("error", f"{error.filename}: {error.strerror}. Check the path.")
             raise typer.Exit(BAD_INPUT) from None
         except MemoryError:

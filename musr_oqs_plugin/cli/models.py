@@ -1,4 +1,4 @@
-"""The commands for models alone: functions, curve, simulate, table and explore."""
+"""The commands for models alone: functions, curve, simulate, plan, table and explore."""
 
 from pathlib import Path
 from typing import Annotated
@@ -63,11 +63,12 @@ def curve(
     """A function's values, as CSV on standard output."""
     import numpy as np
 
-    from ..model.function import as_times
+    from ..model.function import tree_of
     from ..model.registry import get_function
+    from ..model.tree import as_times
 
     function, t = get_function(model), np.linspace(0, as_times(tmax)[0], points)
-    chosen = function._checked(named(values, "--set"))
+    chosen = tree_of(function).checked(named(values, "--set"))
     fields = numbers(field, "--field")
     with progress():
         curves = {f"{b:g} G": function(t, field=b, **chosen) for b in fields}
@@ -81,7 +82,7 @@ def curve(
         title = f"{function.name}: " + ", ".join(
             f"{name} = {value:g}" for name, value in chosen.items()
         )
-        save_figure(plot_curves(t, curves, title), plot, function._files)
+        save_figure(plot_curves(t, curves, title), plot, tree_of(function).files)
         return
     header = [
         "time_us",
@@ -134,6 +135,49 @@ def simulate(
 
 
 @command(_PANEL)
+def plan(
+    guess: Annotated[
+        Text,
+        typer.Argument(
+            metavar="EXPR", help="A model, or a result.json as the guess. Default: spin_sde."
+        ),
+    ] = None,
+    model: Annotated[Text, option("The same as EXPR.", "EXPR")] = None,
+    values: Set = None,
+    events: Annotated[float, typer.Option(help="Counts in all runs together.")] = 1.5e8,
+    field: Annotated[
+        Text, option("The fields in mind. Default: the result's, or 0,5,10.", "G,...")
+    ] = None,
+    shares: Annotated[Text, option("Their shares of the events. Default: equal.", "X,...")] = None,
+    parameter: Annotated[
+        Text, option("The one to determine best. Default: the memory, or the hop rate.", "NAME")
+    ] = None,
+    fix: Annotated[
+        Texts, option("Hold a parameter at its guess, or at a value.", "NAME[=VALUE]")
+    ] = None,
+    free: Annotated[Texts, option("Fit what is fixed by default.", "NAME")] = None,
+    as_json: Annotated[bool, option("As JSON.", None, None, "--json")] = False,
+) -> None:
+    """The errors to expect, and the fields and counts that best determine a parameter."""
+    if guess and model:
+        raise InputError("the model is given twice. Keep EXPR or --model.")
+    with progress():
+        from ..studies import planning
+
+        found = planning.plan(
+            guess or model or "spin_sde",
+            named(values, "--set") | named([text for text in fix or () if "=" in text], "--fix"),
+            events=events,
+            fields=numbers(field, "--field") if field else None,
+            shares=numbers(shares, "--shares") if shares else (),
+            parameter=parameter,
+            fix=[text.partition("=")[0].strip() for text in fix or ()],
+            free=free or (),
+        )
+    print(found.model_dump_json(indent=1) if as_json else found)
+
+
+@command(_PANEL)
 def table(
     model: Model,
     out: Annotated[Path, option("The HDF5 file to write.", "FILE")],
@@ -150,6 +194,7 @@ def table(
     working: Working,
 ) -> None:
     """Tabulate a function, to fit with as table("FILE"). A rerun goes on where it stopped."""
+    from ..model.function import tree_of
     from ..studies.tabulate import make_table
 
     axes = {"field": field} | named(grid, "--grid", "GRID")
@@ -163,14 +208,15 @@ def table(
             workers=working.workers,
             scheduler=working.scheduler,
         )
-    error = function._leaves[0].definition.tolerance
+    error = tree_of(function).leaves[0].definition.tolerance
     print(f"Saved {out}. Its largest measured interpolation error is {error:.2g}.")
 
 
 @command(_PANEL)
 def explore(
     run: Annotated[
-        Path | None, typer.Argument(help="A run of your own to lay over the curves.")
+        list[Path] | None,
+        typer.Argument(help="Runs of your own, or a result.json, to draw under the sliders."),
     ] = None,
     port: Annotated[int | None, option("Default: a free one.", "N")] = None,
     browser: Annotated[bool, typer.Option(help="Open the page in a browser.")] = True,
@@ -180,4 +226,4 @@ def explore(
 
     if port is not None and not 0 < port < 65536:
         raise InputError(f"there is no port {port}. Choose one from 1024 to 65535.")
-    serve(run, port, browser)
+    serve(run or [], port, browser)

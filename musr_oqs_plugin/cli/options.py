@@ -3,24 +3,27 @@
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ..errors import InputError
 
+if TYPE_CHECKING:
+    from ..schema import Settings
 
-def option(text: str, metavar: str | None = None, panel: str | None = None, *names: str) -> Any:
+
+def option(text: str, metavar: str | None = None, panel: str | None = None, *names: str) -> object:
     return typer.Option(
         *names, help=text, metavar=metavar, rich_help_panel=panel, show_default=False
     )
 
 
-def _reducing(text: str, metavar: str | None = None) -> Any:
+def _reducing(text: str, metavar: str | None = None) -> object:
     return option(text, metavar, "Reduction")
 
 
-def _fitting(text: str, metavar: str | None = None) -> Any:
+def _fitting(text: str, metavar: str | None = None) -> object:
     return option(text, metavar, "Fit")
 
 
@@ -30,6 +33,9 @@ Data = Annotated[
     Path | None, option("The folder in which to look for runs and run numbers.", "DIR")
 ]
 Out = Annotated[Path | None, option("The folder for the output. Default: results.", "DIR")]
+Verbose = Annotated[
+    bool, option("Print every finding, not one line for each kind.", None, None, "--verbose")
+]
 Set = Annotated[Texts, option("A parameter's value. May be repeated.", "NAME=VALUE", None, "--set")]
 
 
@@ -60,7 +66,7 @@ def pair(text: str, flag: str, form: str) -> list[str]:
     return parts
 
 
-def given(values: dict[str, Any]) -> dict[str, Any]:
+def given(values: "Settings") -> "Settings":
     return {key: value for key, value in values.items() if value not in (None, {}, [], ())}
 
 
@@ -92,7 +98,23 @@ class Reducing:
     time_unit: Annotated[Text, _reducing("Of a text file's times: us or ns.", "UNIT")] = None
     dataset: Annotated[int | None, _reducing("Which of a text file's spectra, from 1.", "N")] = None
 
-    def settings(self) -> dict[str, Any]:
+    grouping: Annotated[Text, _reducing("Mantid's XML file of groups.", "FILE")] = None
+    keep_detectors: Annotated[bool | None, _reducing("Keep a detector that dies or runs hot.")] = (
+        None
+    )
+    dead_times: Annotated[
+        Text, _reducing("From a run or a table; or estimate, or estimate:RUN.", "SOURCE")
+    ] = None
+    skip: Annotated[Texts, _reducing("Times to leave out. May be repeated.", "US:US")] = None
+    pulse_width: Annotated[
+        float | None, _reducing("Fold the model with a pulse of this FWHM.", "US")
+    ] = None
+    pulse_separation: Annotated[
+        float | None, _reducing("And with a second one, this much later.", "US")
+    ] = None
+    temperature_log: Annotated[Text, _reducing("The log that is the temperature.", "NAME")] = None
+
+    def settings(self) -> "Settings":
         return given(asdict(self))
 
 
@@ -104,7 +126,7 @@ class Balance:
     ] = None
     beta: Annotated[float | None, _reducing("The ratio of the groups' asymmetries.", "X")] = None
 
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> "Settings":
         return given(asdict(self))
 
 
@@ -138,7 +160,7 @@ class Fitting:
         ),
     ] = None
 
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> "Settings":
         found = asdict(self)
         for key in ("fix", "start", "tie", "derive"):
             found[key] = named(found[key], f"--{key}")

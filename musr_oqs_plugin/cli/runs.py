@@ -1,4 +1,4 @@
-"""The commands for one run: info, asymmetry and alpha."""
+"""The commands for runs alone: runs, info, asymmetry and alpha."""
 
 import json
 from pathlib import Path
@@ -6,10 +6,10 @@ from typing import Annotated
 
 import typer
 
-from ..errors import warn
-from .app import command, progress
-from .fits import report
-from .options import Balance, Data, Reducing, given, option
+from ..errors import InputError, warn
+from .app import command, progress, say
+from .options import Balance, Data, Reducing, Verbose, given, option
+from .study import job_of, report
 
 _PANEL = "Runs"
 
@@ -17,6 +17,45 @@ Name = Annotated[
     str, typer.Argument(metavar="RUN", help="A file, a run number, or a sum such as 101+102.")
 ]
 Field = Annotated[float | None, option("The field in G, in place of the file's.", "G")]
+
+
+@command(_PANEL)
+def runs(
+    folder: Annotated[
+        list[str],
+        typer.Argument(metavar="FOLDER", help="A folder, files, run numbers, or a job file."),
+    ],
+    as_csv: Annotated[bool, option("As CSV.", None, None, "--csv")] = False,
+    as_json: Annotated[bool, option("As JSON.", None, None, "--json")] = False,
+    data: Data = None,
+    *,
+    reducing: Reducing,
+) -> None:
+    """The logbook of a folder, with what scan takes each run for."""
+    with progress():
+        from ..report.findings import summary_lines
+        from ..report.logbook import logbook_csv, logbook_json, logbook_text
+        from ..studies.inputs import checked_job
+        from ..studies.logbook import read_logbook
+
+        book = read_logbook(
+            *checked_job(job_of(folder, data, given({"reduction": reducing.settings()}))[0])
+        )
+    if not book.lines:
+        raise InputError(
+            next(
+                iter(book.missing),
+                f"{' '.join(folder)}: there are no runs here. Name the folder that holds them.",
+            )
+        )
+    print(
+        (logbook_json if as_json else logbook_csv if as_csv else logbook_text)(book),
+        end="",
+        flush=True,
+    )
+    warn(*book.missing)
+    for severity, text in summary_lines(book.findings):
+        say(severity, text)
 
 
 @command(_PANEL)
@@ -33,12 +72,13 @@ def info(
 ) -> None:
     """What a file's header says."""
     from ..data.facts import facts_of, facts_text
-    from ..data.locate import locate
+    from ..data.locate import joined, locate
     from ..data.reading import load
     from ..data.settings import Reduction
+    from ..schema import given_values, validated
 
-    hints = Reduction._of(given({"unit": unit, "time_unit": time_unit}))._given()
-    paths = [path for name in runs for added in locate(name, data or "") for path in added]
+    hints = given_values(validated(Reduction, given({"unit": unit, "time_unit": time_unit})))
+    paths = [path for name in joined(runs) for added in locate(name, data or "") for path in added]
     for k, path in enumerate(paths):
         facts = facts_of(content := load(path, **hints))
         if as_json:
@@ -90,6 +130,7 @@ def alpha(
     run: Name,
     data: Data = None,
     out: Annotated[Path | None, option("A folder in which to save the fit.", "DIR")] = None,
+    verbose: Verbose = False,
     *,
     reducing: Reducing,
 ) -> None:
@@ -99,8 +140,11 @@ def alpha(
         from ..data.settings import Reduction
         from ..fitting.calibration import fit_calibration
         from ..report.saving import save_result
+        from ..schema import changed, validated
 
-        result = fit_calibration(find_spectrum(run, data or "", Reduction._of(reducing.settings())))
-        result = result._with(calibration=result["alpha"])
+        result = fit_calibration(
+            find_spectrum(run, data or "", validated(Reduction, reducing.settings()))
+        )
+        result = changed(result, calibration=result["alpha"])
         files = save_result(result, out) if out else []
-    report(result, files)
+    report(result, files, verbose)

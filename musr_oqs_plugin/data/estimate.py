@@ -69,3 +69,13 @@ def unbiased(
     shares = np.array([1 + split, 1 - split])
     variance = (shares[::-1] ** 2 * (gain * shares * denominator / 2 + background)).sum(axis=0)
     return asymmetry, np.sqrt(variance) / denominator, keep
+
+
+def background_shifts(t: Array, width: Array, signal: Array, doubt: Array) -> Array:
+    """How far the asymmetry moves if one group's background is off by its `doubt`: a row a group.
+
+    The counts enter by their smooth expectation, so that the shifts hold none of the data's noise.
+    """
+    decay = width * np.exp(-np.minimum((t - t[0]) / MUON_LIFETIME, 200))
+    expected = np.maximum(signal.sum(axis=1, keepdims=True), 1.0) * decay / decay.sum()
+    return np.asarray(2 * expected[::-1] * doubt / expected.sum(axis=0) ** 2)

@@ -1,19 +1,18 @@
 """A run's or a spectrum's header as plain values."""
 
-from typing import Any
-
 import numpy as np
 
 from ..files import columns
+from ..schema import Settings
 from .locate import format_numbers
 from .run import Run
 from .spectrum import Spectrum, header_of
 
-_UNITS = {"field": "G", "temperature": "K", "logged_temperature": "K"}
+_UNITS = {"field": "G", "temperature": "K", "logged_temperature": "K", "temperature_spread": "K"}
 _UNITS |= dict.fromkeys(("bin_width", "time_zero", "first_time", "last_time"), "µs")
 
 
-def facts_of(data: Run | Spectrum) -> dict[str, Any]:
+def facts_of(data: Run | Spectrum) -> Settings:
     if isinstance(data, Spectrum):
         return header_of(data) | {
             "points": data.t.size,
@@ -29,16 +28,19 @@ def facts_of(data: Run | Spectrum) -> dict[str, Any]:
         "backward": format_numbers(data.backward),
         "detector_names": list(data.detector_names),
         "period_labels": list(data.period_labels),
+        "logs": {name: log.mean for name, log in data.logs.items()},
     }
 
 
-def facts_text(facts: dict[str, Any]) -> str:
+def facts_text(facts: Settings) -> str:
     rows = []
     for key, value in facts.items():
         if isinstance(value, float):
             value = f"{value:.6g} {_UNITS.get(key, '')}"
         elif isinstance(value, list):
             value = ", ".join(value)
+        elif isinstance(value, dict | tuple):
+            value = ", ".join(map(str, value))
         if value != "" and value is not False:
             rows.append([key, "not given" if value is None else str(value)])
     return columns(rows)

@@ -2,15 +2,16 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..constants import Array
 from ..errors import InputError
+from ..findings import Finding, finding
 from .locate import format_numbers, parse_numbers
-from .run import Run
+from .run import Run, note_finding
 from .settings import Reduction
 
 _BLOCK = 1 << 16  # values handled at a time, to stay in the cache
@@ -31,6 +32,19 @@ class Groups:
     background: Array
     background_variance: Array
 
+    def cut_like(self, other: "Groups") -> "Groups":
+        """Only the bins that both have, on an axis that both can share."""
+        lead = round(other.start - self.start)
+        first = max(lead, 0)
+        size = max(min(self.counts.shape[1] - first, other.counts.shape[1] - max(-lead, 0)), 0)
+        bins, middle = np.s_[:, first : first + size], (other.start - self.start - lead) / 2
+        return replace(
+            self,
+            start=self.start + first + middle,
+            counts=self.counts[bins],
+            recorded=self.recorded[bins],
+        )
+
     def __add__(self, other: "Groups") -> "Groups":
         lead = round(other.start - self.start)
         a, b = max(lead, 0), max(-lead, 0)
@@ -46,7 +60,7 @@ class Groups:
         )
 
 
-def choose_periods(run: Run, text: str | None, notes: list[str]) -> tuple[list[int], list[int]]:
+def choose_periods(run: Run, text: str | None, notes: list[Finding]) -> tuple[list[int], list[int]]:
     """The periods to add and those to subtract, from 0, for text such as `1+2` or `1-2`."""
     offered = ", ".join(
         f"{k + 1} ({run.period_labels[k]})" if k < len(run.period_labels) else str(k + 1)
@@ -54,7 +68,10 @@ def choose_periods(run: Run, text: str | None, notes: list[str]) -> tuple[list[i
     )
     if text is None and run.periods > 1:
         notes.append(
-            f"it has the periods {offered}. Using 1; set periods to choose, as 2, 1+2 or 1-2."
+            finding(
+                "periods",
+                f"it has the periods {offered}. Using 1; set periods to choose, as 2, 1+2 or 1-2.",
+            )
         )
     text = "".join((text or "1").split())
     terms = [int(term) for term in re.findall(r"-?\d{1,6}", text)]
@@ -68,11 +85,11 @@ def choose_periods(run: Run, text: str | None, notes: list[str]) -> tuple[list[i
     return [k - 1 for k in terms if k > 0], [-k - 1 for k in terms if k < 0]
 
 
-def choose_detectors(run: Run, settings: Reduction, notes: list[str]) -> list[list[int]]:
+def choose_detectors(run: Run, settings: Reduction, notes: list[Finding]) -> list[list[int]]:
     """The forward and the backward detectors, from 0."""
     given = settings.forward, settings.backward
     if None in given and "grouping" in run.notes:
-        notes.append(run.notes["grouping"])
+        notes.append(note_finding(run, "grouping"))
     left_out = parse_numbers(settings.exclude) if settings.exclude else []
     groups = [
         parse_numbers(text) if text else list(own)
@@ -91,10 +108,12 @@ def choose_detectors(run: Run, settings: Reduction, notes: list[str]) -> list[li
     return groups
 
 
-def _time_zeros(run: Run, settings: Reduction, groups: list[list[int]], notes: list[str]) -> Array:
+def _time_zeros(
+    run: Run, period: int, settings: Reduction, groups: list[list[int]], notes: list[Finding]
+) -> Array:
     if not (settings.t0 or settings.t0_bin):
-        notes += [run.notes["t0"]] if "t0" in run.notes else []
-        t0 = run.t0
+        notes += [note_finding(run, "t0")] if "t0" in run.notes else []
+        t0 = run.t0 if run.period_t0 is None else run.period_t0[period]
     else:
         given = np.array(settings.t0_bin or np.array(settings.t0) / run.bin_width - 0.5)
         if given.size not in (1, 2, run.detectors):
@@ -130,16 +149,21 @@ def _add_rows(
     return total, lost
 
 
-def _losses(run: Run, period: int, settings: Reduction, notes: list[str]) -> Array | None:
+def _losses(run: Run, period: int, settings: Reduction, notes: list[Finding]) -> Array | None:
     """The share of the time for which one count in a bin blinds each detector."""
     if not settings.dead_time:
         return None
-    notes += [run.notes["dead_time"]] if "dead_time" in run.notes else []
+    notes += [note_finding(run, "dead_time")] if "dead_time" in run.notes else []
     if run.dead_times is None or not run.dead_times[period].any():
         return None
     if run.frames is None or not run.frames[period] > 0:
         if not run.notes.get("dead_time", "").startswith("no dead-time"):
-            notes.append("no dead-time correction: the file counts no good frames for this period.")
+            notes.append(
+                finding(
+                    "dead_time",
+                    "no dead-time correction: the file counts no good frames for this period.",
+                )
+            )
         return None
     return np.asarray(run.dead_times[period] / (run.bin_width * run.frames[period]))
 
@@ -163,10 +187,10 @@ def _background(
     return level, variance
 
 
-def group_counts(run: Run, period: int, settings: Reduction, notes: list[str]) -> Groups:
+def group_counts(run: Run, period: int, settings: Reduction, notes: list[Finding]) -> Groups:
     """Correct each detector for dead time, align it on time zero, and add it to its group."""
     groups = choose_detectors(run, settings, notes)
-    t0, used = _time_zeros(run, settings, groups, notes), groups[0] + groups[1]
+    t0, used = _time_zeros(run, period, settings, groups, notes), groups[0] + groups[1]
     shift = np.rint(t0 - t0[used[0]]).astype(int)
     zero = float(np.mean((t0 - shift)[used]))
     # The first good bin keeps its distance from a time zero that the user moves.
@@ -186,8 +210,12 @@ def group_counts(run: Run, period: int, settings: Reduction, notes: list[str]) -
     sums = add(_losses(run, period, settings, notes))
     if any(part is None for part in sums):
         notes.append(
-            f"no dead-time correction: its dead times and frames imply that over {_MAX_LOSS:.0%} "
-            "of the counts were lost, so one of them is wrong."
+            finding(
+                "dead_time",
+                "no dead-time correction: its dead times and frames imply that over "
+                f"{_MAX_LOSS:.0%} "
+                "of the counts were lost, so one of them is wrong.",
+            )
         )
         sums = add(None)
     recorded, lost = np.array(sums).transpose(1, 0, 2)

@@ -1,7 +1,9 @@
 """Detectors and runs as beamline users name them: `1-48`, `51341-51343`, `51341+51342`."""
 
+import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from ..errors import InputError
@@ -9,6 +11,7 @@ from ..files import PathLike
 
 MAX_RANGE = 100_000
 _RANGE = r"\d{1,12}(?:-\d{1,12})?"
+_TERM = re.compile(r"([A-Za-z]*)(\d{1,12})(?:-(?:\1)?(\d{1,12}))?")
 _DATA = re.compile(r"\.(nxs(_v\d)?|nx\d|h5|hdf\d?|bin|mdu|root|msr)$", re.IGNORECASE)
 
 
@@ -59,37 +62,92 @@ def _by_number(folder: Path) -> dict[int, list[Path]]:
     return {n: [p for p in paths if is_data_name(p.name)] or paths for n, paths in index.items()}
 
 
-def locate(
-    name: PathLike, folder: PathLike = "", missing: list[str] | None = None
-) -> list[list[Path]]:
-    """The spectra that `name` stands for, each as the files to add.
+def _abbreviated(first: str, last: str) -> range:
+    """`15189-91` ends at 15191, and `62259-2` at 62262."""
+    start, end = int(first), int(last or first)
+    if end < start and len(last) < len(str(start)):
+        end = start + (end - start) % 10 ** len(last)
+    if not 0 <= end - start < MAX_RANGE:
+        raise InputError(f"the range {first}-{last} must rise, and by less than {MAX_RANGE:,}.")
+    return range(start, end + 1)
 
-    A number that has no file is an error, unless `missing` is there to collect the message.
-    """
-    text, home = str(name), Path(folder)
+
+def _existing(text: str, home: Path) -> Path | None:
     for path in (home / text, Path(text)):
-        try:
+        with suppress(OSError, ValueError):
             if path.exists():
-                return [[path]]
-        except (OSError, ValueError):
-            continue
-    if "+" in text and all(text.split("+")):
-        return [[p for part in text.split("+") for paths in locate(part, folder) for p in paths]]
-    if not re.fullmatch(rf"{_RANGE}(,{_RANGE})*", text):
-        return [[home / text]]
+                return path
+    return None
+
+
+def _numbered(
+    term: re.Match[str], prefix: str, home: Path, missing: list[str] | None
+) -> list[Path]:
     index, found = _by_number(home), []
-    for number in parse_numbers(text):
-        paths = index.get(number, [])
+    for number in _abbreviated(term[2], term[3] or ""):
+        paths = [
+            path for path in index.get(number, []) if path.name.lower().startswith(prefix.lower())
+        ]
         if len(paths) == 1:
-            found.append(paths)
+            found += paths
             continue
         names = " and ".join(path.name for path in paths)
-        problem = f"{home}: run {number} " + (
+        cause = (
             f"could be {names}. Name the file."
             if paths
             else "is not there. Name its folder with --data."
         )
         if missing is None:
-            raise InputError(problem)
-        missing.append(problem)
+            raise InputError(f"{home}: run {prefix}{number} {cause}")
+        missing.append(f"{home}: run {prefix}{number} {cause}")
+    return found
+
+
+def joined(words: Sequence[str]) -> list[str]:
+    """Run lists that a shell has split at their blanks, whole again."""
+    whole: list[str] = []
+    for word in words:
+        cut = whole and re.search(r"[,+–-]", whole[-1][-1:] + word[:1])
+        if cut and not (os.path.lexists(whole[-1]) or os.path.lexists(word)):
+            whole[-1] += word
+        else:
+            whole.append(word)
+    return whole
+
+
+def locate(
+    name: PathLike, folder: PathLike = "", missing: list[str] | None = None
+) -> list[list[Path]]:
+    """The spectra that `name` stands for, each as the files to add. Commas part the spectra, and
+    + adds.
+
+    A number that has no file is an error, unless `missing` is there to collect the message.
+    """
+    text, home = str(name), Path(folder)
+    if path := _existing(text, home):
+        return [[path]]
+    tidy = re.sub(r"\s*([-+,])\s*", r"\1", text.replace("–", "-")).strip(" ,")
+    tidy = re.sub(r"(?i)\b([a-z]+) (?=\d)", r"\1", tidy)
+    items = [
+        [_TERM.fullmatch(term) for term in item.split("+")] for item in re.split(r"[,\s]+", tidy)
+    ]
+    if not all(term for item in items for term in item):
+        if "+" in text and all(text.split("+")):
+            return [
+                [
+                    p
+                    for part in text.split("+")
+                    for paths in locate(part.strip(), folder)
+                    for p in paths
+                ]
+            ]
+        return [[home / text]]
+    found: list[list[Path]] = []
+    prefix = ""
+    for item in items:
+        paths = []
+        for term in filter(None, item):
+            prefix = term[1] or prefix
+            paths += _numbered(term, prefix, home, missing if len(item) == 1 else None)
+        found += [[path] for path in paths] if len(item) == 1 else [paths]
     return found

@@ -9,10 +9,12 @@ from typing import Any, TypeVar
 
 from ..errors import InputError, warn
 from ..files import PathLike, check_readable, one_line
+from ..findings import finding
 from ..plugins import Plugins
+from ..schema import Settings
 from .isolation import isolated
-from .run import Run
-from .spectrum import Spectrum
+from .run import Run, about
+from .spectrum import Spectrum, noting
 
 T = TypeVar("T")
 
@@ -21,7 +23,7 @@ class Source:
     """The file that a reader is offered: its `path`, its first bytes as `head`, and the user's
     `hints` for reduced data (`unit`, `time_unit`, `dataset`)."""
 
-    def __init__(self, path: Path, head: bytes, hints: dict[str, Any], stack: ExitStack) -> None:
+    def __init__(self, path: Path, head: bytes, hints: Settings, stack: ExitStack) -> None:
         self.path, self.head, self.hints = path, head, hints
         self._stack = stack
         self._open: dict[object, Any] = {}
@@ -60,7 +62,7 @@ def _readers() -> list[Reader]:
     return sorted(found, key=lambda reader: reader.last)
 
 
-def _ask_readers(path: Path, head: bytes, hints: dict[str, Any]) -> Run | Spectrum | None:
+def _ask_readers(path: Path, head: bytes, hints: Settings) -> Run | Spectrum | None:
     failure = None
     with ExitStack() as stack:
         source = Source(path, head, hints, stack)
@@ -85,7 +87,7 @@ def _ask_readers(path: Path, head: bytes, hints: dict[str, Any]) -> Run | Spectr
     return None
 
 
-def load(path: PathLike, **hints: Any) -> Run | Spectrum:
+def load(path: PathLike, **hints: object) -> Run | Spectrum:
     """The file's content. Its warnings are carried in the value, and not yet issued."""
     file = Path(path)
     check_readable(file)
@@ -102,8 +104,8 @@ def load(path: PathLike, **hints: Any) -> Run | Spectrum:
         formats = ", ".join(reader.format for reader in _readers())
         raise ForeignFileError(f"{file}: not muon data in a known format. Give one of: {formats}.")
     if isinstance(data, Spectrum):
-        notes = tuple(f"{file}: {note}" for note in data.warnings)
-        return replace(data, inputs=(str(file),), warnings=notes)
+        notes = about(data, [finding("text_file", note) for note in data.warnings])
+        return noting(replace(data, inputs=(str(file),), warnings=()), notes)
     data.counts.flags.writeable = False
     return data
 

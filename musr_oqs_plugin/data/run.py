@@ -1,15 +1,19 @@
 """A run: the histograms of one measurement, and what its header says."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from dataclasses import field as default
-from typing import Any
+from datetime import datetime
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..codes import CODES
 from ..constants import Array
 from ..errors import InputError
+from ..findings import Finding, finding
+from .logs import Log, as_datetime
 
 MAX_VALUES = 1 << 28
 """Counts in one file: fifty J-PARC runs."""
@@ -18,9 +22,37 @@ SIMULATOR = "musr-oqs simulate"
 """The `program_name` of a simulated NeXus file."""
 
 
+_OFF_SET_POINT = 0.02, 0.2  # relative, and in K
+_DRIFT = 0.01, 0.1
+
+
+def temperature_notes(
+    nominal: float | None, logged: float | None, spread: float | None
+) -> dict[str, str]:
+    notes = {}
+    if (
+        nominal is not None
+        and logged
+        and abs(logged - nominal) > max(_OFF_SET_POINT[0] * nominal, _OFF_SET_POINT[1])
+    ):
+        notes["temperature"] = (
+            f"its set point is {nominal:g} K, but the sample logged {logged:.4g} K."
+        )
+    if logged and spread and spread > max(_DRIFT[0] * logged, _DRIFT[1]):
+        notes["drift"] = (
+            f"its temperature drifted while counting: {logged:.4g} K, with a spread of "
+            f"{spread:.2g} K."
+        )
+    return notes
+
+
 @dataclass(frozen=True, kw_only=True)
 class Header:
-    """What a file says of its measurement. `field` is in G and temperatures are in K."""
+    """What a file says of its measurement. `field` is in G and temperatures are in K.
+
+    logged_temperature, temperature_spread: the log's mean and standard deviation while counting.
+    numbers: of all the runs that were added, where there are several.
+    """
 
     path: str = ""
     format: str = ""
@@ -34,6 +66,24 @@ class Header:
     temperature: float | None = None
     logged_temperature: float | None = None
     simulated: bool = False
+    end_time: str = ""
+    temperature_spread: float | None = None
+    numbers: tuple[int, ...] = ()
+
+    @property
+    def name(self) -> str:
+        """How findings and tables name it: by number, or else by file."""
+        if self.numbers or self.number is not None:
+            return "+".join(map(str, self.numbers or [self.number]))
+        return Path(self.path).name or self.title
+
+    @property
+    def start(self) -> datetime | None:
+        return as_datetime(self.start_time)
+
+    @property
+    def end(self) -> datetime | None:
+        return as_datetime(self.end_time)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -45,11 +95,12 @@ class Run(Header):
     pulsed: whether the source is pulsed, and so has no background before time zero.
     dead_times: µs, as [period, detector]. `frames` is per period.
     notes: each guess that the reader made, by topic. A reduction repeats those on "grouping",
-        "t0" and "dead_time" only if it relies on them.
+        "t0", "dead_time", "pulse" and the temperature only if it relies on them.
+    period_t0: as [period, detector], where the periods differ. `t0` is the first period's.
     header_t0, period_offsets, thermometers, energy: the header's own numbers, as musrfit uses them.
     """
 
-    counts: NDArray[Any]
+    counts: NDArray[np.number]
     bin_width: float
     t0: Array
     good_bins: NDArray[np.int64]
@@ -65,6 +116,8 @@ class Run(Header):
     period_offsets: tuple[int, ...] = ()
     thermometers: tuple[float, ...] = ()
     energy: float | None = None
+    period_t0: Array | None = None
+    logs: Mapping[str, Log] = default(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.counts.ndim != 3 or not self.counts.size or self.counts.dtype.kind not in "iuf":
@@ -83,6 +136,10 @@ class Run(Header):
                 "its time zeros or good bins do not match its detectors. Check the file."
             )
         self.counts.flags.writeable = False
+        notes = temperature_notes(
+            self.temperature, self.logged_temperature, self.temperature_spread
+        )
+        object.__setattr__(self, "notes", notes | dict(self.notes))
 
     @property
     def periods(self) -> int:
@@ -104,5 +161,20 @@ class Run(Header):
     def warnings(self) -> tuple[str, ...]:
         return tuple(f"{self.path}: {note}" for note in self.notes.values())
 
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        return about(self, [note_finding(self, topic) for topic in self.notes])
+
     def __repr__(self) -> str:
         return f"<Run {self.path}: {self.periods} × {self.detectors} × {self.bins} counts>"
+
+
+def note_finding(run: Run, topic: str) -> Finding:
+    """A reader's note, under the code that its topic names."""
+    return finding(topic if topic in CODES else "header", run.notes[topic])
+
+
+def about(source: Header, findings: Iterable[Finding]) -> tuple[Finding, ...]:
+    """The findings, as being about this file."""
+    runs = (source.name,) if source.name else ()
+    return tuple(replace(each, runs=runs, file=source.path) for each in dict.fromkeys(findings))

@@ -1,33 +1,59 @@
 """The settings of a reduction. Job files, the command line and Python share these names."""
 
-from typing import Annotated, Any, Literal, Self
+import os
+from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from ..errors import InputError
 from ..schema import Record
 from .locate import format_numbers, parse_numbers
 
 
-def _detectors(value: Any) -> str:
+def _detectors(value: object) -> str:
     text = ",".join(map(str, value)) if isinstance(value, list | tuple | range) else str(value)
     return format_numbers(dict.fromkeys(parse_numbers(text)))
 
 
-def _several(value: Any) -> Any:
+def _several(value: object) -> object:
     if isinstance(value, str):
         return value.replace(",", " ").split()
     return [value] if isinstance(value, int | float) else value
 
 
-def _bins(value: Any) -> Any:
+def _bins(value: object) -> object:
     return _several(value.replace("-", " ") if isinstance(value, str) else value)
 
 
-def _background(value: Any) -> Any:
+def _background(value: object) -> object:
     return [] if value is False or value == "none" else _bins(value)
 
 
+def _spans(value: object) -> object:
+    """From `2:3`, `[2, 3]` or a list of either."""
+    if isinstance(value, str):
+        return [span.split(":") for span in value.replace(";", " ").split()]
+    if isinstance(value, list | tuple) and value and isinstance(value[0], int | float):
+        return [value]
+    if isinstance(value, list | tuple):
+        return [span.split(":") if isinstance(span, str) else span for span in value]
+    return value
+
+
+def _file_or_numbers(value: object) -> object:
+    if isinstance(value, os.PathLike | int):
+        return str(value)
+    return [value] if isinstance(value, float) else value
+
+
+def _short(value: float) -> float:
+    if not 0 <= value <= 3:
+        raise ValueError(f"a pulse cannot take {value:g} µs. Give it in µs: 80 ns is 0.08.")
+    return value
+
+
+FileOrNumbers = BeforeValidator(_file_or_numbers)
+PulseTime = Annotated[float, AfterValidator(_short)]
 Detectors = Annotated[str, BeforeValidator(_detectors)]
 Numbers = Annotated[tuple[float, ...], BeforeValidator(_several), Field(min_length=1)]
 Positive = Annotated[float, Field(ge=1e-6, le=1e6)]
@@ -54,6 +80,13 @@ class Reduction(Record):
     unit: Literal["fraction", "percent"] | None = None
     time_unit: Literal["us", "ns"] | None = None
     dataset: Annotated[int, Field(ge=1)] | None = None
+    grouping: Annotated[str, FileOrNumbers] | None = None
+    keep_detectors: bool = False
+    dead_times: Annotated[str | tuple[float, ...], FileOrNumbers] | None = None
+    skip: Annotated[tuple[tuple[float, float], ...], BeforeValidator(_spans)] = ()
+    pulse_width: PulseTime | None = None
+    pulse_separation: PulseTime | None = None
+    temperature_log: str | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -65,6 +98,10 @@ class Reduction(Record):
             )
         if self.tmin is not None and self.tmax is not None and self.tmin >= self.tmax:
             raise ValueError(f"tmin = {self.tmin:g} must lie below tmax = {self.tmax:g}.")
+        if any(start >= end for start, end in self.skip):
+            raise ValueError("a range to skip must rise, as in 2:3.")
+        if self.dead_times is not None and not self.dead_time:
+            raise ValueError("dead_times are given, yet dead_time is off. Keep one.")
         return self
 
 

@@ -13,11 +13,11 @@ from ..constants import GAMMA_MU, MUON_LIFETIME, Array
 from ..errors import InputError, LimitError
 from ..files import PathLike, atomic, one_line, write_file
 from ..model.expression import Expression
-from ..model.function import Function
+from ..model.function import Function, tree_of
 from ..model.registry import as_asymmetry
 from ..plugins import version
 from ..progress import tell
-from ..schema import Record
+from ..schema import Record, Settings, validated
 from .run import SIMULATOR, Run
 
 BIN_WIDTH = 0.016
@@ -42,7 +42,7 @@ class Experiment(Record):
 
 def true_curve(model: Function, t: Array, field: float, values: dict[str, float]) -> Array:
     """At high accuracy, and with a seed of its own."""
-    if model._seeded:
+    if tree_of(model).seeded:
         model = model.with_options(seed=_TRUTH_SEED)
     return model.with_options(accuracy="high")(t, field=field, **values)
 
@@ -65,7 +65,7 @@ def _counts(asymmetry: Array, t: Array, setup: Experiment) -> NDArray[np.int32]:
     return np.array([counts], dtype=np.int32)
 
 
-def _write(run: Run, truth: dict[str, Any], path: Path) -> None:
+def _write(run: Run, truth: Settings, path: Path) -> None:
     import h5py
 
     def put(group: Any, name: str, value: Any, units: str = "") -> None:
@@ -124,15 +124,15 @@ def simulate(
     values: dict[str, float] | None = None,
     *,
     path: PathLike | None = None,
-    **experiment: Any,
+    **experiment: object,
 ) -> Run:
     """A simulated run, which is also saved if `path` is given.
 
     One function alone means `amplitude * NAME + background`. `experiment` sets field,
     temperature, events, alpha, detectors, bins, number, seed, title and transverse.
     """
-    setup, function = Experiment._of(experiment), as_asymmetry(model)
-    values = function._complete(values or {})
+    setup, function = validated(Experiment, experiment), as_asymmetry(model)
+    values = tree_of(function).completed(values or {})
     t = (np.arange(setup.bins) - _T0) * BIN_WIDTH
     if setup.transverse:
         total = float(function(0.0, **values))
@@ -178,7 +178,7 @@ def simulate_series(
     temperatures: Sequence[float],
     fields: Sequence[float],
     calibration: float | None,
-    setup: Mapping[str, Any],
+    setup: Settings,
 ) -> list[Path]:
     """A run for each temperature and field, after one in a transverse `calibration` field, and
     truth.json. `values` are expressions in the temperature T."""
@@ -196,7 +196,9 @@ def simulate_series(
     paths, runs = list[Path](), []
     for number, (temperature, field, transverse) in enumerate(plan, setup["number"]):
         tell(f"simulating run {len(paths) + 1} of {len(plan)}")
-        true = function._checked({name: law({"T": temperature}) for name, law in laws.items()})
+        true = tree_of(function).checked(
+            {name: law({"T": temperature}) for name, law in laws.items()}
+        )
         own = {
             "number": number,
             "temperature": temperature,

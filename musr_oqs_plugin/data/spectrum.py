@@ -1,15 +1,17 @@
 """A spectrum: asymmetry against time, ready to fit."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
+from dataclasses import field as default
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from ..constants import GAMMA_MU, MUON_LIFETIME, Array
+from ..constants import Array
 from ..errors import InputError
+from ..findings import Finding, typed
+from ..schema import Settings
 from .run import Header
 
 
@@ -26,8 +28,22 @@ def correct(raw: Array, alpha: float, beta: float = 1.0) -> tuple[Array, Array]:
     return ((alpha + 1) * raw + (alpha - 1)) / below, 2 * alpha * (1 + beta) / below**2
 
 
-def header_of(source: Header) -> dict[str, Any]:
+def header_of(source: Header) -> Settings:
     return {item.name: getattr(source, item.name) for item in fields(Header)}
+
+
+@dataclass(frozen=True, eq=False)
+class SharedErrors:
+    """Errors that move all bins at once, as that of a subtracted background does.
+
+    `shifts` has a row for each: how far it moves the bin at each time `t`, in that bin's own error.
+    """
+
+    t: Array
+    shifts: Array
+
+    def at(self, t: Array) -> Array:
+        return np.array([np.interp(t, self.t, row) for row in self.shifts])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -38,6 +54,14 @@ class Spectrum(Header):
     alpha, beta: the correction that has been applied. With `alpha` None there is none yet.
     final: the correction cannot be changed, as in a file that another program reduced.
     inputs: the files that it was made from.
+    warnings, findings: each guess made on the way, as text and typed.
+    periods: which of a run's several periods it holds.
+    pulse_width, pulse_separation: µs. A fit folds its model with such pulses.
+    first_pulse: when the first of two arrives, in µs. By default time zero lies midway.
+    transverse: whether the raw counts precess in the applied field. None if they were not seen.
+    events: all counts of its runs.
+    detector_counts: rows for the forward and the backward group, with NaN outside it.
+    logs: the mean of each of the run's logs while counting.
     """
 
     t: Array
@@ -49,6 +73,16 @@ class Spectrum(Header):
     final: bool = False
     inputs: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()
+    shared_errors: SharedErrors | None = None
+    periods: str = ""
+    pulse_width: float = 0.0
+    pulse_separation: float = 0.0
+    first_pulse: float | None = None
+    transverse: bool | None = None
+    events: int | None = None
+    detector_counts: Array | None = None
+    logs: Mapping[str, float] = default(default_factory=dict)
 
     def __post_init__(self) -> None:
         for name in ("t", "asymmetry", "error", "width"):
@@ -64,10 +98,17 @@ class Spectrum(Header):
             object.__setattr__(self, name, column)
         if self.error.min() < 1e-100 or self.width.min() < 0 or np.any(np.diff(self.t) <= 0):
             raise InputError("errors must be above 0, widths at least 0, and times must rise.")
+        object.__setattr__(self, "findings", tuple(typed(self.warnings, self.findings)))
+        object.__setattr__(self, "numbers", tuple(self.numbers))
+
+    @property
+    def name(self) -> str:
+        return super().name + (f" (period {self.periods})" if self.periods else "")
 
     @property
     def label(self) -> str:
         name = " + ".join(Path(path).name for path in self.inputs) or self.title or "spectrum"
+        name += f", period {self.periods}" if self.periods else ""
         return f"{name} (simulated)" if self.simulated else name
 
     def with_alpha(self, alpha: float | None, beta: float = 1.0) -> "Spectrum":
@@ -89,20 +130,7 @@ class Spectrum(Header):
         return f"<Spectrum {self.label}: {self.t.size} points, field {self.field} G>"
 
 
-def bin_average(t: Array, width: Array, field: float) -> tuple[Array, Callable[[Array], Array]]:
-    """The times at which a model is needed, and how its values there become bin averages.
-
-    Early muons outnumber late ones within a bin, so the average is weighted by the decay.
-    """
-    omega = abs(GAMMA_MU * field)
-    wide = width * (omega + 5) > 0.25
-    if not wide.any():
-        return t, lambda values: values
-    counts = np.where(wide, np.minimum(3 + width * (omega + 2) // 2, 32), 1).astype(int)
-    rules = {n: np.polynomial.legendre.leggauss(n) for n in set(counts.tolist())}
-    offsets, weights = np.concatenate([rules[n] for n in counts.tolist()], axis=1)
-    owner = np.repeat(np.arange(t.size), counts)
-    offsets = offsets * width[owner] / 2
-    weights = weights * np.exp(-np.clip(offsets / MUON_LIFETIME, -50, 50))
-    weights /= np.bincount(owner, weights)[owner]
-    return t[owner] + offsets, lambda values: np.bincount(owner, weights * values).astype(float)
+def noting(spectrum: Spectrum, findings: Iterable[Finding]) -> Spectrum:
+    """With these findings after its own."""
+    whole = (*spectrum.findings, *findings)
+    return replace(spectrum, findings=whole, warnings=tuple(map(str, whole)))

@@ -3,21 +3,39 @@
 import itertools
 import json
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from ..constants import Array
 from ..files import PathLike, atomic, csv_text, one_line, write_file
-from .spectrum import Spectrum, header_of
+from ..schema import Settings
+from .spectrum import SharedErrors, Spectrum, header_of
 
 FORMAT = 1
 SIGNATURE = "musr-oqs spectrum"
 
 
-def stored_facts(spectrum: Spectrum) -> dict[str, Any]:
+def stored_facts(spectrum: Spectrum) -> Settings:
     facts = {**header_of(spectrum), "alpha": spectrum.alpha, "beta": spectrum.beta}
     del facts["path"], facts["format"]
-    return {**facts, "final": spectrum.final}
+    more = {
+        name: getattr(spectrum, name)
+        for name in ("periods", "pulse_width", "pulse_separation", "first_pulse")
+    }
+    if shared := spectrum.shared_errors:
+        more["shared_errors"] = shared.at(spectrum.t).round(5).tolist()
+    return {
+        **facts,
+        "final": spectrum.final,
+        **{name: value for name, value in more.items() if value not in ("", None)},
+    }
+
+
+def restored_facts(facts: Settings, t: Array) -> Settings:
+    """The inverse of `stored_facts`, for a spectrum at the times `t`."""
+    shifts = np.array(facts.get("shared_errors", []), dtype=np.float64)
+    whole = shifts.ndim == 2 and shifts.shape[1] == t.size and np.isfinite(shifts).all()
+    return facts | {"shared_errors": SharedErrors(t, shifts) if whole else None}
 
 
 def spectrum_csv(spectrum: Spectrum) -> str:

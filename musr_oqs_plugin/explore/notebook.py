@@ -9,27 +9,29 @@ app = marimo.App(width="full", app_title="Spin SDE against dynamic Kubo-Toyabe")
 
 @app.cell
 def _() -> Any:
+    import json
     import os
+    from html import escape
     from pathlib import Path
 
     import marimo as mo
 
     from musr_oqs_plugin import InputError, plot_result
-    from musr_oqs_plugin.explore import serving, views
+    from musr_oqs_plugin.explore import own_data, serving, views
     from musr_oqs_plugin.report.panels import image, image_tag
 
     def picture(figure: object) -> object:
         return mo.Html(image_tag(image(figure), "plot"))  # type: ignore[arg-type]
 
-    return InputError, Path, mo, os, picture, plot_result, serving, views
+    def paragraph(text: str) -> object:
+        return mo.Html(f'<p style="max-width:50rem">{escape(text)}</p>')
+
+    return InputError, Path, json, mo, os, own_data, paragraph, picture, plot_result, serving, views
 
 
 @app.cell
-def _(mo: Any, views: Any) -> Any:
-    view = mo.ui.tabs({"Five models": "", "Fit with dynamic KT": ""})
-    preset = mo.ui.dropdown(
-        list(views.PRESETS), value="crossover", label="Preset", allow_select_none=False
-    )
+def _(mo: Any) -> Any:
+    view = mo.ui.tabs({"Five models": "", "Reverse the field": "", "Fit with dynamic KT": ""})
     events = mo.ui.dropdown(
         {f"{n:,} million": n * 1e6 for n in (2, 10, 50, 200, 1000)},
         value="50 million",
@@ -37,14 +39,14 @@ def _(mo: Any, views: Any) -> Any:
         allow_select_none=False,
     )
     again = mo.ui.button(value=0, on_click=lambda count: count + 1, label="Simulate again")
-    upload = mo.ui.file(label="Lay your own run over the curves")
+    upload = mo.ui.file(multiple=True, label="Load your runs, or a result.json")
     alpha = mo.ui.number(0.1, 10, 0.001, value=1.0, label="Its alpha")
     background = mo.ui.number(-1, 1, 0.001, value=0.0, label="Its background")
-    return again, alpha, background, events, preset, upload, view
+    return again, alpha, background, events, upload, view
 
 
 @app.cell
-def _(mo: Any, preset: Any, views: Any) -> Any:
+def _(mo: Any, preset: Any, presets: Any, views: Any) -> Any:
     _ranges: dict[str, tuple[str, dict[str, object]]] = {
         "delta_mu": ("Static width Δµ (1/µs)", {"start": 0, "stop": 0.6, "step": 0.01}),
         "delta_i": ("Ion width Δi (1/µs)", {"start": 0, "stop": 0.6, "step": 0.01}),
@@ -57,7 +59,7 @@ def _(mo: Any, preset: Any, views: Any) -> Any:
         {
             name: mo.ui.slider(
                 **span,
-                value=views.PRESETS[preset.value][name],
+                value=presets[preset.value][name],
                 label=label,
                 show_value=True,
                 full_width=True,
@@ -69,19 +71,21 @@ def _(mo: Any, preset: Any, views: Any) -> Any:
 
 
 @app.cell
-def _(
-    InputError: Any, Path: Any, alpha: Any, os: Any, serving: Any, upload: Any, views: Any
-) -> Any:
-    run, run_notes = None, []
-    try:
-        if upload.value:
-            run = views.own_run(upload.name(), upload.contents(), alpha.value or 1.0)
-        elif _name := os.environ.get(serving.RUN):
-            run = views.own_run(Path(_name).name, Path(_name).read_bytes(), alpha.value or 1.0)
-        run_notes = ["Your run is scaled to start at 1.", *run.warnings] if run else []
-    except (InputError, OSError) as _error:
-        run_notes = [str(_error)]
-    return run, run_notes
+def _(Path: Any, alpha: Any, json: Any, os: Any, own_data: Any, serving: Any, upload: Any) -> Any:
+    _paths = [Path(name) for name in json.loads(os.environ.get(serving.RUN) or "[]")]
+    _files = [(file.name, file.contents) for file in upload.value]
+    _files = _files or [(path.name, path.read_bytes()) for path in _paths if path.is_file()]
+    own = own_data.own_data(_files, alpha.value or 1.0)
+    return (own,)
+
+
+@app.cell
+def _(mo: Any, own: Any, views: Any) -> Any:
+    presets = ({"your result": own.preset} if own.preset else {}) | views.PRESETS
+    preset = mo.ui.dropdown(
+        list(presets), value=next(iter(presets)), label="Preset", allow_select_none=False
+    )
+    return preset, presets
 
 
 @app.cell
@@ -96,8 +100,10 @@ def _(
     upload: Any,
     view: Any,
 ) -> None:
-    _more = [upload, alpha, background] if view.value == "Five models" else [events, again]
-    mo.output.replace(mo.sidebar([preset, *sliders.values(), *_more], width="340px"))
+    _more = {"Five models": [upload, alpha, background], "Fit with dynamic KT": [events, again]}
+    mo.output.replace(
+        mo.sidebar([preset, *sliders.values(), *_more.get(view.value, [])], width="340px")
+    )
 
 
 @app.cell
@@ -112,10 +118,11 @@ def _(
     background: Any,
     events: Any,
     mo: Any,
+    own: Any,
+    own_data: Any,
+    paragraph: Any,
     picture: Any,
     plot_result: Any,
-    run: Any,
-    run_notes: Any,
     sliders: Any,
     view: Any,
     views: Any,
@@ -123,14 +130,21 @@ def _(
     try:
         if view.value == "Five models":
             _curves, _notes = views.five_curves(sliders.value)
+            _first = own.runs[0] if own.runs else None
             _parts = [
-                picture(views.comparison_figure(_curves, run, background.value or 0.0)),
+                mo.Html(views.comparison_chart(_curves, _first, background.value or 0.0)),
                 *_notes,
-                *run_notes,
+                *own.notes,
             ]
+            if own.runs:
+                _chart, _text = own_data.own_view(own.runs, sliders.value)
+                _parts = [_text, mo.Html(_chart), *_parts, "Your run is scaled to start at 1."]
+        elif view.value == "Reverse the field":
+            _chart, _text = views.reversal_view(sliders.value)
+            _parts = [mo.Html(_chart), _text]
         else:
             _fit = views.mistaken_fit(sliders.value, events.value, again.value)
             _parts = [views.verdict(_fit, sliders.value), picture(plot_result(_fit))]
     except InputError as _error:
         _parts = [str(_error)]
-    mo.output.replace(mo.vstack([mo.plain_text(p) if isinstance(p, str) else p for p in _parts]))
+    mo.output.replace(mo.vstack([paragraph(p) if isinstance(p, str) else p for p in _parts]))

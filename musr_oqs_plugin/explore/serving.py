@@ -1,30 +1,34 @@
 """Serve the explorer on the loopback address, until Ctrl-C."""
 
+import json
 import os
 import socket
 import threading
 import webbrowser
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
 from ..data.reading import load
 from ..errors import InputError, import_extra
+from ..studies.results import load_result
 
 HOST = "127.0.0.1"
 RUN = "MUSR_OQS_EXPLORE_RUN"
-"""The environment variable that tells the notebook of the user's run."""
+"""The environment variable that tells the notebook of the user's files, as a JSON list."""
 
 
-def serve(run: Path | None, port: int | None, browser: bool) -> None:
+def serve(runs: Sequence[Path], port: int | None, browser: bool) -> None:
     marimo = import_extra("marimo", "explore", "the explorer")
     import uvicorn
     from starlette.middleware.trustedhost import TrustedHostMiddleware
 
     from . import views
 
-    if run:
-        load(run)
-    os.environ[RUN] = str(run.absolute()) if run else ""
+    files = [path / "result.json" if path.is_dir() else path for path in runs]
+    for file in files:
+        (load_result if file.suffix.lower() == ".json" else load)(file)
+    os.environ[RUN] = json.dumps([str(file.absolute()) for file in files])
     try:
         listener = socket.create_server((HOST, port or 0))
     except OSError as error:

@@ -1,51 +1,36 @@
 """What the explorer's page shows, apart from its widgets."""
 
 import math
-import tempfile
 from dataclasses import replace
-from pathlib import Path
+from functools import cache
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from ..constants import Array
-from ..data.reduction import load_spectrum, reduce_loaded
+from ..data.reduction import reduce_loaded
 from ..data.settings import Reduction
 from ..data.simulation import simulate
 from ..data.spectrum import Spectrum
-from ..errors import InputError, LimitError
-from ..fitting.fit import GlobalFit
+from ..errors import LimitError
+from ..fitting.fit import run_fit
+from ..fitting.levels import at_level
 from ..fitting.result import FitResult
 from ..fitting.settings import FitSettings
+from ..fitting.setup import Task, fit_model
 from ..model.definition import Values
+from ..model.function import tree_of
 from ..model.registry import get_function
-from ..report.panels import COLOURS, POINTS, literal
-from ..report.tables import with_error
+from ..model.tree import Tree
+from ..report.cells import with_error
+from ..report.panels import COLOURS
+from .chart import Panel, Trace, chart
 
 T = np.linspace(0, 20, 401)
-RATES = [
-    0,
-    0.0001,
-    0.001,
-    0.01,
-    0.02,
-    0.03,
-    0.05,
-    0.07,
-    0.1,
-    0.15,
-    0.2,
-    0.3,
-    0.5,
-    0.7,
-    1,
-    1.5,
-    2,
-    3,
-    5,
-    10,
-    30,
-]
+RATES = [0, 0.0001, 0.001, 0.01, 0.02, 0.03, 0.05, 0.07, 0.1, 0.15,
+         0.2, 0.3, 0.5, 0.7, 1, 1.5, 2, 3, 5, 10, 30]  # fmt: skip
+
+_REVERSED_FIELD = 5.0  # G, where the slider is at 0
+_SITES = (0.7, 1.3)  # the widths of two sites, over the sliders'
 
 _PAPER = {"delta_mu": 0.1, "delta_i": 0.1, "nu_i": 0.5, "nu_mu": 0, "lambda_i": 0.1, "field": 0}
 PRESETS: dict[str, dict[str, float]] = {
@@ -58,68 +43,103 @@ PRESETS: dict[str, dict[str, float]] = {
 }
 
 
-def five_curves(sliders: Values) -> tuple[dict[str, Array], list[str]]:
-    """The models with the same field correlation, as far as each can have it, and remarks."""
-    own = {name: sliders[name] for name in ("delta_mu", "delta_i", "nu_i", "lambda_i")}
-    delta, nu_i, nu_mu = math.hypot(own["delta_mu"], own["delta_i"]), own["nu_i"], sliders["nu_mu"]
-    q = (own["delta_i"] / delta) ** 2 if delta else 0.0
-    calls: dict[str, Values] = {
-        "dynamic_kt": {"delta": delta, "nu": nu_i + nu_mu},
-        "spin_sde": own | {"nu_mu": nu_mu},
-        "ito_kadono": {"delta": delta, "q": q, "nu_i": nu_i, "nu_mu": nu_mu},
-        "analytic_reduction": own,
-        "static_kt": {"delta": delta},
+@cache
+def _model(name: str) -> Tree:
+    return at_level(tree_of(get_function(name)), "fast")
+
+
+def curve(name: str, t: Array, field: float, sliders: Values) -> Array:
+    """A model with the sliders' field correlation, as far as it can have it."""
+    delta, nu_i, nu_mu = (
+        math.hypot(sliders["delta_mu"], sliders["delta_i"]),
+        sliders["nu_i"],
+        sliders["nu_mu"],
+    )
+    values = {
+        **sliders,
+        "delta": delta,
+        "nu": nu_i + nu_mu,
+        "q": (sliders["delta_i"] / delta) ** 2 if delta else 0.0,
     }
-    curves, remarks = {}, ["analytic_reduction has no muon hopping."] if nu_mu else []
-    for name, values in calls.items():
+    model = _model(name)
+    return model.on(t)(
+        field, model.completed({n: v for n, v in values.items() if n in model.parameters})
+    )
+
+
+def five_curves(sliders: Values) -> tuple[dict[str, Array], list[str]]:
+    """The five models, and remarks."""
+    curves, remarks = {}, ["analytic_reduction has no muon hopping."] if sliders["nu_mu"] else []
+    for name in ("dynamic_kt", "spin_sde", "ito_kadono", "analytic_reduction", "static_kt"):
         try:
-            curves[name] = get_function(name).with_options(accuracy="fast")(
-                T, field=sliders["field"], **values
-            )
+            curves[name] = curve(name, T, sliders["field"], sliders)
         except LimitError as error:
             remarks.append(str(error))
     return curves, remarks
 
 
-def own_run(name: str, content: bytes, alpha: float) -> Spectrum:
-    """An uploaded file, in bins that are wide enough to see."""
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "upload")
-        path.write_bytes(content)
-        try:
-            fine = load_spectrum([path], Reduction(tmax=T[-1]), alpha)
-        except InputError as error:
-            raise InputError(str(error).replace(str(path), name)) from None
-    coarse = reduce_loaded([fine], Reduction(packing=max(fine.t.size // 150, 1), widen_to=0.4))
-    notes = tuple(note.replace(str(path), name) for note in coarse.warnings)
-    return replace(coarse, inputs=(name,), warnings=notes)
-
-
-def comparison_figure(
+def comparison_chart(
     curves: dict[str, Array], run: Spectrum | None = None, background: float = 0.0
-) -> Figure:
+) -> str:
     """The run is scaled to start at 1, after its `background` is taken off."""
-    figure = Figure(figsize=(8, 6), dpi=100)
-    figure.subplots_adjust(left=0.1, right=0.98, bottom=0.08, top=0.9, hspace=0.06)
-    top, below = figure.subplots(2, sharex=True, height_ratios=[2, 1])
-    for (name, values), colour in zip(curves.items(), COLOURS, strict=False):
-        style = {
-            "color": colour,
-            "linestyle": "--" if name in ("analytic_reduction", "static_kt") else "-",
-        }
-        top.plot(T, values, label=name, **style)
-        below.plot(T, values - curves["dynamic_kt"], **style)
-    lowest = min(0.0, *(values.min() for values in curves.values()))
+    lines = [
+        Trace(T, values, colour, name, dashed=name in ("analytic_reduction", "static_kt"))
+        for (name, values), colour in zip(curves.items(), COLOURS, strict=False)
+    ]
+    gaps = [replace(line, values=line.values - curves["dynamic_kt"], label="") for line in lines]
     if run and (scale := float(run.asymmetry[:3].mean()) - background):
-        field = "" if run.field is None else f", {run.field:g} G"
-        points = run.t, (run.asymmetry - background) / scale, run.error / abs(scale)
-        top.errorbar(
-            *points, color="0.3", alpha=0.6, label=literal(run.label + field, 45), **POINTS
+        label = run.label + ("" if run.field is None else f", {run.field:g} G")
+        lines.append(
+            Trace(
+                run.t,
+                (run.asymmetry - background) / scale,
+                "#444",
+                label,
+                error=run.error / abs(scale),
+            )
         )
-    top.set(ylabel="polarisation", ylim=(lowest - 0.05, 1.08), xlim=(0, T[-1]))
-    top.legend(ncols=3, fontsize=9, loc="lower left", bbox_to_anchor=(0, 1), frameon=False)
-    below.set(xlabel="time (µs)", ylabel="minus dynamic_kt")
-    return figure
+    return chart(
+        [Panel("polarisation", 320, lines), Panel("minus dynamic_kt", 160, gaps)], T[-1], "plot"
+    )
+
+
+def reversal(sliders: Values) -> tuple[float, dict[str, tuple[Array, Array]]]:
+    """The field's size, and the curves along it and against it: with memory, and with a spread of
+    widths in its place."""
+    size, without = abs(sliders["field"]) or _REVERSED_FIELD, {**sliders, "lambda_i": 0.0}
+
+    def spread(field: float) -> Array:
+        sites = [
+            without | {name: factor * sliders[name] for name in ("delta_mu", "delta_i")}
+            for factor in _SITES
+        ]
+        return np.asarray(np.mean([curve("ito_kadono", T, field, site) for site in sites], axis=0))
+
+    along, against = (curve("spin_sde", T, field, sliders) for field in (size, -size))
+    return size, {"memory": (along, against), "spread of widths": (spread(size), spread(-size))}
+
+
+def reversal_view(sliders: Values) -> tuple[str, str]:
+    """The chart, and what it shows."""
+    size, pairs = reversal(sliders)
+    lines, gaps = [], []
+    for (name, (along, against)), colour in zip(pairs.items(), COLOURS[1:], strict=False):
+        lines += [
+            Trace(T, along, colour, f"{name}, +{size:g} G"),
+            Trace(T, against, colour, f"{name}, −{size:g} G", dashed=True),
+        ]
+        gaps.append(Trace(T, along - against, colour))
+    text = (
+        f"Reversing {size:g} G changes the curve by up to {np.abs(gaps[0].values).max():.2f} "
+        "with memory, and by "
+        f"{np.abs(gaps[1].values).max():.2f} with a spread of widths. The memory's torque "
+        "turns the spin toward the field, "
+        "so it keeps the polarisation in one direction and drains it in the other. Random "
+        "fields have no such direction."
+    )
+    return chart(
+        [Panel("polarisation", 320, lines), Panel("along minus against", 160, gaps)], T[-1], "plot"
+    ), text
 
 
 def mistaken_fit(sliders: Values, events: float, seed: int = 0) -> FitResult:
@@ -131,7 +151,7 @@ def mistaken_fit(sliders: Values, events: float, seed: int = 0) -> FitResult:
         for k, b in enumerate(fields)
     ]
     spectra = [reduce_loaded([run], Reduction(packing=3), 1.0) for run in runs]
-    return GlobalFit(spectra, "dynamic_kt", FitSettings()).run()
+    return run_fit(Task(spectra, fit_model("dynamic_kt"), FitSettings()))
 
 
 def verdict(result: FitResult, sliders: Values) -> str:

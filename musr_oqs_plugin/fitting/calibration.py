@@ -1,34 +1,22 @@
-"""Alpha from a transverse-field run, and how to recognise such a run."""
+"""Alpha from a transverse-field run."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from ..constants import GAMMA_MU
+from ..data.run import about
 from ..data.spectrum import Spectrum
 from ..errors import InputError
-from .fit import GlobalFit, warn_anew
-from .result import FitResult
+from ..findings import finding
+from ..schema import changed
+from .fit import run_fit, warn_anew
+from .result import FitResult, findings_in, with_findings
 from .settings import FitSettings
+from .setup import Task, fit_model
 
-
-def precesses(spectrum: Spectrum) -> bool:
-    """Whether the asymmetry still swings at the field's Larmor frequency after one period.
-
-    In a longitudinal field it swings too, but by little, and only at first.
-    """
-    omega = abs(GAMMA_MU * (spectrum.field or 0.0))
-    phase = omega * spectrum.t
-    late = (phase > 2 * np.pi) & (phase < max(4 * np.pi, phase[0] + 2 * np.pi))
-    if late.sum() < 6 or np.ptp(phase[late]) < np.pi:
-        return False
-    x, error = phase[late], spectrum.error[late]
-    design = np.column_stack([np.cos(x), np.sin(x), np.ones(x.size), x - x.mean()]) / error[:, None]
-    covariance = np.linalg.pinv(design.T @ design)
-    swing = (covariance @ design.T @ (spectrum.asymmetry[late] / error))[:2]
-    return bool(
-        np.hypot(*swing) > 0.015 and swing @ np.linalg.pinv(covariance[:2, :2]) @ swing > 36
-    )
+_NEAR_PI = -0.7  # the cosine of a phase within 45° of π
 
 
 def fit_calibration(spectrum: Spectrum) -> FitResult:
@@ -41,7 +29,7 @@ def fit_calibration(spectrum: Spectrum) -> FitResult:
     )
     spectrum = replace(spectrum, field=spectrum.field or 0.0)
     fits = [
-        GlobalFit([spectrum], f"amplitude * cosine * {e}", settings).run()
+        run_fit(Task([spectrum], fit_model(f"amplitude * cosine * {e}"), settings))
         for e in ("exponential", "gaussian")
     ]
     best = min(fits, key=lambda result: result.chi2)
@@ -52,7 +40,22 @@ def fit_calibration(spectrum: Spectrum) -> FitResult:
             f"{spectrum.label}: it shows no precession, so it gives no alpha. Use a run in a "
             "transverse field, and set forward and backward to detectors across that field."
         )
-    return best._with(derived=best.derived | {"local_field": best["local_field"]._with(unit="G")})
+    findings = [each for each in findings_in(best) if each.code != "amplitudes"]
+    if math.copysign(1, amplitude.value) * math.cos(best["phase"].value) < _NEAR_PI:
+        findings += about(
+            spectrum,
+            [
+                finding(
+                    "upside_down",
+                    "its precession starts with a phase near π, so forward and backward seem "
+                    "swapped.",
+                )
+            ],
+        )
+    return changed(
+        with_findings(best, findings),
+        derived=best.derived | {"local_field": changed(best["local_field"], unit="G")},
+    )
 
 
 def calibrate(spectrum: Spectrum) -> FitResult:

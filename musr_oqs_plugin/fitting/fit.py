@@ -1,299 +1,124 @@
-"""The global fit: one χ² over several spectra."""
+"""The global fit, as a line of stages: task → setup → solution → findings → result."""
 
+from collections import Counter
 from collections.abc import Hashable, Sequence
-from typing import Any
+from typing import cast
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from ..constants import Array
-from ..data.spectrum import Spectrum, bin_average, correct, distort
+from ..data.spectrum import Spectrum, correct
 from ..errors import InputError, warn
 from ..model.definition import Values
 from ..model.function import Function
-from ..model.registry import as_asymmetry
 from ..progress import tell
-from .layout import Layout
-from .problem import Problem, Term, gaussian_constraint
+from ..schema import Settings, changed, stored, validated
+from .descent import inside
+from .laws import law_starts
+from .model_checks import SPECTRA_CHECKS
 from .result import Curve, FitResult
 from .settings import FitSettings
-from .solve import Levels, Solution, solve
-from .starts import inside, search
-from .summary import curve_of, inputs_of, summarise
+from .setup import Covariance, Setup, Task, balance, fit_model, prepare
+from .solve import Solution, solve
+from .starts import search
+from .summary import Asked, curves_of, inputs_of, summarise
 
 
-def temperature_groups(temperatures: Sequence[float], within: float | None = None) -> list[int]:
-    """Number the groups that agree `within` K (by default 2%, at most 1 K), from the coldest."""
-    firsts: list[float] = []
-    for value in sorted(temperatures):
-        if not firsts or value - firsts[-1] > (
-            min(0.02 * abs(value), 1.0) if within is None else within
-        ):
-            firsts.append(value)
-    return [int(np.searchsorted(firsts, value, "right")) - 1 for value in temperatures]
-
-
-def _group_numbers(
-    spectra: Sequence[Spectrum], labels: Sequence[Hashable] | None, needed: bool
-) -> list[int]:
-    if labels is not None:
-        if len(labels) != len(spectra) or None in labels:
-            raise InputError("give every run a group, or none of them.")
-        return [list(dict.fromkeys(labels)).index(label) for label in labels]
-    for spectrum in spectra:
-        if needed and spectrum.temperature is None:
+def _free_instances(setup: Setup, purpose: str, names: Sequence[str] | bool) -> list[str]:
+    free, layout = setup.levels.sketch.names, setup.layout
+    if isinstance(names, bool):
+        return free if names else []
+    for name in names:
+        if not set(layout.instances([name])) & set(free):
             raise InputError(
-                f"{spectrum.label}: it has no temperature to be grouped by. Give each run a group."
+                f"{name} is not a free parameter, so it has no {purpose}. Free it, or ask for "
+                "another."
             )
-    return temperature_groups([spectrum.temperature or 0.0 for spectrum in spectra])
+    return [name for name in layout.instances(names) if name in free]
 
 
-def _correlations(
-    spectra: Sequence[Spectrum], covariance: Any
-) -> tuple[list[Array], list[tuple[int, Array]]]:
-    """The errors and the correlations' Cholesky factors, from one matrix or one a spectrum."""
-    sizes = [spectrum.t.size for spectrum in spectra]
-    if covariance is None:
-        return [spectrum.error for spectrum in spectra], []
-    each = (
-        isinstance(covariance, list | tuple)
-        and len(covariance) == len(sizes)
-        and np.ndim(covariance[0]) == 2
+def asked_of(setup: Setup) -> Asked:
+    """What the settings ask for beyond the minimum. A wrong name is refused before any work."""
+    settings = setup.task.settings
+    for pair in settings.contour:
+        if [each for name in pair for each in _free_instances(setup, "contour", [name])] != [*pair]:
+            raise InputError(
+                f"the contour of {' and '.join(pair)} needs one run's parameters, as in nu_run1."
+            )
+    return Asked(
+        derived=setup.layout.derived(),
+        minos=_free_instances(setup, "minos", settings.minos),
+        upper_limits=_free_instances(setup, "upper_limit", settings.upper_limit),
+        profiles=_free_instances(setup, "profile", settings.profile),
+        contours=settings.contour,
     )
-    errors, factors, first = [], [], 0
-    for given, size in zip(
-        *((covariance, sizes) if each else ([covariance], [sum(sizes)])), strict=True
-    ):
-        matrix = np.asarray(given, dtype=np.float64)
-        if matrix.shape != (size, size):
-            raise InputError(
-                f"the covariance has the shape {matrix.shape}. "
-                f"It must be {size} × {size}, a row a point."
-            )
-        with np.errstate(all="ignore"):
-            errors.append(np.sqrt(np.diag(matrix)))
-            matrix = matrix / np.outer(errors[-1], errors[-1])
-        try:
-            if not np.allclose(matrix, matrix.T, atol=1e-6):
-                raise np.linalg.LinAlgError
-            factors.append((first, np.linalg.cholesky(matrix)))
-        except np.linalg.LinAlgError:
-            raise InputError(
-                "the covariance must be finite, symmetric and positive definite. Check it."
-            ) from None
-        first += size
-    return np.split(np.concatenate(errors), np.cumsum(sizes)[:-1]), factors
 
 
-def final_accuracy(functions: Sequence[Function], asked: str | None) -> str | None:
-    """Where a fit ends: at what the user set, or else at high. None without a simulation."""
-    own = [
-        str(leaf.options["accuracy"])
-        for f in functions
-        for leaf in f._leaves
-        if "accuracy" in leaf.options
-    ]
-    return asked or next((name for name in own if name != "default"), "high") if own else None
-
-
-class GlobalFit:
-    """A model set against spectra. The fit is made to (F − B)/(F + B), with alpha in the model."""
-
-    def __init__(
-        self,
-        spectra: Sequence[Spectrum],
-        model: Function | str,
-        settings: FitSettings,
-        groups: Sequence[Hashable] | None = None,
-        covariance: Any = None,
-    ) -> None:
-        if not spectra or not all(isinstance(spectrum, Spectrum) for spectrum in spectra):
-            raise InputError(
-                "a fit needs one or more spectra. Make them with read_spectrum or reduce."
-            )
-        self.spectra, self.model, self.settings = (
-            spectra,
-            as_asymmetry(model),
-            settings._in_our_alpha(),
-        )
-        for spectrum in spectra:
-            if spectrum.field is None:
-                raise InputError(
-                    f"{spectrum.label}: it does not give its field. Set field, in G (--field)."
-                )
-        self.layout = Layout(
-            self.model, self.settings, _group_numbers(spectra, groups, bool(settings.per_group))
-        )
-        self.derived = self.layout.derived()
-        self.raw = [s if s.final or s.alpha is None else s.with_alpha(None) for s in spectra]
-        errors, self._factors = _correlations(spectra, covariance)
-        self._errors = [
-            e / s.error * raw.error for e, s, raw in zip(errors, spectra, self.raw, strict=True)
-        ]
-        self.accuracy = final_accuracy([self.model], settings.accuracy)
-        self.levels = Levels.of(self._problem, self.accuracy)
-        self._asked = {
-            key: self._free(key, getattr(settings, key))
-            for key in ("profile", "upper_limit", "minos")
-        }
-        for pair in settings.contour:
-            if self._free("contour", pair[:1]) + self._free("contour", pair[1:]) != list(pair):
-                raise InputError(
-                    f"the contour of {' and '.join(pair)} needs one run's parameters, as in "
-                    "nu_run1."
-                )
-
-    def _free(self, purpose: str, names: Sequence[str] | bool) -> list[str]:
-        free = self.levels.draft.names
-        if isinstance(names, bool):
-            return free if names else []
-        for name in names:
-            if not set(self.layout.instances([name])) & set(free):
-                raise InputError(
-                    f"{name} is not a free parameter, so it has no {purpose}. "
-                    "Free it, or ask for another."
-                )
-        return [name for name in self.layout.instances(names) if name in free]
-
-    def _balance(self, k: int, values: Values) -> tuple[float, float]:
-        spectrum, own = self.spectra[k], self.layout.own[k]
-        if spectrum.final:
-            return 1.0, 1.0
-        alpha = values[own["alpha"]] if "alpha" in own else spectrum.alpha or 1.0
-        return alpha, values[own["beta"]] if "beta" in own else spectrum.beta
-
-    def _term(self, model: Function, k: int) -> Term:
-        raw, own = self.raw[k], self.layout.own[k]
-        field = raw.field or 0.0
-        times, average = bin_average(raw.t, raw.width, field)
-        curve = model._on(times, remember=2 * len(own) + 2)
-
-        def predict(values: Values) -> Array:
-            asymmetry = average(curve(field, {name: values[own[name]] for name in own}))
-            return distort(asymmetry, *self._balance(k, values))
-
-        return Term(tuple(own.values()), predict, raw.asymmetry, self._errors[k])
-
-    def _problem(self, accuracy: str, seed: int | None = None) -> Problem:
-        model = self.model.with_options(
-            accuracy=accuracy, **({} if seed is None else {"seed": seed})
-        )
-        terms = [self._term(model, k) for k in range(len(self.spectra))]
-        for name in self.layout.instances(self.settings.constrain):
-            terms.append(
-                gaussian_constraint(
-                    name, *self.layout.setting(self.settings.constrain, name) or (0, 1)
-                )
-            )
-        return Problem(self.layout.variables, terms, self._factors)
-
-    def starts(self) -> list[Array]:
+def solve_setup(setup: Setup, also: Sequence[Values] = (), *, searching: bool = True) -> Solution:
+    """Fit from the starts that a search finds, and `also` from these."""
+    sketch = setup.levels.sketch
+    starts = [inside(sketch, sketch.vector(values)) for values in also]
+    if searching:
         tell("searching for start values")
-        return search(self.levels.draft, self.layout, self.raw)
+        starts = [*(law_starts(setup) if setup.layout.law else search(setup)), *starts]
+    return solve(setup.levels, starts, setup.task.settings.backend)
 
-    def _curve(self, solution: Solution, k: int) -> Curve:
-        spectrum = self.spectra[k]
-        facts = {
-            "title": spectrum.title,
-            "field": spectrum.field,
-            "temperature": spectrum.temperature,
-            "variables": self.layout.own[k],
+
+def _curves(setup: Setup, solution: Solution) -> list[Curve]:
+    """As asymmetry at the fitted alpha."""
+    pairs, values = list(zip(setup.task.spectra, setup.layout.own, strict=True)), solution.values
+    facts: list[Settings] = [
+        {
+            "t": s.t,
+            "label": s.label,
+            "run": s.name,
+            "title": s.title,
+            "field": s.field,
+            "temperature": s.temperature,
+            "variables": own,
         }
-        curve = curve_of(solution, k, spectrum.t, label=spectrum.label, **facts)
-        balance = self._balance(k, solution.problem.values(solution.x))
-        (data, _), (fit, slope) = (
-            correct(np.array(column), *balance) for column in (curve.data, curve.fit)
-        )
+        for s, own in pairs
+    ]
+    for key in ("label", "run"):  # so that no two rows look alike
+        uses = Counter(own[key] for own in facts)
+        for k, own in enumerate(facts, 1):
+            own[key] = f"{own[key]} #{k}".lstrip() if uses[own[key]] > 1 else own[key]
+    curves = curves_of(solution, facts)
+    for k, (curve, pair) in enumerate(zip(curves, pairs, strict=True)):
+        data, _ = correct(np.array(curve.data), *balance(*pair, values))
+        fitted, slope = correct(np.array(curve.fit), *balance(*pair, values))
         columns = {
             "data": data,
-            "fit": fit,
+            "fit": fitted,
             "error": slope * curve.error,
             "band": slope * curve.band,
         }
-        return curve._with(**{name: column.tolist() for name, column in columns.items()})
+        curves[k] = changed(curve, **{name: column.tolist() for name, column in columns.items()})
+    return curves
 
-    def _doubts(self, solution: Solution) -> list[str]:
-        notes = [note for spectrum in self.spectra for note in spectrum.warnings]
-        if "alpha" not in self.layout.table and any(
-            spectrum.alpha is None for spectrum in self.spectra
-        ):
-            notes.append(
-                "alpha is held at 1, since none was given. "
-                "Use a calibration run, or fix or free alpha."
-            )
-        if "alpha" in self.layout.table:
-            notes += [
-                f"{s.path or s.label}: it is already reduced, so alpha is not applied again."
-                for s in self.spectra
-                if s.final and s.format.startswith("text")
-            ]
-        if len({s.asymmetry.tobytes() for s in self.spectra}) < len(self.spectra):
-            notes.append("the same data are given twice, which makes the errors too small.")
-        if len(
-            set(temperature_groups([s.temperature or 0 for s in self.spectra if s.temperature]))
-        ) > 1 and not (self.settings.per_group or self.settings.per_run):
-            notes.append(
-                "the runs' temperatures differ, yet they share every parameter. "
-                "See per_group, or scan."
-            )
-        values = solution.problem.values(solution.x)
-        for leaf in self.model._leaves:
-            fields: dict[tuple[tuple[str, float], ...], list[float]] = {}
-            for spectrum, own in zip(self.spectra, self.layout.own, strict=True):
-                key = tuple(leaf.own_values({name: values[own[name]] for name in own}).items())
-                fields.setdefault(key, []).append(spectrum.field or 0.0)
-            longest = max((spectrum.t for spectrum in self.spectra), key=lambda t: t[-1])
-            for key, used in fields.items() if leaf.definition.check else ():
-                notes += leaf.definition.check(longest, used, dict(key))  # type: ignore[misc]
-        if (
-            self.model._seeded
-            and self.accuracy
-            and (solution.roughness > 5 or self.levels.fast is self.levels.exact)
-        ):
-            change = self._problem(self.accuracy, 1001).residuals(
-                solution.x
-            ) - solution.problem.residuals(solution.x)
-            if (cost := float(change @ change) / 2) > 1:
-                notes.append(
-                    f"the simulation's own error adds about {cost:.1f} to χ². Raise the accuracy."
-                )
-        return notes
 
-    def solve(self, also: Sequence[Values] = (), searching: bool = True) -> Solution:
-        """Fit from the starts that a search finds, and `also` from these."""
-        starts = [inside(self.levels.draft, values) for values in also]
-        return solve(
-            self.levels, (self.starts() if searching else []) + starts, self.settings.backend
-        )
+def result_of(setup: Setup, solution: Solution, asked: Asked | None = None) -> FitResult:
+    spectra, model = setup.task.spectra, setup.task.model
+    return summarise(
+        solution,
+        _curves(setup, solution),
+        asked or asked_of(setup),
+        [each for check in SPECTRA_CHECKS for each in check(setup, solution)],
+        model=model.text,
+        citations=model.citations,
+        simulated=any(spectrum.simulated for spectrum in spectra),
+        inputs=inputs_of([*(path for s in spectra for path in s.inputs), *model.files]),
+        settings={"model": model.text, **stored(setup.task.settings)},
+    )
 
-    def run(self) -> FitResult:
-        return self.result(self.solve())
 
-    def result(self, solution: Solution, upper_limits: Sequence[str] = ()) -> FitResult:
-        return summarise(
-            solution,
-            derived=self.derived,
-            minos=self._asked["minos"],
-            upper_limits=dict.fromkeys([*self._asked["upper_limit"], *upper_limits]),
-            profiles=self._asked["profile"],
-            contours=self.settings.contour,
-            warnings=self._doubts(solution),
-            model=self.model.name,
-            curves=[self._curve(solution, k) for k in range(len(self.spectra))],
-            citations=list(self.model.citations),
-            simulated=any(spectrum.simulated for spectrum in self.spectra),
-            inputs=inputs_of(
-                [*(path for s in self.spectra for path in s.inputs), *self.model._files]
-            ),
-            settings={
-                "model": self.model.name,
-                **self.settings._stored(),
-            },
-        )
+def run_fit(task: Task) -> FitResult:
+    setup = prepare(task)
+    asked = asked_of(setup)
+    return result_of(setup, solve_setup(setup), asked)
 
 
 def as_list(spectra: Spectrum | Sequence[Spectrum]) -> list[Spectrum]:
-    return list(spectra) if isinstance(spectra, list | tuple) else [spectra]  # type: ignore[list-item]
+    return list(spectra) if isinstance(spectra, list | tuple) else [cast(Spectrum, spectra)]
 
 
 def warn_anew(warnings: Sequence[str], spectra: Sequence[Spectrum]) -> None:
@@ -307,8 +132,8 @@ def fit(
     model: Function | str,
     *,
     groups: Sequence[Hashable] | None = None,
-    covariance: ArrayLike | Sequence[ArrayLike] | None = None,
-    **settings: Any,
+    covariance: Covariance = None,
+    **settings: object,
 ) -> FitResult:
     """Fit one model to all spectra. One function alone means `amplitude * NAME + background`.
 
@@ -317,6 +142,8 @@ def fit(
     settings: `fix`, `start`, `tie`, `per_run` and the other keys of docs/jobs.md.
     """
     spectra = as_list(spectra)
-    result = GlobalFit(spectra, model, FitSettings._of(settings), groups, covariance).run()
+    result = run_fit(
+        Task(spectra, fit_model(model), validated(FitSettings, settings), groups, covariance)
+    )
     warn_anew(result.warnings, spectra)
     return result

@@ -1,48 +1,104 @@
 """Which variables a global fit has: each model parameter once, once a group, or once a run."""
 
-import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
+from ..constants import BOLTZMANN
 from ..errors import InputError, unknown
-from ..model.definition import Parameter
-from ..model.expression import Expression
-from ..model.function import Function
-from .problem import Variable
-from .settings import FitSettings, base_name, diffusion_factor
+from ..model.definition import Parameter, narrowed_limits, role_by_name
+from ..model.expression import Derived, Expression
+from ..model.tree import Tree
+from .problem import COARSE_STEP, FINE_STEP, Variable
+from .settings import FitSettings, base_name, diffusion_factor, mentioned_names
 
 T = TypeVar("T")
 
-ALPHA = Parameter("alpha", lower=1e-3, upper=1e3, fixed=True, meaning="(αF − B)/(αF + B)")
+ALPHA = Parameter(
+    "alpha", lower=1e-3, upper=1e3, fixed=True, meaning="(αF − B)/(αF + B)", symbol=r"\alpha"
+)
 BETA = Parameter(
     "beta", lower=1e-3, upper=1e3, fixed=True, meaning="ratio of the groups' asymmetries"
 )
-HOP_RATES = ("nu_i", "nu", "nu_mu")
+FIELD_OFFSET = Parameter(
+    "field_offset",
+    unit="G",
+    default=0,
+    fixed=True,
+    meaning="a stray field along the applied one",
+    symbol="B_0",
+)
+FIELD_SCALE = Parameter(
+    "field_scale",
+    lower=0.1,
+    upper=10,
+    fixed=True,
+    meaning="the true field over the header's",
+    symbol="s_B",
+)
+T0_SHIFT = Parameter(
+    "t0_shift",
+    unit="µs",
+    default=0,
+    lower=-1,
+    upper=1,
+    fixed=True,
+    meaning="how much later time zero lies",
+    symbol=r"\delta t_0",
+)
+
+INSTRUMENT = (ALPHA, BETA, FIELD_OFFSET, FIELD_SCALE, T0_SHIFT)
+"""Parameters of every fit. Each is a variable only if the settings mention it."""
+
+_LAW_SIZE = 1e-3  # nothing tells the size of a law's parameter, so its steps are relative
+
+
+def law_ties(settings: FitSettings, model: Tree) -> dict[str, Expression]:
+    """The ties that use the temperature T."""
+    ties = {name: Expression.of(text) for name, text in settings.tie.items()}
+    return {n: tie for n, tie in ties.items() if "T" in tie.names and "T" not in model.parameters}
+
+
+def law_parameters(settings: FitSettings, model: Tree) -> list[str]:
+    """The names that only those ties bring in."""
+    known = {"T", "k_B", *model.parameters, *(p.name for p in INSTRUMENT)}
+    names = (name for tie in law_ties(settings, model).values() for name in tie.names)
+    return [name for name in dict.fromkeys(names) if base_name(name) not in known]
 
 
 class Layout:
     """`own[k]` maps each model parameter to the variable that spectrum k uses for it.
 
-    `alpha` and `beta` are variables only if the settings mention them.
+    `groups` numbers each spectrum's group, and `temperatures` are for ties that use T.
     """
 
-    def __init__(self, model: Function, settings: FitSettings, groups: Sequence[int]) -> None:
+    def __init__(
+        self,
+        model: Tree,
+        settings: FitSettings,
+        groups: Sequence[int],
+        temperatures: Sequence[float] = (),
+    ) -> None:
         self.model, self.settings, self.groups = model, settings, groups
-        self.table = {p.name: p for p in model.parameters}
-        mentioned = settings._mentioned()
+        self._temperatures = temperatures or [1.0] * len(groups)
+        mentioned = mentioned_names(settings)
         for extra in (ALPHA, BETA):
-            if extra.name in self.table:
+            if extra.name in model.parameters:
                 raise InputError(
                     f"'{extra.name}' is the detectors' balance. Use another name in the model."
                 )
-            if extra.name in map(base_name, mentioned):
-                self.table[extra.name] = extra
-        self.own: list[dict[str, str]] = []
+        wanted = set(map(base_name, mentioned)) - set(model.parameters)
+        self.instrument = [p.name for p in INSTRUMENT if p.name in wanted]
+        self.law = law_parameters(settings, model)
+        self.table = model.parameters | {p.name: p for p in INSTRUMENT if p.name in wanted}
+        self.table |= {name: Parameter(name) for name in self.law}
         self._scope = dict.fromkeys(settings.per_run, "run") | dict.fromkeys(
             settings.per_group, "group"
         )
         self._check(self._scope, self.table)
+        self._scope = {
+            n: "group" for n in law_ties(settings, model) if n in self.table
+        } | self._scope
         self._inherit_scopes()
         self.own = [
             {name: self._instance(name, k) for name in self.table} for k in range(len(groups))
@@ -56,11 +112,14 @@ class Layout:
         for name in names:
             if name not in known:
                 raise InputError(
-                    f"{self.model.name}: {unknown('parameter', name, [*known, 'alpha'])}"
+                    f"{self.model.text}: {unknown('parameter', name, [*known, 'alpha'])}"
                 )
 
     def _widest(self, names: Iterable[str]) -> str:
-        scopes = {self._scope.get(name) for name in names}
+        scopes = {
+            self._scope.get(name, "group" if name == "T" and name not in self.table else "")
+            for name in names
+        }
         return "run" if "run" in scopes else "group" if "group" in scopes else ""
 
     def _inherit_scopes(self) -> None:
@@ -87,13 +146,14 @@ class Layout:
 
     def _expression(self, text: str, k: int) -> Expression:
         expression = Expression.of(text)
-        self._check(expression.names, [*self.table, *self.base])
-        return expression.bound(self.own[k])
+        constants = {"k_B": BOLTZMANN, "T": self._temperatures[k]}
+        self._check(expression.names, [*self.table, *self.base, *constants])
+        return expression.bound({**constants, **self.own[k]})
 
     def _variable(self, instance: str, name: str, k: int) -> Variable:
         settings, parameter = self.settings, self.table[name]
         low, high = self.setting(settings.bounds, instance) or (None, None)
-        lower, upper = parameter._within(low, high)
+        lower, upper = narrowed_limits(parameter, low, high)
         if not lower < upper and not (
             parameter.fixed and lower == upper and (low, high) == (None, None)
         ):
@@ -111,7 +171,7 @@ class Layout:
         key = instance if any(instance in table for table in says) else name
         constraint = self.setting(settings.constrain, instance)
         held = parameter.fixed and not any(
-            self.instances(table).count(instance)
+            instance in table or name in table
             for table in (*says[2:], settings.bounds, settings.per_run, settings.per_group)
         )
         default = min(max(parameter.default, lower), upper)
@@ -119,9 +179,9 @@ class Layout:
             key, settings.start.get(key, constraint[0] if constraint else default)
         )
         replace(parameter, name=instance, default=default, lower=lower, upper=upper).checked(start)
-        in_leaf = any(
-            name in leaf.names and leaf.definition.name != "constant" for leaf in self.model._leaves
-        )
+        shaped = [leaf for leaf in self.model.leaves if leaf.definition.name != "constant"]
+        if name not in (FIELD_OFFSET.name, FIELD_SCALE.name, T0_SHIFT.name):
+            shaped = [leaf for leaf in shaped if name in leaf.names]
         return Variable(
             instance,
             start,
@@ -130,43 +190,52 @@ class Layout:
             fixed=key in settings.fix or lower == upper or (held and key not in settings.tie),
             tie=self._expression(settings.tie[key], k) if key in settings.tie else None,
             unit=parameter.unit,
-            typical=abs(parameter.default) or 0.1,
-            cheap=not in_leaf,
+            typical=_LAW_SIZE
+            if name in self.law
+            else abs(parameter.default) or (1.0 if parameter is FIELD_OFFSET else 0.1),
+            cheap=not shaped and name not in self.law,
+            role=self.model.roles.get(name, "other"),
+            symbol=parameter.symbol,
+            step=COARSE_STEP if any(leaf.definition.single for leaf in shaped) else FINE_STEP,
         )
 
     def hop_rate(self) -> str | None:
         """The model's hop rate: a fitted one, if there is one."""
         varied = {self.base[v.name] for v in self.variables if not v.fixed}
-        rates = [
-            name
-            for rate in HOP_RATES
-            for name in self.table
-            if re.fullmatch(rf"{rate}(_\d+)?", name)
-        ]
+        rates = sorted(self.model.with_role("hop_rate"), key=lambda name: self.table[name].fixed)
         return next((name for name in rates if name in varied), rates[0] if rates else None)
 
-    def derived(self) -> dict[str, tuple[Expression, str]]:
+    def derived(self) -> dict[str, Derived]:
         """Quantities to report, each with its unit: the models' own, D, and the user's."""
-        wanted: list[tuple[str, Expression, str]] = []
-        deriving = [leaf for leaf in self.model._leaves if leaf.definition.derived]
+        wanted: list[tuple[str, Derived]] = []
+        deriving = [leaf for leaf in self.model.leaves if leaf.definition.derived]
         for number, leaf in enumerate(deriving, 1):
             renamed = dict(
                 zip((p.name for p in leaf.definition.parameters), leaf.names, strict=True)
             )
             for name, text in leaf.definition.derived.items():
                 suffix = f"_{number}" if len(deriving) > 1 or name in self.table else ""
-                unit = "1/µs" if name.startswith("delta") else ""
-                wanted.append((name + suffix, Expression.of(text).bound(renamed), unit))
+                role = role_by_name(name, "")
+                unit = "1/µs" if role == "width" else ""
+                wanted.append(
+                    (name + suffix, Derived(Expression.of(text).bound(renamed), unit, role))
+                )
         if self.settings.jumps:
             if not (rate := self.hop_rate()):
                 raise InputError(
-                    f"{self.model.name} has no hop rate, so it gives no D. Remove the jumps."
+                    f"{self.model.text} has no hop rate, so it gives no D. Remove the jumps."
                 )
             wanted.append(
-                ("D", Expression.of(f"{diffusion_factor(self.settings.jumps)!r} * {rate}"), "cm²/s")
+                (
+                    "D",
+                    Derived(
+                        Expression.of(f"{diffusion_factor(self.settings.jumps)!r} * {rate}"),
+                        "cm²/s",
+                    ),
+                )
             )
         if "alpha" in self.table:
-            wanted.append(("mantid_alpha", Expression.of("1 / alpha"), ""))
+            wanted.append(("mantid_alpha", Derived(Expression.of("1 / alpha"))))
         for name, text in self.settings.derive.items():
             if name in self.table or not name.isidentifier():
                 raise InputError(
@@ -174,9 +243,14 @@ class Layout:
                     "Use a new name of letters and digits."
                 )
             self._expression(text, 0)
-            wanted.append((name, Expression.of(text), ""))
+            wanted.append((name, Derived(Expression.of(text))))
         return {
-            name + self._suffix(self._widest(expression.names), k): (expression.bound(own), unit)
-            for name, expression, unit in wanted
+            name + self._suffix(self._widest(each.expression.names), k): replace(
+                each,
+                expression=each.expression.bound(
+                    {"k_B": BOLTZMANN, "T": self._temperatures[k], **own}
+                ),
+            )
+            for name, each in wanted
             for k, own in enumerate(self.own)
         }

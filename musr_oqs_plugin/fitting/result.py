@@ -1,10 +1,17 @@
 """What a fit found, as a value that saves to JSON and loads back whole."""
 
-from typing import Any, Literal
+import re
+from collections.abc import Iterable
+from typing import Literal, TypeAlias, TypeVar, get_args
 
 from pydantic import Field
 
-from ..schema import Record
+from ..display import VIEWS
+from ..findings import Finding, finding, gravest_first, once_each, typed
+from ..model.definition import role_by_name
+from ..schema import Record, Settings, changed
+
+Quality: TypeAlias = Literal["good", "doubtful", "bad"]
 
 
 class Estimate(Record):
@@ -22,6 +29,8 @@ class Estimate(Record):
     undetermined: bool = False
     minos: tuple[float, float] | None = None
     upper_limit: float | None = None
+    role: str = ""
+    symbol: str = ""
 
 
 class Matrix(Record):
@@ -36,6 +45,8 @@ class Curve(Record):
     """One run's data and fit. `band` is the fit's standard error, and `residual` is in errors.
 
     variables: which of the result's parameters this run uses for each of the model's.
+    run: its number, as findings name it.
+    misfit: the times between which the model misses the data, if it does.
     """
 
     label: str
@@ -52,6 +63,8 @@ class Curve(Record):
     fit: list[float]
     band: list[float]
     residual: list[float]
+    run: str = ""
+    misfit: tuple[float, float] | None = None
 
 
 class Profile(Record):
@@ -67,6 +80,14 @@ class Contour(Record):
     points: list[tuple[float, float]]
 
 
+class Variation(Record):
+    """How far each free parameter moves under one other choice of analysis."""
+
+    choice: str
+    change: str
+    shifts: dict[str, float]
+
+
 class Input(Record):
     path: str
     sha256: str
@@ -74,35 +95,31 @@ class Input(Record):
 
 class Result(Record):
     """What every result carries. `settings` is the job that repeats it, and `calibration` is
-    the alpha of its calibration run."""
+    the alpha of its calibration run. `warnings` holds the `findings` as text. A stored result
+    may have only the text, and no `quality`."""
 
     format: Literal[1] = 1
     version: str
     valid: bool
     simulated: bool = False
+    quality: Quality | None = None
     warnings: list[str] = Field(default_factory=list)
+    findings: list[Finding] = Field(default_factory=list)
     citations: list[str] = Field(default_factory=list)
     inputs: list[Input] = Field(default_factory=list)
-    settings: dict[str, Any] = Field(default_factory=dict)
+    settings: Settings = Field(default_factory=dict)
     calibration: Estimate | None = None
-
-    @property
-    def _doubts(self) -> list[str]:
-        """All that the user must be warned of."""
-        return self.warnings
+    systematics: list[Variation] = Field(default_factory=list)
 
     def _repr_html_(self) -> str:
-        from ..report.page import fragment  # Jupyter's hook is the one way back to the reports
-
-        return fragment(self)
+        return VIEWS["html"](self)
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__}: {'valid' if self.valid else 'not valid'}>"
+        quality = f", quality {self.quality}" if self.quality else ""
+        return f"<{type(self).__name__}: {'valid' if self.valid else 'not valid'}{quality}>"
 
     def __str__(self) -> str:
-        from ..report.terminal import as_text
-
-        return as_text(self)
+        return VIEWS["text"](self)
 
 
 class FitResult(Result):
@@ -123,13 +140,55 @@ class FitResult(Result):
 
     def __getitem__(self, name: str) -> Estimate:
         """A parameter or a derived quantity."""
-        return self._estimates[name]
-
-    @property
-    def _estimates(self) -> dict[str, Estimate]:
-        """The parameters, then the derived quantities."""
-        return self.parameters | {n: e for n, e in self.derived.items() if n not in self.parameters}
+        return self.parameters[name] if name in self.parameters else self.derived[name]
 
     @property
     def values(self) -> dict[str, float]:
         return {name: estimate.value for name, estimate in self.parameters.items()}
+
+
+AnyResult = TypeVar("AnyResult", bound=Result)
+
+
+def estimates_of(fit: FitResult) -> dict[str, Estimate]:
+    """The parameters, then the derived quantities."""
+    return fit.parameters | {n: e for n, e in fit.derived.items() if n not in fit.parameters}
+
+
+def role_of(name: str, estimate: Estimate) -> str:
+    return estimate.role or role_by_name(name, estimate.unit)
+
+
+def problem_findings(result: Result) -> list[Finding]:
+    """A scan keeps the text of these under `problems`, apart from its `warnings`."""
+    findings = []
+    for text in getattr(result, "problems", ()):
+        file, _, message = text.partition(": ")
+        is_file = message and re.search(r"\.\w+$", file)
+        findings.append(
+            finding("run_left_out", message, file=file)
+            if is_file
+            else finding("run_left_out", text)
+        )
+    return findings
+
+
+def with_findings(result: AnyResult, findings: Iterable[Finding]) -> AnyResult:
+    """With these findings in place of its own."""
+    merged = once_each(findings)
+    every = gravest_first([*problem_findings(result), *merged])
+    return changed(result, findings=every, warnings=[*map(str, merged)])
+
+
+def findings_in(result: Result) -> list[Finding]:
+    """In the order of `warnings`, also for a stored result that has only those."""
+    return typed(result.warnings, result.findings)
+
+
+def worst_quality(results: Iterable[Result]) -> Quality | None:
+    grades = [result.quality for result in results if result.quality]
+    return max(grades, key=get_args(Quality).index, default=None)
+
+
+def all_findings(result: Result) -> list[Finding]:
+    return [*problem_findings(result), *findings_in(result)]

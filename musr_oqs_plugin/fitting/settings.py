@@ -3,20 +3,20 @@
 import math
 import re
 from collections.abc import Collection
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self, TypeVar
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from ..data.settings import Positive, musrfit_alpha
 from ..model.expression import Expression
-from ..schema import Record
+from ..schema import Record, Settings, changed, given_values, validated
 
 
-def _names(value: Any) -> Any:
+def _names(value: object) -> object:
     return value.replace(",", " ").split() if isinstance(value, str) else value
 
 
-def _open_ended(value: Any) -> Any:
+def _open_ended(value: object) -> object:
     return None if value in ("", "none") or value in (math.inf, -math.inf) else value
 
 
@@ -92,52 +92,62 @@ class FitSettings(Record):
             musrfit_alpha(values.get("alpha"), values.get("mantid_alpha"))
         return self
 
-    def _in_our_alpha(self) -> Self:
-        """With any `mantid_alpha` turned into its reciprocal, `alpha`."""
-        changes: dict[str, Any] = {}
-        for key in ("fix", "start", "constrain"):
-            values = dict(getattr(self, key))
-            for name in [name for name in values if name.partition("_alpha")[0] == "mantid"]:
-                given = values.pop(name)
-                alpha = musrfit_alpha(None, given[0] if key == "constrain" else given) or 1.0
-                values[name.removeprefix("mantid_")] = (
-                    (alpha, given[1] * alpha**2) if key == "constrain" else alpha
-                )
-                changes[key] = values
-        return self._with(**changes)
-
-    def _mentioned(self) -> list[str]:
-        names = [name for key in BY_NAME for name in getattr(self, key)]
-        names += [name for pair in self.contour for name in pair]
-        return names if isinstance(self.minos, bool) else [*names, *self.minos]
-
-    def _for_names(self, known: Collection[str]) -> Self:
-        """Without what is said of parameters other than the `known` ones."""
-
-        def applies(*names: str) -> bool:
-            return all(base_name(name) in known for name in names)
-
-        changes: dict[str, Any] = {}
-        for key in (*BY_NAME, "minos"):
-            given = getattr(self, key)
-            if isinstance(given, dict):
-                changes[key] = {name: value for name, value in given.items() if applies(name)}
-            elif isinstance(given, tuple):
-                changes[key] = tuple(filter(applies, given))
-        changes["tie"] = {
-            n: text for n, text in changes["tie"].items() if applies(*Expression.of(text).names)
-        }
-        changes["derive"] = {
-            n: text for n, text in self.derive.items() if applies(*Expression.of(text).names)
-        }
-        return self._with(**changes, contour=[pair for pair in self.contour if applies(*pair)])
-
-    def _fit_only(self) -> "FitSettings":
-        return FitSettings._of(
-            {k: v for k, v in self._given().items() if k in FitSettings.model_fields}
-        )
-
 
 def diffusion_factor(jumps: tuple[Jump, ...]) -> float:
     """D/ν, in cm²/s for ν in 1/µs: Σ Z s²/N."""
     return 1e-10 * sum(jump.vacancy * jump.length**2 / jump.sites for jump in jumps)
+
+
+def in_our_alpha(settings: FitSettings) -> FitSettings:
+    """With any `mantid_alpha` turned into its reciprocal, `alpha`."""
+    changes: Settings = {}
+    for key in ("fix", "start", "constrain"):
+        values = dict(getattr(settings, key))
+        for name in [name for name in values if name.partition("_alpha")[0] == "mantid"]:
+            given = values.pop(name)
+            alpha = musrfit_alpha(None, given[0] if key == "constrain" else given) or 1.0
+            values[name.removeprefix("mantid_")] = (
+                (alpha, given[1] * alpha**2) if key == "constrain" else alpha
+            )
+            changes[key] = values
+    return changed(settings, **changes)
+
+
+def mentioned_names(settings: FitSettings) -> list[str]:
+    names = [name for key in BY_NAME for name in getattr(settings, key)]
+    names += [name for pair in settings.contour for name in pair]
+    return names if isinstance(settings.minos, bool) else [*names, *settings.minos]
+
+
+AnySettings = TypeVar("AnySettings", bound=FitSettings)
+
+
+def for_names(settings: AnySettings, known: Collection[str]) -> AnySettings:
+    """Without what is said of parameters other than the `known` ones."""
+
+    def applies(*names: str) -> bool:
+        return all(base_name(name) in known or name in ("T", "k_B") for name in names)
+
+    changes: Settings = {}
+    for key in (*BY_NAME, "minos"):
+        given = getattr(settings, key)
+        if isinstance(given, dict):
+            changes[key] = {name: value for name, value in given.items() if applies(name)}
+        elif isinstance(given, tuple):
+            changes[key] = tuple(filter(applies, given))
+    changes["tie"] = {
+        n: text for n, text in changes["tie"].items() if applies(*Expression.of(text).names)
+    }
+    changes["derive"] = {
+        n: text for n, text in settings.derive.items() if applies(*Expression.of(text).names)
+    }
+    return changed(
+        settings, **changes, contour=[pair for pair in settings.contour if applies(*pair)]
+    )
+
+
+def fit_settings(settings: FitSettings) -> FitSettings:
+    return validated(
+        FitSettings,
+        {k: v for k, v in given_values(settings).items() if k in FitSettings.model_fields},
+    )

@@ -1,95 +1,172 @@
-"""From start values to a minimum and its errors, at rising accuracy."""
+"""From a problem and start values to a solution: a minimum with its errors."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..constants import Array
 from ..errors import InputError
-from ..model.definition import ACCURACIES
 from ..progress import tell
-from .covariance import Uncertainty, explore, far_points, loose, uncertainty
-from .minimise import BACKENDS, descend, settle_on_bounds
+from .backends import BACKENDS
+from .covariance import (
+    Probe,
+    Uncertainty,
+    beyond_errors,
+    loose_variables,
+    probe_profile,
+    uncertainty,
+    widened,
+)
+from .descent import descend, settle_on_bounds
+from .levels import Levels, corrected
 from .problem import Problem
+from .refinement import DETERMINISTIC, SIMULATED, Refined, distance, refine
 
-
-@dataclass(frozen=True)
-class Levels:
-    """One problem at three accuracies. Without a simulation they are one object."""
-
-    draft: Problem
-    fast: Problem
-    exact: Problem
-
-    @classmethod
-    def of(cls, build: Callable[[str], Problem], accuracy: str | None) -> "Levels":
-        names = [min(name, accuracy or "draft", key=ACCURACIES.index) for name in ("draft", "fast")]
-        names.append(accuracy or "draft")
-        built = {name: build(name) for name in dict.fromkeys(names)}
-        return cls(*(built[name] for name in names))
+_RESTARTS = 2  # times that a lower point, met while finding the errors, starts the fit again
+_LOWER, _LOWER_SIMULATED = 0.01, 0.3  # the gain in χ² that counts as a lower point
+_WORTH_JUDGING = 6.0  # the rise in a sketch's χ² up to which the simulation may find it under 4
+_SKETCH_DOUBT = 1.5  # by how much a sketch may overstate such a rise
+_CONVERGED_EDM = 0.01  # a tenth of an error
+_ANCHOR_REACH = 0.1  # the relative move after which the final accuracy is computed again
 
 
 @dataclass(frozen=True)
 class Solution:
-    """`problem` agrees with the most accurate level at `x`. `roughness` is the χ² distance
-    between that level and the one that the minimiser worked at."""
+    """Both problems agree with the most accurate level at `x`. `problem` is quick to compute, and
+    `judge` stays right farther away.
+
+    landmarks: other minima and points of profiles, where χ² is not much higher.
+    roughness: the χ² distance between the most accurate level and the one that gave the slopes.
+    """
 
     problem: Problem
+    judge: Problem
     x: Array
     converged: bool
     errors: Uncertainty
+    landmarks: Sequence[Array]
     roughness: float
 
+    @property
+    def values(self) -> dict[str, float]:
+        return self.problem.values(self.x)
 
-def best_first(problem: Problem, starts: Sequence[Array], tolerance: float = 0.05) -> list[Array]:
+    @property
+    def chi2(self) -> float:
+        return self.problem.chi2(self.x)
+
+    @property
+    def ndf(self) -> int:
+        return self.problem.size - self.x.size
+
+    @property
+    def valid(self) -> bool:
+        return self.converged and not self.errors.singular.any()
+
+
+@dataclass(frozen=True)
+class _Minimum:
+    problem: Problem
+    judge: Problem
+    x: Array
+    converged: bool
+
+
+def _check_size(problem: Problem) -> None:
+    if problem.size <= len(problem.free):
+        raise InputError(
+            f"{problem.size} points cannot determine {len(problem.free)} parameters. "
+            "Widen the fit range, lower the packing, or fix some."
+        )
+
+
+def best_first(problem: Problem, starts: Sequence[Array]) -> list[Array]:
     """The minimum near each start, the lowest first."""
-    return sorted((descend(problem, x, tolerance, 30) for x in starts), key=problem.chi2)
+    tell("descending from the start values")
+    minima = (descend(problem, x, tolerance=0.05, max_steps=40) for x in starts)
+    return sorted(minima, key=problem.chi2)
 
 
-def _polish(levels: Levels, x: Array, backend: str) -> tuple[Problem, Array, bool]:
-    costly = levels.draft is not levels.fast
-    if costly:  # a flat valley takes many steps, so the draft takes them
-        x = descend(levels.draft.anchored(levels.fast, x), x, 0.003)
-        tell("refining the minimum")
-        x = descend(levels.fast, x, 0.05, 6)
+def _refined(levels: Levels, x: Array) -> _Minimum:
+    """The minimum of the most accurate level, near `x`."""
+    sketch, judge = levels.sketch, levels.fast
+    sketch.plain_residuals(x)  # if the model refuses even this point, say why
+    if sketch is levels.exact:
+        x = descend(sketch, x, tolerance=1e-6, max_steps=150)
+        return _Minimum(sketch, sketch, settle_on_bounds(sketch, x), False)
+    tell("refining the minimum")
+    goal = SIMULATED if levels.simulated else DETERMINISTIC
+    found = refine(sketch, judge, Refined(x, None, False), goal)
+    for _ in range(2 if judge is not levels.exact else 0):
         tell("computing the curves at the final accuracy")
-    problem = levels.fast.anchored(levels.exact, x)
-    x, converged = descend(problem, x, *((1e-4, 12) if costly else (1e-5, 100))), True
-    if x.size:
-        tell(f"minimising with {backend}")
-        x, converged = BACKENDS[backend](problem, settle_on_bounds(problem, x))
-        x = settle_on_bounds(problem, x)
-    return levels.fast.anchored(levels.exact, x), x, converged
+        anchor, judge = found.x, corrected(levels.fast, levels.exact, found.x)
+        found = refine(sketch, judge, found, goal)
+        if distance(sketch, anchor, found.x) < _ANCHOR_REACH:
+            break
+    return _Minimum(corrected(sketch, judge, found.x, found.slopes), judge, found.x, found.settled)
+
+
+def _finished(minimum: _Minimum, backend: str) -> _Minimum:
+    """The back end has the last word, unless the simulation finds its point worse."""
+    problem, judge = minimum.problem, minimum.judge
+    if not minimum.x.size:
+        return replace(minimum, converged=True)
+    tell(f"minimising with {backend}")
+    x, converged = BACKENDS[backend](problem, minimum.x)
+    x = x if x is minimum.x else settle_on_bounds(problem, x)
+    if judge.chi2(x) > judge.chi2(minimum.x) + _CONVERGED_EDM:
+        return minimum
+    agreeing = problem if x is minimum.x else corrected(problem, judge, x)
+    return _Minimum(agreeing, judge, x, converged or minimum.converged)
+
+
+def _look_around(minimum: _Minimum, errors: Uncertainty, rivals: Sequence[Array]) -> list[Probe]:
+    """The rival minima, and points along the profiles that may not be parabolas."""
+    problem, floor = minimum.problem, minimum.problem.chi2(minimum.x)
+    probes = [(point, problem.chi2(point) - floor) for point in rivals]
+    for k in loose_variables(problem, errors):
+        probes += probe_profile(problem, errors, k)
+    return probes
+
+
+def _judged(minimum: _Minimum, errors: Uncertainty, probes: list[Probe]) -> list[Probe]:
+    """A sketch is trusted to find such points, not to judge them."""
+    judge, floor = minimum.judge, minimum.problem.chi2(minimum.x)
+    if minimum.problem is judge:
+        return probes
+    variance = np.diag(errors.parabolic)
+    return [
+        (point, judge.chi2(point) - floor)
+        for point, rise in probes
+        if rise < -_LOWER_SIMULATED
+        or (
+            rise < _WORTH_JUDGING
+            and beyond_errors(errors, (point, rise - _SKETCH_DOUBT), variance) > 1
+        )
+    ]
 
 
 def solve(levels: Levels, starts: Sequence[Array], backend: str = "iminuit") -> Solution:
-    if levels.draft.size <= len(levels.draft.free):
-        raise InputError(
-            f"{levels.draft.size} points cannot determine {len(levels.draft.free)} parameters. "
-            "Widen the fit range, lower the packing, or fix some."
-        )
-    tell("descending from the start values")
-    best, *rivals = best_first(levels.draft, starts)
-    levels.draft.plain_residuals(best)  # if the model refuses even this point, say why
-    for attempt in range(3):
-        problem, x, converged = _polish(levels, best, backend)
+    _check_size(levels.sketch)
+    best, *rivals = best_first(levels.sketch, starts)
+    for _ in range(1 + _RESTARTS):
+        minimum = _finished(_refined(levels, best), backend)
         tell("finding the errors")
-        errors = uncertainty(problem, x)
-        rough, floor = levels.draft.anchored(problem, x), problem.chi2(x)
-        points = [(point, rough.chi2(point) - floor) for point in rivals]
-        points += [pair for k in loose(problem, errors) for pair in explore(rough, errors, k)]
-        if rough is not problem:  # a draft is trusted to find such points, not to judge them
-            sigma = np.sqrt(np.diag(errors.parabolic))
-            points = [
-                (p, problem.chi2(p) - floor)
-                for p, rise in points
-                if rise < 6 and (abs(p - x) > sigma).any()
-            ]
-        lowest, rise = min(points, key=lambda pair: pair[1], default=(x, 0.0))
-        if rise > -0.3 or attempt == 2:
+        errors = uncertainty(minimum.problem, minimum.x)
+        seen = _look_around(minimum, errors, rivals if best.size else [])
+        probes = _judged(minimum, errors, seen)
+        best, rise = min(probes, key=lambda probe: probe[1], default=(best, 0.0))
+        if rise > -(_LOWER_SIMULATED if levels.simulated else _LOWER):
             break
-        best, rivals = lowest, [x, *rivals]
-    errors = replace(errors, far=far_points(errors, points))
-    roughness = float(np.square(problem.residuals(x) - levels.fast.residuals(x)).sum())
-    return Solution(problem, x, converged or errors.edm < 0.01, errors, roughness)
+        rivals = [minimum.x, *rivals]
+    gap = minimum.judge.residuals(minimum.x) - levels.fast.residuals(minimum.x)
+    return Solution(
+        minimum.problem,
+        minimum.judge,
+        minimum.x,
+        converged=minimum.converged or errors.edm < _CONVERGED_EDM,
+        errors=widened(errors, probes),
+        landmarks=[point for point, rise in seen if rise < 2 * _WORTH_JUDGING],
+        roughness=float(gap @ gap),
+    )

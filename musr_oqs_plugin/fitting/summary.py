@@ -1,20 +1,34 @@
-"""From a solution to a result: estimates, curves, and what the user must be told about them."""
+"""From a solution and findings to a result."""
 
-import itertools
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from scipy.special import chdtrc
 
 from ..errors import LimitError
 from ..files import checksum
-from ..model.expression import Expression
+from ..findings import Finding, finding
+from ..model.expression import Derived
 from ..plugins import version
+from ..schema import Settings, changed, validated
 from . import intervals
-from .result import Contour, Curve, Estimate, FitResult, Input, Matrix, Profile
+from .checks import CHECKS, Review
+from .estimates import parameter_estimates, propagated, spread_of
+from .quality import assess
+from .result import Curve, Estimate, FitResult, Input, Matrix, with_findings
 from .solve import Solution
+
+
+@dataclass(frozen=True)
+class Asked:
+    """What to work out beyond the minimum, by the names of variables."""
+
+    derived: Mapping[str, Derived] = field(default_factory=dict)
+    minos: Sequence[str] = ()
+    upper_limits: Sequence[str] = ()
+    profiles: Sequence[str] = ()
+    contours: Sequence[tuple[str, str]] = ()
 
 
 def inputs_of(paths: Iterable[str | Path]) -> list[Input]:
@@ -22,160 +36,109 @@ def inputs_of(paths: Iterable[str | Path]) -> list[Input]:
     return [Input(path=str(path), sha256=checksum(path)) for path in files if path.is_file()]
 
 
-def curve_of(solution: Solution, k: int, t: Any, **facts: Any) -> Curve:
-    problem, errors = solution.problem, solution.errors
-    term, rows = problem.terms[k], problem.rows[k]
-    slopes = errors.jacobian[rows] * term.error[:, None]
-    variance = np.einsum("ij,ij->i", slopes @ errors.parabolic, slopes)
-    return Curve(
-        chi2=float(np.square(problem.residuals(solution.x)[rows]).sum()),
-        t=t.tolist(),
-        data=term.y.tolist(),
-        error=term.error.tolist(),
-        fit=(term.predict(problem.values(solution.x)) + term.offset).tolist(),
-        band=np.sqrt(np.maximum(variance, 0.0)).tolist(),
-        residual=problem.plain_residuals(solution.x)[rows].tolist(),
-        **facts,
+def curves_of(solution: Solution, facts: Sequence[Settings]) -> list[Curve]:
+    """One for each of the first terms. `facts` holds each one's `t`, `label` and the like."""
+    problem, errors, values = solution.problem, solution.errors, solution.values
+    plain, curves = problem.plain_residuals(solution.x), []
+    white = problem.whiten(plain)
+    for own, term, block in zip(facts, problem.terms, errors.plain.blocks, strict=False):
+        covariance = errors.parabolic[block.columns[:, None], block.columns]
+        variance = np.einsum("ji,ji->i", covariance @ block.slopes, block.slopes)
+        columns = {
+            "t": own["t"],
+            "data": term.y,
+            "error": term.error,
+            "fit": term.predict(values),
+            "band": term.error * np.sqrt(np.maximum(variance, 0.0)),
+            "residual": plain[block.rows],
+        }
+        lists = {name: column.tolist() for name, column in columns.items()}
+        curves.append(Curve(chi2=float(np.square(white[block.rows]).sum()), **own | lists))
+    return curves
+
+
+def _not_found(name: str, what: str) -> Finding:
+    return finding(
+        "interval_open",
+        f"{name} has no {what} result: χ² never rises enough along it.",
+        parameters=[name],
     )
 
 
-def _propagated(solution: Solution, expression: Expression, **facts: Any) -> Estimate:
-    values = solution.problem.values
-    error = solution.errors.error_of(lambda x: expression(values(x)))
-    return Estimate(value=expression(values(solution.x)), error=error, **facts)
+def _with_intervals(
+    solution: Solution, asked: Asked, parameters: dict[str, Estimate]
+) -> tuple[dict[str, Estimate], list[Finding]]:
+    parameters, findings = dict(parameters), []
+    for name in dict.fromkeys(asked.upper_limits):
+        limit = intervals.upper_limit(solution, name)
+        parameters[name] = changed(parameters[name], upper_limit=limit)
+        findings += [_not_found(name, "upper limit")] if limit is None else []
+    for name in asked.minos if solution.valid else ():
+        errors = intervals.minos(solution, name)
+        parameters[name] = changed(parameters[name], minos=errors)
+        findings += [_not_found(name, "minos")] if errors is None else []
+    return parameters, findings
 
 
-def _parameters(solution: Solution, correlation: Any, notes: list[str]) -> dict[str, Estimate]:
-    problem, errors, x = solution.problem, solution.errors, solution.x
-    sigma, free = np.sqrt(np.diag(errors.matrix)), problem.free
-    room = np.minimum(x - problem.lower, problem.upper - x)
-    span = np.minimum(
-        problem.upper - problem.lower, np.abs(x) + np.array([v.typical for v in free])
-    )
-    vague = (
-        errors.singular
-        | ((sigma > room / 2) & ~errors.at_bound & (sigma > 0.1 * span))
-        | (sigma > span)
-    )
-    if errors.singular.any():
-        names = ", ".join(np.array(problem.names)[errors.singular])
-        notes.append(
-            f"the data cannot determine {names}: some change in them leaves the fit as it is. "
-            "Fix one."
-        )
-    for a, b in itertools.combinations(np.flatnonzero(~errors.singular), 2):
-        spread = max(sigma[k] / max(abs(x[k]), 0.3 * free[k].typical) for k in (a, b))
-        alike = free[a].unit == free[b].unit and free[a].name[:2] == free[b].name[:2]
-        tight = abs(correlation[a, b])
-        # Two parts of one total, such as two widths, lie on a curved valley, where errors mislead.
-        if (spread > 0.25 and tight > (0.8 if alike else 0.99)) or (
-            alike and spread > 0.08 and tight > 0.98
-        ):
-            vague[[a, b]] |= alike
-            notes.append(
-                f"the data cannot separate {free[a].name} from {free[b].name} (correlation "
-                f"{correlation[a, b]:+.3f}). Quote only a combination, or fix one of them."
+def _derived(solution: Solution, asked: Asked) -> tuple[dict[str, Estimate], list[Finding]]:
+    quantities, findings = {}, []
+    for name, each in asked.derived.items():
+        try:
+            quantities[name] = propagated(
+                solution, each.expression, unit=each.unit, role=each.role, state="derived"
             )
-    for k, variable in enumerate(free):
-        if errors.at_bound[k]:
-            notes.append(f"{variable.name} is at its bound, {x[k]:g}, so its error is one-sided.")
-    if unclear := [free[k].name for k in np.flatnonzero(vague & ~errors.singular)]:
-        notes.append(
-            f"the data cannot determine {', '.join(unclear)}, whatever the errors suggest. "
-            "Fix one, or add runs."
-        )
-    if widened := [
-        v.name for k, v in enumerate(free) if sigma[k] ** 2 > 1.5 * errors.parabolic[k, k]
-    ]:
-        notes.append(
-            f"χ² is far from a parabola in {', '.join(widened)}: distant values fit almost as "
-            "well, and the errors are widened to cover them. Look at a profile."
-        )
-    found = {
-        v.name: Estimate(
-            value=x[k],
-            error=sigma[k],
-            unit=v.unit,
-            at_bound=bool(errors.at_bound[k]),
-            undetermined=bool(vague[k]),
-        )
-        for k, v in enumerate(free)
-    }
-    return {
-        v.name: found.get(v.name)
-        or (
-            _propagated(solution, v.tie, unit=v.unit, state="tied")
-            if v.tie
-            else Estimate(value=v.start, error=0.0, unit=v.unit, state="fixed")
-        )
-        for v in problem.variables
-    }
+        except LimitError:
+            message = (
+                f"{name} is not reported: it has no finite value or error at the fitted values."
+            )
+            findings.append(finding("not_reported", message, parameters=[name]))
+    return quantities, findings
 
 
 def summarise(
     solution: Solution,
-    *,
-    derived: Mapping[str, tuple[Expression, str]] | None = None,
-    minos: Iterable[str] = (),
-    upper_limits: Iterable[str] = (),
-    profiles: Iterable[str] = (),
-    contours: Iterable[tuple[str, str]] = (),
-    warnings: Iterable[str] = (),
-    **facts: Any,
+    curves: Sequence[Curve],
+    asked: Asked,
+    findings: Iterable[Finding] = (),
+    **facts: object,
 ) -> FitResult:
-    problem, matrix = solution.problem, solution.errors.matrix
-    sigma = np.sqrt(np.diag(matrix))
-    correlation = np.clip(matrix / np.outer(sigma, sigma), -1.0, 1.0)
-    np.fill_diagonal(correlation, 1.0)
-    chi2, ndf = problem.chi2(solution.x), problem.size - len(problem.free)
-    valid = solution.converged and not solution.errors.singular.any()
-    notes = [*warnings]
-    if not valid:
-        cause = (
-            "its parameters are not independent" if solution.converged else "it did not converge"
+    """`findings` are those made so far, and `facts` the result's other fields, such as `model`."""
+    spread, assessment, curves = (
+        spread_of(solution),
+        assess(solution, range(len(curves))),
+        list(curves),
+    )
+    for k, (first, last) in assessment.misfits.items():
+        curves[k] = changed(curves[k], misfit=(curves[k].t[first], curves[k].t[last]))
+    review = Review(solution, spread, assessment, curves)
+    findings = [*findings, *(each for check in CHECKS for each in check(review))]
+    parameters, open_ends = _with_intervals(solution, asked, parameter_estimates(solution, spread))
+    derived, unreported = _derived(solution, asked)
+    contours = [intervals.contour(solution, *pair) for pair in asked.contours if solution.valid]
+    open_ends += [
+        finding(
+            "interval_open",
+            f"the contour of {' and '.join(edge.names)} is open in places.",
+            parameters=edge.names,
         )
-        notes.append(f"the fit is not valid: {cause}. Give start values, or fix a parameter.")
-    if chdtrc(ndf, chi2) < 1e-3:
-        notes.append(
-            f"χ²/ndf = {chi2 / ndf:.3g} is too high for chance: the model does not describe the "
-            "data, and the errors, which are never rescaled, do not allow for that."
-        )
-    parameters = _parameters(solution, correlation, notes)
-    extras: list[tuple[str, str, Any]] = [
-        (name, "upper_limit", intervals.upper_limit(solution, name)) for name in upper_limits
+        for edge, closed in contours
+        if not closed
     ]
-    if valid and (names := list(minos)):
-        extras += [(name, "minos", pair) for name, pair in intervals.minos(solution, names).items()]
-    for name, key, value in extras:
-        parameters[name] = parameters[name]._with(**{key: value})
-        if value is None:
-            notes.append(
-                f"{name} has no {key.replace('_', ' ')} result: χ² never rises enough along it."
-            )
-    quantities = {}
-    for name, (expression, unit) in (derived or {}).items():
-        try:
-            quantities[name] = _propagated(solution, expression, unit=unit, state="derived")
-        except LimitError:
-            notes.append(
-                f"{name} is not reported: it has no finite value or error at the fitted values."
-            )
-    scans = {name: intervals.profile(solution, name) for name in profiles}
-    return FitResult(
-        version=version(),
-        valid=valid,
-        chi2=chi2,
-        ndf=ndf,
-        parameters=parameters,
-        derived=quantities,
-        covariance=Matrix(names=problem.names, values=matrix.tolist()),
-        correlation=Matrix(names=problem.names, values=correlation.tolist()),
-        profiles=[Profile(name=name, values=x, delta_chi2=y) for name, (x, y) in scans.items()],
-        contours=[
-            Contour(names=pair, points=intervals.contour(solution, *pair))
-            for pair in contours
-            if valid
-        ],
-        warnings=list(dict.fromkeys(notes)),
-        **facts,
+    names = solution.problem.names
+    content = {
+        "version": version(),
+        "valid": solution.valid,
+        "quality": assessment.quality,
+        "chi2": solution.chi2,
+        "ndf": solution.ndf,
+        "parameters": parameters,
+        "derived": derived,
+        "covariance": Matrix(names=names, values=solution.errors.matrix.tolist()),
+        "correlation": Matrix(names=names, values=spread.correlation.tolist()),
+        "profiles": [intervals.profile(solution, name) for name in asked.profiles],
+        "contours": [edge for edge, _ in contours],
+        "curves": curves,
+    }
+    return with_findings(
+        validated(FitResult, content | facts), [*findings, *open_ends, *unreported]
     )

@@ -8,7 +8,7 @@ from typing import Any
 from ..constants import Array
 from ..errors import InputError, warn
 from ..model.definition import FIELD, Parameter
-from ..model.function import Function
+from ..model.function import Function, tree_of
 from ..model.registry import all_functions
 
 _AMPLITUDE = Parameter("A", default=25.0)
@@ -16,7 +16,7 @@ _FIELD = replace(FIELD, name="B_L", fixed=True)
 
 
 def _register(host: Any, name: str, function: Function) -> None:
-    if {"A", "B_L"} & set(function._table):
+    if {"A", "B_L"} & set(tree_of(function).parameters):
         raise InputError("A and B_L are the amplitude and the field there. Rename its parameter.")
 
     def component(x: Array, A: float, B_L: float, **values: float) -> Array:
@@ -34,7 +34,7 @@ def _register(host: Any, name: str, function: Function) -> None:
         param_defaults={p.name: p.default for p in table},
         category="Open quantum system",
         fixed_params=[p.name for p in table if p.fixed],
-        cost="expensive" if function._seeded else "moderate",
+        cost="expensive" if tree_of(function).seeded else "moderate",
         references=function.citations,
     )
     # Its pickers take units and lower limits from a table by name. Its own entries stay.

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ..constants import Array
 from ..errors import InputError
 from ..model.definition import FIELD, signature
-from ..model.function import Function
+from ..model.function import Function, tree_of
 from ..model.registry import as_function
 
 
@@ -23,7 +23,7 @@ class PlainFunction:
     def __init__(
         self, function: Function, field: float, free: Sequence[str], held: dict[str, float]
     ) -> None:
-        function._complete(dict.fromkeys(free, 0.0) | held)
+        tree_of(function).completed(dict.fromkeys(free, 0.0) | held)
         if both := set(free) & set(held):
             raise InputError(f"{min(both)} is both free and given a value. Keep one.")
         varied = [

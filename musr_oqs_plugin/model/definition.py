@@ -3,22 +3,26 @@
 import inspect
 import keyword
 import math
+import operator
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, TypeAlias
+from typing import SupportsIndex, TypeAlias
 
 from ..constants import Array
-from ..errors import InputError, LimitError
+from ..errors import InputError, LimitError, unknown
+from ..findings import Finding
 
 LARGEST = 1e12
 """No time, field or parameter is larger, so that no formula overflows."""
 
 RESERVED = ("t", "field")
 ACCURACIES = ("draft", "fast", "default", "high", "reference")
+ROLES = ("width", "hop_rate", "memory", "relaxation", "amplitude", "background", "other")
 
 Values: TypeAlias = Mapping[str, float]
 Guess: TypeAlias = Callable[[Array, Array, Array], list[dict[str, float]]]
-Check: TypeAlias = Callable[[Array, list[float], Values], list[str]]
+Check: TypeAlias = Callable[[Array, list[float], Values], Sequence[str | Finding]]
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,8 @@ class Parameter:
     """One row of a function's parameter table.
 
     `fixed` parameters are held at their default in a fit until the user frees them.
+    role: one of ROLES. Start values, the memory test, the Arrhenius law and plots go by it.
+    symbol: LaTeX without the dollars, for figures and tables.
     """
 
     name: str
@@ -36,6 +42,8 @@ class Parameter:
     upper: float = math.inf
     meaning: str = ""
     fixed: bool = False
+    role: str = ""
+    symbol: str = ""
 
     def __post_init__(self) -> None:
         if not self.name.isidentifier() or keyword.iskeyword(self.name):
@@ -44,30 +52,50 @@ class Parameter:
                 "Use letters, digits and _, and no Python keyword."
             )
         self.checked(self.default)
+        object.__setattr__(self, "role", self.role.replace(" ", "_").replace("-", "_"))
+        if self.role and self.role not in ROLES:
+            raise InputError(f"{self.name}: {unknown('role', self.role, ROLES)}")
 
     @property
     def limits(self) -> tuple[float, float]:
         return (self.lower, self.upper)
 
-    def _within(self, low: float | None, high: float | None) -> tuple[float, float]:
-        """Its limits, narrowed by a user's bounds."""
-        return (
-            self.lower if low is None else max(low, self.lower),
-            self.upper if high is None else min(high, self.upper),
-        )
-
-    def checked(self, value: Any) -> float:
+    def checked(self, value: float | str) -> float:
         """`value` as a float, or an error that states the limit which it breaks."""
         try:
             number = float(value)
         except (TypeError, ValueError, OverflowError):
-            raise InputError(f"{self.name} must be one number, not {value!r}.") from None
+            remedy = " The decimal mark is a point." * (isinstance(value, str) and "," in value)
+            raise InputError(f"{self.name} must be one number, not {value!r}.{remedy}") from None
         lower, upper = max(self.lower, -LARGEST), min(self.upper, LARGEST)
         if lower <= number <= upper:
             return number
         rule = f"at least {lower:g}" if number < lower else f"at most {upper:g}"
         rule = f"{rule} {self.unit}".strip() if math.isfinite(number) else "finite"
         raise LimitError(f"{self.name} = {number:g} is outside its limits: it must be {rule}.")
+
+
+def narrowed_limits(
+    parameter: Parameter, low: float | None, high: float | None
+) -> tuple[float, float]:
+    """Its limits, narrowed by a user's bounds."""
+    return (
+        parameter.lower if low is None else max(low, parameter.lower),
+        parameter.upper if high is None else min(high, parameter.upper),
+    )
+
+
+def role_by_name(name: str, unit: str) -> str:
+    """The one fallback, for functions and stored results that declare no role."""
+    if re.fullmatch(r"nu(_i|_mu)?(_\d+)?(_(run|group)\d+)?", name):
+        return "hop_rate"
+    if name.startswith("lambda") and unit != "1/µs":
+        return "memory"
+    if name.startswith(("delta", "sigma")) or (name, unit) == ("a", "1/µs"):
+        return "width"
+    if name.startswith(("amplitude", "background")):
+        return name[:9] if name[0] == "a" else "background"
+    return "relaxation" if unit.startswith("1/µs") else "other"
 
 
 FIELD = Parameter("field", unit="G", default=0.0, meaning="applied field, + along the initial spin")
@@ -89,11 +117,11 @@ class Option:
     default: str | int
     choices: tuple[str, ...] = ()
 
-    def checked(self, value: Any) -> str | int:
+    def checked(self, value: object) -> str | int:
         if isinstance(value, str) and value in self.choices:
             return value
-        if not self.choices and hasattr(value, "__index__") and value >= 0:
-            return int(value)
+        if not self.choices and isinstance(value, SupportsIndex) and operator.index(value) >= 0:
+            return operator.index(value)
         allowed = "one of " + ", ".join(self.choices) if self.choices else "a whole number from 0"
         raise InputError(f"the option {self.name} must be {allowed}, not {value!r}.")
 
@@ -117,4 +145,6 @@ class Definition:
     derived: Mapping[str, str]
     guess: Guess | None
     check: Check | None
+    sketch: Callable[..., Array] | None = None
+    single: Callable[..., Array] | None = None
     file: str = ""

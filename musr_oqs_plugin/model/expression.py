@@ -6,7 +6,7 @@ import math
 import operator
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import cast
 
 from ..errors import InputError, LimitError, unknown
 from .definition import Values
@@ -45,7 +45,7 @@ def parse(text: str) -> ast.expr:
 def number(node: ast.expr) -> float | None:
     """The value of a literal number, or None for anything else."""
     if isinstance(node, ast.Constant) and type(node.value) in (int, float):
-        literal: Any = node.value
+        literal = cast(float, node.value)
         return float(literal) if literal < 1e300 else math.inf
     return None
 
@@ -111,3 +111,12 @@ class Expression:
         if not math.isfinite(result):
             raise LimitError(f"'{self.text}' has no finite value at {own}. Bound its parameters.")
         return result
+
+
+@dataclass(frozen=True)
+class Derived:
+    """A quantity to report beside the parameters."""
+
+    expression: Expression
+    unit: str = ""
+    role: str = ""

@@ -2,19 +2,33 @@
 
 import ast
 import difflib
+import re
 from dataclasses import replace
+from pathlib import Path
 
 from ..errors import InputError, unknown
+from ..files import PathLike
 from ..plugins import Plugins
-from .definition import Parameter
+from .definition import Definition, Parameter
 from .expression import number, parse
-from .function import Function, Leaf, Node, Operation
+from .foreign_names import refuse_foreign
+from .function import Function, tree_of
+from .table import Grid, read_table, table_function
+from .tree import Leaf, Node, Operation
 
 _FUNCTIONS = Plugins("musr_oqs_plugin.functions", "function", Function)
 _SYMBOLS: dict[type, str] = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*"}
 
-AMPLITUDE = Parameter("amplitude", default=0.2, meaning="asymmetry of the signal")
-BACKGROUND = Parameter("background", default=0.0, meaning="asymmetry that does not relax")
+AMPLITUDE = Parameter(
+    "amplitude", default=0.2, meaning="asymmetry of the signal", role="amplitude", symbol="A"
+)
+BACKGROUND = Parameter(
+    "background",
+    default=0.0,
+    meaning="asymmetry that does not relax",
+    role="background",
+    symbol=r"A_\mathrm{bg}",
+)
 
 
 def list_functions() -> list[str]:
@@ -37,7 +51,7 @@ def get_function(text: str) -> Function:
         return Function(_registered(text))
     tree = parse(text)
     function = Function(_node(tree))
-    if not function._leaves:
+    if not tree_of(function).leaves:
         names = [p.name for p in function.parameters if p not in (AMPLITUDE, BACKGROUND)]
         raise InputError(unknown("function", max(names, key=len, default=text), list_functions()))
     return function
@@ -50,14 +64,14 @@ def as_function(function: Function | str) -> Function:
 def as_asymmetry(model: Function | str) -> Function:
     """The model of a fit: one function alone means `amplitude * NAME + background`."""
     function = as_function(model)
-    if not isinstance(function._tree, Leaf):
+    if not isinstance(tree_of(function).root, Leaf):
         return function
     return AMPLITUDE * function + BACKGROUND
 
 
 def _registered(name: str) -> Node:
     """The entry's tree, under the name that finds it again."""
-    tree = _FUNCTIONS.get(name)._tree
+    tree = tree_of(_FUNCTIONS.get(name)).root
     if isinstance(tree, Leaf):
         return replace(tree, definition=replace(tree.definition, name=name))
     return tree
@@ -67,6 +81,7 @@ def _named(name: str) -> Node:
     known = list_functions()
     if name in known:
         return _registered(name)
+    refuse_foreign(name)
     # A misspelt function must not turn into a free number.
     misspelt = difflib.get_close_matches(name.lower(), known, cutoff=0.8)
     if misspelt or (len(name) > 2 and any(other.startswith(name.lower()) for other in known)):
@@ -87,18 +102,36 @@ def _node(node: ast.expr) -> Node:
             inner = _node(operand)
             return -inner if isinstance(inner, float) else Operation("*", -1.0, inner)
         case ast.Call(func=ast.Name(id="table"), args=[ast.Constant(value=str(path))], keywords=[]):
-            from .table import load_table
-
-            return load_table(path)._tree
-        case ast.Call(func=ast.Name(id=name), args=[]):
+            return tree_of(load_table(path)).root
+        case ast.Call(func=ast.Name(id=name), args=arguments):
+            if name not in list_functions():
+                refuse_foreign(name)
             options = {
                 str(k.arg): k.value.value
                 for k in node.keywords
                 if isinstance(k.value, ast.Constant) and isinstance(k.value.value, str | int)
             }
-            if len(options) == len(node.keywords):
-                return Function(_registered(name)).with_options(**options)._tree
+            if len(options) == len(node.keywords) and not arguments:
+                return tree_of(Function(_registered(name)).with_options(**options)).root
     raise InputError(
         f"'{ast.unparse(node)}' cannot be part of a model. Join functions, names and numbers with "
         "+, - and *, as in 'a1 * spin_sde * exponential + a2'."
     )
+
+
+def _original(grid: Grid) -> Definition | None:
+    """The tabulated model, if it is a single one that is installed here."""
+    single = re.fullmatch(r"(\w+)(\([^()]*\))?", grid.function)
+    tree = (
+        tree_of(get_function(single[1])).root if single and single[1] in list_functions() else None
+    )
+    same = isinstance(tree, Leaf) and list(tree.names) == [axis.name for axis in grid.axes[1:]]
+    return tree.definition if same and isinstance(tree, Leaf) else None
+
+
+def load_table(path: PathLike) -> Function:
+    """A table as a function. Its parameters' limits are the grid's edges, and its
+    `numerical_error` is the interpolation error that was measured when it was made."""
+    file = Path(path).absolute()
+    grid, values = read_table(file)
+    return table_function(file, grid, values, _original(grid))

@@ -2,22 +2,23 @@
 
 import json
 import math
-import re
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
 from ..constants import Array
 from ..errors import InputError, LimitError
-from ..files import PathLike, check_readable, check_version
-from ..schema import Record
+from ..files import check_readable, check_version
+from ..findings import Finding
+from ..schema import Record, validated
 from .definition import Definition, Parameter, Values
-from .function import Function, Leaf, fit_function
-from .registry import get_function, list_functions
+from .function import Function, fit_function, tree_of
+from .tree import Leaf
 
 MAX_VALUES = 100_000_000
 SIGNATURE = "musr-oqs table"
@@ -32,6 +33,7 @@ class Axis(Record):
     unit: str = ""
     meaning: str = ""
     default: float = 0.0
+    role: str = ""
 
     @model_validator(mode="after")
     def _rising(self) -> Self:
@@ -39,8 +41,8 @@ class Axis(Record):
             raise ValueError(f"the values of {self.name} must rise, and lie above 0 on a log axis.")
         return self
 
-    def _place(self, value: Any) -> Any:
-        return np.log(value) if self.log else np.asarray(value, dtype=np.float64)
+    def place(self, value: ArrayLike) -> Array:
+        return np.asarray(np.log(value) if self.log else value, dtype=np.float64)
 
 
 class Grid(Record):
@@ -62,18 +64,18 @@ class Grid(Record):
 
     @model_validator(mode="after")
     def _small_enough(self) -> Self:
-        if (size := math.prod(self._shape)) > MAX_VALUES:
+        if (size := math.prod(self.shape)) > MAX_VALUES:
             raise ValueError(
                 f"{size:,} values exceed a table's limit of {MAX_VALUES:,}. Use a coarser grid."
             )
         return self
 
     @property
-    def _shape(self) -> tuple[int, ...]:
+    def shape(self) -> tuple[int, ...]:
         return (*(len(axis.values) for axis in self.axes), self.points)
 
     @property
-    def _times(self) -> Array:
+    def times(self) -> Array:
         return np.linspace(0, self.tmax, self.points)
 
 
@@ -81,8 +83,8 @@ def interpolator(grid: Grid, values: Array) -> Callable[..., Array]:
     """A cubic spline along each axis that has four points, as `formula(t, field=..., ...)`."""
     from scipy.interpolate import BSpline, make_interp_spline
 
-    bases: list[Any] = []
-    for k, nodes in enumerate([*(axis._place(axis.values) for axis in grid.axes), grid._times]):
+    bases: list[BSpline] = []
+    for k, nodes in enumerate([*(axis.place(axis.values) for axis in grid.axes), grid.times]):
         if nodes.size == 1 or (k == 0 and not grid.between_fields):
             bases.append(None)
             continue
@@ -122,7 +124,7 @@ def interpolator(grid: Grid, values: Array) -> Callable[..., Array]:
             if basis is None:
                 block = block[0 if k else nearest]
             else:
-                weights = basis(axis._place(given[axis.name]))
+                weights = basis(axis.place(given[axis.name]))
                 first, last = np.flatnonzero(weights)[[0, -1]]
                 block = np.einsum("i,i...->...", weights[first : last + 1], block[first : last + 1])
         return np.asarray(BSpline.construct_fast(bases[-1].t, block, 3)(t))
@@ -135,10 +137,10 @@ def write_table(grid: Grid, values: Array, path: Path) -> None:
 
     with h5py.File(path, "w") as file:
         file.attrs.update(definition=SIGNATURE, format=grid.format, interpolation_error=grid.error)
-        file["grid"], file["values"], file["t"] = grid.model_dump_json(), values, grid._times
+        file["grid"], file["values"], file["t"] = grid.model_dump_json(), values, grid.times
 
 
-def _read(path: Path) -> tuple[Grid, Array]:
+def read_table(path: Path) -> tuple[Grid, Array]:
     import h5py
 
     check_readable(path)
@@ -156,9 +158,9 @@ def _read(path: Path) -> tuple[Grid, Array]:
                     raise ValueError
             if file["grid"].shape or file["grid"].dtype.itemsize > 1 << 26:
                 raise ValueError
-            grid = Grid._of(json.loads(file["grid"][()]), path)
+            grid = validated(Grid, json.loads(file["grid"][()]), path)
             if (
-                file["values"].shape != grid._shape
+                file["values"].shape != grid.shape
                 or not np.isfinite(values := file["values"][()]).all()
             ):
                 raise ValueError
@@ -171,24 +173,14 @@ def _read(path: Path) -> tuple[Grid, Array]:
     return grid, np.asarray(values, dtype=np.float64)
 
 
-def _original(grid: Grid) -> Definition | None:
-    """The tabulated model, if it is a single one that is installed here."""
-    single = re.fullmatch(r"(\w+)(\([^()]*\))?", grid.function)
-    tree = get_function(single[1])._tree if single and single[1] in list_functions() else None
-    same = isinstance(tree, Leaf) and list(tree.names) == [axis.name for axis in grid.axes[1:]]
-    return tree.definition if same and isinstance(tree, Leaf) else None
-
-
-def load_table(path: PathLike) -> Function:
-    """A table as a function. Its parameters' limits are the grid's edges, and its
-    `numerical_error` is the interpolation error that was measured when it was made."""
-    file = Path(path).absolute()
-    grid, values = _read(file)
+def table_function(file: Path, grid: Grid, values: Array, original: Definition | None) -> Function:
+    """`original` is the tabulated model, whose checks and derived quantities carry over."""
     parameters = [
         Parameter(
             axis.name,
             unit=axis.unit,
             meaning=axis.meaning,
+            role=axis.role,
             default=min(max(axis.default, axis.values[0]), axis.values[-1]),
             lower=axis.values[0],
             upper=axis.values[-1],
@@ -196,10 +188,9 @@ def load_table(path: PathLike) -> Function:
         )
         for axis in grid.axes[1:]
     ]
-    original = _original(grid)
 
-    def check(t: Array, fields: list[float], fitted: Values) -> list[str]:
-        notes = original.check(t, fields, fitted) if original and original.check else []
+    def check(t: Array, fields: list[float], fitted: Values) -> list[str | Finding]:
+        notes = [*original.check(t, fields, fitted)] if original and original.check else []
         if grid.error > 1e-3:
             notes.append(
                 f"{file.name} errs by up to {grid.error:.2g} between its points, which can "
@@ -211,7 +202,7 @@ def load_table(path: PathLike) -> Function:
     declare = fit_function(
         *parameters, citation=grid.citation, tolerance=grid.error, check=check, derived=derived
     )
-    leaf = declare(interpolator(grid, values))._tree
+    leaf = tree_of(declare(interpolator(grid, values))).root
     assert isinstance(leaf, Leaf)
     name, summary = f"table({file.as_posix()!r})", f"A table of {grid.function}."
     return Function(

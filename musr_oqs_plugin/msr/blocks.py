@@ -166,4 +166,4 @@ class BlockFit:
                 )
             return distort(theory(values), *own) if own else theory(values)
 
-        return Term(self.names, predict, y, error, self.points.counts if self._likelihood else 0.0)
+        return Term(self.names, predict, y, error, self.points.counts, self._likelihood)

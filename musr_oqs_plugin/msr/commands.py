@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from ..errors import unknown
+from ..errors import Faults, unknown
 from .parsing import Line, MsrFile
 
 _MINIMISERS = ("MINIMIZE", "MIGRAD", "SIMPLEX")
@@ -35,7 +35,7 @@ def _parameters(msr: MsrFile, line: Line, words: list[str]) -> list[str]:
     return [word if word in names else msr.name_of(line, word) for word in words]
 
 
-def read_commands(msr: MsrFile) -> Commands:
+def read_commands(msr: MsrFile, faults: Faults) -> Commands:
     found, held, fit_range = Commands(), frozenset[str](), None
     for line in msr.blocks["COMMANDS"]:
         first, *words = line.text.partition("#")[0].replace(",", " ").split() or [line.text]
@@ -65,13 +65,12 @@ def read_commands(msr: MsrFile) -> Commands:
                     line.say(f"{name} is not carried out. It would not change the fit.")
                 )
             case name, _ if name in _OTHERS.split():
-                raise line.error(
-                    f"{name} lacks its values, or has wrong ones. See musrfit's manual."
+                faults.messages.append(
+                    line.say(f"{name} lacks its values, or has wrong ones. See musrfit's manual.")
                 )
             case name, _ if name not in _IMPLIED:
-                raise line.error(
-                    unknown("command", name[:40], [*_MINIMISERS, *_OTHERS.split(), *_IMPLIED[:4]])
-                )
-    if not found.stages:
-        raise msr.heads["COMMANDS"].error("no command minimises. Add MINIMIZE.")
+                known = [*_MINIMISERS, *_OTHERS.split(), *_IMPLIED[:4]]
+                faults.messages.append(line.say(unknown("command", name[:40], known)))
+    if not (found.stages or faults.messages):
+        faults.messages.append(msr.heads["COMMANDS"].say("no command minimises. Add MINIMIZE."))
     return found

@@ -3,7 +3,6 @@
 import math
 from dataclasses import replace
 from pathlib import Path
-from typing import TypeAlias
 
 import numpy as np
 
@@ -13,29 +12,19 @@ from ..errors import InputError, warn
 from ..files import PathLike, one_line, write_files
 from ..fitting.result import Estimate, FitResult
 from ..fitting.settings import FitSettings
-from ..model.definition import Parameter
-from ..model.function import Leaf, Node, Operation
+from ..model.definition import Parameter, narrowed_limits
+from ..model.function import tree_of
 from ..model.registry import get_function, list_functions
+from ..model.tree import Leaf, products
 from ..plugins import version
+from ..schema import validated
 from .formulas import IN_A_FIELD
 from .rewriting import parameter_line, statistic_lines
 from .user_functions import LIBRARY, PREFIX, scale
 
-Product: TypeAlias = list[Leaf | Parameter | float]
-
 _NATIVE = {ours: theirs + " {field}" for theirs, ours in IN_A_FIELD.items()}
 _NATIVE |= {"constant": "const", "exponential": "simplExpo", "gaussian": "simpleGss"}
 _NATIVE |= {"stretched_exponential": "generExpo", "cosine": "TFieldCos"}
-
-
-def _products(node: Node) -> list[Product]:
-    """The tree multiplied out, since a THEORY block has no brackets."""
-    if not isinstance(node, Operation):
-        return [[node]]
-    left, right = _products(node.left), _products(node.right)
-    if node.symbol == "*":
-        return [a + b for a in left for b in right]
-    return left + ([[-1.0, *b] for b in right] if node.symbol == "-" else right)
 
 
 class _Blocks:
@@ -73,7 +62,7 @@ class _Blocks:
         if estimate.state != "free":
             return self._add(name, Estimate(value=estimate.value, error=0.0))
         low, high = settings.bounds.get(name, settings.bounds.get(parameter.name, (None, None)))
-        return self._add(name, estimate, *parameter._within(low, high))
+        return self._add(name, estimate, *narrowed_limits(parameter, low, high))
 
     def _word(self, numbers: list[int], factor: str = "") -> str:
         """The argument that gives each run its parameter, times `factor`."""
@@ -133,9 +122,9 @@ def export_files(result: FitResult) -> tuple[dict[str, str | bytes], list[str]]:
     settings = {
         key: value for key, value in result.settings.items() if key in FitSettings.model_fields
     }
-    blocks = _Blocks(result, FitSettings._of(settings))
-    products = _products(get_function(result.model)._tree)
-    theory = "\n+\n".join("\n".join(map(blocks.theory_line, product)) for product in products)
+    blocks = _Blocks(result, validated(FitSettings, settings))
+    summands = products(tree_of(get_function(result.model)).root)
+    theory = "\n+\n".join("\n".join(map(blocks.theory_line, product)) for product in summands)
     files: dict[str, str | bytes] = {}
     runs = []
     for k, curve in enumerate(result.curves):

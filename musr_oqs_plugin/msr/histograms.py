@@ -46,7 +46,7 @@ def _place(run: Run, number: int, line: Line) -> tuple[int, int]:
 
 
 def _time_zero(
-    run: Run, detector: int, lines: Sequence[Line | None], k: int, notes: list[str]
+    run: Run, period: int, detector: int, lines: Sequence[Line | None], k: int, notes: list[str]
 ) -> float:
     for line in filter(None, lines):
         if k < len(given := line.numbers()):
@@ -55,7 +55,13 @@ def _time_zero(
                     f"time zero lies outside the {run.bins} bins of {run.path}. Mend it."
                 )
             return given[k]
-    own, header = float(run.t0[detector]), run.header_t0
+    lag = (
+        0.0 if run.period_t0 is None else float(run.period_t0[period, detector] - run.t0[detector])
+    )
+    own, header = (
+        float(run.t0[detector]) + lag,
+        None if run.header_t0 is None else run.header_t0 + round(lag),
+    )
     if header is None or not 0 < header[detector] < run.bins:
         notes.append(
             f"{run.path}: it gives musrfit no time zero, so bin {round(own)} is taken. "
@@ -88,11 +94,11 @@ def _group(
         lines = block.added_t0[r - 1 : r] if r else [block.keys.get("t0"), block.global_t0]
         for k, number in enumerate(numbers):
             period, detector = _place(run, number, line)
-            t0 = _time_zero(run, detector, lines, sides * k + side, notes)
+            t0 = _time_zero(run, period, detector, lines, sides * k + side, notes)
             zero = t0 if zero is None else zero
             shift = int(t0) - int(zero)
             counts = run.counts[period, detector, max(shift, 0) : max(total.size + shift, 0)]
-            total[max(-shift, 0) :][: counts.size] += counts
+            total[max(-shift, 0) :][: counts.size] += counts.astype(np.float64)
     return total, zero or 0.0
 
 

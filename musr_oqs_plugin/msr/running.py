@@ -1,26 +1,30 @@
 """Fit a musrfit input file with our own minimiser."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 
 from ..data.reading import load
-from ..errors import naming, warn
+from ..errors import Faults, naming, warn
 from ..files import PathLike, check_not_input
-from ..fitting.fit import final_accuracy
-from ..fitting.problem import Problem, Variable
+from ..findings import Finding, finding
+from ..fitting.descent import inside
+from ..fitting.levels import Levels, final_accuracy
+from ..fitting.model_checks import leaf_findings, untested_memory
+from ..fitting.problem import COARSE_STEP, FINE_STEP, Problem, Variable
 from ..fitting.result import FitResult
-from ..fitting.solve import Levels, solve
-from ..fitting.starts import inside
-from ..fitting.summary import curve_of, inputs_of, summarise
-from ..model.definition import Values
+from ..fitting.solve import solve
+from ..fitting.summary import Asked, curves_of, inputs_of, summarise
+from ..model.definition import Values, role_by_name
+from ..model.function import tree_of
 from ..report.saving import check_folder, write_result
 from .blocks import BlockFit, Places
-from .commands import read_commands
+from .commands import Commands, read_commands
+from .finding import find
 from .parsing import MsrFile, parse
 from .rewriting import updated
-from .theory import summands
+from .theory import Factor, summands
 from .user_functions import scale
 
 _FEW = 10  # counts in a bin, below which a χ² fit is biased
@@ -33,17 +37,25 @@ def _variables(msr: MsrFile, blocks: Sequence[BlockFit]) -> list[Variable]:
     costly = {
         name for f, given in factors if not f.constant for each in given for name in each.names
     }
+    coarse = {
+        name
+        for f, given in factors
+        if f.function and any(leaf.definition.single for leaf in tree_of(f.function).leaves)
+        for each in given
+        for name in each.names
+    }
     variables = []
     for p in msr.parameters:
-        lower, upper, unit = p.lower, p.upper, ""
+        lower, upper, unit, role = p.lower, p.upper, "", "other"
         for factor, given in factors:
-            for ours, argument in zip(factor.feeds, given[1:], strict=False):
-                if argument.text == "x" and argument.names == [p.name]:
+            for ours, argument in zip(factor.feeds, given, strict=False):
+                if ours and argument.text == "x" and argument.names == [p.name]:
                     lower, upper = (
                         max(lower, ours.lower * scale(ours)),
                         min(upper, ours.upper * scale(ours)),
                     )
                     unit = ours.unit.replace("rad", "°")
+                    role = ours.role or role_by_name(ours.name, ours.unit)
                     with naming(p.line.place):
                         ours.checked(p.value / scale(ours))
         if p.step and p.name not in used:
@@ -52,7 +64,16 @@ def _variables(msr: MsrFile, blocks: Sequence[BlockFit]) -> list[Variable]:
         typical = max(abs(p.value), abs(p.step), 0.0 if p.value else 0.1)
         variables.append(
             Variable(
-                p.name, p.value, lower, upper, fixed, None, unit, typical, p.name not in costly
+                p.name,
+                p.value,
+                lower,
+                upper,
+                fixed=fixed,
+                unit=unit,
+                typical=typical,
+                cheap=p.name not in costly,
+                role=role,
+                step=COARSE_STEP if p.name in coarse else FINE_STEP,
             )
         )
     return variables
@@ -64,7 +85,7 @@ def _problem(
     return Problem(variables, [b.term(p, accuracy) for b, p in zip(blocks, places, strict=True)])
 
 
-def _checks(blocks: Sequence[BlockFit], values: Values) -> list[str]:
+def _checks(blocks: Sequence[BlockFit], values: Values) -> list[Finding]:
     """What our own functions have to say of the fitted values."""
     notes = []
     for block in blocks:
@@ -72,20 +93,35 @@ def _checks(blocks: Sequence[BlockFit], values: Values) -> list[str]:
             if factor.function and not factor.formula:
                 own = factor.keywords([argument(values) for argument in given])
                 field = own.pop("field")
-                whole = factor.function._complete(own)
-                for leaf in factor.function._leaves:
-                    if leaf.definition.check:
-                        notes += leaf.definition.check(
-                            block.points.t, [field], leaf.own_values(whole)
-                        )
+                whole = tree_of(factor.function).completed(own)
+                for leaf in tree_of(factor.function).leaves:
+                    notes += leaf_findings(leaf, block.points.t, [field], leaf.own_values(whole))
     return notes
 
 
-def _fit(msr: MsrFile) -> tuple[FitResult, list[BlockFit]]:
-    commands, theory, read = read_commands(msr), summands(msr), cache(load)
-    blocks = [BlockFit(msr, block, theory, commands, read) for block in msr.runs]
+def _understood(
+    msr: MsrFile, mapped: Mapping[str, str]
+) -> tuple[Commands, list[list[Factor]], list[BlockFit]]:
+    """The file's parts, or one error that lists all that is missing."""
+    faults, read, blocks, commands = Faults(), cache(load), [], Commands()
+    with faults.noted():
+        commands = read_commands(msr, faults)
+    theory = summands(msr, mapped, faults)
+    for block in msr.runs:
+        with faults.noted():
+            blocks.append(BlockFit(msr, block, theory, commands, read))
+        for line in block.files:
+            with faults.noted():
+                find(line)
+    faults.raise_if_any()
+    return commands, theory, blocks
+
+
+def _fit(msr: MsrFile, mapped: Mapping[str, str]) -> tuple[FitResult, list[BlockFit]]:
+    commands, theory, blocks = _understood(msr, mapped)
     variables = _variables(msr, blocks)
     ours = [factor.function for product in theory for factor in product if factor.function]
+    leaves = [leaf for function in ours for leaf in tree_of(function).leaves]
     values = {variable.name: variable.start for variable in variables}
     for stage in commands.stages:
         places = [block.chosen(stage.fit_range, k, len(blocks)) for k, block in enumerate(blocks)]
@@ -93,65 +129,72 @@ def _fit(msr: MsrFile) -> tuple[FitResult, list[BlockFit]]:
             replace(v, start=values[v.name], fixed=v.fixed or v.name in stage.held)
             for v in variables
         ]
-        levels = Levels.of(partial(_problem, now, blocks, places), final_accuracy(ours, None))
+        levels = Levels.of(
+            partial(_problem, now, blocks, places), leaves, final_accuracy(leaves, None)
+        )
         with naming(msr.heads["THEORY"].place):
-            solution = solve(levels, [inside(levels.draft, values)])
-        values = solution.problem.values(solution.x)
+            solution = solve(levels, [inside(levels.sketch, levels.sketch.vector(values))])
+        values = solution.values
     free = solution.problem.names
     for line, x, y in commands.contours:
         if x == y or not {x, y} <= set(free):
             raise line.error("a contour needs two different free parameters. Choose others.")
+    findings = [finding("musrfit", note) for note in msr.notes]
     for block, chosen in zip(blocks, places, strict=True):
         counts = block.points.y[chosen] * block.points.counts
         if block.points.counts and not commands.likelihood and counts.min() < _FEW:
-            msr.notes.append(
-                block.block.files[0].say(
-                    f"bins with under {_FEW} counts bias a χ² fit. Add MAX_LIKELIHOOD."
-                )
+            message = block.block.files[0].say(f"bins with under {_FEW} counts bias a χ² fit.")
+            findings.append(
+                finding("few_counts", message, "Add MAX_LIKELIHOOD.", runs=[block.header.name])
             )
     if commands.likelihood:
-        msr.notes.append(
-            commands.likelihood.say(
-                "the errors are at a rise of 1 in maxLH. "
-                "musrfit 1.9.1 takes 0.5, so its errors are √2 too small."
-            )
+        message = (
+            "the errors are at a rise of 1 in maxLH. musrfit 1.9.1 takes 0.5, so its errors are "
+            "√2 too small."
         )
+        findings.append(finding("musrfit", commands.likelihood.say(message)))
+    facts = [
+        {
+            "t": b.points.t[chosen],
+            "label": b.label,
+            "run": b.header.name,
+            "quantity": b.quantity,
+            "axis": "time (µs)" if b.points.step else "x",
+            "title": b.header.title,
+            "field": b.header.field,
+            "temperature": b.header.temperature,
+        }
+        for b, chosen in zip(blocks, places, strict=True)
+    ]
+    findings += _checks(blocks, values)
+    findings += untested_memory(solution, "Test it with musr-oqs compare on these runs' files.")
     result = summarise(
         solution,
-        minos=free if commands.minos else (),
-        contours=[(x, y) for _, x, y in commands.contours],
-        warnings=[*msr.notes, *_checks(blocks, values)],
+        curves_of(solution, facts),
+        Asked(
+            minos=free if commands.minos else (), contours=[(x, y) for _, x, y in commands.contours]
+        ),
+        findings,
         model=" + ".join(" * ".join(factor.name for factor in product) for product in theory),
         statistic="likelihood" if commands.likelihood else "chi2",
-        curves=[
-            curve_of(
-                solution,
-                k,
-                b.points.t[places[k]],
-                label=b.label,
-                quantity=b.quantity,
-                axis="time (µs)" if b.points.step else "x",
-                title=b.header.title,
-                field=b.header.field,
-                temperature=b.header.temperature,
-            )
-            for k, b in enumerate(blocks)
-        ],
         citations=list(dict.fromkeys(text for function in ours for text in function.citations)),
         simulated=any(block.simulated for block in blocks),
         inputs=inputs_of([msr.path, *(path for block in blocks for path, _ in block.found)]),
-        settings={"msr": str(msr.path.absolute()), "text": msr.lines},
+        settings={"msr": str(msr.path.absolute()), "text": msr.lines}
+        | ({"user_functions": dict(mapped)} if mapped else {}),
     )
     return result, blocks
 
 
-def fit_and_save(path: Path, out: Path | None) -> tuple[FitResult, list[Path]]:
+def fit_and_save(
+    path: Path, out: Path | None, mapped: Mapping[str, str]
+) -> tuple[FitResult, list[Path]]:
     msr = parse(path)
     if out is None:
-        return _fit(msr)[0], []
+        return _fit(msr, mapped)[0], []
     check_not_input([out / path.name], [path])
     check_folder(out, [path])
-    result, blocks = _fit(msr)
+    result, blocks = _fit(msr, mapped)
     folders = {
         line.number: folder
         for b in blocks
@@ -162,8 +205,13 @@ def fit_and_save(path: Path, out: Path | None) -> tuple[FitResult, list[Path]]:
     return result, write_result(result, out, {name: text}, ())
 
 
-def run_msr(path: PathLike, out: PathLike | None = None) -> FitResult:
-    """Fit a musrfit input file. The folder `out` gets the result and an updated .msr file."""
-    result, _ = fit_and_save(Path(path), None if out is None else Path(out))
+def run_msr(
+    path: PathLike, out: PathLike | None = None, *, user_functions: Mapping[str, str] | None = None
+) -> FitResult:
+    """Fit a musrfit input file. The folder `out` gets the result and an updated .msr file.
+
+    user_functions: for each compiled function's name, a registered one that stands in for it.
+    """
+    result, _ = fit_and_save(Path(path), None if out is None else Path(out), user_functions or {})
     warn(*result.warnings)
     return result

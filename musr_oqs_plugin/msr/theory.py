@@ -6,19 +6,19 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
 from ..constants import Array
-from ..errors import naming, unknown
+from ..errors import Faults, naming, unknown
+from ..fitting.levels import at_level
 from ..model.definition import Parameter, Values
 from ..model.expression import FUNCTIONS, Expression
-from ..model.function import Function
+from ..model.function import Function, tree_of
 from ..model.registry import get_function
 from .formulas import DEPARTURES, FORMULAS, IN_A_FIELD
 from .parsing import Line, MsrFile, RunBlock
-from .user_functions import LIBRARY, MHZ_PER_GAUSS, PREFIX, from_musrfit
+from .user_functions import LIBRARY, MHZ_PER_GAUSS, PREFIX, fewest, from_musrfit, scale
 
 _BY_NAME = {name.lower(): names for names in FORMULAS for name in names.split()}
 _ARITHMETIC: Mapping[str, Callable[..., float]] = {
@@ -35,15 +35,15 @@ _EALF = {"dynGssEALF": ("q", "delta", "nu_i"), "dynGssEALF2": ("q", "delta", "nu
 class Factor:
     """One THEORY line: a `formula`, or one of our functions with the `keywords` of its call.
 
-    feeds: which of our function's parameters each argument after the field is.
+    feeds: which of our function's parameters each argument is, if any.
     """
 
     line: Line
     words: list[str]
-    formula: Callable[..., Any] | None = None
+    formula: Callable[..., Array | float] | None = None
     function: Function | None = None
     keywords: Callable[[Sequence[float]], dict[str, float]] = lambda values: {}
-    feeds: tuple[Parameter, ...] = ()
+    feeds: tuple[Parameter | None, ...] = ()
 
     @property
     def name(self) -> str:
@@ -53,16 +53,64 @@ class Factor:
     def constant(self) -> bool:
         return self.formula in (FORMULAS["const c"], FORMULAS["asymmetry a"])
 
-    def on(self, t: Array, accuracy: str) -> Callable[..., Any]:
+    def on(self, t: Array, accuracy: str) -> Callable[..., Array | float]:
         if formula := self.formula:
             return lru_cache(12)(lambda *values: formula(t, *map(np.float64, values)))
         assert self.function
-        function = self.function.with_options(accuracy=accuracy)
-        return lru_cache(12)(lambda *values: function(t, **self.keywords(values)))
+        tree = at_level(tree_of(self.function), accuracy)
+        on_times = tree.on(t)
+
+        def ours(*values: float) -> Array:
+            keywords = self.keywords(values)
+            return on_times(keywords.pop("field"), tree.completed(keywords))
+
+        return lru_cache(12)(ours)
 
 
-def _user_factor(line: Line) -> Factor:
+_FIELD_WORDS = {"field": 1.0, "tesla": 1e4, "frequency_of_field": 1 / MHZ_PER_GAUSS}
+
+
+def _mapped_factor(line: Line, text: str, notes: list[str]) -> Factor:
+    """A compiled function as one of ours. `text` is FUNCTION, or FUNCTION:ARGUMENT,ARGUMENT..."""
+    (model, _, listed), words = text.partition(":"), line.words[3:]
+    with naming(line.place):
+        function = get_function(model.strip())
+    table = tree_of(function).parameters
+    order = (
+        listed.replace(",", " ").split()
+        or ["frequency_of_field", *table][: max(len(words), fewest(function))]
+    )
+    for name in order:
+        if name not in (*table, *_FIELD_WORDS, "_"):
+            raise line.error(unknown("argument", name, [*table, *_FIELD_WORDS, "_"]))
+    if len(order) != len(words):
+        raise line.error(
+            f"{line.words[2]} has {len(words)} arguments, not {len(order)}. Name each in "
+            "order, as in "
+            f"{model}:field,{','.join(table)}, with field in G, tesla or frequency_of_field, "
+            "and _ for one to ignore."
+        )
+    notes.append(
+        line.say(
+            f"{line.words[2]} is computed as {function.name}, with its arguments taken as "
+            f"{', '.join(order)}."
+        )
+    )
+
+    def keywords(values: Sequence[float]) -> dict[str, float]:
+        given = dict(zip(order, values, strict=True))
+        field = sum(given[word] * factor for word, factor in _FIELD_WORDS.items() if word in given)
+        return {"field": field} | {
+            name: given[name] / scale(table[name]) for name in given if name in table
+        }
+
+    return Factor(line, words, None, function, keywords, tuple(map(table.get, order)))
+
+
+def _user_factor(line: Line, mapped: Mapping[str, str], notes: list[str]) -> Factor:
     name, words = [*line.words, "", ""][2], line.words[3:]
+    if name in mapped:
+        return _mapped_factor(line, mapped[name], notes)
     if order := _EALF.get(name):
         if len(words) != 1 + len(order):
             raise line.error(f"{name} has {len(words)} arguments. Give it: tesla {' '.join(order)}")
@@ -72,25 +120,31 @@ def _user_factor(line: Line) -> Factor:
             return {"field": 1e4 * values[0], **dict(zip(order, values[1:], strict=True))}
 
         return Factor(
-            line, words, None, function, keywords, tuple(function._table[n] for n in order)
+            line,
+            words,
+            None,
+            function,
+            keywords,
+            (None, *(tree_of(function).parameters[n] for n in order)),
         )
     if not (name.startswith(PREFIX) and name.isidentifier()):
         raise line.error(
             f"the user function '{name:.40}' is compiled code that only musrfit can run. "
+            f"If a registered function is the same, say so: --map {name:.40}=FUNCTION. "
             f"Ours are written as in: userFcn {LIBRARY} {PREFIX}spin_sde ..."
         )
     with naming(line.place):
         ours = get_function(name.removeprefix(PREFIX))
         from_musrfit(ours, [0.0] * len(words))
     return Factor(
-        line, words, None, ours, lambda values: from_musrfit(ours, values), ours.parameters
+        line, words, None, ours, lambda values: from_musrfit(ours, values), (None, *ours.parameters)
     )
 
 
-def _factor(line: Line, notes: list[str]) -> Factor:
+def _factor(line: Line, mapped: Mapping[str, str], notes: list[str]) -> Factor:
     given, *words = line.words or [line.text]
     if given.lower() in ("userfcn", "u"):
-        return _user_factor(line)
+        return _user_factor(line, mapped, notes)
     if given.lower() in ("muminusexptf", "mmsetf"):
         raise line.error("negative muons are not supported. Fit this file with musrfit.")
     if given.lower() not in _BY_NAME:
@@ -109,13 +163,14 @@ def _factor(line: Line, notes: list[str]) -> Factor:
     raise line.error(f"{name} has {len(words)} arguments. Give it: {' '.join(wanted)}")
 
 
-def summands(msr: MsrFile) -> list[list[Factor]]:
+def summands(msr: MsrFile, mapped: Mapping[str, str], faults: Faults) -> list[list[Factor]]:
     found: list[list[Factor]] = [[]]
     lines = msr.blocks["THEORY"]
     for line in lines:
         if line.words != ["+"]:
-            found[-1].append(_factor(line, msr.notes))
-        elif found[-1] and line is not lines[-1]:
+            with faults.noted():
+                found[-1].append(_factor(line, mapped, msr.notes))
+        elif (found[-1] or faults.messages) and line is not lines[-1]:
             found.append([])
         else:
             raise line.error("a + must stand between two functions. Remove it.")

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from ..files import csv_text, one_line
-from ..fitting.result import FitResult
+from ..fitting.result import FitResult, estimates_of
 from ..studies.results import Comparison, Scan
 from .tables import varied
 
@@ -36,7 +36,7 @@ def curves_csv(fits: Mapping[str, FitResult]) -> str:
 
 def _fits_csv(first: list[str], fits: list[tuple[list[object], FitResult]]) -> str:
     """One row a fit. A last column names what the data did not determine."""
-    names = list(dict.fromkeys(n for _, fit in fits for n in fit._estimates))
+    names = list(dict.fromkeys(n for _, fit in fits for n in estimates_of(fit)))
     header = [*first, "valid", "chi2", "ndf", *(n + end for n in names for end in ("", "_error"))]
     rows = []
     for lead, fit in fits:
@@ -44,8 +44,10 @@ def _fits_csv(first: list[str], fits: list[tuple[list[object], FitResult]]) -> s
         pairs = [(known[n].value, known[n].error) if n in known else (None, None) for n in names]
         vague = " ".join(name for name, estimate in known.items() if estimate.undetermined)
         cells = [cell for pair in pairs for cell in pair]
-        rows.append([*lead, fit.valid, fit.chi2, fit.ndf, *cells, vague, fit.simulated, FORMAT])
-    return csv_text([*header, "undetermined", "simulated", "format"], rows)
+        rows.append(
+            [*lead, fit.valid, fit.chi2, fit.ndf, *cells, vague, fit.simulated, FORMAT, fit.quality]
+        )
+    return csv_text([*header, "undetermined", "simulated", "format", "quality"], rows)
 
 
 def comparison_csv(result: Comparison) -> str:
@@ -56,7 +58,10 @@ def comparison_csv(result: Comparison) -> str:
 
 def scan_csv(scan: Scan) -> str:
     fits = [(list[object]((p.temperature, "; ".join(p.runs), p.title)), p.fit) for p in scan.points]
-    return _fits_csv(["temperature_K", "runs", "title"], fits)
+    if scan.axis == "temperature (K)":
+        return _fits_csv(["temperature_K", "runs", "title"], fits)
+    along = [([*lead, point.x], fit) for (lead, fit), point in zip(fits, scan.points, strict=True)]
+    return _fits_csv(["temperature_K", "runs", "title", scan.axis], along)
 
 
 def scan_db(scan: Scan) -> str:
@@ -65,7 +70,7 @@ def scan_db(scan: Scan) -> str:
     names = [
         name
         for name in varied([point.fit for point in points])
-        if all(name in point.fit._estimates for point in points)
+        if all(name in estimates_of(point.fit) for point in points)
     ]
     columns = [*names, "CHISQ", "NDF", "CHISQred", "RUN"]
     lines = [

@@ -2,31 +2,39 @@
 
 import base64
 import io
+import textwrap
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
+from matplotlib.mathtext import MathTextParser
 from numpy.typing import NDArray
 
 from ..constants import Array
 from ..errors import InputError
 from ..files import PathLike, one_line, write_file
-from ..fitting.result import Curve
+from ..fitting.quality import in_wide_bins, wide_bins
+from ..fitting.result import Curve, Estimate
+from ..schema import Settings
+from .cells import labelled
+from .latex import symbol_of
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#882255")
-POINTS: dict[str, Any] = {"fmt": "o", "markersize": 3, "elinewidth": 0.7}
+POINTS: Settings = {"fmt": "o", "markersize": 3, "elinewidth": 0.7}
 
 _SHOWN = 70  # points of a smooth curve
 
 
-def colours(count: int) -> list[Any]:
+def colours(count: int) -> list[str]:
     if count <= len(COLOURS):
         return list(COLOURS[:count])
-    return list(colormaps["viridis"](np.linspace(0, 0.9, count)))
+    return [to_hex(colormaps["viridis"](x)) for x in np.linspace(0, 0.9, count)]
 
 
 def literal(text: str, length: int = 110) -> str:
@@ -36,9 +44,16 @@ def literal(text: str, length: int = 110) -> str:
     return " " * text.startswith("_") + text.replace("$", r"\$")
 
 
-def new_figure(width: float, height: float, title: str) -> Figure:
-    figure = Figure(figsize=(width, height), dpi=110, layout="constrained")
-    figure.suptitle(literal(title, 200), fontsize=10, wrap=True)
+def new_figure(width: float, height: float, title: str, simple: bool = False) -> Figure:
+    """A `simple` one is one column of panels. Its fixed margins save drawing it twice."""
+    figure = Figure(figsize=(width, height), dpi=110, layout=None if simple else "constrained")
+    lines = textwrap.wrap(literal(title, 260), int(12.5 * width))
+    figure.suptitle("\n".join(lines), fontsize=10, y=1 - 0.08 / height if simple else None)
+    if simple:
+        top = 1 - (0.2 + 0.18 * len(lines)) / height
+        figure.subplots_adjust(
+            left=0.85 / width, right=0.985, bottom=0.5 / height, top=top, hspace=0.08
+        )
     return figure
 
 
@@ -46,7 +61,8 @@ def image(figure: Figure, kind: str = "png") -> bytes:
     stream = io.BytesIO()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # a title's letter that the font lacks
-        figure.savefig(stream, format=kind)
+        quick: Settings = {"pil_kwargs": {"compress_level": 3}} if kind == "png" else {}
+        figure.savefig(stream, format=kind, **quick)
     return stream.getvalue()
 
 
@@ -87,7 +103,7 @@ def run_label(curve: Curve) -> str:
     return literal(field + curve.label, 60)
 
 
-def frame(axes: Any, curves: Sequence[Curve], shown: Sequence[tuple[Array, ...]]) -> str:
+def frame(axes: Axes, curves: Sequence[Curve], shown: Sequence[tuple[Array, ...]]) -> str:
     """Leave out the late points whose errors would dwarf the signal. Gives the time axis' label."""
     axes.set_ylabel(curves[0].quantity)
     if all(curve.quantity.startswith("counts") for curve in curves):
@@ -106,12 +122,20 @@ def frame(axes: Any, curves: Sequence[Curve], shown: Sequence[tuple[Array, ...]]
     return f"{curves[0].axis}; the fit goes on to {last:.3g}"
 
 
-def draw_fit(axes: Any, curves: Sequence[Curve]) -> tuple[list[tuple[Array, ...]], str]:
+def draw_fit(axes: Axes, curves: Sequence[Curve]) -> tuple[list[tuple[Array, ...]], str]:
     """Each run's data, fit and band. Gives the shown points and the time axis' label."""
     shown: list[tuple[Array, ...]] = [binned(curve, display_bins(curve)) for curve in curves]
     for curve, points, colour in zip(curves, shown, colours(len(curves)), strict=True):
         fit, band = np.array(curve.fit), np.array(curve.band)
-        axes.errorbar(*points[:3], color=colour, alpha=0.6, label=run_label(curve), **POINTS)
+        axes.errorbar(
+            points[0],
+            points[1],
+            points[2],
+            color=colour,
+            alpha=0.6,
+            label=run_label(curve),
+            **POINTS,
+        )
         axes.fill_between(curve.t, fit - band, fit + band, color=colour, alpha=0.25, linewidth=0)
         axes.plot(curve.t, fit, color=colour, linewidth=1.3)
     if len(curves) <= len(COLOURS):
@@ -119,7 +143,26 @@ def draw_fit(axes: Any, curves: Sequence[Curve]) -> tuple[list[tuple[Array, ...]
     return shown, frame(axes, curves, shown)
 
 
-def residual_axes(axes: Any, label: str = "residual (σ)") -> None:
+def residual_axes(axes: Axes, label: str = "residual (σ)") -> None:
     axes.axhspan(-2, 2, color="0.92", zorder=0)
     axes.axhline(0, color="0.5", linewidth=0.6, zorder=1)
     axes.set_ylabel(label, fontsize=9)
+
+
+def draw_residuals(axes: Axes, curve: Curve, colour: str, alone: bool = True) -> None:
+    """In the wide bins that the quality is judged in, and with any misfit shaded."""
+    t, first = np.array(curve.t), wide_bins(np.array(curve.error))
+    heights, edges = in_wide_bins(np.array(curve.residual), first), np.append(t[first], t[-1])
+    axes.stairs(heights, edges, baseline=0 if alone else None, fill=alone, color=colour, alpha=0.75)
+    if curve.misfit and alone:
+        axes.axvspan(*curve.misfit, color="red", alpha=0.13, linewidth=0, zorder=0.5)
+
+
+def math_label(name: str, estimate: Estimate, unit: bool = True) -> str:
+    """With the parameter's symbol, if it has one that matplotlib can set."""
+    text, symbol = literal(name), symbol_of(name, estimate)
+    with suppress(ValueError):
+        if symbol and MathTextParser("path").parse(f"${symbol}$"):
+            text = f"${symbol}$"
+    shown = {"1/µs": "µs$^{-1}$", "1/µs²": "µs$^{-2}$"}.get(estimate.unit, literal(estimate.unit))
+    return labelled(text, shown * unit)

@@ -1,16 +1,17 @@
 """The figure of a fit, a comparison or a scan, and of a model or a spectrum alone."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 
 from ..constants import Array
 from ..data.spectrum import Spectrum
 from ..errors import InputError
 from ..fitting.result import FitResult
 from ..studies.results import Comparison, Scan
+from .cells import labelled
+from .heading import heading
 from .panels import (
     COLOURS,
     POINTS,
@@ -18,6 +19,7 @@ from .panels import (
     colours,
     display_bins,
     draw_fit,
+    draw_residuals,
     frame,
     literal,
     new_figure,
@@ -25,12 +27,11 @@ from .panels import (
     run_label,
 )
 from .scan_plot import plot_scan
-from .tables import heading, labelled
 
 _STRIPS = 6  # runs that each get their own residual panel
 
 
-def _draw_intervals(area: Any, result: FitResult, rows: int) -> None:
+def _draw_intervals(area: Figure | SubFigure, result: FitResult, rows: int) -> None:
     places = iter(area.subplots(rows, 3, squeeze=False).flat)
     for profile, axes in zip(result.profiles, places, strict=False):
         axes.plot(profile.values, profile.delta_chi2, ".-", color=COLOURS[0])
@@ -53,17 +54,20 @@ def _plot_fit(result: FitResult) -> Figure:
         )
     strips = len(curves) if len(curves) <= _STRIPS else 1
     rows = -(-(len(result.profiles) + len(result.contours)) // 3)
-    figure = new_figure(8.5, (height := 4.4 + 0.8 * strips) + 2.4 * rows, heading(result))
-    area: Any = figure
+    figure = new_figure(
+        8.5, (height := 4.4 + 0.8 * strips) + 2.4 * rows, heading(result), simple=not rows
+    )
+    area: Figure | SubFigure = figure
     if rows:
-        area, lower = area.subfigures(2, height_ratios=[height, 2.4 * rows])
+        grid = figure.add_gridspec(2, height_ratios=[height, 2.4 * rows])
+        area, lower = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
         _draw_intervals(lower, result, rows)
     top, *below = area.subplots(1 + strips, sharex=True, height_ratios=[5] + [1] * strips)
-    shown, axis = draw_fit(top, curves)
-    for k, (points, colour) in enumerate(zip(shown, colours(len(curves)), strict=True)):
-        below[k % strips].plot(points[0], points[3], ".", color=colour, markersize=4)
+    _, axis = draw_fit(top, curves)
+    for k, (curve, colour) in enumerate(zip(curves, colours(len(curves)), strict=True)):
+        draw_residuals(below[k % strips], curve, colour, alone=strips == len(curves))
     for k, axes in enumerate(below):
-        residual_axes(axes, "residual (σ)" * (k == strips // 2))
+        residual_axes(axes, "residual in wide bins (σ)" * (k == strips // 2))
     below[-1].set_xlabel(axis)
     return figure
 
@@ -84,8 +88,7 @@ def _plot_comparison(result: Comparison) -> Figure:
             own = model.fit.curves[k]
             label = literal(f"{model.name}: χ² = {model.fit.chi2:.1f}", 70) if k == 0 else None
             top.plot(own.t, own.fit, color=colour, linewidth=1.2, label=label)
-            time, _, _, residual = binned(own, first[::2])
-            axes.plot(time, residual, ".-", color=colour, linewidth=0.7, markersize=3)
+            draw_residuals(axes, own, colour, alone=False)
         residual_axes(axes)
         axes.set_title(run_label(curve), fontsize=8, loc="left", pad=2)
     top.legend(fontsize=8, title=f"the first {_STRIPS} runs" if len(best) > _STRIPS else None)

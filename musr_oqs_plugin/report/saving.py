@@ -7,11 +7,17 @@ from pathlib import Path
 from ..errors import InputError
 from ..files import PathLike, check_not_input, write_files
 from ..fitting.result import FitResult
+from ..schema import validated
+from ..studies.job import Job
 from ..studies.results import Comparison, Scan, result_json
 from .exports import comparison_csv, curves_csv, scan_csv, scan_db
+from .journal import journal_figures
+from .latex import bibliography, parameter_table
+from .methods import methods
 from .page import page
 from .panels import image
 from .plots import plot_result
+from .tables import position
 
 
 def check_folder(folder: Path, inputs: Sequence[PathLike]) -> None:
@@ -26,30 +32,78 @@ def check_folder(folder: Path, inputs: Sequence[PathLike]) -> None:
         )
 
 
+def _tables(result: FitResult | Comparison | Scan) -> dict[str, str]:
+    if isinstance(result, Scan):
+        names = [f"{result.model} at {position(p):g}{' K' * (p.x is None)}" for p in result.points]
+        fits = {
+            n + (f", visit {p.visit}" if p.visit else ""): p.fit
+            for n, p in zip(names, result.points, strict=True)
+        }
+        return {
+            "scan.csv": scan_csv(result),
+            "scan.db": scan_db(result),
+            "curves.csv": curves_csv(fits),
+        }
+    if isinstance(result, Comparison):
+        return {
+            "comparison.csv": comparison_csv(result),
+            "curves.csv": curves_csv({m.name: m.fit for m in result.models}),
+        }
+    return {"curves.csv": curves_csv({result.model: result})}
+
+
 def write_result(
     result: FitResult | Comparison | Scan,
     folder: PathLike,
     more: Mapping[str, str | bytes],
     inputs: Sequence[PathLike],
+    *,
+    figures: Sequence[str] = (),
+    renewing: bool = False,
 ) -> list[Path]:
-    """With `more` files, and over none of the result's inputs or these other `inputs`."""
-    png = image(plot_result(result))
-    files = {**more, "plot.png": png, "report.html": page(result, png)}
-    if isinstance(result, Scan):
-        files |= {"scan.csv": scan_csv(result), "scan.db": scan_db(result)}
-        files["curves.csv"] = curves_csv(
-            {f"{result.model} at {p.temperature:g} K": p.fit for p in result.points}
+    """With `more` files, and over none of the result's inputs or these other `inputs`.
+
+    Several samples each get a folder. Theirs is the report that lists them, and no result.json
+    unless it has one, which would be out of date.
+    """
+    png, paths = image(plot_result(result)), []
+    files = {**more, "plot.png": png, "report.html": page(result, png, renewing)}
+    if isinstance(result, Scan) and result.series:
+        for name, own in result.series.items():
+            paths += (
+                write_result(
+                    own, Path(folder, name), {}, inputs, figures=figures, renewing=renewing
+                )
+                if own.points
+                else []
+            )
+        files |= (
+            {"result.json": result_json(result)} if Path(folder, "result.json").exists() else {}
         )
-    elif isinstance(result, Comparison):
-        files["comparison.csv"] = comparison_csv(result)
-        files["curves.csv"] = curves_csv({each.name: each.fit for each in result.models})
     else:
-        files["curves.csv"] = curves_csv({result.model: result})
-    files["result.json"] = result_json(result)
+        paper = {
+            "references.bib": bibliography(result),
+            "methods.txt": methods(result) + "\n",
+            "parameters.tex": parameter_table(result),
+        }
+        files = {
+            **(journal_figures(result, figures) if figures else {}),
+            **paper,
+            **files,
+            **_tables(result),
+            "result.json": result_json(result),
+        }
     write_files(folder, files, [*inputs, *(item.path for item in result.inputs)])
-    return [Path(folder, name) for name in reversed(files)]
+    return [*(Path(folder, name) for name in reversed(files)), *paths]
 
 
-def save_result(result: FitResult | Comparison | Scan, folder: PathLike) -> list[Path]:
-    """Write result.json, plot.png, report.html and the CSV tables. Gives their paths."""
-    return write_result(result, folder, {}, ())
+def save_result(
+    result: FitResult | Comparison | Scan, folder: PathLike, *, figures: Sequence[str] | str = ()
+) -> list[Path]:
+    """Write result.json, plot.png, report.html, the tables and the methods. Gives their paths.
+
+    figures: formats, such as "pdf" and "svg", in which to add figures for a journal.
+    """
+    return write_result(
+        result, folder, {}, (), figures=validated(Job, {"figures": figures}).figures
+    )

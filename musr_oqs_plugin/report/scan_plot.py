@@ -1,80 +1,179 @@
-"""A scan in the paper's four panels: one fit, the hop rate, the widths and the memory."""
+"""A scan in four panels: one fit, the hop rate, the widths and the memory."""
 
+import itertools
+from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any
+from typing import cast
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..fitting.result import estimates_of
+from ..schema import Settings, changed
 from ..studies.arrhenius import log_rate
-from ..studies.results import Scan
-from .panels import COLOURS, POINTS, colours, draw_fit, new_figure
-from .tables import heading, labelled, varied, with_error
+from ..studies.results import Point, Scan
+from .cells import with_error
+from .heading import heading
+from .panels import COLOURS, POINTS, colours, draw_fit, literal, math_label, new_figure
+from .tables import position, roles_in, varied
+
+MARKERS = "osD^v<>p"
 
 
-def _series(scan: Scan, name: str) -> Any:
-    """Rows of temperature, value, error, and whether the value is to be trusted."""
-    return np.array(
-        [
-            (p.temperature, e.value, e.error, p.fit.valid and not e.undetermined)
-            for p in scan.points
-            if (e := p.fit._estimates.get(name))
-        ]
-    ).T
-
-
-def _against_temperature(axes: Any, scan: Scan, names: Sequence[str], title: str) -> None:
-    axes.set_title(title, loc="left", fontsize=10)
-    if not names:
-        axes.text(0.5, 0.5, "not fitted in this model", ha="center", color="0.4")
-        axes.set(xticks=[], yticks=[])
-        return
-    units, edges = varied([point.fit for point in scan.points]), []
-    for name, colour in zip(names, colours(len(names)), strict=True):
-        t, value, error, trusted = _series(scan, name)
-        good = trusted > 0
-        axes.errorbar(t[good], value[good], error[good], color=colour, label=name, **POINTS)
-        if not good.all():
-            style = {"markerfacecolor": "white", "alpha": 0.5, "label": f"{name}, not determined"}
-            axes.errorbar(t[~good], value[~good], error[~good], color=colour, **style, **POINTS)
-        edges += [*(value - error)[good], *(value + error)[good]] or [*value]
+def draw_parameters(
+    axes: Axes, scan: Scan, names: Sequence[str], shades: Sequence[str] = ()
+) -> None:
+    """Filled points count. Open ones are not determined or are left out, and crosses are bad
+    fits."""
+    edges: list[float] = []
+    for name, colour, marker in zip(
+        names, shades or colours(len(names)), itertools.cycle(MARKERS), strict=False
+    ):
+        styles: dict[str, list[tuple[float, float, float]]] = defaultdict(list)
+        for point in scan.points:
+            if estimate := estimates_of(point.fit).get(name):
+                doubted = estimate.undetermined or not point.fit.valid
+                state = (
+                    "bad fit"
+                    if point.fit.quality == "bad"
+                    else "not determined"
+                    if doubted
+                    else "left out"
+                    if name == scan.rate and point.left_out
+                    else ""
+                )
+                styles[state].append((position(point), estimate.value, estimate.error))
+                label = math_label(name, estimate, unit=False)
+                axes.set_ylabel(
+                    math_label(name, estimate)
+                    if len(names) == 1
+                    else math_label("", changed(estimate, symbol="")).strip(" ()")
+                )
+        for state, rows in sorted(styles.items()):
+            x, value, error = np.transpose(rows)
+            look: Settings = {
+                "fmt": "x" if state == "bad fit" else marker,
+                "markersize": 4,
+                "elinewidth": 0.7,
+            }
+            look |= (
+                {"markerfacecolor": "white", "alpha": 0.5 if state == "not determined" else 0.9}
+                if state
+                else {}
+            )
+            axes.errorbar(
+                x, value, error, color=colour, label=f"{label}, {state}" if state else label, **look
+            )
+            edges += [*(value - error), *(value + error)] if state in ("", "left out") else []
+        edges = edges or [value for rows in styles.values() for _, value, _ in rows]
     low, high = min(0.0, *edges), max(0.0, *edges)
     if high > low:
         axes.set_ylim(low, high + 0.25 * (high - low))
-    label = labelled(names[0], units[names[0]]) if len(names) == 1 else units[names[0]]
-    axes.set(xlabel="temperature (K)", ylabel=label)
-    if len(axes.containers) > 1:
-        axes.legend(fontsize=8, loc="lower right")
+    axes.set_xlabel(literal(scan.axis))
+    if len(axes.containers) > 1 or any(point.fit.quality == "bad" for point in scan.points):
+        axes.legend(fontsize=7, loc="lower right")
 
 
-def _arrhenius(axes: Any, scan: Scan) -> None:
+def draw_arrhenius(axes: Axes, scan: Scan, shades: Sequence[str] = COLOURS) -> None:
+    """The rate against 1000/T, with the law over its shaded range."""
     assert scan.arrhenius and scan.rate
-    law, inset = scan.arrhenius, axes.inset_axes((0.16, 0.56, 0.38, 0.36))
-    used, energy = law.curves[0], law["activation_energy"]
-    t = np.linspace(used.t[0], used.t[-1], 100)
-    axes.plot(t, np.exp(log_rate(t, law.values)), color=COLOURS[1], linewidth=1)
-    inset.errorbar(1000 / np.array(used.t), used.data, used.error, color=COLOURS[0], **POINTS)
-    inset.plot(1000 / t, log_rate(t, law.values), color=COLOURS[1], linewidth=1)
-    inset.set_title(f"$E_a$ = {with_error(energy.value, energy.error)} meV", fontsize=8, pad=2)
-    inset.set_xlabel("1000/T (1/K)", fontsize=8, labelpad=1)
-    inset.set_ylabel(f"ln {scan.rate}", fontsize=8, labelpad=1)
-    inset.tick_params(labelsize=7)
+    law, rate = scan.arrhenius, scan.rate
+    t = np.linspace(law.curves[0].t[0], law.curves[0].t[-1], 100)
+    for used in (True, False):
+        points = [
+            p
+            for p in scan.points
+            if (not p.left_out) == used
+            and p.fit[rate].value > p.fit[rate].error
+            and p.temperature > 0
+        ]
+        if points:
+            x, value, error = np.transpose(
+                [(1000 / p.temperature, p.fit[rate].value, p.fit[rate].error) for p in points]
+            )
+            axes.errorbar(
+                x,
+                value,
+                error,
+                color=shades[0],
+                markerfacecolor=shades[0] if used else "white",
+                **POINTS,
+            )
+    energy = law["activation_energy"]
+    label = f"$E_\\mathrm{{a}}$ = {with_error(energy.value, energy.error)} meV"
+    axes.plot(1000 / t, np.exp(log_rate(t, law.values)), color=shades[1], linewidth=1, label=label)
+    axes.axvspan(1000 / t[-1], 1000 / t[0], color="0.93", zorder=0, label="range of the law")
+    axes.set(
+        yscale="log",
+        xlabel="1000/$T$ (K$^{-1}$)",
+        ylabel=math_label(rate, scan.points[0].fit[rate]),
+    )
+    axes.legend(fontsize=7, frameon=False)
+
+
+def names_by_panel(scan: Scan) -> dict[str, list[str]]:
+    fits = [point.fit for point in scan.points]
+    roles, names = roles_in(fits), list(varied(fits))
+
+    def having(*wanted: str) -> list[str]:
+        return [name for name in names if roles[name] in wanted]
+
+    panels = {
+        "rate": [scan.rate] if scan.rate else having("hop_rate", "relaxation"),
+        "widths": having("width"),
+        "memory": having("memory"),
+    }
+    panels |= {"amplitudes": having("amplitude", "background")}
+    return {title: own for title, own in panels.items() if own}
+
+
+def shown_point(scan: Scan) -> Point | None:
+    drawn = [point for point in scan.points if point.fit.curves]
+    return drawn[len(drawn) // 2] if drawn else None
+
+
+def _plot_samples(scan: Scan) -> Figure:
+    figure = new_figure(
+        max(5.5 * min(len(scan.series), 3), 8), 4.2 * -(-len(scan.series) // 3), heading(scan)
+    )
+    grid = figure.subplots(-(-len(scan.series) // 3), min(len(scan.series), 3), squeeze=False)
+    for own, axes in itertools.zip_longest(scan.series.values(), grid.flat):
+        if own and own.arrhenius:
+            draw_arrhenius(axes, own)
+        elif own and (panels := names_by_panel(own)):
+            draw_parameters(axes, own, next(iter(panels.values())))
+        else:
+            axes.set_axis_off()
+        axes.set_title(literal(own.sample) if own else "", fontsize=10)
+    return figure
 
 
 def plot_scan(scan: Scan) -> Figure:
-    figure = new_figure(11, 8, heading(scan))
-    (fit, rate), (widths, memory) = figure.subplots(2, 2)
-    drawn = [point for point in scan.points if point.fit.curves]
-    if drawn:
-        shown = drawn[len(drawn) // 2]
-        fit.set_xlabel(draw_fit(fit, shown.fit.curves)[1])
-        fit.set_title(f"(a) the fit at {shown.temperature:g} K", loc="left", fontsize=10)
-    names = list(varied([point.fit for point in scan.points]))
-    rates = [scan.rate] if scan.rate else [n for n in names if n.startswith(("nu", "rate"))]
-    _against_temperature(rate, scan, rates, "(b) rate")
+    if scan.series or not scan.points:
+        return _plot_samples(scan) if scan.series else new_figure(8, 2, heading(scan))
+    panels = list(names_by_panel(scan).items())[:3]
+    count = 1 + len(panels) + bool(scan.arrhenius)
+    across = 3 if count > 4 else 2
+    figure = new_figure(5.2 * across, 4 * -(-count // across), heading(scan))
+    places = iter(
+        zip(
+            figure.subplots(-(-count // across), across, squeeze=False).flat, "abcdef", strict=False
+        )
+    )
+
+    def panel(title: str) -> Axes:
+        axes, letter = next(places)
+        axes.set_title(f"({letter}) {title}", loc="left", fontsize=10)
+        return cast(Axes, axes)
+
+    if shown := shown_point(scan):
+        axes = panel(f"the fit at {shown.temperature:g} K")
+        axes.set_xlabel(draw_fit(axes, shown.fit.curves)[1])
     if scan.arrhenius:
-        _arrhenius(rate, scan)
-    spreads = [n for n in names if n.startswith(("delta", "sigma")) or n == "a"]
-    _against_temperature(widths, scan, spreads, "(c) widths")
-    _against_temperature(memory, scan, [n for n in names if n.startswith("lambda")], "(d) memory")
+        draw_arrhenius(panel("Arrhenius law"), scan)
+    for title, names in panels:
+        draw_parameters(panel(title), scan, names)
+    for axes, _ in places:
+        axes.remove()
     return figure

@@ -1,33 +1,17 @@
 """What a result says, as tables of text. The terminal and the HTML page both show these."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import replace
 
-from ..files import one_line
-from ..fitting.result import Estimate, FitResult, Result
-from ..studies.results import Comparison, Scan
+from ..fitting.result import Estimate, FitResult, Result, estimates_of, role_of
+from ..fitting.settings import base_name
+from ..studies.results import Comparison, MemoryTest, Point, Scan
+from ..studies.systematics import largest_shifts, main_fit
+from .cells import Table, labelled, with_error
+from .heading import chi2_text, energy_text
 
 _MATRIX_SHOWN = 12  # parameters, beyond which only the strong correlations are listed
-
-
-@dataclass(frozen=True)
-class Table:
-    title: str
-    header: list[str]
-    rows: list[list[str]]
-
-
-def with_error(value: float, error: float) -> str:
-    """Rounded to two digits of the error, in powers of ten where they are small or large."""
-    if not error > 0:
-        return f"{value:.7g}"
-    power = math.floor(math.log10(max(abs(value), error)))
-    power = 0 if -4 <= power < 6 else power
-    digits = min(max(1 - math.floor(math.log10(float(f"{error:.1e}"))) + power, 0), 15)
-    if error < 10.0 ** (power - 15) or power < -300:
-        return f"{value:.15g} ± {error:.2g}"
-    text = f"{value / 10.0**power:.{digits}f} ± {error / 10.0**power:.{digits}f}"
-    return f"({text})e{power:+03d}" if power else text
 
 
 def _remarks(estimate: Estimate) -> str:
@@ -43,31 +27,15 @@ def _remarks(estimate: Estimate) -> str:
 
 def _cell(fit: FitResult, name: str) -> str:
     """An estimate in a table that has no room for remarks."""
-    if (estimate := fit._estimates.get(name)) is None:
+    if (estimate := estimates_of(fit).get(name)) is None:
         return ""
     return with_error(estimate.value, estimate.error) + " ?" * estimate.undetermined
-
-
-def quality(fit: FitResult) -> str:
-    name = "χ²" if fit.statistic == "chi2" else "deviance"
-    return f"{name} = {fit.chi2:.1f}, ndf = {fit.ndf}, ratio {fit.chi2 / fit.ndf:.3f}"
-
-
-def heading(result: Result) -> str:
-    if isinstance(result, FitResult):
-        text = f"Fit of {result.model}: {quality(result)}"
-    elif isinstance(result, Scan):
-        text = f"Scan with {result.model} over {len(result.points)} temperatures"
-    else:
-        text = "Comparison of models"
-    state = "valid" if result.valid else "NOT VALID"
-    return one_line(f"{text} ({state}{', simulated data' * result.simulated})")
 
 
 def _estimates(title: str, fit: FitResult) -> Table:
     rows = [
         [name, with_error(e.value, e.error), e.unit, _remarks(e)]
-        for name, e in fit._estimates.items()
+        for name, e in estimates_of(fit).items()
     ]
     return Table(title, ["name", "value", "unit", "remarks"], rows)
 
@@ -106,67 +74,148 @@ def varied(fits: list[FitResult]) -> dict[str, str]:
     return {name: estimate.unit for name, estimate in pairs if estimate.state != "fixed"}
 
 
+def _grade(fit: FitResult) -> str:
+    return ", ".join(filter(None, (fit.quality, "" if fit.valid else "not valid")))
+
+
+def _memory_row(test: MemoryTest) -> list[str]:
+    bootstrap = ""
+    if test.bootstrap:
+        at_most = "≤ " * (max(test.bootstrap) < test.delta_chi2)
+        bootstrap = f"{at_most}{test.bootstrap_p:.2g} from {len(test.bootstrap)}"
+    limits = [
+        f"{name}: no limit" if limit is None else f"{name} < {limit:.2g} 1/µs² at 95%"
+        for name, limit in test.upper_limits.items()
+    ]
+    p = f"{test.p:.2g}" if test.p else "< 1e-300"
+    verdict = "; ".join([test.verdict or "not assessed", *limits])
+    return [test.model, f"{test.delta_chi2:.2f}", p, f"{test.sigma:.1f}", bootstrap, verdict]
+
+
+def _explanations(test: MemoryTest) -> Table:
+    rows = [
+        [
+            row.name,
+            f"{row.gain:.1f}",
+            with_error(row.memory, row.error),
+            f"{row.sigma:.1f}",
+            "refitted" if row.refitted else "screened",
+        ]
+        for row in test.explanations
+    ]
+    title = (
+        f"Ordinary explanations in {test.model}, against the memory's χ² gain of "
+        f"{test.delta_chi2:.1f}"
+    )
+    return Table(title, ["explanation", "gain at Λ = 0", "Λ with it free", "σ", "from"], rows)
+
+
+def _systematics(result: Result) -> list[Table]:
+    if not (result.systematics and (fit := main_fit(result))):
+        return []
+    choices, rows = list(dict.fromkeys(each.choice for each in result.systematics)), []
+    for name in fit.covariance.names:
+        if shifts := largest_shifts(result.systematics, name):
+            cells = [f"{shifts[choice]:+.2g}" if choice in shifts else "" for choice in choices]
+            rows.append(
+                [name, f"{fit[name].error:.2g}", *cells, f"{math.hypot(*shifts.values()):.2g}"]
+            )
+    tried = "; ".join(f"{each.choice} {each.change}" for each in result.systematics)
+    header = ["name", "statistical", *choices, "in quadrature"]
+    return [
+        Table("Systematic shifts, the largest for each choice", header, rows, [f"Tried: {tried}."])
+    ]
+
+
 def _comparison(result: Comparison) -> list[Table]:
     models, fits = result.models, [each.fit for each in result.models]
     aic, bic = min(each.aic for each in models), min(each.bic for each in models)
     ranking = [
         [m.name, f"{m.fit.chi2:.1f}", str(m.fit.ndf), f"{m.aic:.1f}", f"{m.aic - aic:.1f}",
-         f"{m.bic:.1f}", f"{m.bic - bic:.1f}", "" if m.fit.valid else "not valid"]
+         f"{m.bic:.1f}", f"{m.bic - bic:.1f}", _grade(m.fit)]
         for m in models
     ]  # fmt: skip
     side = [[n, unit, *(_cell(fit, n) for fit in fits)] for n, unit in varied(fits).items()]
-    tests = [
-        [
-            test.model,
-            f"{test.delta_chi2:.2f}",
-            f"{test.p:.2g}" if test.p else "< 1e-300",
-            f"{test.sigma:.1f}",
-            f"{'≤ ' * (max(test.bootstrap) < test.delta_chi2)}{test.bootstrap_p:.2g} from "
-            f"{len(test.bootstrap)}"
-            if test.bootstrap
-            else "",
-            "; ".join(
-                f"{name}: no limit" if limit is None else f"{name} < {limit:.2g} 1/µs² at 95%"
-                for name, limit in test.upper_limits.items()
-            )
-            or "the data need Λ > 0",
-        ]
-        for test in result.memory
-    ]
     return [
         _runs(min(models, key=lambda each: each.aic).fit, "Runs, with the χ² of the lowest AIC"),
-        Table("Models", ["model", "χ²", "ndf", "AIC", "ΔAIC", "BIC", "ΔBIC", ""], ranking),
+        Table("Models", ["model", "χ²", "ndf", "AIC", "ΔAIC", "BIC", "ΔBIC", "quality"], ranking),
         Table(
             "Parameters (? is not determined)", ["name", "unit", *(m.name for m in models)], side
         ),
-        Table("Test of Λ = 0", ["model", "Δχ²", "p", "σ", "bootstrap p", "verdict"], tests),
+        *(_explanations(test) for test in result.memory),
+        Table(
+            "Test of Λ = 0",
+            ["model", "Δχ²", "p", "σ", "bootstrap p", "verdict"],
+            [_memory_row(test) for test in result.memory],
+            [f"{test.model}: {test.reason}" for test in result.memory if test.reason],
+        ),
     ]
 
 
-def _scan(result: Scan) -> list[Table]:
-    quantities = varied([point.fit for point in result.points])
+def position(point: Point) -> float:
+    return point.temperature if point.x is None else point.x
+
+
+def _points(result: Scan) -> Table:
+    fits = [point.fit for point in result.points]
+    shared = set(result.shared.parameters) if result.shared else set()
+    units, roles = varied(fits), roles_in(fits)
     names = [
-        n for n in quantities if "alpha" not in n and n not in ("q", "amplitude", "background")
+        n
+        for n in units
+        if "alpha" not in n and n != "q" and roles[n] not in ("amplitude", "background")
     ]
+    if all(fit.quality != "bad" for fit in fits):
+        names = [name for name in names if name not in shared]
     rows = [
         [
-            f"{point.temperature:g}",
+            f"{position(point):g}" + (f" (visit {point.visit})" if point.visit else ""),
             str(len(point.runs)),
-            f"{point.fit.chi2 / point.fit.ndf:.3f}" + ("" if point.fit.valid else " not valid"),
+            f"{point.fit.chi2 / point.fit.ndf:.3f}",
+            _grade(point.fit),
             *(_cell(point.fit, name) for name in names),
+            point.left_out,
         ]
         for point in result.points
     ]
-    header = ["T (K)", "runs", "χ²/ndf", *(labelled(name, quantities[name]) for name in names)]
-    found = [Table("Temperatures (? is not determined)", header, rows)]
+    by_temperature = result.axis == "temperature (K)"
+    header = ["T (K)" if by_temperature else result.axis, "runs", "χ²/ndf", "quality"]
+    header += [
+        *(labelled(name, units[name]) for name in names),
+        "left out of the law" * any(row[-1] for row in rows),
+    ]
+    return Table(
+        f"{'Temperatures' if by_temperature else 'Points'} (? is not determined)", header, rows
+    )
+
+
+def _scan(result: Scan) -> list[Table]:
+    if result.series:
+        rows = [
+            [own.sample, folder, str(len(own.points)), own.quality or "failed", energy_text(own)]
+            for folder, own in result.series.items()
+        ]
+        return [Table("Samples", ["sample", "folder", "points", "quality", "result"], rows)]
+    found = [_points(result)]
+    if whole := result.shared:
+        table = _estimates(f"Shared by the series: {chi2_text(whole)}", whole)
+        found.append(
+            replace(table, rows=[row for row in table.rows if row[0] == base_name(row[0])])
+        )
     if law := result.arrhenius:
         span = f"{law.curves[0].t[0]:g} to {law.curves[0].t[-1]:g} K"
-        found.append(_estimates(f"Arrhenius law of {result.rate}, {span}: {quality(law)}", law))
+        table = _estimates(f"Arrhenius law of {result.rate}, {span}: {chi2_text(law)}", law)
+        shifts = ", ".join(
+            f"{energy:.1f} over {other}" for other, energy in result.range_shifts.items()
+        )
+        found.append(
+            replace(table, notes=[f"With an end moved, E_a in meV is {shifts}."] * bool(shifts))
+        )
     return found
 
 
-def labelled(name: str, unit: str) -> str:
-    return f"{name} ({unit})" if unit else name
+def roles_in(fits: Sequence[FitResult]) -> dict[str, str]:
+    return {name: role_of(name, e) for fit in fits for name, e in estimates_of(fit).items()}
 
 
 def tables(result: Result) -> list[Table]:
@@ -185,4 +234,4 @@ def tables(result: Result) -> list[Table]:
             with_error(1 / alpha.value, alpha.error / alpha.value**2),
         ]
         found.insert(0, Table("Calibration", ["alpha (musrfit)", "mantid_alpha"], [row]))
-    return [table for table in found if table.rows]
+    return [table for table in [*found, *_systematics(result)] if table.rows]

@@ -1,10 +1,68 @@
 """Results as plain text in columns."""
 
-from ..files import columns
+import textwrap
+
+from ..files import columns, one_line
 from ..fitting.result import Result
-from .tables import heading, tables
+from ..studies.planning import Design, Plan
+from ..studies.results import Scan
+from .cells import Table
+from .heading import heading
+from .tables import tables
+
+_WIDTH = 100
+
+
+def _table(table: Table) -> str:
+    notes = [textwrap.fill(one_line(note), _WIDTH) for note in table.notes]
+    return "\n".join([one_line(table.title), columns([table.header, *table.rows]), *notes])
 
 
 def as_text(result: Result) -> str:
-    parts = [f"{table.title}\n{columns([table.header, *table.rows])}" for table in tables(result)]
-    return "\n\n".join([heading(result), *parts])
+    own = map(as_text, result.series.values()) if isinstance(result, Scan) else ()
+    return "\n\n".join([heading(result), *map(_table, tables(result)), *own])
+
+
+def _design(title: str, design: Design, plan: Plan) -> Table:
+    errors = [design.errors, design.with_explanations, *filter(None, [design.with_measured])]
+    rows = [
+        [
+            name,
+            f"{plan.values[name]:.4g}",
+            *("not determined" if each[name] is None else f"{each[name]:.2g}" for each in errors),
+        ]
+        for name in design.errors
+    ]
+    header = [
+        "name",
+        "guess",
+        "error",
+        "with the ordinary explanations free",
+        "and with the result's runs",
+    ]
+    return Table(f"{title}: {_fields(design)}", header[: len(rows[0])], rows)
+
+
+def _fields(design: Design) -> str:
+    return ", ".join(
+        f"{field:g} G ({share:.0%})"
+        for field, share in zip(design.fields, design.shares, strict=True)
+    )
+
+
+def plan_text(plan: Plan) -> str:
+    first = (
+        f"To determine {plan.parameter} with {plan.events:.3g} events, measure "
+        f"{_fields(plan.recommended)}."
+    )
+    designs = {
+        "As given": plan.given,
+        "Recommended": plan.recommended,
+        "Best if the model is exact": plan.if_exact,
+    }
+    last = (
+        f"These errors are forecasts for {plan.model} at the guessed values, from χ² as a parabola."
+    )
+    return "\n\n".join(
+        [first, *(_table(_design(title, design, plan)) for title, design in designs.items()), last]
+    )

@@ -1,13 +1,13 @@
 """A job with changes laid over it, as the command line lays its options over a job file."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from ..errors import InputError, warn
-from .inputs import expand
-from .job import Job
+from ..schema import Settings, changed, stored, validated
+from .entries import expand
+from .job import Job, counted_from
 
 _ROLES = ("fix", "start", "free", "tie", "constrain")
 _RIVALS = {
@@ -33,9 +33,10 @@ def _here(name: str) -> str:
 
 def _with_fields(job: Job, fields: Sequence[float]) -> Job:
     if len(fields) == 1:
-        return job._with(
-            reduction=job.reduction._with(field=fields[0]),
-            runs=[e._with(field=fields[0]) if e.field is not None else e for e in job.runs],
+        return changed(
+            job,
+            reduction=changed(job.reduction, field=fields[0]),
+            runs=[changed(e, field=fields[0]) if e.field is not None else e for e in job.runs],
         )
     entries = [each for entry in job.runs for each in expand(job, entry)]
     if len(entries) != len(fields):
@@ -43,12 +44,13 @@ def _with_fields(job: Job, fields: Sequence[float]) -> Job:
             f"there are {len(fields)} fields for {len(entries)} runs. "
             "Give one, or one for each run."
         )
-    return job._with(
-        runs=[entry._with(field=field) for entry, field in zip(entries, fields, strict=True)]
+    return changed(
+        job,
+        runs=[changed(entry, field=field) for entry, field in zip(entries, fields, strict=True)],
     )
 
 
-def _drop_roles(content: dict[str, Any], changes: Mapping[str, Any]) -> None:
+def _drop_roles(content: Settings, changes: Settings) -> None:
     """What `changes` says of a parameter replaces what the job said against it."""
     dropped = {
         (rival, _same(name))
@@ -69,7 +71,7 @@ def _drop_roles(content: dict[str, Any], changes: Mapping[str, Any]) -> None:
         )
 
 
-def _drop_outdated(content: dict[str, Any], changes: Mapping[str, Any], fields: bool) -> None:
+def _drop_outdated(content: Settings, changes: Settings, fields: bool) -> None:
     """What belongs to the job's own runs, time zero or kind of study."""
     reduction = content.get("reduction", {})
     if "runs" in changes and reduction.pop("field", None) is not None and not fields:
@@ -86,9 +88,9 @@ def _drop_outdated(content: dict[str, Any], changes: Mapping[str, Any], fields: 
             content.pop(other, None)
 
 
-def amended(job: Job, changes: Mapping[str, Any], fields: Sequence[float] = ()) -> Job:
+def amended(job: Job, changes: Settings, fields: Sequence[float] = ()) -> Job:
     """`changes` has a job's keys. `fields` is one for all runs, or one for each."""
-    content, elsewhere = job._stored(), "data" not in changes and Path(job.data) != Path.cwd()
+    content, elsewhere = stored(job), "data" not in changes and Path(job.data) != Path.cwd()
     _drop_roles(content, changes)
     _drop_outdated(content, changes, bool(fields))
     for key, value in changes.items():
@@ -96,10 +98,15 @@ def amended(job: Job, changes: Mapping[str, Any], fields: Sequence[float] = ()) 
             value = str(Path(value).absolute())
         elif key in ("runs", "calibration") and elsewhere:
             value = list(map(_here, value)) if key == "runs" else _here(value)
+        elif key == "reduction":
+            files = {
+                name: _here(value[name]) for name in ("grouping", "dead_times") if name in value
+            }
+            value = content.get(key, {}) | value | files
         elif key in ("free", "per_run", "per_group"):
             value = [*content.get(key, ()), *value]
         elif isinstance(value, dict):
             value = content.get(key, {}) | value
         content[key] = value
-    job = Job._of(content)._from(Path())
+    job = counted_from(validated(Job, content), Path())
     return _with_fields(job, fields) if fields else job

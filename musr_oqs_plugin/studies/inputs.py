@@ -1,26 +1,30 @@
-"""From a job's names to its spectra, its calibration and its covariance."""
+"""From a job to the spectra of each series, with its calibration and its sound detectors."""
 
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
+from ..codes import CODES
 from ..constants import Array
 from ..data.columns import split_table
-from ..data.locate import files_in, is_data_name, locate
-from ..data.reading import ForeignFileError
-from ..data.reduction import load_spectrum
-from ..data.settings import Reduction
+from ..data.detector_health import detector_finding, unsteady_detectors
 from ..data.spectrum import Spectrum
 from ..errors import InputError
 from ..files import check_readable, read_text
-from ..fitting.calibration import fit_calibration, precesses
-from ..fitting.result import FitResult
-from ..fitting.settings import FitSettings, base_name
+from ..findings import Finding, finding, placed
+from ..fitting.calibration import fit_calibration
+from ..fitting.result import FitResult, findings_in
+from ..fitting.settings import FitSettings, base_name, fit_settings, in_our_alpha
 from ..progress import tell
-from .job import Job, RunEntry, is_job
+from ..schema import changed
+from .entries import expand, load_entry
+from .job import Job, RunEntry
+from .logbook import Logged, read_logbook
 
-_NOT_RUNS = (".md", ".png", ".html", ".db", ".log", ".pdf", ".py", ".ipynb", ".npy", ".mlog")
+_SAID_ELSEWHERE = ("at_bound", "undetermined", "inseparable", "not_parabolic")
 
 
 @dataclass(frozen=True)
@@ -31,150 +35,172 @@ class Inputs:
     spectra: list[Spectrum]
     settings: FitSettings
     calibration: FitResult | None
-    problems: list[str]
-    notes: list[str]
+    findings: list[Finding]
+    sample: str = ""
+    problems: Sequence[str] = ()
 
 
-def _named(entry: RunEntry, paths: list[Path], folder: Path) -> RunEntry:
-    whole = [path.absolute() for path in paths]
-    return entry._with(
-        file=[str(p.relative_to(folder) if p.is_relative_to(folder) else p) for p in whole]
-    )
-
-
-def expand(job: Job, entry: RunEntry, problems: list[str] | None = None) -> list[RunEntry]:
-    """One entry for each spectrum that `entry` stands for."""
-    folder = Path(job.data)
-    if len(entry.file) > 1:
-        found = [[path for name in entry.file for paths in locate(name, folder) for path in paths]]
-    else:
-        found = locate(entry.file[0], folder, problems)
-    return [_named(entry, paths, folder) for paths in found]
-
-
-def _load(job: Job, entry: RunEntry, settings: FitSettings, calibrating: bool = False) -> Spectrum:
-    shared, own = job.reduction._given(), entry._given()
-    apart = ("field", "packing", "widen_to", "periods") if calibrating else ()
-    for key in (*apart, *(("t0", "t0_bin") if own.get("t0") or own.get("t0_bin") else ())):
-        shared.pop(key, None)
-    reduction = Reduction._of(
-        shared | {k: v for k, v in own.items() if k in Reduction.model_fields}, entry.file[0]
-    )
-    alpha = (
-        settings.constrain["alpha"][0]
-        if "alpha" in settings.constrain
-        else settings.fix.get("alpha")
-    )
-    tell(f"reading {entry.file[0]}")
-    spectrum = load_spectrum(
-        [Path(job.data, name) for name in entry.file],
-        reduction,
-        alpha,
-        settings.fix.get("beta", 1.0),
-    )
-    if entry.temperature is None:
-        return spectrum
-    return replace(spectrum, temperature=entry.temperature, logged_temperature=entry.temperature)
-
-
-def _read_series(
-    job: Job, settings: FitSettings, problems: list[str], notes: list[str]
-) -> list[tuple[RunEntry, Spectrum]]:
-    """Every run of a scan that can be read. A folder stands for the data files in it."""
-    found, foreign = [], []
-    for entry in [each for given in job.runs for each in expand(job, given, problems)]:
-        path = Path(job.data, entry.file[0])
-        listed = [
-            _named(entry, [file], Path(job.data))
-            for file in (files_in(path) if path.is_dir() else ())
-            if not is_job(file) and file.suffix.lower() not in _NOT_RUNS
-        ]
-        for each in listed if path.is_dir() else [entry]:
-            try:
-                found.append((each, _load(job, each, settings)))
-            except InputError as error:
-                if (
-                    listed
-                    and isinstance(error, ForeignFileError)
-                    and not is_data_name(each.file[0])
-                ):
-                    foreign.append(Path(each.file[0]).name)
-                else:
-                    problems.append(str(error))
-    if any(spectrum.width.all() and not spectrum.final for _, spectrum in found):
-        # Exports that lie beside the runs would count the same muons twice.
-        named = {name for entry in job.runs for name in entry.file}
-        exports = [
-            e
-            for e, s in found
-            if s.format.startswith(("text", "musr-oqs")) and e.file[0] not in named
-        ]
-        foreign += [Path(entry.file[0]).name for entry in exports]
-        found = [pair for pair in found if pair[0] not in exports]
-    if foreign:
-        notes.append(f"not taken as runs: {', '.join(foreign[:8])}{', …' * (len(foreign) > 8)}.")
-    return found
-
-
-def gather(job: Job) -> Inputs:
+def checked_job(job: Job) -> tuple[Job, FitSettings]:
+    """With its calibration as one file or sum, and its settings of the fit."""
     if not job.runs:
         raise InputError(
             "there are no runs to fit. Name files or run numbers, or set runs in the job."
         )
-    settings, problems, notes = job._fit_only()._in_our_alpha(), list[str](), list[str]()
-    said = [*settings.fix, *settings.constrain, *settings.tie]
-    if job.calibration and "alpha" in map(base_name, said):
+    settings = in_our_alpha(fit_settings(job))
+    if not job.calibration:
+        return job, settings
+    if "alpha" in map(base_name, [*settings.fix, *settings.constrain, *settings.tie]):
         raise InputError(
             "alpha is both given and calibrated. Keep the value or the calibration run."
         )
-    if job.calibration:
-        first, *others = expand(job, job.calibration)
-        if others:
-            raise InputError("the calibration must be one run. Add several as in 101+102.")
-        job = job._with(calibration=first)
-    if job.scan:
-        series, entries = _read_series(job, settings, problems, notes), []
-        for entry, spectrum in series:
-            if job.calibration and entry.file == job.calibration.file:
-                continue
-            if not precesses(spectrum):
-                entries.append((entry, spectrum))
-            elif (
-                job.calibration
-                or spectrum.final
-                or "alpha" in map(base_name, settings._mentioned())
-            ):
-                notes.append(
-                    f"{spectrum.label} precesses, as in a transverse field, so it is not fitted."
+    first, *others = expand(job, job.calibration)
+    if others:
+        raise InputError("the calibration must be one run. Add several as in 101+102.")
+    return changed(job, calibration=first), settings
+
+
+def _calibrated(
+    job: Job, entry: RunEntry, settings: FitSettings, left_out: Sequence[int]
+) -> FitResult:
+    """Over the fit's range, or else, if that holds too little of the precession, over all times."""
+    tell("calibrating alpha")
+    whole = changed(job, reduction=changed(job.reduction, tmin=None, tmax=None))
+    if whole.reduction != job.reduction:
+        with suppress(InputError):
+            if (
+                result := fit_calibration(
+                    load_entry(job, entry, settings, left_out, calibrating=True)
                 )
-            else:
-                job = job._with(calibration=entry)
-                notes.append(f"{spectrum.label} precesses, so it is taken as the calibration run.")
-    else:
-        entries = [(e, _load(job, e, settings)) for given in job.runs for e in expand(job, given)]
-    calibration = None
-    if job.calibration:
-        tell("calibrating alpha")
-        calibration = fit_calibration(_load(job, job.calibration, settings, calibrating=True))
-        if not calibration.valid:
-            raise InputError(
-                f"{job.calibration.file[0]}: its calibration fit is not valid. Fix alpha instead."
+            ).valid:
+                return result
+    result = fit_calibration(load_entry(whole, entry, settings, left_out, calibrating=True))
+    if not result.valid:
+        raise InputError(f"{entry.file[0]}: its calibration fit is not valid. Fix alpha instead.")
+    return result
+
+
+def _calibration_findings(calibration: FitResult) -> list[Finding]:
+    """A damped cosine need not be exact for alpha to be right, so its misfit is only a note."""
+    findings = [each for each in findings_in(calibration) if each.code not in _SAID_ELSEWHERE]
+    soft = ("misfit", "doubtful_fit", "high_chi2")
+    return placed(
+        "calibration",
+        [
+            replace(
+                each,
+                code="calibration_run",
+                severity="note",
+                remedy=CODES["calibration_run"].remedy,
             )
-        notes += [
-            f"calibration: {note}"
-            for note in calibration.warnings
-            if "bound" not in note and "cannot determine" not in note
-        ]
-        alpha = calibration["alpha"]
-        settings = settings._with(
-            constrain=settings.constrain | {"alpha": (alpha.value, alpha.error)}
-        )
-        # A difference of periods is formed at one alpha, which is known only now.
-        entries = [(e, _load(job, e, settings) if s.final else s) for e, s in entries]
-    job = job._with(runs=[entry for entry, _ in entries])
-    return Inputs(
-        job, [spectrum for _, spectrum in entries], settings, calibration, problems, notes
+            if each.code in soft
+            else each
+            for each in findings
+            if each.code not in soft[:2] or not any(other.code == "high_chi2" for other in findings)
+        ],
     )
+
+
+def _prepared(job: Job, settings: FitSettings, runs: Sequence[tuple[RunEntry, Spectrum]]) -> Inputs:
+    """Leave out unsteady detectors, then calibrate."""
+    job, spectra = (
+        changed(job, runs=[entry for entry, _ in runs]),
+        [spectrum for _, spectrum in runs],
+    )
+    compared = list(spectra)
+    if job.calibration:
+        with suppress(InputError):  # the calibration itself says what is wrong with it
+            compared.append(load_entry(job, job.calibration, settings, calibrating=True))
+    left_out, calibration = unsteady_detectors(compared), None
+    findings = [detector_finding(left_out, left_out=True)] if left_out else []
+    if job.calibration:
+        calibration = _calibrated(job, job.calibration, settings, left_out)
+        findings += _calibration_findings(calibration)
+        alpha = calibration["alpha"]
+        settings = changed(
+            settings, constrain=settings.constrain | {"alpha": (alpha.value, alpha.error)}
+        )
+    # A difference of periods is formed at one alpha, which is known only now.
+    spectra = [
+        load_entry(job, entry, settings, left_out if s.events else ())
+        if left_out or (calibration and s.final)
+        else s
+        for entry, s in runs
+    ]
+    return Inputs(job, spectra, settings, calibration, findings)
+
+
+def gather(job: Job) -> Inputs:
+    """The runs of one fit or comparison, as they are named."""
+    job, settings = checked_job(job)
+    entries = [each for given in job.runs for each in expand(job, given) if each.kind != "unusable"]
+    runs = [(entry, load_entry(job, entry, settings)) for entry in entries]
+    return _prepared(
+        job,
+        settings,
+        [
+            (e, replace(s, transverse=False) if e.kind in ("zero field", "longitudinal") else s)
+            for e, s in runs
+        ],
+    )
+
+
+def _not_fitted(line: Logged) -> Iterator[Finding]:
+    if not line.spectrum or line.faulty or line.fitted:
+        return
+    label, runs = line.spectrum.label, [line.spectrum.name]
+    if line.kind == "calibration" and not line.reason:
+        yield finding(
+            "calibration_run",
+            f"{label} precesses, so it is taken as the calibration run.",
+            runs=runs,
+        )
+    elif line.kind == "transverse":
+        yield finding(
+            "not_fitted",
+            f"{label} precesses, as in a transverse field, so it is not fitted.",
+            runs=runs,
+        )
+    elif line.kind == "unusable" and not line.entry.kind:
+        yield finding("not_fitted", f"{label} counts once: {line.reason}.", runs=runs)
+
+
+def gather_series(job: Job, waiting: Collection[Path] = ()) -> list[Inputs]:
+    """One for each sample. A sample without a calibration takes the job's, or a reference
+    sample's."""
+    job, settings = checked_job(job)
+    book = read_logbook(job, settings, waiting)
+    problems = [*book.missing, *(line.reason for line in book.lines if line.faulty)]
+    samples = list(dict.fromkeys(line.sample for line in book.lines if line.fitted))
+    if not samples:
+        raise InputError(
+            "no temperature could be fitted. "
+            f"{problems[0] if problems else 'Name zero- or longitudinal-field runs.'}"
+        )
+    found = []
+    for sample in samples:
+        lines = [line for line in book.lines if line.sample == sample or line.sample not in samples]
+        calibrations = sorted(
+            (line for line in lines if line.kind == "calibration"),
+            key=lambda line: line.sample != sample,
+        )
+        own = calibrations[0].entry if calibrations else job.calibration
+        if job.calibration and own and own.file == job.calibration.file:
+            own = job.calibration
+        runs = [
+            (
+                changed(line.entry, sample=sample) if len(samples) > 1 else line.entry,
+                replace(line.spectrum, transverse=False),
+            )
+            for line in lines
+            if line.fitted and line.spectrum
+        ]
+        inputs = _prepared(changed(job, calibration=own), settings, runs)
+        unused = [
+            each for line in lines if line not in calibrations[1:] for each in _not_fitted(line)
+        ]
+        findings = [*book.findings, *unused, *inputs.findings]
+        found.append(replace(inputs, findings=findings, sample=sample, problems=problems))
+    return found
 
 
 def read_matrix(path: Path) -> Array:

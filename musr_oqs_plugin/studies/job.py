@@ -3,7 +3,7 @@
 import re
 import tomllib
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self, TypeAlias
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -11,21 +11,29 @@ from ..data.settings import Positive, Reduction
 from ..errors import InputError
 from ..files import check_version, read_text
 from ..fitting.result import Input
-from ..fitting.settings import Bound, FitSettings
-from ..schema import Record
+from ..fitting.settings import Bound, FitSettings, Names
+from ..schema import Record, changed, validated
 from .results import load_result
 
 
-def _several(value: Any) -> Any:
+def _several(value: object) -> object:
     values = value if isinstance(value, list | tuple) else [value]
     return [str(item) if isinstance(item, Path) else item for item in values]
 
 
-def _entry(value: Any) -> Any:
+def _entry(value: object) -> object:
     return value if isinstance(value, dict | Record | None) else {"file": value}
 
 
 Texts = Annotated[tuple[str, ...], BeforeValidator(_several)]
+
+
+def _listed(value: object) -> object:
+    return value.lower().replace(",", " ").split() if isinstance(value, str) else value
+
+
+Figures = Annotated[tuple[Literal["pdf", "svg", "png"], ...], BeforeValidator(_listed)]
+RunKind: TypeAlias = Literal["calibration", "zero field", "longitudinal", "transverse", "unusable"]
 
 
 class RunEntry(Reduction):
@@ -34,6 +42,8 @@ class RunEntry(Reduction):
     file: Annotated[Texts, Field(min_length=1)]
     group: str | None = None
     temperature: Positive | None = None
+    sample: str | None = None
+    kind: RunKind | None = None
 
 
 class CompareSettings(Record):
@@ -47,6 +57,8 @@ class ScanSettings(Record):
     within: Annotated[float, Field(ge=0)] | None = None
     arrhenius: tuple[Bound, Bound] = (None, None)
     plateau: bool = False
+    share: Names = ()
+    against: str = "temperature"
 
     @model_validator(mode="after")
     def _rising(self) -> Self:
@@ -72,6 +84,8 @@ class Job(FitSettings):
     compare: CompareSettings | None = None
     scan: ScanSettings | None = None
     out: str = ""
+    systematics: bool = False
+    figures: Figures = ()
 
     @model_validator(mode="after")
     def _one_study(self) -> Self:
@@ -79,23 +93,24 @@ class Job(FitSettings):
             raise ValueError("a job is a comparison or a scan. Keep one of the two tables.")
         return self
 
-    def _from(self, folder: Path) -> Self:
-        """With each path counted from `folder`, so that the job runs from anywhere."""
 
-        def anchored(model: str) -> str:
-            return re.sub(
-                r"""\btable\(\s*(['"])(.*?)\1\s*\)""",
-                lambda call: f"table({(folder / call[2]).absolute().as_posix()!r})",
-                model,
-            )
+def counted_from(job: Job, folder: Path) -> Job:
+    """With each path counted from `folder`, so that the job runs from anywhere."""
 
-        return self._with(
-            data=str((folder / self.data).absolute()),
-            out=str(folder / self.out) if self.out else "",
-            model=anchored(self.model),
-            compare=self.compare
-            and self.compare._with(models=[*map(anchored, self.compare.models)]),
+    def anchored(model: str) -> str:
+        return re.sub(
+            r"""\btable\(\s*(['"])(.*?)\1\s*\)""",
+            lambda call: f"table({(folder / call[2]).absolute().as_posix()!r})",
+            model,
         )
+
+    return changed(
+        job,
+        data=str((folder / job.data).absolute()),
+        out=str(folder / job.out) if job.out else "",
+        model=anchored(job.model),
+        compare=job.compare and changed(job.compare, models=[*map(anchored, job.compare.models)]),
+    )
 
 
 def is_job(path: Path) -> bool:
@@ -109,7 +124,7 @@ def read_job(path: Path) -> tuple[Job, list[Input]]:
         result = load_result(path)
         if "runs" not in result.settings:
             raise InputError(f"{path}: this result names no runs. Repeat the call that made it.")
-        return Job._of(result.settings, path), result.inputs
+        return validated(Job, result.settings, path), result.inputs
     try:
         content = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -118,4 +133,4 @@ def read_job(path: Path) -> tuple[Job, list[Input]]:
             "numbers with a decimal point and paths with /."
         ) from None
     check_version(content.get("format", 1), path)
-    return Job._of(content, path)._from(path.parent), []
+    return counted_from(validated(Job, content, path), path.parent), []

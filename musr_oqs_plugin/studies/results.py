@@ -9,7 +9,7 @@ from pydantic import Field
 from ..errors import InputError
 from ..files import PathLike, check_version, read_text
 from ..fitting.result import FitResult, Result
-from ..schema import Record
+from ..schema import Record, validated
 
 
 class Candidate(Record):
@@ -21,11 +21,28 @@ class Candidate(Record):
     fit: FitResult
 
 
+class Explanation(Record):
+    """One or two ordinary explanations, set against the memory.
+
+    gain: in χ², with Λ held at 0. `memory`, `error` and `sigma` are of Λ with them free beside it.
+    refitted: by a fit of its own, and not only from slopes.
+    """
+
+    name: str
+    gain: float
+    memory: float
+    error: float
+    sigma: float
+    refitted: bool
+
+
 class MemoryTest(Record):
     """The test of Λ = 0 in one model. `p` allows for Λ lying on its boundary.
 
     bootstrap: the gain in χ² of each data set simulated without memory.
     upper_limits: at 95%, where the memory falls short of 3σ. None if the data set no limit.
+    verdict: with its `reason`. A stored result may have none.
+    rival, next_measurement: where it is ambiguous, what else it could be and what would decide.
     """
 
     model: str
@@ -35,16 +52,28 @@ class MemoryTest(Record):
     bootstrap: list[float] = Field(default_factory=list)
     bootstrap_p: float | None = None
     upper_limits: dict[str, float | None] = Field(default_factory=dict)
+    verdict: Literal["supported", "not seen", "ambiguous"] | None = None
+    reason: str = ""
+    rival: str = ""
+    next_measurement: str = ""
+    explanations: list[Explanation] = Field(default_factory=list)
 
 
 class Comparison(Result):
+    """`quality` is that of the model with the lowest AIC."""
+
     kind: Literal["comparison"] = "comparison"
     models: list[Candidate]
     memory: list[MemoryTest] = Field(default_factory=list)
 
 
 class Point(Record):
-    """One temperature of a scan. `file` holds its whole fit, with the curves."""
+    """One temperature of a scan. `file` holds its whole fit, with the curves.
+
+    x: its place on the scan's axis, if that is not the temperature.
+    visit: from 1, where the visits to its temperature disagree.
+    left_out: why the Arrhenius law does not use it.
+    """
 
     temperature: float
     runs: list[str]
@@ -52,11 +81,20 @@ class Point(Record):
     title: str = ""
     file: str = ""
     fit: FitResult
+    x: float | None = None
+    logged_temperature: float | None = None
+    visit: int | None = None
+    left_out: str = ""
 
 
 class Scan(Result):
     """`problems` are the runs and groups that are left out. `rate` names the hop rate, and
-    `arrhenius` is the fit of its logarithm."""
+    `arrhenius` is the fit of its logarithm.
+
+    shared: the fit of the whole series at once, from which the points then come.
+    range_shifts: the activation energy over other ranges, by their description.
+    series: one scan for each sample, by its folder's name. There are then no points here.
+    """
 
     kind: Literal["scan"] = "scan"
     model: str
@@ -64,10 +102,11 @@ class Scan(Result):
     rate: str | None = None
     arrhenius: FitResult | None = None
     problems: list[str] = Field(default_factory=list)
-
-    @property
-    def _doubts(self) -> list[str]:
-        return [*self.problems, *self.warnings]
+    sample: str = ""
+    axis: str = "temperature (K)"
+    shared: FitResult | None = None
+    range_shifts: dict[str, float] = Field(default_factory=dict)
+    series: dict[str, "Scan"] = Field(default_factory=dict)
 
 
 def result_json(result: Result) -> str:
@@ -106,5 +145,5 @@ def load_result(path: PathLike) -> FitResult | Comparison | Scan:
     if isinstance(content, dict) and "format" in content:
         check_version(content["format"], file)
         if kind := kinds.get(str(content.get("kind"))):
-            return kind._of(content, file)
+            return validated(kind, content, file)
     raise InputError(f"{file}: this is not a result of musr-oqs. Name a result.json that it wrote.")

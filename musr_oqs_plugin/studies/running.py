@@ -1,101 +1,148 @@
 """Run a job: a fit, a comparison or a scan."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-from ..data.spectrum import Spectrum
+from ..data.dead_times import dead_time_files
 from ..errors import InputError, naming, warn
 from ..files import PathLike
-from ..fitting.calibration import precesses
-from ..fitting.fit import GlobalFit
-from ..fitting.result import FitResult, Input
+from ..findings import finding
+from ..fitting.fit import run_fit
+from ..fitting.result import AnyResult, FitResult, Input, all_findings, findings_in, with_findings
+from ..fitting.setup import Covariance, Task, fit_model
 from ..fitting.summary import inputs_of
-from ..model.registry import get_function
+from ..plugins import version
+from ..schema import changed, stored, validated
 from .compare import run_comparison
-from .inputs import gather, read_matrix
-from .job import Job, read_job
+from .inputs import Inputs, gather, gather_series, read_matrix
+from .job import Job, ScanSettings, counted_from, read_job
 from .parallel import Pool
 from .results import Comparison, Scan
-from .scan import run_scan
-
-_STRONG = 300.0  # G
-
-
-def _say_if_slow(job: Job, spectra: Sequence[Spectrum]) -> None:
-    """Before the work, while the user can still choose otherwise."""
-    strongest = max((abs(spectrum.field or 0.0) for spectrum in spectra), default=0.0)
-    models = job.compare.models if job.compare else [job.model]
-    if strongest > _STRONG and any(get_function(text)._seeded for text in models):
-        warn(
-            f"at {strongest:g} G the spin SDE needs thousands of time steps, so this can take "
-            "minutes. "
-            "dynamic_kt and ito_kadono are fast in any field: choose one with --model."
-        )
+from .scan import Series, folder_names, overview, run_scan
+from .systematics import with_systematics
 
 
-def execute(
-    job: Job, pool: Pool, cache: PathLike | None = None, before: Sequence[Input] = ()
-) -> FitResult | Comparison | Scan:
-    """`before` are the inputs of the result that is being repeated."""
-    if job.scan and (job.covariance or any(entry.group for entry in job.runs)):
+@dataclass(frozen=True)
+class Rerun:
+    """`cache` keeps a scan's finished fits, `before` are the inputs of a result that is repeated,
+    and `waiting` are files that are still being written."""
+
+    cache: Path | None = None
+    before: Sequence[Input] = ()
+    waiting: Collection[Path] = ()
+
+
+def _covariance(job: Job, runs: int) -> Covariance:
+    matrices = [read_matrix(Path(job.data, name)) for name in job.covariance]
+    if len(matrices) not in (0, 1, runs):
         raise InputError(
-            "a scan groups by temperature and takes no group or covariance. "
-            "Remove them, or use fit."
+            f"there are {len(matrices)} covariances for {runs} runs. Give one, or one a run."
         )
-    given = gather(job)
-    job, spectra, notes = given.job, given.spectra, given.notes
-    groups = [entry.group for entry in job.runs] if any(entry.group for entry in job.runs) else None
-    files = [Path(job.data, name) for name in job.covariance]
-    matrices = [read_matrix(path) for path in files]
-    covariance = matrices[0] if len(matrices) == 1 else matrices or None
-    if len(matrices) not in (0, 1, len(spectra)):
-        raise InputError(
-            f"there are {len(matrices)} covariances for {len(spectra)} runs. "
-            "Give one, or one a run."
-        )
-    _say_if_slow(job, spectra)
-    result: FitResult | Comparison | Scan
-    if job.scan:
-        result = run_scan(spectra, job.model, given.settings, job.scan, pool, cache, given.problems)
-    elif job.compare:
-        result = run_comparison(
-            spectra, job.compare.models, given.settings, job.compare, pool, groups, covariance
-        )
-    else:
-        result = GlobalFit(spectra, job.model, given.settings, groups, covariance).run()
-    if "cosine" not in job.model:
-        notes += [
-            f"{s.label} precesses, as in a transverse field. "
-            "Is it the calibration run (--calibration)?"
-            for s in spectra
-            if precesses(s)
-        ]
+    return matrices[0] if len(matrices) == 1 else matrices or None
+
+
+def _side_files(job: Job) -> Iterator[Path]:
+    """The inputs that are not runs."""
+    yield from (Path(job.data, name) for name in job.covariance)
+    for reduction in (job.reduction, *job.runs):
+        if reduction.grouping:
+            yield Path(job.data, reduction.grouping)
+        with suppress(InputError):
+            yield from dead_time_files(reduction.dead_times, job.data)
+
+
+def _recorded(result: AnyResult, given: Inputs, before: Sequence[Input]) -> AnyResult:
+    """With the job that repeats it, and with all of its inputs and findings."""
+    job, calibration = given.job, given.calibration
     inputs = [
         *result.inputs,
-        *(given.calibration.inputs if given.calibration else ()),
-        *inputs_of(files),
+        *(calibration.inputs if calibration else ()),
+        *inputs_of(_side_files(job)),
     ]
     now = {item.sha256 for item in inputs}
-    notes += [
-        f"{item.path} is not as it was when the saved result was made."
+    altered = [
+        finding("input_changed", f"{item.path} is not as it was when the saved result was made.")
         for item in before
         if item.sha256 not in now
     ]
-    return result._with(
+    return changed(
+        with_findings(result, [*given.findings, *altered, *findings_in(result)]),
         inputs=inputs,
-        warnings=[*notes, *result.warnings],
         settings={
             "format": 1,
             **({} if job.compare else {"model": job.model}),
-            **job._with(out="")._stored(),
+            **stored(changed(job, out="")),
         },
-        calibration=given.calibration["alpha"] if given.calibration else None,
+        calibration=calibration["alpha"] if calibration else None,
     )
 
 
+def _finished(result: AnyResult, given: Inputs, pool: Pool, before: Sequence[Input]) -> AnyResult:
+    result = _recorded(result, given, before)
+    if not given.job.systematics:
+        return result
+    return with_systematics(result, given, lambda job: execute(job, pool, Rerun()))
+
+
+def _scans(job: Job, options: ScanSettings, pool: Pool, rerun: Rerun) -> Scan:
+    if job.covariance or any(entry.group for entry in job.runs):
+        raise InputError(
+            "a scan groups by temperature and takes no group or covariance. Remove them, or "
+            "use fit."
+        )
+    model, scans = fit_model(job.model), {}
+    found = gather_series(job, rerun.waiting)
+    for given, name in zip(found, folder_names([each.sample for each in found]), strict=True):
+        folder = rerun.cache and rerun.cache / (name if len(found) > 1 else "")
+        series = Series(
+            given.spectra, model, given.settings, options, folder, given.problems, given.sample
+        )
+        try:
+            scans[name] = _finished(
+                run_scan(series, pool), given, pool, rerun.before if len(found) == 1 else ()
+            )
+        except InputError as error:
+            if len(found) == 1:
+                raise
+            failed = Scan(
+                version=version(),
+                valid=False,
+                model=model.text,
+                sample=given.sample,
+                points=[],
+                problems=[f"{given.sample}: {error}"],
+            )
+            scans[name] = failed
+    if not any(scan.points for scan in scans.values()):
+        raise InputError(next(iter(scans.values())).problems[0])
+    result = overview(scans)
+    return (
+        changed(result, settings={"format": 1, "model": job.model, **stored(changed(job, out=""))})
+        if result.series
+        else result
+    )
+
+
+def execute(job: Job, pool: Pool, rerun: Rerun) -> FitResult | Comparison | Scan:
+    if job.scan:
+        return _scans(job, job.scan, pool, rerun)
+    given = gather(job)
+    entries, spectra = given.job.runs, given.spectra
+    groups = [entry.group for entry in entries] if any(entry.group for entry in entries) else None
+    covariance = _covariance(job, len(spectra))
+    if job.compare:
+        comparison = run_comparison(
+            spectra, job.compare.models, given.settings, job.compare, pool, groups, covariance
+        )
+        return _finished(comparison, given, pool, rerun.before)
+    result = run_fit(Task(spectra, fit_model(job.model), given.settings, groups, covariance))
+    return _finished(result, given, pool, rerun.before)
+
+
 def run_job(
-    job: PathLike | Mapping[str, Any],
+    job: PathLike | Mapping[str, object],
     *,
     cache: PathLike | None = None,
     workers: int | None = None,
@@ -106,9 +153,11 @@ def run_job(
     Nothing is written, except that a scan keeps its finished groups in the folder `cache`.
     """
     task, before = (
-        (Job._of(dict(job))._from(Path()), []) if isinstance(job, Mapping) else read_job(Path(job))
+        (counted_from(validated(Job, dict(job)), Path()), [])
+        if isinstance(job, Mapping)
+        else read_job(Path(job))
     )
     with Pool(workers, scheduler) as pool, naming(None if isinstance(job, Mapping) else job):
-        result = execute(task, pool, cache, before)
-    warn(*result._doubts)
+        result = execute(task, pool, Rerun(Path(cache) if cache else None, before))
+    warn(*all_findings(result))
     return result

@@ -1,274 +1,323 @@
-"""A global fit at each temperature, kept on disk as it finishes, and the Arrhenius law."""
+"""A series of fits along the temperature or another axis, and the law that their rates follow."""
 
-import hashlib
-import json
-from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import dataclass
+import itertools
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from ..constants import Array
+from ..data.appearance import precesses
+from ..data.detector_health import detector_finding, unsteady_detectors
 from ..data.spectrum import Spectrum
 from ..errors import InputError
-from ..files import PathLike, write_file
-from ..fitting.fit import GlobalFit, as_list, temperature_groups, warn_anew
+from ..files import PathLike
+from ..findings import Finding, finding, placed
+from ..fitting.fit import as_list, warn_anew
 from ..fitting.layout import Layout
-from ..fitting.minimise import descend
-from ..fitting.result import FitResult
-from ..fitting.settings import FitSettings
-from ..fitting.solve import best_first
-from ..fitting.starts import inside
+from ..fitting.model_checks import oscillates
+from ..fitting.result import FitResult, findings_in, with_findings, worst_quality
+from ..fitting.settings import FitSettings, in_our_alpha
+from ..fitting.setup import fit_model
 from ..fitting.summary import inputs_of
 from ..model.function import Function
-from ..model.registry import as_asymmetry
+from ..model.tree import Tree
 from ..plugins import version
-from .arrhenius import fit_arrhenius
+from ..schema import changed, stored, validated
+from .activation import activation, logged_temperature_finding
+from .grouping import axis_label, group_series
 from .job import ScanSettings
+from .logbook import measured_order, same_run
 from .parallel import Pool
-from .results import Point, Scan, load_result, result_json
+from .results import Point, Scan
+from .samples import sample_names
+from .separate_fits import Group, fingerprint, fit_groups
+from .sharing import check_shared, fit_shared, without_laws
+
+_LOOSE = 0.05  # the median relative error of the hop rate from which sharing is suggested
 
 
-def _first_fit(spectra: list[Spectrum], model: Function, settings: FitSettings) -> FitResult | str:
-    try:
-        return GlobalFit(spectra, model, settings).run()
-    except (InputError, ArithmeticError, np.linalg.LinAlgError) as error:
-        return str(error)
+@dataclass(frozen=True, eq=False)
+class Series:
+    """`problems` are the runs that are left out already. `folder` keeps the finished fits."""
+
+    spectra: Sequence[Spectrum]
+    model: Tree
+    settings: FitSettings
+    options: ScanSettings
+    folder: Path | None = None
+    problems: Sequence[str] = ()
+    sample: str = ""
 
 
-def _better_fit(
-    spectra: list[Spectrum],
-    model: Function,
-    settings: FitSettings,
-    own: FitResult | None,
-    others: list[dict[str, float]],
-) -> FitResult | None:
-    """The fit that the neighbours' values lead to, if it beats the group's own."""
-    with suppress(InputError, ArithmeticError, np.linalg.LinAlgError):
-        task = GlobalFit(spectra, model, settings)
-        draft = task.levels.draft
-        best = best_first(draft, [inside(draft, values) for values in others])[0]
-        if (
-            own
-            and own.valid
-            and draft.chi2(best) > draft.chi2(descend(draft, draft.vector(own.values), 0.05)) - 0.5
-        ):
-            return None
-        found = task.result(task.solve([draft.values(best)], searching=False))
-        if not own or (
-            found.valid >= own.valid and found.chi2 < own.chi2 + (-0.1 if own.valid else 1.0)
-        ):
-            return found
-    return None
-
-
-@dataclass
-class _Group:
-    """`name` changes with anything that changes the fit. `settled` means that the neighbours'
-    results have been tried."""
-
-    temperature: float
-    spectra: list[Spectrum]
-    name: str
-    folder: Path | None
-    fit: FitResult | None = None
-    failure: str = ""
-    settled: bool = False
-
-    def _path(self, settled: bool) -> Path:
-        return Path(self.folder or "", "groups", f"{self.name}{'' if settled else '.first'}.json")
-
-    def recall(self) -> None:
-        for settled in (False, True) if self.folder else ():
-            with suppress(InputError):
-                if isinstance(fit := load_result(self._path(settled)), FitResult):
-                    self.fit, self.settled = fit, settled
-
-    def keep(self, fit: FitResult, settled: bool) -> None:
-        self.fit, self.settled = fit, settled
-        if self.folder:
-            write_file(self._path(settled), result_json(fit))
-            self._path(not settled).unlink(missing_ok=True)
-
-    def point(self, curves: bool) -> Point:
-        assert self.fit
-        return Point(
-            temperature=self.temperature,
-            runs=[spectrum.label for spectrum in self.spectra],
-            number=self.spectra[0].number,
-            title=self.spectra[0].title,
-            file=f"groups/{self.name}.json" if self.folder else "",
-            fit=self.fit if curves or not self.folder else self.fit._with(curves=[]),
-        )
-
-
-def _fingerprint(spectra: Sequence[Spectrum], model: Function, settings: FitSettings) -> str:
-    """The model's own values stand for its code, which another package's update can change."""
-    probe: list[float] = []
-    with suppress(InputError):
-        probe = (
-            model.with_options(accuracy="draft")(spectra[0].t[::50], field=spectra[0].field or 0)
-            .round(9)
-            .tolist()
-        )
-    facts = [(s.label, s.field, s.alpha, s.beta, s.final, s.warnings) for s in spectra]
-    tables = [item.sha256 for item in inputs_of(model._files)]
-    digest = hashlib.sha256(
-        json.dumps(
-            [version(), model.name, probe, tables, settings._stored(), facts], sort_keys=True
-        ).encode()
-    )
-    for spectrum in spectra:
-        digest.update(
-            np.array(
-                [spectrum.t, spectrum.width, spectrum.asymmetry, spectrum.error], np.float32
-            ).tobytes()
-        )
-    return digest.hexdigest()[:16]
-
-
-def _by_temperature(
-    spectra: Sequence[Spectrum], options: ScanSettings, problems: list[str]
-) -> dict[float, list[Spectrum]]:
-    usable: list[tuple[float, Spectrum]] = []
-    for spectrum in spectra:
-        value = (
-            spectrum.temperature if options.temperature == "set" else spectrum.logged_temperature
-        )
-        if value is None or spectrum.field is None:
-            lacking = "field" if spectrum.field is None else f"{options.temperature} temperature"
-            problems.append(
-                f"{spectrum.label}: it has no {lacking}. Give one in its entry of a job's runs."
-            )
-        else:
-            usable.append((value, spectrum))
-    members: dict[int, list[tuple[float, Spectrum]]] = {}
-    for number, pair in zip(
-        temperature_groups([value for value, _ in usable], options.within), usable, strict=True
-    ):
-        members.setdefault(number, []).append(pair)
-    return {
-        float(f"{np.mean([value for value, _ in pairs]):.8g}"): [spectrum for _, spectrum in pairs]
-        for _, pairs in sorted(members.items())
-    }
-
-
-def _fit_groups(groups: list[_Group], model: Function, settings: FitSettings, pool: Pool) -> None:
-    new = [group for group in groups if not group.fit]
-    what = (
-        f"fitting temperatures ({len(groups) - len(new)} kept from before)"
-        if len(new) < len(groups)
-        else "fitting temperatures"
-    )
-    for k, found in pool.each(
-        _first_fit, [(group.spectra, model, settings) for group in new], what
-    ):
-        if isinstance(found, str):
-            new[k].failure = found
-        else:
-            new[k].keep(found, False)
-    good = [group for group in groups if group.fit and group.fit.valid]
-    open_, tasks = [], []
-    for group in groups:
-        near = [g for g in good if g.temperature < group.temperature][-1:]
-        near += [g for g in good if g.temperature > group.temperature][:1]
-        if near and (
-            not group.settled
-            or (group.fit and not group.fit.valid and not all(g.settled for g in near))
-        ):
-            open_.append(group)
-            own = group.fit and group.fit._with(curves=[])
-            tasks.append(
-                (group.spectra, model, settings, own, [g.fit.values for g in near if g.fit])
-            )
-    for k, better in pool.each(_better_fit, tasks, "trying the neighbours' results"):
-        if fit := better or open_[k].fit:
-            open_[k].keep(fit, True)
-    for group in groups:
-        if group.fit and not group.settled:
-            group.keep(group.fit, True)
-
-
-def _gathered_warnings(points: Sequence[Point]) -> list[str]:
-    """Each warning once, with the temperatures at which it arose."""
-    places: dict[str, list[str]] = {}
+def _by_place(points: Sequence[Point]) -> list[Finding]:
+    """Each finding once, with the temperatures at which it arose."""
+    places: dict[str, list[tuple[Point, Finding]]] = defaultdict(list)
     for point in points:
-        for note in point.fit.warnings:
-            places.setdefault(note, []).append(f"{point.temperature:g}")
-    return [
-        note if len(at) == len(points) else f"at {', '.join(at)} K: {note}"
-        for note, at in places.items()
-    ]
-
-
-def run_scan(
-    spectra: Sequence[Spectrum],
-    model: Function | str,
-    settings: FitSettings,
-    options: ScanSettings,
-    pool: Pool,
-    folder: PathLike | None = None,
-    problems: Sequence[str] = (),
-) -> Scan:
-    if settings.per_group:
-        raise InputError(
-            "a scan fits each temperature alone. Remove per_group, or use fit to share across them."
+        for each in findings_in(point.fit):
+            places[str(each)].append((point, each))
+    findings = []
+    for pairs in places.values():
+        at = ", ".join(
+            f"{point.temperature if point.x is None else point.x:g}" for point, _ in pairs
         )
-    function, settings, problems = as_asymmetry(model), settings._in_our_alpha(), list(problems)
+        place = "" if len(pairs) == len(points) else f"at {at}" + " K" * (points[0].x is None)
+        findings += placed(place, [each for _, each in pairs])
+    return findings
+
+
+def _rate_covariance(
+    points: Sequence[Point], rate: str, shared: FitResult | None, numbers: Sequence[int]
+) -> Array:
+    """`numbers` are the places, among the points, of the shared fit's groups."""
+    covariance = np.diag([point.fit[rate].error ** 2 for point in points])
+    if shared:
+        columns = [
+            shared.covariance.names.index(f"{rate}_group{k + 1}") for k in range(len(numbers))
+        ]
+        covariance[np.ix_(numbers, numbers)] = np.array(shared.covariance.values)[
+            np.ix_(columns, columns)
+        ]
+    return covariance
+
+
+def _suggest_sharing(points: Sequence[Point], rate: str, series: Series) -> Iterator[Finding]:
+    fits = [point.fit for point in points if point.fit.quality != "bad"]
+    errors = [
+        1.0 if f[rate].undetermined else f[rate].error / (f[rate].value + 1e-12) for f in fits
+    ]
+    names = [
+        n for n in series.model.parameters if n != rate and n in points[0].fit.covariance.names
+    ]
+    if len(fits) > 2 and names and np.median(errors) > _LOOSE:
+        yield finding(
+            "sharing",
+            f"the separate fits leave {rate} loose.",
+            f"If the rest does not change with temperature, add --share {','.join(names)}",
+            parameters=names,
+        )
+
+
+def _visit_findings(points: Sequence[Point]) -> Iterator[Finding]:
+    if at := dict.fromkeys(f"{point.temperature:g}" for point in points if point.visit):
+        runs = [curve.run for point in points if point.visit for curve in point.fit.curves]
+        yield finding(
+            "visits_differ",
+            f"the visits to {', '.join(at)} K disagree, so they are fitted apart.",
+            runs=runs,
+        )
+
+
+def _separate_fits(series: Series, pool: Pool) -> tuple[list[Group], list[str]]:
+    """Every group, fitted or failed, and the problems so far."""
+    model, settings = series.model, without_laws(series.settings, series.model)
+    members, problems = group_series(series.spectra, series.options)
     groups = [
-        _Group(
-            value,
-            members,
-            f"{value:g}K-{_fingerprint(members, function, settings)}",
-            Path(folder) if folder else None,
-        )
-        for value, members in _by_temperature(spectra, options, problems).items()
+        Group(each, f"{each.label}-{fingerprint(each.spectra, model, settings)}", series.folder)
+        for each in members
     ]
-    layout = Layout(
-        function, settings, [0] * max((len(group.spectra) for group in groups), default=1)
-    )
-    layout.derived()  # a wrong setting is the job's fault, and no one group's
     for group in groups:
         group.recall()
-    _fit_groups(groups, function, settings, pool)
-    problems += [f"the fit at {g.temperature:g} K failed: {g.failure}" for g in groups if not g.fit]
-    if not (done := [group for group in groups if group.fit]):
+    fit_groups(groups, model, settings, pool)
+    failures = [
+        f"the fit at {g.members.temperature:g} K failed: {g.failure}" for g in groups if not g.fit
+    ]
+    problems = [*series.problems, *problems, *failures]
+    if len(failures) == len(groups):
         raise InputError(
             "no temperature could be fitted. "
             f"{problems[0] if problems else 'Name zero- or longitudinal-field runs.'}"
         )
-    shown = min(range(len(done)), key=lambda k: (not done[k].fit.valid, abs(k - len(done) // 2)))  # type: ignore[union-attr]
-    points = [group.point(k == shown) for k, group in enumerate(done)]
-    notes, rate = _gathered_warnings(points), layout.hop_rate()
-    if not rate or not all(
-        rate in p.fit.parameters and p.fit[rate].state != "fixed" for p in points
-    ):
-        notes.append(
+    return groups, problems
+
+
+def _checked_layout(series: Series) -> Layout:
+    """A wrong setting is the job's fault, and no one group's."""
+    if series.settings.per_group:
+        raise InputError(
+            "a scan fits each temperature alone. Remove per_group, and name what they share "
+            "with share."
+        )
+    sizes = [len(each.spectra) for each in group_series(series.spectra, series.options)[0]]
+    layout = Layout(series.model, series.settings, [0] * max(sizes, default=1))
+    layout.derived()
+    check_shared(layout, series.options.share)
+    return layout
+
+
+def _law_rate(series: Series, layout: Layout, points: Sequence[Point]) -> str | None:
+    rate = layout.hop_rate()
+    varied = ("free",) if series.options.share or layout.law else ("free", "tied")
+    fitted = rate and all(rate in p.fit.parameters and p.fit[rate].state in varied for p in points)
+    return rate if fitted and rate not in series.options.share else None
+
+
+def run_scan(series: Series, pool: Pool) -> Scan:
+    series = replace(series, settings=in_our_alpha(series.settings))
+    model, settings, options, layout = (
+        series.model,
+        series.settings,
+        series.options,
+        _checked_layout(series),
+    )
+    groups, problems = _separate_fits(series, pool)
+    done = [group for group in groups if group.fit]
+    points, shared = [group.point() for group in done], None
+    sound = [k for k, point in enumerate(points) if point.fit.quality != "bad"]
+    findings = [*_visit_findings(points)]
+    if (options.share or layout.law) and len(sound) > 1:
+        together = fit_shared([done[k] for k in sound], model, settings, options.share)
+        for k, part in zip(sound, together.parts, strict=True):
+            points[k] = done[k].point(part)
+        shared, findings = (
+            together.whole,
+            [*findings, *together.findings, *findings_in(together.whole)],
+        )
+    elif options.share or layout.law:
+        findings.append(
+            finding(
+                "not_shared",
+                "nothing is shared: that needs two temperatures whose own fits are not bad.",
+                "Try another model.",
+            )
+        )
+    findings += _by_place(points)
+    rate, law, shifts = _law_rate(series, layout, points), None, {}
+    if rate and options.against == "temperature":
+        found = activation(
+            points, rate, _rate_covariance(points, rate, shared, sound), options, settings.jumps
+        )
+        points = [
+            changed(point, left_out=why) for point, why in zip(points, found.left_out, strict=True)
+        ]
+        law, shifts, findings = found.law, found.range_shifts, [*findings, *found.findings]
+        findings += () if options.share else _suggest_sharing(points, rate, series)
+    elif options.against == "temperature" and not layout.law:
+        message = (
             "no Arrhenius fit: the model has no fitted hop rate that each temperature's runs share."
         )
-        rate = None
-    law = fit_arrhenius(points, rate, options, settings.jumps, notes) if rate else None
+        findings.append(
+            finding("assumption", message, "For an energy, use a model such as dynamic_kt.")
+        )
+    if options.temperature == "set" and options.against == "temperature":
+        findings = [*logged_temperature_finding(points, law), *findings]
     if settings.jumps:
-        notes.append("D assumes that the muon itself does not move.")
-    return Scan(
+        findings.append(finding("assumption", "D assumes that the muon itself does not move."))
+    shown = min(
+        range(len(points)), key=lambda k: (not points[k].fit.valid, abs(k - len(points) // 2))
+    )
+    results = [*(point.fit for point in points), *filter(None, [law])]
+    refused = (
+        any(each.code == "not_shared" for each in findings) and worst_quality(results) == "good"
+    )
+    result = Scan(
         version=version(),
-        valid=len(done) == len(groups)
-        and all(p.fit.valid for p in points)
-        and (not law or law.valid),
+        valid=len(done) == len(groups) and all(each.valid for each in results),
+        quality="doubtful" if refused else worst_quality(results),
         simulated=any(point.fit.simulated for point in points),
-        warnings=notes,
-        citations=list(function.citations),
-        inputs=inputs_of(
-            [*(path for spectrum in spectra for path in spectrum.inputs), *function._files]
-        ),
-        settings={"model": function.name, **settings._stored(), "scan": options._stored()},
-        model=function.name,
-        points=points,
+        citations=model.citations,
+        inputs=inputs_of([*(path for s in series.spectra for path in s.inputs), *model.files]),
+        settings={"model": model.text, **stored(settings), "scan": stored(options)},
+        model=model.text,
+        sample=series.sample,
+        axis=axis_label(options),
+        points=[
+            p if k == shown or not p.file else changed(p, fit=changed(p.fit, curves=[]))
+            for k, p in enumerate(points)
+        ],
         rate=rate,
         arrhenius=law,
+        shared=shared,
+        range_shifts=shifts,
         problems=problems,
     )
+    return with_findings(result, findings)
+
+
+def folder_names(samples: Sequence[str]) -> list[str]:
+    """Safe on any file system, and all different."""
+    names: list[str] = []
+    for sample in samples:
+        stem = re.sub(r"[^\w.+=-]+", "_", sample).strip("._-")[:60] or "unnamed"
+        taken = {"groups", *(name.lower() for name in names)}
+        names.append(
+            next(
+                n
+                for k in itertools.count(1)
+                if (n := stem + f"_{k}" * (k > 1)).lower() not in taken
+            )
+        )
+    return names
+
+
+def overview(scans: Mapping[str, Scan]) -> Scan:
+    """One series as it is, or several under their folders' names."""
+    first, *others = scans.values()
+    if not others:
+        return first
+    listed = ", ".join(f"'{scan.sample}'" for scan in scans.values())
+    findings = [
+        finding(
+            "samples",
+            f"the runs are of {len(scans)} samples, {listed}, so each is a series of its own.",
+        )
+    ]
+    for scan in scans.values():
+        everywhere = [
+            f
+            for f in findings_in(scan)
+            if all(str(f) in other.warnings for other in scans.values())
+        ]
+        findings += [
+            *everywhere,
+            *placed(scan.sample, [f for f in findings_in(scan) if f not in everywhere]),
+        ]
+    result = Scan(
+        version=version(),
+        valid=all(scan.valid for scan in scans.values()),
+        quality=worst_quality(scans.values()),
+        simulated=any(scan.simulated for scan in scans.values()),
+        citations=first.citations,
+        inputs=list({item.path: item for scan in scans.values() for item in scan.inputs}.values()),
+        model=first.model,
+        points=[],
+        problems=list(dict.fromkeys(text for scan in scans.values() for text in scan.problems)),
+        series=dict(scans),
+    )
+    return with_findings(result, findings)
+
+
+def _usable(spectra: Sequence[Spectrum], model: Tree) -> tuple[list[Spectrum], list[Finding]]:
+    kept: list[Spectrum] = []
+    findings = []
+    for spectrum in spectra:
+        if precesses(spectrum) and not oscillates(model):
+            findings.append(
+                finding(
+                    "not_fitted",
+                    f"{spectrum.label} precesses, as in a transverse field, so it is not fitted.",
+                    runs=[spectrum.name],
+                )
+            )
+        elif any(
+            same_run(spectrum, other) and spectrum.temperature == other.temperature
+            for other in kept
+        ):
+            findings.append(
+                finding(
+                    "not_fitted",
+                    f"{spectrum.label} is given twice, and counts once.",
+                    runs=[spectrum.name],
+                )
+            )
+        else:
+            kept.append(spectrum)
+    if detectors := unsteady_detectors(spectra):
+        findings.append(detector_finding(detectors, left_out=False))
+    return kept, findings
 
 
 def scan(
@@ -278,18 +327,32 @@ def scan(
     cache: PathLike | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
-    **settings: Any,
+    **settings: object,
 ) -> Scan:
-    """Fit the spectra of each temperature together, then the Arrhenius law.
+    """Fit the spectra of each temperature together, then the Arrhenius law. Spectra of several
+    samples give one scan each, under `series`.
 
     cache: a folder in which finished groups are kept for the next call.
-    settings: those of `fit`, and `temperature`, `within`, `arrhenius` and `plateau`.
+    settings: those of `fit`, and those of a job's `[scan]`, such as `share` and `arrhenius`.
     """
-    spectra = as_list(spectra)
-    options = ScanSettings._of(
-        {key: settings.pop(key) for key in ScanSettings.model_fields if key in settings}
+    options = validated(
+        ScanSettings,
+        {key: settings.pop(key) for key in ScanSettings.model_fields if key in settings},
     )
+    tree, fitting = fit_model(model), validated(FitSettings, settings)
+    usable, findings = _usable(as_list(spectra), tree)
+    order = measured_order(usable)
+    names, doubts = sample_names([usable[k] for k in order])
+    samples, scans = list(dict.fromkeys(names)) or [""], {}
     with Pool(workers, scheduler) as pool:
-        result = run_scan(spectra, model, FitSettings._of(settings), options, pool, cache)
-    warn_anew(result._doubts, spectra)
+        for sample, name in zip(samples, folder_names(samples), strict=True):
+            own = [
+                usable[k]
+                for k in sorted(k for k, n in zip(order, names, strict=True) if n == sample)
+            ]
+            folder = Path(cache, name if len(samples) > 1 else "") if cache else None
+            found = run_scan(Series(own, tree, fitting, options, folder, sample=sample), pool)
+            scans[name] = with_findings(found, [*findings, *doubts, *findings_in(found)])
+    result = overview(scans)
+    warn_anew([*result.problems, *result.warnings], as_list(spectra))
     return result

@@ -14,10 +14,11 @@ from ..constants import Array
 from ..errors import InputError
 from ..files import PathLike, atomic, check_not_input, make_folder
 from ..model.definition import FIELD, Parameter
-from ..model.function import Function
-from ..model.registry import as_function
-from ..model.table import MAX_VALUES, Axis, Grid, interpolator, load_table, write_table
+from ..model.function import Function, tree_of
+from ..model.registry import as_function, load_table
+from ..model.table import MAX_VALUES, Axis, Grid, interpolator, write_table
 from ..plugins import version
+from ..schema import changed, validated
 from .parallel import Pool
 
 Span: TypeAlias = str | float | Sequence[float] | Array
@@ -49,8 +50,8 @@ def _axis(parameter: Parameter, span: Span) -> Axis:
             f"{parameter.name} = '{span}' is not a grid. Write LOW:HIGH:COUNT, the same with :log "
             "from above 0, or a list such as 0,5,10."
         ) from None
-    facts = {key: getattr(parameter, key) for key in ("name", "unit", "meaning", "default")}
-    return Axis._of({**facts, "values": values, "log": log})
+    facts = {key: getattr(parameter, key) for key in ("name", "unit", "meaning", "default", "role")}
+    return validated(Axis, {**facts, "values": values, "log": log})
 
 
 def _curves(function: Function, t: Array, names: list[str], points: list[Sequence[float]]) -> Array:
@@ -61,7 +62,7 @@ def _between(grid: Grid) -> list[Sequence[float]]:
     """The middles of cells, where a spline errs most: all, or the corners' and some more."""
     middles = []
     for k, axis in enumerate(grid.axes):
-        nodes = axis._place(axis.values)
+        nodes = axis.place(axis.values)
         if nodes.size == 1 or (k == 0 and not grid.between_fields):
             middles.append(axis.values)
         else:
@@ -78,7 +79,7 @@ def _between(grid: Grid) -> list[Sequence[float]]:
 
 
 def _evaluate(function: Function, grid: Grid, folder: Path, pool: Pool) -> tuple[Array, list[Path]]:
-    names, shape = [axis.name for axis in grid.axes], grid._shape[:-1]
+    names, shape = [axis.name for axis in grid.axes], grid.shape[:-1]
     total = math.prod(shape)
     size, values = max(8, -(-total // 500)), np.empty((total, grid.points))
     key = hashlib.sha256(grid.model_dump_json().encode()).hexdigest()[:16]
@@ -98,13 +99,13 @@ def _evaluate(function: Function, grid: Grid, folder: Path, pool: Pool) -> tuple
             [axis.values[k] for axis, k in zip(grid.axes, place, strict=True)] for place in places
         ]
 
-    tasks = [(function, grid._times, names, points(first)) for first in open_]
+    tasks = [(function, grid.times, names, points(first)) for first in open_]
     kept = f" ({len(pieces) - len(open_)} kept from before)" if len(open_) < len(pieces) else ""
     for k, curves in pool.each(_curves, tasks, f"pieces of the table{kept}"):
         values[open_[k] : open_[k] + size] = curves
         with atomic(pieces[open_[k]]) as scratch:
             np.save(scratch, curves)
-    return values.reshape(grid._shape), list(pieces.values())
+    return values.reshape(grid.shape), list(pieces.values())
 
 
 def make_table(
@@ -124,12 +125,13 @@ def make_table(
     After an interruption, the same call goes on from the pieces in the folder `path`.partial.
     """
     function, target = as_function(function), Path(path)
-    function._complete({name: 0.0 for name in axes if name != "field"})
+    tree_of(function).completed({name: 0.0 for name in axes if name != "field"})
     if target.is_dir():
         raise InputError(f"{target}: this is a folder. Name the table's file, as in table.h5.")
-    check_not_input([target], function._files)
+    check_not_input([target], tree_of(function).files)
     fields = axes.get("field", 0.0)
-    grid = Grid._of(
+    grid = validated(
+        Grid,
         {
             "function": function.name,
             "version": version(),
@@ -138,7 +140,7 @@ def make_table(
             "between_fields": isinstance(fields, str) and ":" in fields,
             "tmax": tmax,
             "points": points,
-        }
+        },
     )
     names, folder = [axis.name for axis in grid.axes], target.with_name(target.name + ".partial")
     t, checks = np.linspace(0, tmax, 2 * points - 1), _between(grid)
@@ -154,7 +156,7 @@ def make_table(
                     float(np.abs(formula(t, **dict(zip(names, point, strict=True))) - curve).max()),
                 )
     with atomic(target) as scratch:
-        write_table(grid._with(error=error), values, scratch)
+        write_table(changed(grid, error=error), values, scratch)
     with suppress(OSError):
         for piece in pieces:
             piece.unlink()

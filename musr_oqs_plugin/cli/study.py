@@ -1,0 +1,192 @@
+"""From a command's options to a job, and from its result to the terminal."""
+
+import shlex
+import sys
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ..errors import InputError, naming
+from .app import NOT_VALID, progress, say
+from .options import (
+    Balance,
+    Data,
+    Fitting,
+    Out,
+    Reducing,
+    Text,
+    Verbose,
+    Working,
+    given,
+    numbers,
+    option,
+)
+
+if TYPE_CHECKING:
+    from ..fitting.result import FitResult, Input, Result
+    from ..schema import Settings
+    from ..studies.job import Job
+
+RESULTS = Path("results")
+
+
+@dataclass(frozen=True)
+class Sources:
+    data: Data = None
+    out: Out = None
+    field: Annotated[
+        Text, option("The signed field in G: one for all runs, or one for each.", "G,...")
+    ] = None
+    calibration: Annotated[Text, option("A transverse-field run that gives alpha.", "RUN")] = None
+    verbose: Verbose = False
+    systematics: Annotated[
+        bool | None, option("Refit with other choices of analysis, and give the shifts.")
+    ] = None
+    figures: Annotated[
+        Text, option("Also write figures for a journal, in these formats.", "pdf,svg")
+    ] = None
+
+
+@dataclass(frozen=True)
+class Study:
+    """The options that fit, compare and scan share."""
+
+    sources: Sources
+    fitting: Fitting
+    balance: Balance
+    reducing: Reducing
+    working: Working
+
+
+def report(result: "Result", files: Sequence[Path] = (), verbose: bool = False) -> None:
+    from ..fitting.result import all_findings
+    from ..report.findings import full_lines, summary_lines
+    from ..report.terminal import as_text
+
+    print(as_text(result), end="\n\n", flush=True)
+    for severity, text in (full_lines if verbose else summary_lines)(all_findings(result)):
+        say(severity, text)
+    if files:
+        for folder in dict.fromkeys(file.parent for file in files):
+            print(
+                f"Saved in {folder}: "
+                f"{', '.join(file.name for file in files if file.parent == folder)}"
+            )
+    if not result.valid:
+        raise typer.Exit(NOT_VALID)
+
+
+@dataclass(frozen=True)
+class _Order:
+    """A job with its options laid over it. `kept` is its file, and `culprit` is to blame for it."""
+
+    job: "Job"
+    out: Path
+    kept: list[Path]
+    before: Sequence["Input"]
+    culprit: Path | None
+
+
+def job_of(
+    runs: list[str], data: Path | None, changes: "Settings", field: Text = None
+) -> tuple["Job", list[Path], Sequence["Input"]]:
+    """The job that the words name, its file if it has one, and the inputs that it had before."""
+    from ..data.locate import joined
+    from ..studies.amending import amended
+    from ..studies.job import Job, counted_from, is_job, read_job
+
+    kept = [Path(runs[0])] if is_job(Path(runs[0])) else []
+    job, before = read_job(kept[0]) if kept else (counted_from(Job(), Path()), [])
+    changes = changes | given({"runs": joined(runs[len(kept) :]), "data": data})
+    return (
+        amended(job, changes, numbers(field, "--field") if field else []),
+        kept,
+        [] if "runs" in changes else before,
+    )
+
+
+def _order(runs: list[str], study: Study, more: "Settings") -> _Order:
+    from ..report.saving import check_folder
+
+    sources, fitting = study.sources, study.fitting.settings()
+    changes = given(
+        {
+            **fitting,
+            "fix": study.balance.settings() | fitting.get("fix", {}),
+            "reduction": study.reducing.settings(),
+            "calibration": sources.calibration,
+            "systematics": sources.systematics,
+            "figures": sources.figures,
+        }
+    )
+    changes |= {key: value for key, value in more.items() if value is not None}
+    job, kept, before = job_of(runs, sources.data, changes, sources.field)
+    out = sources.out or Path(job.out or RESULTS)
+    check_folder(out, kept)
+    unchanged = len(runs) == 1 and not (sources.data or any(changes.values()))
+    return _Order(job, out, kept, before, kept[0] if kept and unchanged else None)
+
+
+def _compare_command(runs: Sequence[str], result: "FitResult") -> "FitResult":
+    """With the command that would test its memory, from the result that is about to be saved."""
+    from ..fitting.result import findings_in, with_findings
+
+    findings = [
+        replace(each, remedy=f"Test it with: {shlex.join(['musr-oqs', 'compare', *runs])}")
+        if each.code == "memory_untested"
+        else each
+        for each in findings_in(result)
+    ]
+    return with_findings(result, findings)
+
+
+def _carry_out(
+    order: _Order, study: Study, waiting: Collection[Path] | None = None
+) -> tuple["Result", list[Path]]:
+    from ..fitting.result import FitResult
+    from ..report.saving import write_result
+    from ..studies.parallel import Pool
+    from ..studies.running import Rerun, execute
+
+    with Pool(study.working.workers, study.working.scheduler) as pool, naming(order.culprit):
+        result = execute(order.job, pool, Rerun(order.out, order.before, waiting or ()))
+    if isinstance(result, FitResult):
+        model = ["--model", order.job.model] * (order.job.model != "spin_sde")
+        result = _compare_command(
+            [str(order.out / "result.json"), *model, "--out", str(order.out / "memory")], result
+        )
+    return result, write_result(
+        result, order.out, {}, order.kept, figures=order.job.figures, renewing=waiting is not None
+    )
+
+
+def run_study(runs: list[str], study: Study, **more: object) -> None:
+    with progress():
+        result, files = _carry_out(_order(runs, study, more), study)
+    report(result, files, study.sources.verbose)
+
+
+def watch_study(runs: list[str], study: Study, **more: object) -> None:
+    """Until Ctrl-C. Each finished fit is on disk already."""
+    from ..studies.watching import changes
+
+    order = _order(runs, study, more)
+    print(
+        f"Watching for runs. {order.out / 'report.html'} stays current. Ctrl-C ends it.", flush=True
+    )
+    with suppress(KeyboardInterrupt):
+        for waiting in changes(order.job):
+            try:
+                with progress():
+                    result, files = _carry_out(order, study, waiting)
+            except InputError as error:
+                say("waiting", error)
+                continue
+            with suppress(typer.Exit):
+                report(result, files, study.sources.verbose)
+            sys.stdout.flush()
+    print(f"Stopped. The finished fits are kept in {order.out}.")

@@ -1,0 +1,83 @@
+"""The codes of findings, the gravest first. A released code keeps its meaning."""
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+Severity: TypeAlias = Literal["problem", "warning", "note"]
+
+
+@dataclass(frozen=True)
+class Kind:
+    """`remedy` stands in for a finding that has none of its own."""
+
+    severity: Severity
+    meaning: str
+    remedy: str
+
+
+_PROBLEMS = {
+    "not_valid": ("the fit did not converge, or is degenerate", "Fix a parameter."),
+    "misfit": ("the model does not describe the data", "Try another model or fit range."),
+    "high_chi2": ("χ² is too high for chance", "Try another model or fit range."),
+    "singular": ("some change in the parameters leaves the fit as it is", "Fix one."),
+    "amplitudes": ("amplitudes cancel, or exceed what can be seen", "Drop a component."),
+    "no_energy": ("the hop rates give no activation energy", "Look at the rates in the plot."),
+    "run_left_out": ("a run or a temperature could not be used", "Mend the file, or leave it out."),
+    "transverse": ("a transverse run is among the fitted ones", "Use it as the calibration."),
+    "same_data": ("the same data are given twice", "Name each run once."),
+}
+_WARNINGS = {
+    "memory_ambiguous": ("Λ > 0 has an ordinary explanation", "Measure in the reversed field."),
+    "doubtful_fit": ("the residuals hint at a misfit", "Look at the plot's residuals."),
+    "not_shared": ("the data do not allow a shared parameter", "Share fewer parameters."),
+    "no_alpha": ("no alpha was given", "Name a calibration run."),
+    "upside_down": ("forward and backward seem swapped", "Swap forward and backward."),
+    "detector": ("a detector died or ran hot", "Set keep_detectors to use it."),
+    "pulse": ("the counts show two pulses", "Set pulse_separation."),
+    "samples": ("the runs are of several samples", "Give each run a sample in a job."),
+    "temperatures_differ": ("runs at different temperatures are pooled", "Fit them apart."),
+    "visits_differ": ("two visits to a temperature disagree", "Look for hysteresis."),
+    "temperature": ("the logged temperature is off its set point", "Use the logged one."),
+    "drift": ("the temperature drifted during the run", "Look at its log."),
+    "arrhenius": ("the Arrhenius law needs care", "Look at the rates in the plot."),
+    "inseparable": ("two parameters cannot be told apart", "Fix one."),
+    "undetermined": ("the data say little about a parameter", "Fix it, or add runs."),
+    "not_parabolic": ("χ² is far from a parabola", "Look at a profile."),
+    "interval_open": ("an end of an interval was not found", "Look at a profile."),
+    "at_bound": ("a parameter lies on its bound", "Quote an upper limit."),
+    "systematic": ("a choice of analysis moves a parameter", "Quote the shift too."),
+    "model_range": ("a model is outside its range", "Use another model."),
+    "simulation_error": ("the simulation's own error matters", "Raise the accuracy."),
+    "few_counts": ("bins hold too few counts for χ²", "Use a likelihood."),
+    "t0": ("time zero is guessed or doubtful", "Set t0."),
+    "periods": ("the periods are guessed", "Set periods."),
+    "field": ("the field is unknown or has no unit", "Set field."),
+    "input_changed": ("an input differs from the saved result's", "Check the file."),
+    "not_reported": ("a derived quantity has no finite value", "Check its formula."),
+    "setting_unused": ("a setting has no effect", "Remove it."),
+    "text_file": ("a text file leaves something to guess", "Check the columns and units."),
+    "other": ("a doubt from a plug-in or from a stored result", "Read its message."),
+}
+_NOTES = {
+    "memory_untested": ("Λ > 0 is not yet evidence of memory", "Run compare."),
+    "sharing": ("sharing parameters would fix the hop rate better", "Set share."),
+    "calibration_run": ("a run is taken as the calibration", "Set calibration to change that."),
+    "field_direction": ("the field's direction is assumed", "Check the field's sign."),
+    "grouping": ("the detectors' grouping is guessed", "Set forward and backward to change that."),
+    "dead_time": ("dead time is guessed, or not corrected for", "See dead_times."),
+    "not_fitted": ("a file or run is not part of the series", "Name it in a job to use it."),
+    "header": ("a header leaves something to guess", "Check it with: musr-oqs info"),
+    "musrfit": ("a line of a .msr file is treated specially", "Check that line."),
+    "assumption": ("a result rests on an assumption", "State it with the result."),
+}
+_TABLES: dict[Severity, dict[str, tuple[str, str]]] = {
+    "problem": _PROBLEMS,
+    "warning": _WARNINGS,
+    "note": _NOTES,
+}
+
+CODES = {
+    code: Kind(severity, *texts)
+    for severity, table in _TABLES.items()
+    for code, texts in table.items()
+}

@@ -1,0 +1,154 @@
+"""Dead times from another run, from a table, or estimated from counts."""
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ..constants import GAMMA_MU, MUON_LIFETIME, Array
+from ..errors import InputError
+from ..files import PathLike, check_readable, read_text
+from .columns import cells
+from .locate import is_data_name, locate
+from .reading import load
+from .run import Run
+
+ESTIMATE = "estimate"
+_LONGEST = 1.0  # µs: no detector is dead for longer
+
+
+def _dead_time_file(text: str, folder: PathLike) -> Path:
+    found = locate(text, folder)
+    if len(found) != 1 or len(found[0]) != 1:
+        raise InputError(f"dead_times = '{text}' names several runs. Name one run or one table.")
+    return found[0][0]
+
+
+def dead_time_files(setting: str | tuple[float, ...] | None, folder: PathLike) -> list[Path]:
+    if not isinstance(setting, str) or setting == ESTIMATE:
+        return []
+    return [_dead_time_file(setting.removeprefix(f"{ESTIMATE}:"), folder)]
+
+
+def _mantid_table(path: Path) -> Array | None:
+    import h5py
+
+    with suppress(OSError, KeyError, ValueError, TypeError), h5py.File(path, "r") as file:
+        table = file["mantid_workspace_1/table_workspace"]
+        return np.column_stack([table["column_1"][:4096], table["column_2"][:4096]]).astype(float)
+    return None
+
+
+def _text_table(path: Path) -> Array:
+    rows = []
+    for number, line in enumerate(read_text(path).split("\n"), 1):
+        words = [word for word in cells(line) if word]
+        try:
+            rows += [[float(word.replace(",", ".")) for word in words]] if words else []
+        except ValueError:
+            if rows and not line.lstrip(' \t"').startswith("#"):
+                raise InputError(
+                    f"{path}, line {number}: this is not a row of numbers. Mend it."
+                ) from None
+    if not rows or {len(row) for row in rows} not in ({1}, {2}):
+        raise InputError(
+            f"{path}: a table of dead times has one value in µs a row, or a detector's number "
+            "and that value. Mend it."
+        )
+    return np.array(rows)
+
+
+def _from_table(rows: Array, path: Path) -> Array:
+    if rows.shape[1] == 2 and sorted(rows[:, 0]) != list(range(1, len(rows) + 1)):
+        raise InputError(f"{path}: its first column must number the detectors from 1, each once.")
+    return rows[np.argsort(rows[:, 0]) if rows.shape[1] == 2 else slice(None), -1]
+
+
+def estimated(run: Run) -> tuple[Array, bool]:
+    """From how far each detector's early counts fall short of the muon's decay, and whether the
+    forward and backward groups agree, as they do if the asymmetry does not relax."""
+    if run.frames is None or not run.frames[0] > 0:
+        raise InputError(
+            f"{run.path}: it counts no frames, so it gives no dead times. Use another run."
+        )
+    values, errors = np.zeros((2, run.detectors))
+    for d, (first, last) in enumerate(run.good_bins):
+        counts = run.counts[0, d, first : last + 1].astype(np.float64)
+        t = (np.arange(first, last + 1) - run.t0[d]) * run.bin_width
+        if counts.sum() < 1000:
+            continue
+        decay, phase = np.exp(-t / MUON_LIFETIME), GAMMA_MU * (run.field or 0.0) * t
+        shapes = decay * np.array(
+            [np.ones(t.size), np.cos(phase), np.sin(phase)][: 3 if abs(run.field or 0) > 10 else 1]
+        )
+        rate, loss = decay * counts.sum() / decay.sum(), 0.0
+        for _ in range(4):  # Gauss-Newton on counts = rate/(1 + loss × rate)
+            model = rate / (1 + loss * rate)
+            design = np.vstack([shapes * (model / rate) ** 2, -(model**2)]) / np.sqrt(model)
+            covariance = np.linalg.pinv(design @ design.T, rcond=1e-30, hermitian=True)
+            step = covariance @ design @ ((counts - model) / np.sqrt(model))
+            rate = np.maximum(rate + step[:-1] @ shapes, 1e-3 * rate)
+            loss = max(loss + step[-1], -0.5 / rate.max())
+        values[d], errors[d] = (
+            np.array([loss, math.sqrt(covariance[-1, -1])]) * run.bin_width * run.frames[0]
+        )
+    sides = [np.array(group, dtype=int) - 1 for group in (run.forward, run.backward)]
+    if not all(side.size for side in sides):
+        return values, True
+    doubt = math.sqrt(sum((np.var(values[s]) + np.mean(errors[s] ** 2)) / s.size for s in sides))
+    return values, bool(abs(values[sides[0]].mean() - values[sides[1]].mean()) < 4 * doubt)
+
+
+def _named_values(run: Run, text: str) -> tuple[Array, str]:
+    """The dead times that a setting names, and a note on them."""
+    paths = dead_time_files(text, Path(run.path).parent)
+    if not text.startswith(f"{ESTIMATE}:") and paths:
+        check_readable(paths[0])
+        if (rows := _mantid_table(paths[0])) is not None:
+            return _from_table(rows, paths[0]), ""
+        if not is_data_name(paths[0].name):
+            return _from_table(_text_table(paths[0]), paths[0]), ""
+    source = load(paths[0]) if paths else run
+    if not isinstance(source, Run):
+        raise InputError(
+            f"{source.path}: it holds no counts, and so no dead times. Name a raw run."
+        )
+    if text == ESTIMATE or text.startswith(f"{ESTIMATE}:"):
+        values, agree = estimated(source)
+        origin = f"run {source.name}" if paths else "each run's own counts"
+        doubt = (
+            "which holds only if the asymmetry does not relax"
+            if agree
+            else "where forward and backward disagree, so they are biased by a relaxing asymmetry"
+        )
+        return values, f"dead times are estimated from {origin}, {doubt}. A silver run is best."
+    if source.dead_times is None:
+        raise InputError(
+            f'{source.path}: it has no dead times. Estimate them, with "estimate:{text}".'
+        )
+    return source.dead_times[0], ""
+
+
+def with_dead_times(run: Run, setting: str | tuple[float, ...]) -> Run:
+    values, note = (
+        _named_values(run, setting) if isinstance(setting, str) else (np.array(setting), "")
+    )
+    if values.size not in (1, run.detectors):
+        raise InputError(
+            f"there are {values.size} dead times for its {run.detectors} detectors. Give one "
+            "for each."
+        )
+    if not np.abs(values).max() < _LONGEST:
+        raise InputError(
+            f"a dead time of {np.abs(values).max():g} µs cannot be right. Give them in µs, not ns."
+        )
+    notes = {
+        topic: text for topic, text in run.notes.items() if topic != "dead_time" or "frames" in text
+    }
+    return replace(
+        run,
+        dead_times=np.broadcast_to(values, (run.periods, run.detectors)),
+        notes=notes | ({"dead_time": note} if note else {}),
+    )

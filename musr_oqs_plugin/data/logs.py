@@ -1,0 +1,95 @@
+"""A logged quantity, its mean while counting, and the dates that facilities write."""
+
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..constants import Array
+
+_SPELLINGS = (
+    "%d-%b-%y %H:%M:%S", "%d-%b-%Y %H:%M:%S", "%a %b %d %H:%M:%S %Y", "%d %b %Y %H:%M:%S",
+    "%Y/%m/%d %H:%M:%S", "%d.%m.%Y %H:%M:%S", "%Y-%b-%d %H:%M:%S", "%d/%m/%Y %H:%M:%S",
+)  # fmt: skip
+_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
+_WEEKDAYS = "mon|tue|wed|thu|fri|sat|sun"
+
+
+def as_datetime(text: str) -> datetime | None:
+    """By the facility's clock, with no time zone. A stated zone is turned into UTC."""
+    text = " ".join(text.split())
+    with suppress(ValueError, OverflowError):
+        found = datetime.fromisoformat(text)
+        return found.astimezone(UTC).replace(tzinfo=None) if found.tzinfo else found
+    # Names of months are English whatever the user's locale.
+    text = re.sub(rf"^({_WEEKDAYS}) ", "", text.lower())
+    for number, month in enumerate(_MONTHS.split(), 1):
+        text = text.replace(month, f"{number:02d}")
+    for spelling in _SPELLINGS:
+        with suppress(ValueError):
+            return datetime.strptime(text, spelling.replace("%b", "%m").removeprefix("%a "))
+    return None
+
+
+@dataclass(frozen=True, eq=False)
+class Log:
+    """Readings at `time`, in seconds from the run's start. Temperatures are in K and fields in G.
+
+    mean, spread: over time while counting, without invalid readings. None if there is no other.
+    """
+
+    time: Array
+    value: Array
+    unit: str
+    mean: float | None
+    spread: float | None
+
+    @classmethod
+    def summary(cls, mean: float, spread: float, unit: str) -> "Log":
+        """Of a file that keeps no readings."""
+        return cls(np.empty(0), np.empty(0), unit, mean, spread)
+
+
+@dataclass(frozen=True, eq=False)
+class Counting:
+    """A run counted from 0 to `duration` seconds, except in its `pauses`, rows of start and end."""
+
+    duration: float | None
+    pauses: Array
+
+    def seconds(self, edges: Array) -> Array:
+        """How long it counted between each edge and the next."""
+        end = self.duration or max(float(edges[np.isfinite(edges)].max()), 0.0)
+        cuts = np.unique(np.clip([0, end, *self.pauses.ravel()], 0, end))
+        middles = (cuts[1:] + cuts[:-1])[:, None] / 2
+        paused = ((middles > self.pauses[:, 0]) & (middles < self.pauses[:, 1])).any(axis=1)
+        counted = np.append(0, np.cumsum(np.diff(cuts) * ~paused))
+        return np.asarray(np.diff(np.interp(edges, cuts, counted)))
+
+
+def averaged(
+    time: Array, value: Array, valid: NDArray[np.bool_], unit: str, counting: Counting
+) -> Log:
+    """A reading holds until the next, since logs are often written only on change."""
+    order = np.argsort(time, kind="stable")
+    time, value, valid = time[order], value[order], (valid & np.isfinite(value))[order]
+    edges = np.append(time, np.inf)
+    if not counting.duration and time.size > 1:  # the last reading then lasts as the others do
+        edges[-1] = time[-1] + np.median(np.diff(time))
+    weights = counting.seconds(edges)
+    if not weights.any():  # no reading lasts into the run: take the nearest
+        weights[np.argmin(np.abs(time))] = 1.0
+    if not (weights := weights[valid]).any():
+        return Log(time, value, unit, None, None)
+    mean = np.average(value[valid], weights=weights)
+    spread = np.sqrt(np.average((value[valid] - mean) ** 2, weights=weights))
+    return Log(
+        time,
+        value,
+        unit,
+        float(f"{mean:.6g}"),
+        float(f"{spread:.3g}") if spread > 1e-12 * abs(mean) else 0.0,
+    )

@@ -1,0 +1,129 @@
+"""Does the model describe the data? Tests of the residuals where a smooth misfit shows.
+
+An excess of 100 in χ² is lost among thousands of raw bins, and plain in a few dozen wide ones.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..constants import Array
+from .covariance import inverse_among
+from .jacobian import Indices
+from .result import Quality
+from .solve import Solution
+
+GOOD, BAD = 0.01, 1e-4
+"""The chance, allowing for the number of tests, above which a fit is good and below which it is
+bad."""
+
+WIDE_BINS = 24
+_SHAPES = 6  # slow cosines a run
+_MISFIT_LEVEL = 3.0  # the squared residual, in a wide bin, above which it belongs to a misfit
+
+
+def chi2_chance(chi2: float, dof: float) -> float:
+    """The chance of so high a χ², by Wilson and Hilferty's cube root for many degrees of freedom
+    and by the series of the incomplete gamma function for few. It spares a fit scipy's import."""
+    if chi2 <= 0 or dof <= 0:
+        return 1.0
+    if dof in (1, 2):
+        return math.erfc(math.sqrt(chi2 / 2)) if dof == 1 else math.exp(-chi2 / 2)
+    if dof > 2000 or chi2 > dof + 8 * math.sqrt(2 * dof) + 30:
+        spread = 2 / (9 * dof)
+        return math.erfc(((chi2 / dof) ** (1 / 3) - 1 + spread) / math.sqrt(2 * spread)) / 2
+    a, x = dof / 2, chi2 / 2
+    series = 1 + np.cumprod(x / (a + np.arange(1, 1000))).sum()
+    return max(1 - math.exp(a * math.log(x) - x - math.lgamma(a + 1)) * float(series), 1e-15)
+
+
+def _position(error: Array) -> Array:
+    """From 0 to 1 along a run, half by time and half by precision: early bins are narrower."""
+    share = 1 / error.size + 1 / error / np.sum(1 / error)
+    return (np.cumsum(share) - share / 2) / 2
+
+
+def wide_bins(error: Array) -> Indices:
+    """Where each wide bin begins."""
+    return np.unique((_position(error) * WIDE_BINS).astype(int), return_index=True)[1]
+
+
+def in_wide_bins(rows: Array, first: Indices) -> Array:
+    """Residuals added up, so that each bin again has unit variance."""
+    sizes = np.diff([*first, rows.shape[-1]])
+    return np.asarray(np.add.reduceat(rows, first, axis=-1) / np.sqrt(sizes))
+
+
+def _along_shapes(rows: Array, error: Array) -> Array:
+    orders = np.arange(min(_SHAPES, error.size))
+    shapes = np.linalg.qr(np.cos(np.pi * np.outer(_position(error), orders)))[0]
+    return np.asarray(rows @ shapes)
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """`misfits` gives, for each term that is missed, its first and last point there. The worst
+    term comes first."""
+
+    quality: Quality
+    chance: float
+    misfits: dict[int, tuple[int, int]]
+
+
+def _fair_residuals(solution: Solution, inverse: Array) -> Array:
+    """With counts, χ² and deviance residuals are biased by their own errors. Pearson's are not,
+    once what a refit would take up is taken off."""
+    problem, values = solution.problem, solution.values
+    residuals = problem.residuals(solution.x)
+    if not any(term.counts for term in problem.terms):
+        return residuals
+    for term, rows in zip(problem.terms, problem.rows, strict=True):
+        if term.counts and (model := term.predict(values)).min() > 0:
+            residuals[rows] = (term.y - model) * np.sqrt(term.counts / model)
+    slopes = solution.errors.white
+    return residuals - slopes.change(inverse @ slopes.gradient(residuals))
+
+
+def _worst_stretch(residuals: Array, error: Array) -> tuple[int, int]:
+    first = wide_bins(error)
+    total = np.append(0, np.cumsum(in_wide_bins(residuals, first) ** 2 - _MISFIT_LEVEL))
+    gains = np.triu(total - total[:, None])
+    if gains.max() <= 0:
+        return 0, residuals.size - 1
+    start, stop = np.unravel_index(np.argmax(gains), gains.shape)
+    return int(first[start]), int([*first, residuals.size][stop]) - 1
+
+
+def assess(solution: Solution, terms: range) -> Assessment:
+    """Of these terms, one by one and together."""
+    problem, errors = solution.problem, solution.errors
+    inverse = inverse_among(errors.white.normal, problem.scale(solution.x), ~errors.at_bound)
+    residuals = _fair_residuals(solution, inverse)
+    runs = len(terms)
+    sums = np.zeros((runs, 3, 2))  # [run, wide, smooth or raw, χ² or degrees of freedom]
+    for k, number in enumerate(terms):
+        term, block = problem.terms[number], errors.white.blocks[number]
+        rows = np.vstack([residuals[block.rows], block.slopes])
+        covariance = inverse[block.columns[:, None], block.columns]
+        views = in_wide_bins(rows, wide_bins(term.error)), _along_shapes(rows, term.error), rows
+        for kind, view in enumerate(views):
+            fitted = np.sum(covariance * (view[1:] @ view[1:].T))
+            sums[k, kind] = view[0] @ view[0], max(view.shape[1] - fitted, 0.5)
+    each = [min(chi2_chance(*pair) for pair in run[:2]) for run in sums]
+    together = [chi2_chance(*pair) for pair in sums.sum(axis=0)]
+    chance = min(5 * min(*together, runs * min(each)), 1.0)
+    if chance > GOOD:
+        return Assessment("good", chance, {})
+    order = np.lexsort((-sums[:, 0, 0], np.array(each))).tolist()
+    missed = [k for k in order if each[k] < GOOD / runs or (k == order[0] and each[k] < GOOD)]
+    return Assessment(
+        "bad" if chance < BAD else "doubtful",
+        chance,
+        {
+            terms[k]: _worst_stretch(
+                residuals[problem.rows[terms[k]]], problem.terms[terms[k]].error
+            )
+            for k in missed
+        },
+    )

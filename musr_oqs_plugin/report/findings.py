@@ -1,0 +1,100 @@
+"""Findings in few lines: one for each code, the gravest first, with runs by number."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from ..data.locate import format_numbers
+from ..findings import Finding, gravest_first
+
+MAX_LINES = 10
+_NAMED = 6  # runs without numbers, or places, before the rest are counted
+
+
+def _listed(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _NAMED} more" if len(names) > _NAMED else ""
+    return ", ".join(names[:_NAMED]) + more
+
+
+def run_list(runs: Iterable[str]) -> str:
+    names = list(dict.fromkeys(runs))
+    numbers = sorted(int(name) for name in names if name.isdecimal())
+    listed = _listed(
+        [
+            *filter(None, format_numbers(numbers).split(",")),
+            *(n for n in names if not n.isdecimal()),
+        ]
+    )
+    return f"run {listed}" if len(names) == 1 else f"{len(names)} runs ({listed})"
+
+
+def _places(findings: Sequence[Finding]) -> str:
+    """Temperatures are joined into one list."""
+    places = list(dict.fromkeys(each.place for each in findings))
+    found = [re.fullmatch(r"at ([\d., e+-]+) K", place) for place in places]
+    if all(found):
+        values = {float(word) for match in found if match for word in match[1].split(",")}
+        return f"at {_listed([f'{value:g}' for value in sorted(values)])} K"
+    return _listed(places) if all(places) else ""
+
+
+def _subject(findings: Sequence[Finding]) -> str:
+    """Where the findings arose. A run that is left out is named by its file."""
+    of_files = [each for each in findings if each.file]
+    if of_files and all(each.runs for each in of_files):
+        return run_list(run for each in of_files for run in each.runs)
+    files = list(dict.fromkeys(Path(each.file).name for each in of_files))
+    return _listed(files) or _places(findings)
+
+
+def with_remedy(each: Finding) -> str:
+    """The message, and the remedy unless the message holds one of its own."""
+    text = str(replace(each, place="", file=""))
+    return text if ". " in text or "; set " in text else f"{text} {each.remedy}"
+
+
+def _line(findings: Sequence[Finding]) -> str:
+    """The commonest message in full, and where the others of its code arose."""
+    message = Counter(each.message for each in findings).most_common(1)[0][0]
+    same = [each for each in findings if each.message == message]
+    line = ": ".join(filter(None, (_subject(same), with_remedy(same[0]))))
+    if others := [each for each in findings if each.message != message]:
+        parameters = [n for each in others for n in each.parameters if n not in same[0].parameters]
+        places = _subject(others) if _subject(others) != _subject(same) else ""
+        about = "; ".join(filter(None, (_listed(list(dict.fromkeys(parameters))), places)))
+        line += f" [{len(others)} more like it{f': {about}' if about else ''}]"
+    return line
+
+
+def by_code(findings: Iterable[Finding]) -> list[list[Finding]]:
+    groups: dict[str, list[Finding]] = {}
+    for each in gravest_first(findings):
+        groups.setdefault(each.code, []).append(each)
+    return list(groups.values())
+
+
+def summary_lines(
+    findings: Iterable[Finding], limit: int | None = MAX_LINES
+) -> list[tuple[str, str]]:
+    """(severity, text) for each code. Beyond `limit`, the last line names the codes left."""
+    groups = by_code(findings)
+    lines: list[tuple[str, str]] = [(group[0].severity, _line(group)) for group in groups]
+    if limit is None or len(lines) <= limit:
+        return lines
+    codes = ", ".join(group[0].code for group in groups[limit - 1 :])
+    return [
+        *lines[: limit - 1],
+        (lines[limit - 1][0], f"also {codes}. --verbose and the report give all."),
+    ]
+
+
+def full_lines(findings: Iterable[Finding]) -> list[tuple[str, str]]:
+    return [
+        (
+            each.severity,
+            ": ".join(filter(None, (each.place, each.file, f"{with_remedy(each)} [{each.code}]"))),
+        )
+        for each in gravest_first(findings)
+    ]
