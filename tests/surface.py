@@ -32,7 +32,7 @@ def nested_records(annotation):
         yield from nested_records(part)
 
 
-def record(kind):
+def record(kind, outer=()):
     """A settings table or a stored result, with those within it."""
     kind.model_rebuild()
     return {
@@ -41,7 +41,12 @@ def record(kind):
             if field.is_required()
             else repr(field.default).replace("PydanticUndefined", "empty")
         }
-        | {key: value for k in nested_records(field.annotation) for key, value in record(k).items()}
+        | {
+            key: value
+            for k in nested_records(field.annotation)
+            if k not in (kind, *outer)
+            for key, value in record(k, (kind, *outer)).items()
+        }
         for name, field in kind.model_fields.items()
     }
 

@@ -12,6 +12,7 @@ from scipy.integrate import quad
 
 import musr_oqs_plugin as oqs
 from musr_oqs_plugin.data.reading import load
+from musr_oqs_plugin.errors import Faults
 from musr_oqs_plugin.msr.blocks import BlockFit
 from musr_oqs_plugin.msr.commands import read_commands
 from musr_oqs_plugin.msr.formulas import FORMULAS
@@ -74,7 +75,10 @@ def write(*changes):
 
 def first_block(path):
     msr = parse(path)
-    return BlockFit(msr, msr.runs[0], summands(msr), read_commands(msr), load)
+    faults = Faults()
+    theory, commands = summands(msr, {}, faults), read_commands(msr, faults)
+    faults.raise_if_any()
+    return BlockFit(msr, msr.runs[0], theory, commands, load)
 
 
 @pytest.mark.parametrize("name", EXAMPLES)

@@ -113,7 +113,10 @@ def test_a_plateau_is_fitted_or_else_noticed():
         oqs.scan(data, "dynamic_kt", plateau=True, workers=1, cache=".").arrhenius,
         {"activation_energy": 90, "plateau": 0.1},
     )
-    without = oqs.scan(data, "dynamic_kt", workers=1, cache=".")
+    assert_recovered(
+        oqs.scan(data, "dynamic_kt", workers=1, cache=".").arrhenius, {"activation_energy": 90}
+    )
+    without = oqs.scan(data, "dynamic_kt", workers=1, cache=".", arrhenius=(100, 300))
     assert without.arrhenius["activation_energy"].value < 70 and any(
         "a plateau lowers" in note for note in without.warnings
     )

@@ -47,7 +47,8 @@ class Sources:
         bool | None, option("Refit with other choices of analysis, and give the shifts.")
     ] = None
     figures: Annotated[
-        Text, option("Also write figures for a journal, in these formats.", "pdf,svg")
+        Text,
+        option("Also write figures for a journal, a LaTeX table, methods and BibTeX.", "pdf,svg"),
     ] = None
 
 

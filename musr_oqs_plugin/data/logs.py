@@ -14,6 +14,7 @@ _SPELLINGS = (
     "%d-%b-%y %H:%M:%S", "%d-%b-%Y %H:%M:%S", "%a %b %d %H:%M:%S %Y", "%d %b %Y %H:%M:%S",
     "%Y/%m/%d %H:%M:%S", "%d.%m.%Y %H:%M:%S", "%Y-%b-%d %H:%M:%S", "%d/%m/%Y %H:%M:%S",
 )  # fmt: skip
+_PROMPT = 60.0  # seconds: a log with a reading this soon after the start is written regularly
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
 _WEEKDAYS = "mon|tue|wed|thu|fri|sat|sun"
 
@@ -80,6 +81,10 @@ def averaged(
     if not counting.duration and time.size > 1:  # the last reading then lasts as the others do
         edges[-1] = time[-1] + np.median(np.diff(time))
     weights = counting.seconds(edges)
+    if not counting.duration and ((time >= 0) & (time < _PROMPT)).any():
+        weights[time < 0] = (
+            0.0  # in a run of unknown length, those first seconds could weigh too much
+        )
     if not weights.any():  # no reading lasts into the run: take the nearest
         weights[np.argmin(np.abs(time))] = 1.0
     if not (weights := weights[valid]).any():

@@ -82,7 +82,7 @@ def _spectrum(groups: Groups, step: float, header: Settings, settings: Reduction
         raise InputError("no bin has counts above the background. Check tmin, tmax and time zero.")
     columns = {"t": t[keep], "asymmetry": values[keep], "error": errors[keep], "width": width[keep]}
     shared = None
-    if groups.background_variance.any():
+    if groups.background_variance.any() and settings.errors != "musrfit":
         shifts = estimate.background_shifts(
             t, width, counts - level, np.sqrt(groups.background_variance)[:, None] * sizes
         )

@@ -18,7 +18,7 @@ _SINGULAR = 1e-12  # an eigenvalue of the scaled JᵀJ that is only rounding
 _DEAD = 1e-7  # the change in the residuals, over a variable's whole size, that is only rounding
 _LOOSE = 0.12  # the relative error from which a parabola is not taken on trust
 _TOLERATED = 1.5  # how much farther than the errors say a point may lie
-_TWO_SIGMA = 4.0  # the rise in χ² to which a profile is followed
+TWO_SIGMA = 4.0  # the rise in χ² to which a profile is followed
 _CENTRAL_STEP = 3e-5  # relative: for central differences, rounding and curvature balance here
 _MANY_TERMS = 12  # beyond this, a local variable's profile holds the shared ones
 
@@ -155,7 +155,7 @@ def probe_profile(whole: Problem, errors: Uncertainty, column: int) -> list[Prob
         while reach <= farthest and (target := problem.moved(x, k, sign * reach)[k]) != point[k]:
             point, chi2 = profiled(problem, inside(problem, point), {k: target}, 0.02)
             side.append((point, chi2 - floor))
-            if chi2 > floor + _TWO_SIGMA:
+            if chi2 > floor + TWO_SIGMA:
                 break
             reach *= 1.7
         found += side
@@ -180,7 +180,7 @@ def beyond_errors(errors: Uncertainty, probe: Probe, variance: Array) -> float:
 def widened(errors: Uncertainty, probes: Sequence[Probe]) -> Uncertainty:
     """With errors that cover the probes, taking the most telling first."""
     variance, far = np.diag(errors.parabolic).copy(), []
-    near = [probe for probe in probes if probe[1] < _TWO_SIGMA + 0.5]
+    near = [probe for probe in probes if probe[1] < TWO_SIGMA + 0.5]
     while near:
         excess = [beyond_errors(errors, probe, variance) for probe in near]
         if max(excess) < 1:

@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..progress import tell
 from .backends import BACKENDS
 from .covariance import (
+    TWO_SIGMA,
     Probe,
     Uncertainty,
     beyond_errors,
@@ -18,15 +19,15 @@ from .covariance import (
     uncertainty,
     widened,
 )
-from .descent import descend, settle_on_bounds
+from .descent import descend, profiled, settle_on_bounds
 from .levels import Levels, corrected
 from .problem import Problem
 from .refinement import DETERMINISTIC, SIMULATED, Refined, distance, refine
 
 _RESTARTS = 2  # times that a lower point, met while finding the errors, starts the fit again
 _LOWER, _LOWER_SIMULATED = 0.01, 0.3  # the gain in χ² that counts as a lower point
-_WORTH_JUDGING = 6.0  # the rise in a sketch's χ² up to which the simulation may find it under 4
-_SKETCH_DOUBT = 1.5  # by how much a sketch may overstate such a rise
+_LANDMARK = 12.0  # the rise in χ² up to which a point is kept as a start for intervals
+_SKETCH_DOUBT = 5.0  # by how much a sketch may overstate a rise in χ², far along a valley
 _CONVERGED_EDM = 0.01  # a tenth of an error
 _ANCHOR_REACH = 0.1  # the relative move after which the final accuracy is computed again
 
@@ -131,20 +132,27 @@ def _look_around(minimum: _Minimum, errors: Uncertainty, rivals: Sequence[Array]
 
 
 def _judged(minimum: _Minimum, errors: Uncertainty, probes: list[Probe]) -> list[Probe]:
-    """A sketch is trusted to find such points, not to judge them."""
-    judge, floor = minimum.judge, minimum.problem.chi2(minimum.x)
-    if minimum.problem is judge:
+    """A sketch is trusted to find such points, not to judge them. Corrected at each that could
+    matter, it finds the valley's floor there again."""
+    problem, judge, floor = minimum.problem, minimum.judge, minimum.problem.chi2(minimum.x)
+    if problem is judge:
         return probes
-    variance = np.diag(errors.parabolic)
-    return [
-        (point, judge.chi2(point) - floor)
-        for point, rise in probes
-        if rise < -_LOWER_SIMULATED
-        or (
-            rise < _WORTH_JUDGING
-            and beyond_errors(errors, (point, rise - _SKETCH_DOUBT), variance) > 1
+    variance, judged = np.diag(errors.parabolic), []
+    for point, rise in probes:
+        at_best = rise - _SKETCH_DOUBT
+        if rise > -_LOWER_SIMULATED and (
+            at_best > TWO_SIGMA or beyond_errors(errors, (point, at_best), variance) < 1
+        ):
+            continue
+        k = int(np.argmax(np.abs(point - minimum.x) / np.sqrt(variance)))
+        lower, promised = profiled(corrected(problem, judge, point), point, {k: point[k]}, 0.02)
+        point = (
+            min(point, lower, key=judge.chi2)
+            if promised < judge.chi2(point) - _LOWER_SIMULATED
+            else point
         )
-    ]
+        judged.append((point, judge.chi2(point) - floor))
+    return judged
 
 
 def solve(levels: Levels, starts: Sequence[Array], backend: str = "iminuit") -> Solution:
@@ -167,6 +175,6 @@ def solve(levels: Levels, starts: Sequence[Array], backend: str = "iminuit") -> 
         minimum.x,
         converged=minimum.converged or errors.edm < _CONVERGED_EDM,
         errors=widened(errors, probes),
-        landmarks=[point for point, rise in seen if rise < 2 * _WORTH_JUDGING],
+        landmarks=[point for point, rise in seen if rise < _LANDMARK],
         roughness=float(gap @ gap),
     )

@@ -182,7 +182,8 @@ def _entry(citation: str, number: int) -> str:
 
 def bibliography(result: Result) -> str:
     simulated = "% For a fit of simulated data.\n" * result.simulated
-    own = f"@misc{{musr_oqs_plugin,\n  title = {{musr-oqs-plugin}},\n  note = {{Version {escaped(result.version)}}},\n}}\n"
+    own = "@misc{musr_oqs_plugin,\n  title = {musr-oqs-plugin},\n"
+    own += f"  note = {{Version {escaped(result.version)}}},\n}}\n"
     return simulated + "\n".join(
         [own, *(_entry(text, k) for k, text in enumerate(citations_of(result), 1))]
     )

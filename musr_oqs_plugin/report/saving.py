@@ -52,6 +52,17 @@ def _tables(result: FitResult | Comparison | Scan) -> dict[str, str]:
     return {"curves.csv": curves_csv({result.model: result})}
 
 
+def _for_paper(
+    result: FitResult | Comparison | Scan, kinds: Sequence[str]
+) -> dict[str, str | bytes]:
+    return {
+        "references.bib": bibliography(result),
+        "methods.txt": methods(result) + "\n",
+        "parameters.tex": parameter_table(result),
+        **journal_figures(result, kinds),
+    }
+
+
 def write_result(
     result: FitResult | Comparison | Scan,
     folder: PathLike,
@@ -81,14 +92,8 @@ def write_result(
             {"result.json": result_json(result)} if Path(folder, "result.json").exists() else {}
         )
     else:
-        paper = {
-            "references.bib": bibliography(result),
-            "methods.txt": methods(result) + "\n",
-            "parameters.tex": parameter_table(result),
-        }
         files = {
-            **(journal_figures(result, figures) if figures else {}),
-            **paper,
+            **(_for_paper(result, figures) if figures else {}),
             **files,
             **_tables(result),
             "result.json": result_json(result),
@@ -100,9 +105,10 @@ def write_result(
 def save_result(
     result: FitResult | Comparison | Scan, folder: PathLike, *, figures: Sequence[str] | str = ()
 ) -> list[Path]:
-    """Write result.json, plot.png, report.html, the tables and the methods. Gives their paths.
+    """Write result.json, plot.png, report.html and the CSV tables. Gives their paths.
 
-    figures: formats, such as "pdf" and "svg", in which to add figures for a journal.
+    figures: formats, such as "pdf" and "svg", in which to add figures for a journal. A LaTeX table,
+        a paragraph of methods and BibTeX come with them.
     """
     return write_result(
         result, folder, {}, (), figures=validated(Job, {"figures": figures}).figures

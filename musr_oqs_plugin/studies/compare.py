@@ -67,7 +67,10 @@ def _fit_and_test(
     if null.chi2 < full.chi2 - _LOWER:
         full = solve_setup(setup, [null.values], searching=False)
     gain = max(null.chi2 - full.chi2, 0.0) if any(full.values[each] for each in memory) else 0.0
-    sigma, fits = significance(gain, len(memory)), MemoryFits(task, memory, full, null)
+    sigma, fits = (
+        significance(gain, len(memory)),
+        MemoryFits(task, bare.task.settings, memory, full, null),
+    )
     limited = memory if sigma < SEEN else []
     result = result_of(setup, full, replace(asked, upper_limits=[*asked.upper_limits, *limited]))
     result = with_findings(result, [f for f in findings_in(result) if f.code != "memory_untested"])

@@ -3,8 +3,8 @@ matter."""
 
 import itertools
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from statistics import NormalDist
 
 import numpy as np
@@ -15,18 +15,20 @@ from ..fitting.descent import inside, profiled
 from ..fitting.levels import SKETCH, corrected
 from ..fitting.problem import Problem
 from ..fitting.quality import chi2_chance
-from ..fitting.settings import base_name
+from ..fitting.settings import FitSettings
 from ..fitting.setup import Task, prepare
 from ..fitting.solve import Solution
 from ..model.definition import Values
 from ..progress import tell
+from ..schema import changed
 from .results import Explanation
 from .rivals import RIVALS, Rival, with_rivals
 from .screening import Screen, start_values
 
 _MATTERS = 40.0  # a screened rival within this χ² of the memory is refitted, as is one that ...
 _EXPLAINS = 0.4  # ... leaves no more than this share of the memory's gain
-_SINGLES, _PAIRS = 7, 4  # the most that are refitted
+_SINGLES = 7  # the most that are refitted
+_LEADERS, _PARTNERS = 2, 2  # the best singles, and how many partners each is refitted with
 _CLOSE_CALL = 20.0  # the χ² margin below which the simulation checks the sketch's refit
 _CHECKED = 2
 
@@ -47,7 +49,7 @@ def boundary_p(gain: float, parameters: int) -> float:
 def significance(gain: float, parameters: int) -> float:
     """The same in σ."""
     p = boundary_p(gain, parameters)
-    return max(-NormalDist().inv_cdf(min(p, 0.5)), 0.0) if p > 1e-300 else math.sqrt(gain)
+    return abs(NormalDist().inv_cdf(min(p, 0.5))) if p > 1e-300 else math.sqrt(gain)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,28 +57,39 @@ class MemoryFits:
     """A model's fit with the variables `names` free, and its fit with them at 0."""
 
     task: Task
+    bare_settings: FitSettings
     names: list[str]
     full: Solution
     null: Solution
 
 
+def _screen_without_memory(
+    task: Task, problem: Problem, x: Array, memory: Sequence[str], rivals: Sequence[Rival]
+) -> Screen:
+    wanted = np.array([name not in memory for name in problem.names], dtype=np.bool_)
+    return Screen(task, problem, x, problem.jacobian(x, wanted), rivals)
+
+
 def _screened(
-    fits: MemoryFits, screen: Screen, rivals: Sequence[Rival], name: str = ""
-) -> Explanation:
-    """The set of all rivals has a `name`, and is free in sign."""
-    full, outcome = fits.full, screen.outcome(rivals, signed=not name)
+    fits: MemoryFits, screen: Screen, rivals: Sequence[Rival], bare: float
+) -> tuple[Explanation, float]:
+    """From the screen at the fit with memory, and the χ² `bare` that the rivals reach without it.
+
+    With the χ² that Λ is worth if that is a parabola, which it need not be.
+    """
+    full, outcome = fits.full, screen.outcome(rivals)
     columns = [full.problem.names.index(each) for each in fits.names]
     memory = np.maximum((full.x + outcome.step)[columns], 0.0)
     covariance = outcome.covariance[np.ix_(columns, columns)]
-    needed = float(memory @ np.linalg.pinv(covariance) @ memory)
-    return Explanation(
-        name=name or " + ".join(rival.name for rival in rivals),
-        gain=max(fits.null.chi2 - (full.chi2 - outcome.gain + needed), 0.0),
+    row = Explanation(
+        name=" + ".join(rival.name for rival in rivals),
+        gain=max(fits.null.chi2 - bare, 0.0),
         memory=memory[0],
         error=math.sqrt(covariance[0, 0]),
-        sigma=significance(needed, len(columns)),
+        sigma=significance(bare - (full.chi2 - outcome.gain), len(columns)),
         refitted=False,
     )
+    return row, float(memory @ np.linalg.pinv(covariance) @ memory)
 
 
 class _Refit:
@@ -102,19 +115,16 @@ class _Refit:
             inside(with_memory, self._bare[0]), self._at(fits.full, 0.1), key=with_memory.chi2
         )
         self._both = profiled(with_memory, nearer, {}, 0.1)
-        self._problem = with_memory
+        self._problem, self._without = with_memory, without
 
     def _trials(self, earlier: Values) -> list[dict[str, float]]:
-        """One rival starts from each trial. A pair starts from half of what each did alone."""
+        """One rival starts from each trial. A pair starts from the `earlier` fit with one of
+        them."""
         setup, (first, *others) = self._setup, self._rivals
         if not others:
             return [start_values(setup, first, trial, 0.5) for trial in first.trials]
-        values: dict[str, float] = {}
-        for rival in self._rivals:
-            for name, value in start_values(setup, rival, rival.trials[0]).items():
-                is_strength = base_name(name) == rival.parameters[0].name
-                values[name] = earlier.get(name, value) * (0.5 if is_strength else 1.0)
-        return [values]
+        weak = [start_values(setup, rival, rival.trials[0], 0.1) for rival in self._rivals]
+        return [{**weak[0], **weak[1], **earlier}]
 
     def _at(self, solution: Solution, strength: float) -> Array:
         values = solution.values
@@ -128,6 +138,17 @@ class _Refit:
     @property
     def values(self) -> dict[str, float]:
         return self._sketch.values(self._bare[0])
+
+    @property
+    def chi2(self) -> float:
+        """Without memory."""
+        return self._bare[1]
+
+    def screen_the_others(self) -> Screen:
+        others = [rival for rival in RIVALS if rival not in self._rivals]
+        return _screen_without_memory(
+            self._setup.task, self._without, self._bare[0], self._fits.names, others
+        )
 
     def check_by_simulation(self) -> None:
         fits, fast = self._fits, self._setup.levels.fast
@@ -157,41 +178,60 @@ class _Refit:
 ALL_AT_ONCE = "all at once"
 
 
+def _best_pairs(refits: Mapping[tuple[Rival, ...], _Refit]) -> list[tuple[Rival, ...]]:
+    """Each leading rival with those that, by the screen at its own fit, add most."""
+    pairs = []
+    for (leader,) in sorted(refits, key=lambda rivals: refits[rivals].chi2)[:_LEADERS]:
+        screen = refits[leader,].screen_the_others()
+        gains = {rival: screen.outcome([rival]).gain for rival in RIVALS if rival is not leader}
+        partners = sorted(gains, key=lambda rival: -gains[rival])[:_PARTNERS]
+        pairs += [tuple(sorted((leader, partner), key=RIVALS.index)) for partner in partners]
+    return pairs
+
+
 def explanations(fits: MemoryFits, *, refitting: bool) -> list[Explanation]:
-    """Every rival alone, the pairs that matter, and all at once. The best come first."""
+    """Every rival alone and the pairs that matter, the best first, and then all at once."""
     tell("screening the ordinary explanations")
-    full, gain = fits.full, fits.null.chi2 - fits.full.chi2
+    full, null, gain = fits.full, fits.null, fits.null.chi2 - fits.full.chi2
     screen = Screen(fits.task, full.problem, full.x, full.errors.white)
-    singles = {(rival,): _screened(fits, screen, [rival]) for rival in RIVALS}
-    pairs = (
-        {pair: _screened(fits, screen, pair) for pair in itertools.combinations(RIVALS, 2)}
-        if refitting
-        else {}
+    bare_task = replace(fits.task, settings=fits.bare_settings)
+    bare = _screen_without_memory(bare_task, null.problem, null.x, (), RIVALS)
+
+    def screened(rivals: tuple[Rival, ...]) -> tuple[Explanation, float]:
+        return _screened(fits, screen, rivals, bare.chi2 - bare.outcome(rivals).gain)
+
+    def margin(row: Explanation, parabola: float = math.inf) -> float:
+        return min(gain - row.gain, row.sigma**2, parabola)
+
+    singles: dict[tuple[Rival, ...], tuple[Explanation, float]] = {
+        (rival,): screened((rival,)) for rival in RIVALS
+    }
+    rows, refits = (
+        {rivals: row for rivals, (row, _) in singles.items()},
+        dict[tuple[Rival, ...], _Refit](),
     )
 
-    def margin(row: Explanation) -> float:
-        return min(gain - row.gain, row.sigma**2)
+    def refit(chosen: Iterable[tuple[Rival, ...]]) -> None:
+        for rivals in dict.fromkeys(chosen):
+            alone = [refits[rival,] for rival in rivals if (rival,) in refits]
+            earlier = min(alone, key=lambda each: each.chi2).values if alone else {}
+            tell(f"refitting with {' and '.join(rival.name for rival in rivals)}")
+            refits[rivals] = _Refit(fits, rivals, earlier)
+            rows[rivals] = refits[rivals].explanation()
 
-    rows: dict[tuple[Rival, ...], Explanation] = dict(singles.items())
-    refits: dict[tuple[Rival, ...], _Refit] = {}
-    earlier: dict[str, float] = {}
-    for screened, most in ((singles, _SINGLES), (pairs, _PAIRS)) if refitting else ():
-        ranked = sorted(screened.items(), key=lambda item: margin(item[1]))
-        for rivals, row in ranked[:most]:
-            rows[rivals] = row
-            if margin(row) < max(_MATTERS, _EXPLAINS * gain):
-                tell(f"refitting with {row.name}")
-                refits[rivals] = _Refit(fits, rivals, earlier)
-                rows[rivals], earlier = (
-                    refits[rivals].explanation(),
-                    refits[rivals].values | earlier,
-                )
-    closest = sorted(refits, key=lambda rivals: margin(rows[rivals]))[:_CHECKED]
-    if closest and margin(rows[closest[0]]) > 0 and full.problem is not full.judge:
-        for rivals in (each for each in closest if margin(rows[each]) < _CLOSE_CALL):
+    if refitting:
+        ranked = sorted(singles, key=lambda rivals: margin(*singles[rivals]) - rows[rivals].gain)
+        mattering = [
+            each for each in ranked[1:] if margin(*singles[each]) < max(_MATTERS, _EXPLAINS * gain)
+        ]
+        refit([ranked[0], *mattering][:_SINGLES])
+        weakest = min(itertools.combinations(RIVALS, 2), key=lambda pair: margin(*screened(pair)))
+        refit([*_best_pairs(refits), weakest])
+        closest = sorted(refits, key=lambda rivals: margin(rows[rivals]))[:_CHECKED]
+        checking = margin(rows[closest[0]]) > 0 and full.problem is not full.judge
+        bare = min(refits.values(), key=lambda each: each.chi2).screen_the_others()
+        for rivals in (each for each in closest if checking and margin(rows[each]) < _CLOSE_CALL):
             refits[rivals].check_by_simulation()
             rows[rivals] = refits[rivals].explanation()
-    return [
-        *sorted(rows.values(), key=lambda row: -row.gain),
-        _screened(fits, screen, RIVALS, ALL_AT_ONCE),
-    ]
+    together = changed(screened(RIVALS)[0], name=ALL_AT_ONCE)
+    return [*sorted(rows.values(), key=lambda row: -row.gain), together]

@@ -16,6 +16,7 @@ from ..fitting.setup import Setup, Task, prepare
 from ..model.definition import Values
 from .rivals import RIVALS, Rival, with_rivals
 
+_AT_BOUND = 0.02  # of a variable's typical size
 PLAUSIBLE = 3.0  # a rival's strength is held to about this many of its trial's
 
 
@@ -51,23 +52,36 @@ def rival_columns(task: Task, values: Values, rival: Rival) -> Array:
 
 
 class Screen:
-    """The normal equations of a fit, with every rival's columns beside its own."""
+    """The normal equations of a fit, with the rivals' columns beside its own."""
 
-    def __init__(self, task: Task, problem: Problem, x: Array, slopes: Jacobian) -> None:
-        blocks = [rival_columns(task, problem.values(x), rival) for rival in RIVALS]
-        self._owners = [rival for rival, block in zip(RIVALS, blocks, strict=True) for _ in block]
+    def __init__(
+        self,
+        task: Task,
+        problem: Problem,
+        x: Array,
+        slopes: Jacobian,
+        rivals: Sequence[Rival] = RIVALS,
+    ) -> None:
+        blocks = [rival_columns(task, problem.values(x), rival) for rival in rivals]
+        self._owners = [rival for rival, block in zip(rivals, blocks, strict=True) for _ in block]
         columns, residuals = np.vstack(blocks), problem.residuals(x)
         overlap = np.array([slopes.gradient(column) for column in columns])
         own = columns @ columns.T + np.eye(len(columns)) / PLAUSIBLE**2
         self._normal = np.block([[slopes.normal, overlap.T], [overlap, own]])
-        inner = (x > problem.lower) & (x < problem.upper)
-        self._gradient = np.append(slopes.gradient(residuals) * inner, columns @ residuals)
+        gradient = slopes.gradient(residuals)
+        # A variable that presses against its bound has nothing to gain.
+        room = (
+            np.where(gradient > 0, x - problem.lower, problem.upper - x)
+            > _AT_BOUND * problem.typical
+        )
+        self._gradient = np.append(gradient * room, columns @ residuals)
         self._sizes = np.append(problem.scale(x), np.ones(len(columns)))
-        self._own = x.size
+        self._own, self._moving = x.size, np.diag(slopes.normal) > 0
+        self.chi2 = float(residuals @ residuals)
 
-    def outcome(self, rivals: Collection[Rival], *, signed: bool = True) -> Outcome:
-        """With `signed`, a rival that would need a negative strength is left at 0."""
-        free = np.array([True] * self._own + [owner in rivals for owner in self._owners])
+    def outcome(self, rivals: Collection[Rival]) -> Outcome:
+        """A rival that would need a negative strength is left at 0."""
+        free = np.array([*self._moving, *(owner in rivals for owner in self._owners)])
         positive = np.array(
             [False] * self._own + [o.parameters[0].lower == 0 for o in self._owners]
         )
@@ -75,7 +89,7 @@ class Screen:
             covariance = inverse_among(self._normal, self._sizes, free)
             step = -covariance @ self._gradient
             pulls = np.where(free & positive, step / np.sqrt(np.diag(covariance) + 1e-300), 0.0)
-            if not signed or pulls.min() >= 0:
+            if pulls.min() >= 0:
                 break
             free[np.argmin(pulls)] = False
         own = slice(self._own)

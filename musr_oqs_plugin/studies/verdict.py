@@ -11,13 +11,14 @@ from .rivals import RIVALS
 SEEN = 3.0
 """The significance, in σ, that Λ needs: alone, and beside any one or two rivals."""
 
-SEEN_BESIDE_ALL = 2.0
-"""The same beside all rivals at once, which stand in for those that are not on the list."""
+SEEN_BESIDE_ALL, BEYOND_DOUBT = 2.0, 5.0
+"""All rivals at once stand in for those that are not on the list. Λ needs the first significance
+beside them, unless it has the second beside every pair: so many can imitate any smooth curve."""
 
 AS_WELL = 6.0
 """A rival does about as well as the memory if its χ² is higher by less than this."""
 
-_SECOND_RIVAL = 6.0  # the χ² that a pair must gain over one rival, to be named in its place
+_PER_PARAMETER, _SECOND_RIVAL = 3.0, 5.0  # the χ² that each must gain, for its rival to be named
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,13 @@ def _deciding(name: str, fields: Sequence[float]) -> str:
 
 
 def _simplest(rows: Sequence[Explanation]) -> Explanation:
-    return max(rows, key=lambda row: row.gain - _SECOND_RIVAL * (" + " in row.name))
+    def merit(row: Explanation) -> float:
+        parameters = sum(
+            len(rival.parameters) for rival in RIVALS if rival.name in row.name.split(" + ")
+        )
+        return row.gain - _PER_PARAMETER * parameters - _SECOND_RIVAL * (" + " in row.name)
+
+    return max(rows, key=merit)
 
 
 def judge_memory(fit: FitResult, gain: float, sigma: float, rows: Sequence[Explanation]) -> Verdict:
@@ -69,7 +76,7 @@ def judge_memory(fit: FitResult, gain: float, sigma: float, rows: Sequence[Expla
         best = _simplest(weakening)
         faults.append(f"it falls to {best.sigma:.1f}σ beside {best.name}")
         rival = best.name
-    elif together.sigma < SEEN_BESIDE_ALL:
+    elif together.sigma < SEEN_BESIDE_ALL and min(row.sigma for row in listed) < BEYOND_DOUBT:
         faults.append(f"it falls to {together.sigma:.1f}σ with all ordinary explanations free")
     if not faults:
         least = min(listed, key=lambda row: row.sigma)
