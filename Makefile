@@ -22,7 +22,8 @@ lint: .venv/test-installed
 	$(BIN)/mypy --strict musr_oqs_plugin functions data_readers
 
 benchmarks: .venv/test-installed
-	status=0; for name in speed sde_accuracy extremes reading scanning coverage_of_errors; do \
+	status=0; for name in speed commands many_runs sde_accuracy extremes reading scanning \
+		minima false_alarms coverage_of_errors forecasts pulse_bias; do \
 		$(BIN)/python benchmarks/$$name.py || status=1; done; exit $$status
 
 $(BIN)/python:

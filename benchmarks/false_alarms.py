@@ -7,7 +7,6 @@ import measure
 
 # isort: split
 import sys
-from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
@@ -125,9 +124,8 @@ def with_memory(seed):
 
 if __name__ == "__main__":
     first = int(sys.argv[1]) if sys.argv[1:] else 0
-    with ProcessPoolExecutor() as pool:
-        alarms = list(pool.map(without_memory, range(first, first + WITHOUT)))
-        true = list(pool.map(with_memory, range(first, first + 2 * WITH)))
+    alarms = measure.in_parallel(without_memory, range(first, first + WITHOUT))
+    true = measure.in_parallel(with_memory, range(first, first + 2 * WITH))
     wrong = [(names, test) for names, test in alarms if test.verdict == "supported"]
     print(
         "       without memory, Λ is above 3σ in "

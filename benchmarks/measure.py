@@ -2,10 +2,12 @@
 
 import os
 import resource
+import subprocess
 import sys
 import time
 import tracemalloc
 import warnings
+from pathlib import Path
 
 for name in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ[name] = "1"
@@ -68,3 +70,27 @@ def experiment(seed, truth=TRUTH, **setup):
         for k, b in enumerate(FIELDS)
     ]
     return [oqs.reduce(run, alpha=1.0) for run in runs]
+
+
+def command(*words, environment=None):
+    """The seconds that a command takes from its start, and its main process's peak memory."""
+    code = "import atexit, measure; atexit.register(lambda: print(measure.peak_memory())); "
+    code += "from musr_oqs_plugin.cli import main; main()"
+    start = time.perf_counter()
+    done = subprocess.run(
+        [sys.executable, "-c", code, *map(str, words)],
+        cwd=Path(__file__).parent,
+        env=os.environ | (environment or {}),
+        capture_output=True,
+        text=True,
+    )
+    if done.returncode > 1:
+        raise RuntimeError(done.stderr)
+    return time.perf_counter() - start, float(done.stdout.split()[-1])
+
+
+def in_parallel(function, cases):
+    from concurrent.futures import ProcessPoolExecutor
+
+    with ProcessPoolExecutor() as pool:
+        return list(pool.map(function, cases))

@@ -10,6 +10,8 @@ from scipy.interpolate import CubicSpline
 from scipy.signal import fftconvolve
 from scipy.special import spherical_jn
 
+import musr_oqs_plugin as oqs
+
 GAMMA = 2 * np.pi * 0.0135538809
 LIFETIME = 2.1969811
 
@@ -138,3 +140,45 @@ BY_NAME = {
     for f in (dynamic_kt, dynamic_lorentzian_kt, ito_kadono, analytic_reduction, keren, abragam)
 }
 BY_NAME |= {"static_kt": dynamic_kt, "static_lorentzian_kt": dynamic_lorentzian_kt}
+
+
+def two_detectors(counts, width, t0, first, **header):
+    """A simulated run of a forward and a backward histogram."""
+    return oqs.Run(
+        counts=np.array([counts]),
+        bin_width=width,
+        t0=np.full(2, float(t0)),
+        good_bins=np.tile([first, len(counts[0]) - 1], (2, 1)),
+        forward=(1,),
+        backward=(2,),
+        simulated=True,
+        **{"field": 0.0, "pulsed": True} | header,
+    )
+
+
+def continuous_run(rate, seed):
+    """30 background counts a bin, 1,500 at time zero, and 162 bins before it."""
+    t = (np.arange(4096) - 162) * 0.0025
+    muons = 1500 * np.exp(-np.abs(t) / 2.1969811) * (t >= 0)
+    asymmetry = 0.2 * np.exp(-rate * np.abs(t))
+    counts = np.random.default_rng(seed).poisson(
+        [30 + muons * (1 + asymmetry), 30 + muons * (1 - asymmetry)]
+    )
+    return two_detectors(counts, 0.0025, 162, 165, pulsed=False)
+
+
+def muon_by_muon(polarisation, muons, width, arrivals, seed, field=0.0):
+    """Each muon arrives in one of some Gaussian pulses, lives, and decays forward or backward."""
+    rng, edges = np.random.default_rng(seed), (np.arange(1301) - 60) * 0.016
+    ages, counts = np.linspace(0, 40, 20001), np.zeros((2, 1300), dtype=np.int64)
+    curve = 0.2 * polarisation(ages)
+    for _ in range(muons // 1_000_000):
+        age = rng.exponential(2.1969811, 1_000_000)
+        time = rng.choice(arrivals, age.size) + rng.normal(0, width / 2.35482, age.size) + age
+        forward = rng.random(age.size) < (1 + np.interp(age, ages, curve)) / 2
+        counts += [
+            np.histogram(time[side], 1300, (edges[0], edges[-1]))[0] for side in (forward, ~forward)
+        ]
+    return two_detectors(
+        counts, 0.016, 59.5, 60 + round((max(arrivals) + 0.1) / 0.016), field=field
+    )

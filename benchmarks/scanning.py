@@ -3,10 +3,7 @@
 import measure
 
 # isort: split
-import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
@@ -15,21 +12,6 @@ import paper_scheme
 import musr_oqs_plugin as oqs
 
 JOB = Path(__file__).parents[1] / "example_runs" / "scan.toml"
-PEAK = "import atexit, measure; atexit.register(lambda: print(measure.peak_memory())); "
-
-
-def command(*words):
-    """The seconds that a command takes from its start, and its main process's peak memory."""
-    code = PEAK + "from musr_oqs_plugin.cli import main; main()"
-    start = time.perf_counter()
-    done = subprocess.run(
-        [sys.executable, "-c", code, *map(str, words)],
-        cwd=Path(__file__).parent,
-        capture_output=True,
-        text=True,
-        check=True,
-    )
-    return np.array([time.perf_counter() - start, float(done.stdout.split()[-1])])
 
 
 def series(folder, count):
@@ -45,7 +27,9 @@ def series(folder, count):
                 number=number,
                 path=folder / f"{number}.nxs",
             )
-    return command("scan", folder, "--model", "dynamic_kt", "--alpha", 1, "--out", folder / "out")
+    return measure.command(
+        "scan", folder, "--model", "dynamic_kt", "--alpha", 1, "--out", folder / "out"
+    )
 
 
 if __name__ == "__main__":
@@ -54,7 +38,7 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         for model in ("spin_sde", "dynamic_kt"):
-            took, _ = command("scan", JOB, "--model", model, "--out", folder / model)
+            took, _ = measure.command("scan", JOB, "--model", model, "--out", folder / model)
             law = oqs.load_result(folder / model).arrhenius
             energy = law["activation_energy"]
             text = (
@@ -66,7 +50,18 @@ if __name__ == "__main__":
                 measure.target(f"{text}, {took / baseline:.2f} of a curve (targets 90 meV, 1)", met)
             else:
                 print(f"       {text}")
-        few, many = (series(folder / str(count), count) for count in (10, 100))
+        shared = ["--share", "delta_mu,delta_i,lambda_i,amplitude,background"]
+        apart, together = (
+            measure.command("scan", JOB, *words, "--out", folder / f"s{len(words)}")[0]
+            for words in ([], shared)
+        )
+        energy = oqs.load_result(folder / "s2").arrhenius["activation_energy"]
+        measure.target(
+            f"with --share: {energy.value:.2f} ± {energy.error:.2f} meV, in "
+            f"{together / apart:.2f} times the time (targets 90, 1.2, 2)",
+            abs(energy.value - 90) < 3 * energy.error < 3.6 and together < 2 * apart,
+        )
+        few, many = (np.array(series(folder / str(count), count)) for count in (10, 100))
     text = (
         f"10 temperatures: {few[0]:.0f} s, {few[1]:.0f} MB; 100: {many[0]:.0f} s, {many[1]:.0f} MB"
     )

@@ -59,11 +59,12 @@ _WARNINGS = {
     "other": ("a doubt from a plug-in or from a stored result", "Read its message."),
 }
 _NOTES = {
+    "grouping": ("the detectors' grouping is guessed", "Set forward and backward to change that."),
     "memory_untested": ("Λ > 0 is not yet evidence of memory", "Run compare."),
     "sharing": ("sharing parameters would fix the hop rate better", "Set share."),
     "calibration_run": ("a run is taken as the calibration", "Set calibration to change that."),
+    "late_bins": ("χ² is high only where few muons live", "Set tmax to leave those bins out."),
     "field_direction": ("the field's direction is assumed", "Check the field's sign."),
-    "grouping": ("the detectors' grouping is guessed", "Set forward and backward to change that."),
     "dead_time": ("dead time is guessed, or not corrected for", "See dead_times."),
     "not_fitted": ("a file or run is not part of the series", "Name it in a job to use it."),
     "header": ("a header leaves something to guess", "Check it with: musr-oqs info"),

@@ -87,3 +87,25 @@ def kill_when(condition, *words):
             assert process.poll() is None, "it ended before it could be killed"
             time.sleep(0.01)
         process.kill()
+
+
+def case(name):
+    """One of the simulated inputs with a known answer, which are read in place."""
+    if not (path := DATA.parent / "cases" / name).exists():
+        pytest.skip("the cases in ../shared/cases are absent")
+    return path
+
+
+def case_spectra(name, **settings):
+    return [
+        oqs.read_spectrum(path, alpha=1, **settings) for path in sorted(case(name).glob("*.nxs"))
+    ]
+
+
+def codes(result):
+    return [each.code for each in result.findings]
+
+
+def said(result, code):
+    """The text of the findings with this code."""
+    return " ".join(str(each) for each in result.findings if each.code == code)

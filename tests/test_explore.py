@@ -4,10 +4,11 @@ import shutil
 import socket
 import subprocess
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import COMMAND, example, refused
+from helpers import COMMAND, example, refused, spectra
 
 import musr_oqs_plugin as oqs
 from musr_oqs_plugin.explore import own_data, views
@@ -109,3 +110,45 @@ def test_the_page_follows_its_widgets(page):
     page.get_by_text("Your run is scaled").wait_for()
     page.get_by_role("tab", name="Fit with dynamic KT").click()
     page.get_by_text("Simulated data with a true hop rate of 0.3").wait_for()
+
+
+def test_reversing_the_field_changes_only_the_memorys_curve():
+    size, pairs = views.reversal(views.PRESETS["reversed field"])
+    np.testing.assert_array_equal(*pairs["spread of widths"])
+    assert size == 5 and [curve[-1] for curve in pairs["memory"]] == pytest.approx(
+        [0.5, -0.4], abs=0.06
+    )
+
+
+def test_a_result_gives_its_runs_its_values_and_chi2():
+    oqs.save_result(oqs.fit(spectra(packing=1), "dynamic_kt"), "out")
+    own = own_data.own_data(
+        [("result.json", Path("out/result.json").read_bytes()), ("bad.json", b"{")], 1.0
+    )
+    assert (len(own.runs), own.preset["delta_i"]) == (3, 0.3) and own.notes[0].startswith(
+        "bad.json: "
+    )
+    points = sum(run.t.size for run in own.runs)
+    right, wrong = (
+        own_data.against_sliders("dynamic_kt", own.runs, own.preset | {"nu_i": nu})[1]
+        for nu in (0.4, 0.2)
+    )
+    assert right < 1.3 * points < wrong / 3
+
+
+@pytest.mark.browser
+def test_the_page_draws_a_users_runs_and_reverses_the_field(page):
+    page.locator("img[alt=plot]").wait_for()
+    page.locator("input[type=file]").first.set_input_files([example(11), example(12)])
+    page.locator("img[alt='your data']").wait_for()
+    before = page.get_by_text("χ² = ").inner_text()
+    seconds_to_redraw(page, lambda: page.get_by_role("slider").nth(1).press("ArrowRight"))
+    assert page.get_by_text("χ² = ").inner_text() != before and "simulated" in before
+    oqs.save_result(oqs.fit(spectra(), "dynamic_kt"), "out")
+    page.locator("input[type=file]").first.set_input_files("out/result.json")
+    page.locator("option", has_text="your result").wait_for(state="attached")
+    page.locator("select").first.select_option("reversed field")
+    page.get_by_role("tab", name="Reverse the field").click()
+    page.get_by_text(
+        re.compile(r"by up to 0\.[89]\d with memory, and by 0\.00 with a spread")
+    ).wait_for()

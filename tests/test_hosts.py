@@ -63,21 +63,26 @@ def test_lmfit_under_its_defaults():
 
 
 class IFunction1D:
-    """A stand-in that follows Mantid's documented interface for Python fit functions."""
+    """A stand-in that is as strict as Mantid's adapter for Python fit functions."""
 
     def __init__(self):
+        assert callable(type(self).init) and callable(type(self).function1D)
         self.values, self.attributes, self.constraints = {}, {}, []
-        self.init()
 
     def declareParameter(self, name, value=0.0, description=""):
-        assert type(value) is float and name not in self.values
+        assert type(value) is float and type(description) is str and name not in self.values
         self.values[name] = value
 
     def declareAttribute(self, name, value):
-        assert type(value) is float  # the default's type is the attribute's
+        assert (
+            type(value) is float and name not in self.attributes
+        )  # the default's type is the attribute's
         self.attributes[name] = value
 
     def addConstraints(self, text):
+        words = [word.strip() for word in text.split("<")]
+        (name,) = set(words) & set(self.values)
+        assert len(words) in (2, 3) and all(np.isfinite(float(w)) for w in words if w != name)
         self.constraints.append(text)
 
     def getParameterValue(self, name):
@@ -86,10 +91,30 @@ class IFunction1D:
     def getAttributeValue(self, name):
         return self.attributes[name]
 
+    def evaluate(self, x):
+        """The times are read-only, and the answer's memory is copied as it lies."""
+        x = np.array(x, dtype=np.float64)
+        x.flags.writeable = False
+        result = self.function1D(x)
+        assert type(result) is np.ndarray and result.dtype == np.float64 and result.size == x.size
+        return np.frombuffer(result.data, np.float64)
+
+
+def subscribed(kind):
+    """The factory makes one without arguments, names it by its class, and initialises it later."""
+    function = kind()
+    assert (
+        isinstance(function, IFunction1D)
+        and kind.__name__.isidentifier()
+        and type(function.category()) is str
+    )
+    function.init()
+    return {kind.__name__: function}
+
 
 def test_mantids_stub_subscribes_every_function(monkeypatch):
     known = {}
-    factory = SimpleNamespace(subscribe=lambda kind: known.update({kind.__name__: kind()}))
+    factory = SimpleNamespace(subscribe=lambda kind: known.update(subscribed(kind)))
     monkeypatch.setitem(sys.modules, "mantid", SimpleNamespace())
     monkeypatch.setitem(
         sys.modules, "mantid.api", SimpleNamespace(IFunction1D=IFunction1D, FunctionFactory=factory)
@@ -100,10 +125,12 @@ def test_mantids_stub_subscribes_every_function(monkeypatch):
     assert not stub.stem.startswith("musr_oqs") and list(known) == [
         f"oqs_{name}" for name in oqs.list_functions()
     ]
+    for function in known.values():  # on its defaults, and with bins before time zero
+        assert np.isfinite(function.evaluate(T - 0.2)).all()
     function = known["oqs_spin_sde"]
     function.values |= TRUTH | {"lambda_i": -1e-3}
-    function.attributes["field"] = -5.0
-    curve = function.function1D(T[::-2])
+    function.attributes["field"] = -5  # set from Python, it takes the value's type
+    curve = function.evaluate(T[::-2])
     assert (
         curve.dtype == np.float64
         and curve.flags.c_contiguous

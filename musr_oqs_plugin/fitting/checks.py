@@ -10,7 +10,7 @@ import numpy as np
 from ..findings import Finding, finding
 from .estimates import Spread
 from .jacobian import Mask
-from .quality import Assessment, chi2_chance
+from .quality import Assessment, chi2_chance, telling_points
 from .result import Curve
 from .solve import Solution
 
@@ -42,7 +42,17 @@ def _validity(review: Review) -> Iterator[Finding]:
 def _high_chi2(review: Review) -> Iterator[Finding]:
     chi2, ndf = review.solution.chi2, review.solution.ndf
     unlocated = review.assessment.quality != "good" and not review.assessment.misfits
-    if chi2_chance(chi2, ndf) < _BY_CHANCE and review.assessment.quality != "good":
+    too_high = chi2_chance(chi2, ndf) < _BY_CHANCE
+    ends = [
+        c.t[count] for c in review.curves if (count := telling_points(np.array(c.error))) < len(c.t)
+    ]
+    if too_high and ends and review.assessment.quality == "good":
+        yield finding(
+            "late_bins",
+            f"χ² is high only after {min(ends):.0f} µs, where stray counts show and barely "
+            "move the fit.",
+        )
+    elif too_high and review.assessment.quality != "good":
         yield finding(
             "high_chi2",
             f"χ²/ndf = {chi2 / ndf:.3g} is too high for chance: the model does not describe the "

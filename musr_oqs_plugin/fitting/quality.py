@@ -19,6 +19,7 @@ GOOD, BAD = 0.01, 1e-4
 bad."""
 
 WIDE_BINS = 24
+_TAIL = 2e-4  # of a run's weight: the muons that outlive 19 µs
 _SHAPES = 6  # slow cosines a run
 _MISFIT_LEVEL = 3.0  # the squared residual, in a wide bin, above which it belongs to a misfit
 
@@ -36,6 +37,17 @@ def chi2_chance(chi2: float, dof: float) -> float:
     a, x = dof / 2, chi2 / 2
     series = 1 + np.cumprod(x / (a + np.arange(1, 1000))).sum()
     return max(1 - math.exp(a * math.log(x) - x - math.lgamma(a + 1)) * float(series), 1e-15)
+
+
+def telling_points(error: Array) -> int:
+    """How many points are judged. The rest are too late to move a fit, and at a pulsed source
+    they hold stray counts that no model describes."""
+    remaining = np.cumsum(error[::-1] ** -2.0)[::-1]
+    return (
+        int(np.count_nonzero(remaining > _TAIL * remaining[0]))
+        if error.size > 4 * WIDE_BINS
+        else error.size
+    )
 
 
 def _position(error: Array) -> Array:
@@ -86,13 +98,13 @@ def _fair_residuals(solution: Solution, inverse: Array) -> Array:
 
 
 def _worst_stretch(residuals: Array, error: Array) -> tuple[int, int]:
-    first = wide_bins(error)
+    residuals, first = residuals[: telling_points(error)], wide_bins(error[: telling_points(error)])
     total = np.append(0, np.cumsum(in_wide_bins(residuals, first) ** 2 - _MISFIT_LEVEL))
     gains = np.triu(total - total[:, None])
     if gains.max() <= 0:
-        return 0, residuals.size - 1
+        return 0, error.size - 1
     start, stop = np.unravel_index(np.argmax(gains), gains.shape)
-    return int(first[start]), int([*first, residuals.size][stop]) - 1
+    return int(first[start]), int([*first, error.size][stop]) - 1
 
 
 def assess(solution: Solution, terms: range) -> Assessment:
@@ -104,9 +116,10 @@ def assess(solution: Solution, terms: range) -> Assessment:
     sums = np.zeros((runs, 3, 2))  # [run, wide, smooth or raw, χ² or degrees of freedom]
     for k, number in enumerate(terms):
         term, block = problem.terms[number], errors.white.blocks[number]
-        rows = np.vstack([residuals[block.rows], block.slopes])
+        error = term.error[: telling_points(term.error)]
+        rows = np.vstack([residuals[block.rows], block.slopes])[:, : error.size]
         covariance = inverse[block.columns[:, None], block.columns]
-        views = in_wide_bins(rows, wide_bins(term.error)), _along_shapes(rows, term.error), rows
+        views = in_wide_bins(rows, wide_bins(error)), _along_shapes(rows, error), rows
         for kind, view in enumerate(views):
             fitted = np.sum(covariance * (view[1:] @ view[1:].T))
             sums[k, kind] = view[0] @ view[0], max(view.shape[1] - fitted, 0.5)

@@ -55,14 +55,28 @@ def with_remedy(each: Finding) -> str:
     return text if ". " in text or "; set " in text else f"{text} {each.remedy}"
 
 
+def _shape(each: Finding) -> str:
+    return re.sub(r"[\d.]+", "", each.message)
+
+
 def _line(findings: Sequence[Finding]) -> str:
-    """The commonest message in full, and where the others of its code arose."""
-    message = Counter(each.message for each in findings).most_common(1)[0][0]
-    same = [each for each in findings if each.message == message]
-    line = ": ".join(filter(None, (_subject(same), with_remedy(same[0]))))
-    if others := [each for each in findings if each.message != message]:
-        parameters = [n for each in others for n in each.parameters if n not in same[0].parameters]
-        places = _subject(others) if _subject(others) != _subject(same) else ""
+    """One message in full, and where the others of its code arose. One about the whole result
+    comes before those about files, and else the commonest does."""
+    first = min(findings, key=lambda each: bool(each.file))
+    if first.file:
+        shape = Counter(map(_shape, findings)).most_common(1)[0][0]
+        first = next(each for each in findings if _shape(each) == shape)
+    same = [each for each in findings if each.message == first.message]
+    alike = [
+        each for each in findings if first.file and each.file and _shape(each) == _shape(first)
+    ]
+    subject = _subject(same)
+    if len(alike) > len(same):
+        same, subject = alike, f"{_subject(alike)}, such as {_subject([first])}"
+    line = ": ".join(filter(None, (subject, with_remedy(first))))
+    if others := [each for each in findings if each not in same]:
+        parameters = [n for each in others for n in each.parameters if n not in first.parameters]
+        places = _subject(others) if _subject(others) != subject else ""
         about = "; ".join(filter(None, (_listed(list(dict.fromkeys(parameters))), places)))
         line += f" [{len(others)} more like it{f': {about}' if about else ''}]"
     return line
@@ -80,6 +94,8 @@ def summary_lines(
 ) -> list[tuple[str, str]]:
     """(severity, text) for each code. Beyond `limit`, the last line names the codes left."""
     groups = by_code(findings)
+    if any(group[0].code == "misfit" for group in groups):  # which says the same, and where
+        groups = [group for group in groups if group[0].code != "high_chi2"]
     lines: list[tuple[str, str]] = [(group[0].severity, _line(group)) for group in groups]
     if limit is None or len(lines) <= limit:
         return lines

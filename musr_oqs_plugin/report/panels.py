@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from ..constants import Array
 from ..errors import InputError
 from ..files import PathLike, one_line, write_file
-from ..fitting.quality import in_wide_bins, wide_bins
+from ..fitting.quality import in_wide_bins, telling_points, wide_bins
 from ..fitting.result import Curve, Estimate
 from ..schema import Settings
 from .cells import labelled
@@ -151,8 +151,12 @@ def residual_axes(axes: Axes, label: str = "residual (σ)") -> None:
 
 def draw_residuals(axes: Axes, curve: Curve, colour: str, alone: bool = True) -> None:
     """In the wide bins that the quality is judged in, and with any misfit shaded."""
-    t, first = np.array(curve.t), wide_bins(np.array(curve.error))
-    heights, edges = in_wide_bins(np.array(curve.residual), first), np.append(t[first], t[-1])
+    count = telling_points(np.array(curve.error))
+    t, first = np.array(curve.t[:count]), wide_bins(np.array(curve.error[:count]))
+    heights, edges = (
+        in_wide_bins(np.array(curve.residual[:count]), first),
+        np.append(t[first], t[-1]),
+    )
     axes.stairs(heights, edges, baseline=0 if alone else None, fill=alone, color=colour, alpha=0.75)
     if curve.misfit and alone:
         axes.axvspan(*curve.misfit, color="red", alpha=0.13, linewidth=0, zorder=0.5)

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -104,16 +105,16 @@ def _why_not(point: Point, rate: str, options: ScanSettings) -> str:
 
 
 def _reasons(points: Sequence[Point], left_out: Sequence[str]) -> Iterator[Finding]:
-    for reason in dict.fromkeys(filter(None, left_out)):
-        if reason != "outside the range":
-            at = dict.fromkeys(
-                f"{p.temperature:g}"
-                for p, own in zip(points, left_out, strict=True)
-                if own == reason
-            )
-            yield finding(
-                "arrhenius", f"the Arrhenius fit leaves out {', '.join(at)} K, where {reason}."
-            )
+    places: dict[str, dict[str, None]] = defaultdict(dict)
+    for point, reason in zip(points, left_out, strict=True):
+        if reason not in ("", "outside the range"):
+            places[reason][f"{point.temperature:g}"] = None
+    if parts := [f"{', '.join(at)} K, where {reason}" for reason, at in places.items()]:
+        yield finding(
+            "arrhenius",
+            f"the Arrhenius fit leaves out {', and '.join(parts)}.",
+            "The table marks them.",
+        )
 
 
 def _doubts(rates: Rates, law: FitResult, rate: str, given_range: bool) -> Iterator[Finding]:

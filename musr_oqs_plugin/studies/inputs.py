@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from ..codes import CODES
 from ..constants import Array
 from ..data.columns import split_table
 from ..data.detector_health import detector_finding, unsteady_detectors
@@ -24,7 +23,7 @@ from .entries import expand, load_entry
 from .job import Job, RunEntry
 from .logbook import Logged, read_logbook
 
-_SAID_ELSEWHERE = ("at_bound", "undetermined", "inseparable", "not_parabolic")
+_SAID_ELSEWHERE = ("at_bound", "undetermined", "inseparable", "not_parabolic", "late_bins")
 
 
 @dataclass(frozen=True)
@@ -81,23 +80,22 @@ def _calibrated(
 
 def _calibration_findings(calibration: FitResult) -> list[Finding]:
     """A damped cosine need not be exact for alpha to be right, so its misfit is only a note."""
-    findings = [each for each in findings_in(calibration) if each.code not in _SAID_ELSEWHERE]
-    soft = ("misfit", "doubtful_fit", "high_chi2")
-    return placed(
-        "calibration",
-        [
-            replace(
-                each,
-                code="calibration_run",
-                severity="note",
-                remedy=CODES["calibration_run"].remedy,
+    dropped = (*_SAID_ELSEWHERE, "misfit", "doubtful_fit", "high_chi2")
+    findings = [each for each in findings_in(calibration) if each.code not in dropped]
+    if calibration.quality == "bad":
+        message = (
+            "one damped cosine does not describe it (χ²/ndf = "
+            f"{calibration.chi2 / calibration.ndf:.3g}), so alpha's error may be too small."
+        )
+        findings.append(
+            finding(
+                "assumption",
+                message,
+                "Look at its fit with: musr-oqs alpha",
+                runs=[calibration.curves[0].run],
             )
-            if each.code in soft
-            else each
-            for each in findings
-            if each.code not in soft[:2] or not any(other.code == "high_chi2" for other in findings)
-        ],
-    )
+        )
+    return placed("calibration", findings)
 
 
 def _prepared(job: Job, settings: FitSettings, runs: Sequence[tuple[RunEntry, Spectrum]]) -> Inputs:

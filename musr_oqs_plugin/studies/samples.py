@@ -49,7 +49,9 @@ def _one_slip_apart(a: str, b: str) -> bool:
 
 def _resemble(a: str, b: str) -> bool:
     first, second = (set(map(_key, name.split())) for name in (a, b))
-    return first <= second or second <= first or _one_slip_apart(a, b)
+    short, long = sorted(map(_key, (a, b)), key=len)
+    cut_short = len(short) >= 5 and long.startswith(short)
+    return first <= second or second <= first or cut_short or _one_slip_apart(a, b)
 
 
 def _conditions(runs: Iterable[Spectrum]) -> set[tuple[float, float]]:

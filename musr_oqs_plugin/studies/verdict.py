@@ -18,7 +18,7 @@ beside them, unless it has the second beside every pair: so many can imitate any
 AS_WELL = 6.0
 """A rival does about as well as the memory if its χ² is higher by less than this."""
 
-_PER_PARAMETER, _SECOND_RIVAL = 3.0, 5.0  # the χ² that each must gain, for its rival to be named
+_PER_PARAMETER, _SECOND_RIVAL = 3.0, 10.0  # the χ² that each must gain, for its rival to be named
 
 
 @dataclass(frozen=True)
@@ -70,6 +70,14 @@ def judge_memory(fit: FitResult, gain: float, sigma: float, rows: Sequence[Expla
         how = "better" if best.gain > gain + AS_WELL else "about as well"
         faults.append(
             f"{best.name} does {how} without it (χ² gain {best.gain:.0f} against {gain:.0f})"
+        )
+        alike = [
+            row.name
+            for row in as_well
+            if row is not best and " + " not in row.name and row.gain > best.gain - _SECOND_RIVAL
+        ]
+        faults[-1] += (
+            f", much as {' or '.join(alike[:3])} does" if alike and " + " not in best.name else ""
         )
         rival = best.name
     elif weakening := [row for row in listed if row.sigma < SEEN]:

@@ -1,0 +1,56 @@
+"""Whole commands, from their start to their saved plot. One thread."""
+
+import measure
+
+# isort: split
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import paper_scheme
+
+ROOT = Path(__file__).parents[1]
+DEMO, REAL = ROOT / "example_runs/job.toml", ROOT.parent / "shared/data/isis/BaFe2Se2O"
+IMPORTS = "import numpy, scipy.optimize, h5py, matplotlib.pyplot"
+
+
+def warm(*words):
+    return measure.seconds(lambda k: measure.command(*words), 5)
+
+
+if __name__ == "__main__":
+    baseline = paper_scheme.seconds_a_curve()
+    imports = measure.seconds(
+        lambda k: subprocess.run([sys.executable, "-c", IMPORTS], check=True), 5
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        out = ["--out", Path(folder, "out")]
+        took = warm("fit", DEMO, "--model", "dynamic_kt", *out)
+        measure.target(
+            f"dynamic_kt: {took:.2f} s, {took / imports:.2f} times the imports (target 2.5)",
+            took <= 2.5 * imports,
+        )
+        demo, minos = warm("fit", DEMO, *out), warm("fit", DEMO, "--minos", *out)
+        measure.target(
+            f"the demo: {demo:.2f} s, and with --minos {minos / demo:.2f} times that (target 2)",
+            minos <= 2 * demo,
+        )
+        first, _ = measure.command(
+            "fit", DEMO, *out, environment={"NUMBA_CACHE_DIR": str(Path(folder, "cache"))}
+        )
+        share = (first - demo) / baseline  # a third of 20 s, where one curve takes 70 s
+        measure.target(
+            f"the first fit: {first - demo:.1f} s more, {share:.3f} of a curve (target 0.095)",
+            share <= 0.095,
+        )
+        if REAL.is_dir():
+            words = ["58554-58558", "--data", REAL, "--calibration", 58546, "--packing", 10]
+            took = warm("fit", *words, "--model", "a*spin_sde*exponential+b", *out)
+            measure.target(
+                f"BaFe2Se2O: {took:.1f} s, {took / baseline:.3f} of a curve (target 0.25)",
+                took <= 0.25 * baseline,
+            )
+        else:
+            print("       BaFe2Se2O: skipped, since ../shared/data is absent")
+    measure.finish()
