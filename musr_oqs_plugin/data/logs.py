@@ -79,7 +79,8 @@ def averaged(
     time, value, valid = time[order], value[order], (valid & np.isfinite(value))[order]
     edges = np.append(time, np.inf)
     if not counting.duration and time.size > 1:  # the last reading then lasts as the others do
-        edges[-1] = time[-1] + np.median(np.diff(time))
+        during = time[time >= 0]
+        edges[-1] = time[-1] + np.median(np.diff(during if during.size > 1 else time))
     weights = counting.seconds(edges)
     if not counting.duration and ((time >= 0) & (time < _PROMPT)).any():
         weights[time < 0] = (

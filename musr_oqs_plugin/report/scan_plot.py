@@ -1,4 +1,4 @@
-"""A scan in four panels: one fit, the hop rate, the widths and the memory."""
+"""A scan in panels: one fit, the Arrhenius law, and the parameters by their roles."""
 
 import itertools
 from collections import defaultdict
@@ -8,6 +8,7 @@ from typing import cast
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from ..fitting.result import estimates_of
 from ..schema import Settings, changed
@@ -72,7 +73,7 @@ def draw_parameters(
         axes.set_ylim(low, high + 0.25 * (high - low))
     axes.set_xlabel(literal(scan.axis))
     if len(axes.containers) > 1 or any(point.fit.quality == "bad" for point in scan.points):
-        axes.legend(fontsize=7, loc="lower right")
+        axes.legend(fontsize=7)
 
 
 def draw_arrhenius(axes: Axes, scan: Scan, shades: Sequence[str] = COLOURS) -> None:
@@ -109,6 +110,9 @@ def draw_arrhenius(axes: Axes, scan: Scan, shades: Sequence[str] = COLOURS) -> N
         xlabel="1000/$T$ (K$^{-1}$)",
         ylabel=math_label(rate, scan.points[0].fit[rate]),
     )
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_minor_formatter("")
     axes.legend(fontsize=7, frameon=False)
 
 
@@ -152,7 +156,10 @@ def _plot_samples(scan: Scan) -> Figure:
 def plot_scan(scan: Scan) -> Figure:
     if scan.series or not scan.points:
         return _plot_samples(scan) if scan.series else new_figure(8, 2, heading(scan))
-    panels = list(names_by_panel(scan).items())[:3]
+    panels = list(names_by_panel(scan).items())
+    panels = (
+        panels[:2] if scan.arrhenius and len(panels) == 3 else panels[: 3 + bool(scan.arrhenius)]
+    )
     count = 1 + len(panels) + bool(scan.arrhenius)
     across = 3 if count > 4 else 2
     figure = new_figure(5.2 * across, 4 * -(-count // across), heading(scan))
