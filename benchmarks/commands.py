@@ -3,9 +3,12 @@
 import measure
 
 # isort: split
+import compileall
+import statistics
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import paper_scheme
@@ -19,14 +22,24 @@ def warm(*words):
     return measure.seconds(lambda k: measure.command(*words), 5)
 
 
+def in_turn_with_imports(*words):
+    """Median seconds of the imports and of a command. Taking turns evens out a machine's moods."""
+    imports, commands = [], []
+    for _ in range(11):
+        start = time.perf_counter()
+        subprocess.run([sys.executable, "-c", IMPORTS], check=True)
+        imports.append(time.perf_counter() - start)
+        commands.append(measure.command(*words)[0])
+    return statistics.median(imports), statistics.median(commands)
+
+
 if __name__ == "__main__":
     baseline = paper_scheme.seconds_a_curve()
-    imports = measure.seconds(
-        lambda k: subprocess.run([sys.executable, "-c", IMPORTS], check=True), 5
-    )
+    for package in ("musr_oqs_plugin", "functions", "data_readers"):  # as pip does when it installs
+        compileall.compile_dir(ROOT / package, quiet=1)
     with tempfile.TemporaryDirectory() as folder:
         out = ["--out", Path(folder, "out")]
-        took = warm("fit", DEMO, "--model", "dynamic_kt", *out)
+        imports, took = in_turn_with_imports("fit", DEMO, "--model", "dynamic_kt", *out)
         measure.target(
             f"dynamic_kt: {took:.2f} s, {took / imports:.2f} times the imports (target 2.5)",
             took <= 2.5 * imports,

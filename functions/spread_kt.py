@@ -6,10 +6,11 @@ Gaussian-broadened Gaussian of Noakes and Kalvius (1997).
 
 import numpy as np
 
-from musr_oqs_plugin import Array, Parameter, fit_function
+from musr_oqs_plugin import GAMMA_MU, Array, Parameter, fit_function
 
 from .common import DELTA, NU
-from .dynamic_kt import dynamic_kt
+from .kernels.gaussian_field import along, check_reach, spectrum
+from .kernels.laplace import Complex, collide, invert
 
 SPREAD = Parameter(
     "spread",
@@ -34,7 +35,13 @@ def dynamic_kt_spread(t: Array, *, field: float, delta: float, nu: float, spread
     """Dynamic Gaussian Kubo-Toyabe with a normal spread of widths around delta."""
     x = np.linspace(-_REACH, _REACH, _SITES)
     weights = np.exp(-x * x / 2) / np.exp(-x * x / 2).sum()
-    curves = [
-        dynamic_kt(t, field=field, delta=abs(delta * (1 + spread * each)), nu=nu) for each in x
-    ]
-    return np.asarray(weights @ np.array(curves))
+    widths = np.abs(delta * (1 + spread * x))
+    check_reach(widths.max(), t.max())
+    sites = [spectrum(GAMMA_MU * field, width, t.max()) for width in widths]
+
+    def loss(s: Complex) -> Complex:
+        static = np.array([along(fields, s + nu) for fields in sites])
+        return np.asarray(weights @ collide(static, s, nu))
+
+    band = max(fields[0, -1] for fields in sites)
+    return invert(loss, t, band, sum(fields.shape[1] for fields in sites))

@@ -50,7 +50,7 @@ def test_a_smooth_misfit_that_chi2_hides_is_found_located_and_drawn():
     assert result.valid and result.quality == "bad" and result.chi2 / result.ndf < 1.1
     assert re.search(r"misses the 10 G run, (before|from 0\.\d+ to) [12]\.", said(result, "misfit"))
     assert "quality bad" in str(result).splitlines()[0]
-    assert result.curves[2].misfit[1] < 2.5 and not result.curves[0].misfit
+    assert result.curves[2].misfit[1] < 2.5 and not result.curves[1].misfit
     assert len(oqs.plot_result(result).axes[3].patches) > len(
         oqs.plot_result(result).axes[1].patches
     )
