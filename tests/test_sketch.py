@@ -81,16 +81,26 @@ def test_the_closed_form_joins_without_a_jump():
     assert np.abs(np.diff(losses, 2)).max() < 0.01 * np.mean(losses)
 
 
+WIDE = {"delta_mu": 2.0, "delta_i": 2.5, "nu_i": 4.0}
+
+
+def test_errors_that_the_simulations_noise_shrinks_are_a_finding():
+    def said_of(tmax):
+        data = spectra(model="spin_sde", values=WIDE, packing=2, tmax=tmax)[:1]
+        held = {"lambda_i": 0.02, "delta_mu": 2.0}
+        result = oqs.fit(data, "spin_sde", accuracy="fast", fix=held)
+        return " ".join(result.warnings)
+
+    assert "are too small" in said_of(20) and "are too small" not in said_of(1.5)
+
+
 @pytest.mark.parametrize(
-    "truth",
-    [
-        {},
-        {"delta_mu": 2.0, "delta_i": 2.5, "nu_i": 4.0},
-        {"delta_mu": 0.1, "delta_i": 0.2, "nu_i": 1.5, "lambda_i": 0.6},
-    ],
+    ("truth", "tmax"),
+    [({}, 20), (WIDE, 2), ({"delta_mu": 0.1, "delta_i": 0.2, "nu_i": 1.5, "lambda_i": 0.6}, 20)],
 )
-def test_the_minimum_and_chi2_are_the_simulations_also_outside_the_sketchs_range(truth):
-    data = [replace(s, width=0.0) for s in spectra(model="spin_sde", values=truth, packing=2)]
+def test_the_minimum_and_chi2_are_the_simulations_also_outside_the_sketchs_range(truth, tmax):
+    data = spectra(model="spin_sde", values=truth, packing=2, tmax=tmax)
+    data = [replace(s, width=0.0) for s in data]
     result = oqs.fit(
         data, "spin_sde", accuracy="fast", fix={"lambda_i": 0.02} if truth.get("nu_i") == 4 else {}
     )

@@ -3,12 +3,16 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 
+import numpy as np
+
 from ..constants import Array
 from ..data.appearance import precesses
 from ..data.detector_health import detector_finding, unsteady_detectors
 from ..findings import Finding, finding
 from ..model.definition import Parameter, Values
 from ..model.tree import Leaf, Tree, products
+from .covariance import inverse_among
+from .problem import Problem
 from .setup import Setup, temperature_groups
 from .solve import Solution
 
@@ -18,6 +22,7 @@ LARGEST_ASYMMETRY = 0.45
 _CANCELLING = 0.25  # the share of the amplitudes that others must take back, to count
 _ROUGH = 5.0  # the χ² distance between two accuracies from which the better one is tested too
 _OTHER_SEED = 1001
+_TRUE_CURVATURE = 0.75  # below this share, an error is more than 15% too small
 
 
 def oscillates(model: Tree) -> bool:
@@ -117,9 +122,28 @@ def _models_own(setup: Setup, solution: Solution) -> Iterator[Finding]:
             yield from leaf_findings(leaf, longest, used, dict(pairs))
 
 
+def _with_noisy_slopes(solution: Solution, other_seed: Problem) -> list[str]:
+    """Sampling noise in the slopes passes for curvature, and shrinks the errors. Only the true
+    curvature is common to two seeds."""
+    x, errors, problem = solution.x, solution.errors, solution.problem
+    inverse = inverse_among(errors.white.normal, problem.scale(x), ~errors.at_bound)
+    again = other_seed.jacobian(x, ~errors.at_bound)
+    common = np.array([errors.white.change(row) @ again.change(row) for row in inverse])
+    return [problem.names[k] for k in np.flatnonzero(common < _TRUE_CURVATURE * np.diag(inverse))]
+
+
 def _simulation_error(setup: Setup, solution: Solution) -> Iterator[Finding]:
-    doubted = solution.roughness > _ROUGH or setup.levels.fast is setup.levels.exact
-    if setup.task.model.seeded and setup.accuracy and doubted:
+    unrefined = setup.levels.fast is setup.levels.exact
+    if setup.task.model.seeded and setup.accuracy and (solution.roughness > _ROUGH or unrefined):
+        slopes_level = setup.accuracy if unrefined else "fast"
+        if names := _with_noisy_slopes(solution, setup.problem(slopes_level, _OTHER_SEED)):
+            yield finding(
+                "simulation_error",
+                f"the simulation is too noisy at these widths, so the errors of {', '.join(names)} "
+                "are too small, and the minimum may be a false one.",
+                "End the fit range soon after the relaxation does (tmax), or use ito_kadono.",
+                parameters=names,
+            )
         other = setup.problem(setup.accuracy, _OTHER_SEED)
         change = other.residuals(solution.x) - solution.problem.residuals(solution.x)
         if (cost := float(change @ change) / 2) > 1:
