@@ -60,16 +60,12 @@ def saved(folder):
     return json.loads((folder / "result.json").read_text())
 
 
-def spectra(
-    fields=(0, 5, 10), model="dynamic_kt", values=KT, seed=0, packing=10, tmax=None, **setup
-):
+def spectra(fields=(0, 5, 10), model="dynamic_kt", values=KT, seed=0, packing=10, **setup):
     runs = [
         oqs.simulate(model, values, field=b, number=k, seed=seed, detectors=2, **setup)
         for k, b in enumerate(fields)
     ]
-    return [
-        oqs.reduce(run, alpha=setup.get("alpha", 1.0), packing=packing, tmax=tmax) for run in runs
-    ]
+    return [oqs.reduce(run, alpha=setup.get("alpha", 1.0), packing=packing) for run in runs]
 
 
 def assert_recovered(result, truth, errors=3.5):

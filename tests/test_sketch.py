@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import KT, spectra
+from helpers import KT, said, spectra
 from oracles import cost
 
 import musr_oqs_plugin as oqs
@@ -86,12 +86,14 @@ WIDE = {"delta_mu": 2.0, "delta_i": 2.5, "nu_i": 4.0}
 
 def test_errors_that_the_simulations_noise_shrinks_are_a_finding():
     def said_of(tmax):
-        data = spectra(model="spin_sde", values=WIDE, packing=2, tmax=tmax)[:1]
+        t = np.linspace(0.02, tmax, 300)
+        curve, error = 0.2 * SDE.with_options(accuracy="fast", seed=5)(t, **WIDE), 0 * t + 2e-3
+        noisy = np.random.default_rng(0).normal(curve, error)
+        data = oqs.Spectrum(t=t, asymmetry=noisy, error=error, field=0)
         held = {"lambda_i": 0.02, "delta_mu": 2.0}
-        result = oqs.fit(data, "spin_sde", accuracy="fast", fix=held)
-        return " ".join(result.warnings)
+        return said(oqs.fit(data, "spin_sde", accuracy="draft", fix=held), "simulation_error")
 
-    assert "are too small" in said_of(20) and "are too small" not in said_of(1.5)
+    assert "are too small" in said_of(10) and "are too small" not in said_of(1.5)
 
 
 @pytest.mark.parametrize(
@@ -99,7 +101,7 @@ def test_errors_that_the_simulations_noise_shrinks_are_a_finding():
     [({}, 20), (WIDE, 2), ({"delta_mu": 0.1, "delta_i": 0.2, "nu_i": 1.5, "lambda_i": 0.6}, 20)],
 )
 def test_the_minimum_and_chi2_are_the_simulations_also_outside_the_sketchs_range(truth, tmax):
-    data = spectra(model="spin_sde", values=truth, packing=2, tmax=tmax)
+    data = spectra(model="spin_sde", values=truth, packing=2, bins=63 * tmax)
     data = [replace(s, width=0.0) for s in data]
     result = oqs.fit(
         data, "spin_sde", accuracy="fast", fix={"lambda_i": 0.02} if truth.get("nu_i") == 4 else {}

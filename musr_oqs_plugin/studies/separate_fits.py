@@ -152,6 +152,11 @@ def fingerprint(spectra: Sequence[Spectrum], model: Tree, settings: FitSettings)
     return digest.hexdigest()[:16]
 
 
+def _knows_its_rates(fit: FitResult) -> bool:
+    """Otherwise its values lie anywhere in a valley, and are no guide to a neighbour."""
+    return not any(p.undetermined and p.role == "hop_rate" for p in fit.parameters.values())
+
+
 def fit_groups(groups: list[Group], model: Tree, settings: FitSettings, pool: Pool) -> None:
     new = [group for group in groups if not group.fit]
     what = (
@@ -170,6 +175,8 @@ def fit_groups(groups: list[Group], model: Tree, settings: FitSettings, pool: Po
     for place, group in enumerate(groups):
         near = [g for g in groups[:place] if g.fit and g.fit.valid][-1:]
         near += [g for g in groups[place + 1 :] if g.fit and g.fit.valid][:1]
+        if group.fit and group.fit.valid:
+            near = [g for g in near if g.fit and _knows_its_rates(g.fit)]
         if near and (
             not group.settled
             or (group.fit and not group.fit.valid and not all(g.settled for g in near))
