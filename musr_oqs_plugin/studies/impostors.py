@@ -81,12 +81,13 @@ def _screened(
     columns = [full.problem.names.index(each) for each in fits.names]
     memory = np.maximum((full.x + outcome.step)[columns], 0.0)
     covariance = outcome.covariance[np.ix_(columns, columns)]
+    worth = bare - (full.chi2 - outcome.gain) if memory.any() else 0.0
     row = Explanation(
         name=" + ".join(rival.name for rival in rivals),
         gain=max(fits.null.chi2 - bare, 0.0),
         memory=memory[0],
         error=math.sqrt(covariance[0, 0]),
-        sigma=significance(bare - (full.chi2 - outcome.gain), len(columns)),
+        sigma=significance(worth, len(columns)),
         refitted=False,
     )
     return row, float(memory @ np.linalg.pinv(covariance) @ memory)
@@ -116,6 +117,9 @@ class _Refit:
         )
         self._both = profiled(with_memory, nearer, {}, 0.1)
         self._problem, self._without = with_memory, without
+        if (self._both[0] < self._at(fits.full, 0.0) / 2)[self._memory].all():
+            # That is nearer to the fit without memory, so its correction is the better one.
+            self._problem, self._both = without, profiled(without, self._both[0], {}, 0.1)
 
     def _trials(self, earlier: Values) -> list[dict[str, float]]:
         """One rival starts from each trial. A pair starts from the `earlier` fit with one of
