@@ -71,9 +71,12 @@ def _line(findings: Sequence[Finding]) -> str:
         each for each in findings if first.file and each.file and _shape(each) == _shape(first)
     ]
     subject = _subject(same)
+    text = with_remedy(first)
     if len(alike) > len(same):
         same, subject = alike, f"{_subject(alike)}, such as {_subject([first])}"
-    line = ": ".join(filter(None, (subject, with_remedy(first))))
+    elif len({each.file for each in same}) > 1:
+        text = re.sub(r"^its ", "their ", text)
+    line = ": ".join(filter(None, (subject, text)))
     if others := [each for each in findings if each not in same]:
         parameters = [n for each in others for n in each.parameters if n not in first.parameters]
         places = _subject(others) if _subject(others) != subject else ""

@@ -18,6 +18,7 @@ _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; max-width: 72rem; margin: 2rem auto; padding: 0 1rem }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: .15rem .7rem; text-align: left; border-bottom: 1px solid #ddd }
+td { white-space: nowrap }
 pre { background: #f5f5f5; padding: .7rem; white-space: pre-wrap }
 """
 _RENEW = '<meta http-equiv="refresh" content="10">'

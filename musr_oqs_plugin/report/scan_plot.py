@@ -50,6 +50,7 @@ def draw_parameters(
                     math_label(name, estimate)
                     if len(names) == 1
                     else math_label("", changed(estimate, symbol="")).strip(" ()")
+                    or "asymmetry" * (estimate.role in ("amplitude", "background"))
                 )
         for state, rows in sorted(styles.items()):
             x, value, error = np.transpose(rows)
@@ -70,7 +71,7 @@ def draw_parameters(
         edges = edges or [value for rows in styles.values() for _, value, _ in rows]
     low, high = min(0.0, *edges), max(0.0, *edges)
     if high > low:
-        axes.set_ylim(low, high + 0.25 * (high - low))
+        axes.set_ylim(low, high + (0.25 if len(names) == 1 else 0.5) * (high - low))
     axes.set_xlabel(literal(scan.axis))
     if len(axes.containers) > 1 or any(point.fit.quality == "bad" for point in scan.points):
         axes.legend(fontsize=7)
@@ -104,7 +105,8 @@ def draw_arrhenius(axes: Axes, scan: Scan, shades: Sequence[str] = COLOURS) -> N
     energy = law["activation_energy"]
     label = f"$E_\\mathrm{{a}}$ = {with_error(energy.value, energy.error)} meV"
     axes.plot(1000 / t, np.exp(log_rate(t, law.values)), color=shades[1], linewidth=1, label=label)
-    axes.axvspan(1000 / t[-1], 1000 / t[0], color="0.93", zorder=0, label="range of the law")
+    if any(point.left_out for point in scan.points):
+        axes.axvspan(1000 / t[-1], 1000 / t[0], color="0.93", zorder=0, label="range of the law")
     axes.set(
         yscale="log",
         xlabel="1000/$T$ (K$^{-1}$)",
