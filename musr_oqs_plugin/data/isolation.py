@@ -10,7 +10,7 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from ..errors import InputError
 
@@ -42,7 +42,7 @@ def _helper(owner: int) -> "subprocess.Popen[bytes]":
     return process
 
 
-def isolated(function: Callable[..., T], *arguments: Any) -> T:
+def isolated(function: Callable[..., T], *arguments: object) -> T:
     """`function(*arguments)` in the helper. Only our two processes write what is unpickled."""
     with _LOCK:
         process, failure = _helper(os.getpid()), "the helper stopped"

@@ -5,7 +5,6 @@ so they have none of musrfit's switches between approximations.
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numpy import cos, exp, pi, sin, sqrt
@@ -33,28 +32,28 @@ def _angle(t: Array, phase: float, frequency: float) -> Array:
     return 2 * pi * frequency * t + pi / 180 * phase
 
 
-def _stretched(t: Array, rate: float, exponent: float) -> Any:
+def _stretched(t: Array, rate: float, exponent: float) -> Array:
     """0 where the power does not exist."""
     return np.nan_to_num(exp(-((rate * t) ** exponent)), nan=0.0, posinf=np.inf)
 
 
-def _toyabe(linear: Any, decay: Any) -> Any:
+def _toyabe(linear: Array, decay: Array) -> Array:
     return 1 / 3 + 2 / 3 * (1 - linear) * exp(-decay)
 
 
-def _narrowed(t: Array, hop: float) -> Any:
+def _narrowed(t: Array, hop: float) -> Array:
     """(exp(−νt) − 1 + νt)/ν², also at ν = 0."""
     x = hop * t
     return t**2 * np.where(np.abs(x) < 1e-4, 0.5 - x / 6 + x**2 / 24, (np.expm1(-x) + x) / x**2)
 
 
-def _spin_glass(t: Array, rate: float, hop: float, q: float) -> Any:
+def _spin_glass(t: Array, rate: float, hop: float, q: float) -> Array:
     dynamic, static = 4 * rate**2 * (1 - q) * t / hop, q * (rate * t) ** 2
     root = sqrt(dynamic + static)
     return exp(-sqrt(dynamic)) / 3 + 2 / 3 * (1 - static / np.maximum(root, 1e-300)) * exp(-root)
 
 
-def _skewed(t: Array, phase: float, frequency: float, below: float, above: float) -> Any:
+def _skewed(t: Array, phase: float, frequency: float, below: float, above: float) -> Array:
     below, above = abs(below), abs(above)
     even = sum(side * exp(-((side * t) ** 2) / 2) for side in (below, above))
     odd = 2 / sqrt(pi) * (below * dawsn(below * t / sqrt(2)) - above * dawsn(above * t / sqrt(2)))
@@ -63,23 +62,23 @@ def _skewed(t: Array, phase: float, frequency: float, below: float, above: float
 
 
 def _kornilov(
-    t: Array, share: float, frequency: float, slope: Any, envelope: Any, tail: Any
-) -> Any:
+    t: Array, share: float, frequency: float, slope: Array | float, envelope: Array, tail: Array
+) -> Array:
     swing = cos(2 * pi * frequency * t) - slope * t * np.sinc(2 * frequency * t)
     return share * swing * envelope + (1 - share) * tail
 
 
-def _noakes(x: Any, spread: float) -> Any:
+def _noakes(x: Array, spread: float) -> Array:
     d = 1 + spread**2 * x
     return exp(-x / (2 * d)) / sqrt(d)
 
 
-def _noakes_toyabe(x: Any, spread: float) -> Any:
+def _noakes_toyabe(x: Array, spread: float) -> Array:
     d = 1 + spread**2 * x
     return 1 / 3 + 2 / 3 * (1 - x / d) * _noakes(x, spread) / d
 
 
-FORMULAS: dict[str, Callable[..., Any]] = {
+FORMULAS: dict[str, Callable[..., Array | float]] = {
     "const c": lambda t, value: value,
     "asymmetry a": lambda t, value: value,
     "simplExpo se": lambda t, rate: exp(-rate * t),

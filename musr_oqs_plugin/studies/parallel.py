@@ -129,7 +129,7 @@ class Pool(ExitStack):
         )
 
     def each(
-        self, function: Callable[..., T], tasks: Sequence[tuple[Any, ...]], what: str
+        self, function: Callable[..., T], tasks: Sequence[tuple[object, ...]], what: str
     ) -> Iterator[tuple[int, T]]:
         """(k, function(*tasks[k])), in the order in which they finish."""
         if not tasks:
@@ -151,7 +151,7 @@ class Pool(ExitStack):
 
 
 def _inline(
-    function: Callable[..., T], tasks: Sequence[tuple[Any, ...]]
+    function: Callable[..., T], tasks: Sequence[tuple[object, ...]]
 ) -> Iterator[tuple[int, T]]:
     for k, task in enumerate(tasks):
         with listening(None):
