@@ -41,10 +41,10 @@ def check_readable(path: Path, limit: int = MAX_FILE_BYTES) -> None:
 def check_version(version: object, source: object = "") -> None:
     """Job files, results, tables and saved spectra are all at format 1."""
     if version != 1:
+        remedy = "Upgrade the package." if isinstance(version, int) else "Write it as the number 1."
         with naming(source):
             raise InputError(
-                f"it has format {version!r:.20}, and this release reads format 1. "
-                "Upgrade the package."
+                f"it has format {version!r:.20}, and this release reads format 1. {remedy}"
             )
 
 

@@ -50,7 +50,17 @@ def test_dead_times_from_a_run_a_table_or_the_counts():
         "detector,dead time\n" + "".join(f"{k},{value}\n" for k, value in enumerate(dead, 1))
     )
     assert oqs.read_spectrum("bare.nxs", packing=50).asymmetry[0] != pytest.approx(0.2, abs=0.005)
-    for source in ("known.nxs", "dead.txt", "estimate", "estimate:bare.nxs", list(dead)):
+    Path("wide.csv").write_text(
+        "Dead time;Spectrum;note\n" + "".join(f"{v};{k};ok\n" for k, v in enumerate(dead, 1))
+    )
+    for source in (
+        "known.nxs",
+        "dead.txt",
+        "wide.csv",
+        "estimate",
+        "estimate:bare.nxs",
+        list(dead),
+    ):
         assert oqs.read_spectrum("bare.nxs", packing=50, dead_times=source).asymmetry[
             0
         ] == pytest.approx(0.2, abs=0.002)

@@ -1,6 +1,7 @@
 """Dead times from another run, from a table, or estimated from counts."""
 
 import math
+import re
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -41,10 +42,25 @@ def _mantid_table(path: Path) -> Array | None:
     return None
 
 
+def _named_columns(header: list[str]) -> list[int]:
+    """Where the detector's number and its dead time stand, if these words name them both."""
+    found = [
+        [k for k, word in enumerate(header) if re.search(pattern, word, re.IGNORECASE)]
+        for pattern in ("^(spec|det)", "^dead")
+    ]
+    return [own[0] for own in found] if all(len(own) == 1 for own in found) else []
+
+
 def _text_table(path: Path) -> Array:
-    rows = []
+    rows: list[list[float]] = []
+    columns: list[int] = []
     for number, line in enumerate(read_text(path).split("\n"), 1):
         words = [word for word in cells(line) if word]
+        if not rows and (named := _named_columns(words)):
+            columns = named
+            continue
+        if columns and len(words) > max(columns) and not line.lstrip(' \t"').startswith("#"):
+            words = [words[k] for k in columns]
         try:
             rows += [[float(word.replace(",", ".")) for word in words]] if words else []
         except ValueError:
