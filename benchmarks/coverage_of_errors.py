@@ -78,7 +78,7 @@ def within(covered):
 
 
 if __name__ == "__main__":
-    count = int(sys.argv[1]) if sys.argv[1:] else 150
+    count = int(sys.argv[1]) if sys.argv[1:] else 100
     outcomes = measure.in_parallel(
         outcome, [(point, seed) for point in GRID for seed in range(count)]
     )
