@@ -52,7 +52,7 @@ def test_a_smooth_misfit_that_chi2_hides_is_found_located_and_drawn():
     assert "quality bad" in str(result).splitlines()[0]
     assert result.curves[2].misfit[1] < 2.5 and not result.curves[1].misfit
     assert len(oqs.plot_result(result).axes[3].patches) > len(
-        oqs.plot_result(result).axes[1].patches
+        oqs.plot_result(result).axes[2].patches
     )
 
 
