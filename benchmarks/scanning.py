@@ -37,25 +37,16 @@ if __name__ == "__main__":
     baseline = paper_scheme.seconds_a_curve()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        for model in ("spin_sde", "dynamic_kt"):
-            took, _ = measure.command("scan", JOB, "--model", model, "--out", folder / model)
-            law = oqs.load_result(folder / model).arrhenius
-            energy = law["activation_energy"]
-            text = (
-                f"{model}: {energy.value:.1f} ± {energy.error:.1f} meV, χ²/ndf "
-                f"{law.chi2:.1f}/{law.ndf}, in {took:.0f} s"
-            )
-            if model == "spin_sde":
-                met = abs(energy.value - 90) < energy.error and took < baseline
-                measure.target(f"{text}, {took / baseline:.2f} of a curve (targets 90 meV, 1)", met)
-            else:
-                print(f"       {text}")
-        shared = ["--share", "delta_mu,delta_i,lambda_i,amplitude,background"]
-        apart, together = (
-            measure.command("scan", JOB, *words, "--out", folder / f"s{len(words)}")[0]
-            for words in ([], shared)
+        apart, _ = measure.command("scan", JOB, "--out", folder / "apart")
+        energy = oqs.load_result(folder / "apart").arrhenius["activation_energy"]
+        measure.target(
+            f"separate fits: {energy.value:.1f} ± {energy.error:.1f} meV, in {apart:.0f} s, "
+            f"{apart / baseline:.2f} of a curve (targets 90 meV, 1)",
+            abs(energy.value - 90) < energy.error and apart < baseline,
         )
-        energy = oqs.load_result(folder / "s2").arrhenius["activation_energy"]
+        shared = ["--share", "delta_mu,delta_i,lambda_i,amplitude,background"]
+        together, _ = measure.command("scan", JOB, *shared, "--out", folder / "together")
+        energy = oqs.load_result(folder / "together").arrhenius["activation_energy"]
         measure.target(
             f"with --share: {energy.value:.2f} ± {energy.error:.2f} meV, in "
             f"{together / apart:.2f} times the time (targets 90, 1.2, 2)",
