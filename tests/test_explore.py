@@ -146,7 +146,7 @@ def test_the_page_draws_a_users_runs_and_reverses_the_field(page):
     assert page.get_by_text("χ² = ").inner_text() != before and "simulated" in before
     oqs.save_result(oqs.fit(spectra(), "dynamic_kt"), "out")
     page.locator("input[type=file]").first.set_input_files("out/result.json")
-    page.locator("option", has_text="your result").wait_for(state="attached")
+    page.locator("option", has_text="your result").first.wait_for(state="attached")
     page.locator("select").first.select_option("reversed field")
     page.get_by_role("tab", name="Reverse the field").click()
     page.get_by_text(

@@ -80,8 +80,21 @@ def _(Path: Any, alpha: Any, json: Any, os: Any, own_data: Any, serving: Any, up
 
 
 @app.cell
-def _(mo: Any, own: Any, views: Any) -> Any:
-    presets = ({"your result": own.preset} if own.preset else {}) | views.PRESETS
+def _(mo: Any) -> Any:
+    # A state of its own, so that loading a run or changing its alpha leaves the sliders alone.
+    own_preset, set_own_preset = mo.state(None)
+    return own_preset, set_own_preset
+
+
+@app.cell
+def _(own: Any, own_preset: Any, set_own_preset: Any) -> None:
+    if own.preset and own.preset != own_preset():
+        set_own_preset(own.preset)
+
+
+@app.cell
+def _(mo: Any, own_preset: Any, views: Any) -> Any:
+    presets = ({"your result": own_preset()} if own_preset() else {}) | views.PRESETS
     preset = mo.ui.dropdown(
         list(presets), value=next(iter(presets)), label="Preset", allow_select_none=False
     )
