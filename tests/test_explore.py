@@ -80,14 +80,26 @@ def page():
             server.kill()
 
 
-def seconds_to_redraw(page, action):
+# From a key to the new picture, by the page's own clock: driving a browser takes time too.
+STOPWATCH = """() => {
+    const source = () => document.querySelector("img[alt=plot]")?.src;
+    let pressed, shown = source();
+    window.delays = [];
+    addEventListener("keydown", () => { pressed = performance.now() }, true);
+    new MutationObserver(() => {
+        if (source() && source() !== shown) delays.push(performance.now() - pressed);
+        shown = source() || shown;
+    }).observe(document.body, { subtree: true, childList: true, attributes: true });
+}"""
+
+
+def redraw(page, action):
     plot = page.locator("img[alt=plot]")
     before, start = plot.get_attribute("src"), time.monotonic()
     action()
     while plot.get_attribute("src") == before:
         assert time.monotonic() - start < 60, "the curves did not change"
         page.wait_for_timeout(10)
-    return time.monotonic() - start
 
 
 @pytest.mark.browser
@@ -95,18 +107,18 @@ def test_the_page_follows_its_widgets(page):
     """With SCREENSHOT set to a path, this also takes the manual's picture."""
     page.locator("img[alt=plot]").wait_for()
     memory = page.get_by_role("slider").nth(4)
-    times = [seconds_to_redraw(page, lambda: memory.press("ArrowRight")) for _ in range(7)]
-    print(f"the curves follow a slider in {np.median(times):.2f} s")
+    page.evaluate(STOPWATCH)
+    for _ in range(7):
+        redraw(page, lambda: memory.press("ArrowRight"))
+    print(f"the curves follow a slider in {np.median(page.evaluate('delays')) / 1000:.3f} s")
     assert float(memory.get_attribute("aria-valuenow")) == pytest.approx(0.17)
-    seconds_to_redraw(page, lambda: page.locator("select").first.select_option("reversed field"))
+    redraw(page, lambda: page.locator("select").first.select_option("reversed field"))
     assert page.get_by_role("slider").nth(5).get_attribute("aria-valuenow") == "-5"
     if path := os.environ.get("SCREENSHOT"):
         memory.blur()
         page.wait_for_timeout(1000)
         page.screenshot(path=path)
-    seconds_to_redraw(
-        page, lambda: page.locator("input[type=file]").first.set_input_files(example(12))
-    )
+    redraw(page, lambda: page.locator("input[type=file]").first.set_input_files(example(12)))
     page.get_by_text("Your run is scaled").wait_for()
     page.get_by_role("tab", name="Fit with dynamic KT").click()
     page.get_by_text("Simulated data with a true hop rate of 0.3").wait_for()
@@ -142,7 +154,7 @@ def test_the_page_draws_a_users_runs_and_reverses_the_field(page):
     page.locator("input[type=file]").first.set_input_files([example(11), example(12)])
     page.locator("img[alt='your data']").wait_for()
     before = page.get_by_text("χ² = ").inner_text()
-    seconds_to_redraw(page, lambda: page.get_by_role("slider").nth(1).press("ArrowRight"))
+    redraw(page, lambda: page.get_by_role("slider").nth(1).press("ArrowRight"))
     assert page.get_by_text("χ² = ").inner_text() != before and "simulated" in before
     oqs.save_result(oqs.fit(spectra(), "dynamic_kt"), "out")
     page.locator("input[type=file]").first.set_input_files("out/result.json")
