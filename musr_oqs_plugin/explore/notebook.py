@@ -67,6 +67,8 @@ def _(mo: Any, preset: Any, presets: Any, views: Any) -> Any:
             for name, (label, span) in _ranges.items()
         }
     )
+    # Shown by the cell that makes them: any other would be drawn again at each move.
+    mo.output.replace(mo.sidebar([preset, *sliders.values()], width="340px"))
     return (sliders,)
 
 
@@ -108,15 +110,11 @@ def _(
     background: Any,
     events: Any,
     mo: Any,
-    preset: Any,
-    sliders: Any,
     upload: Any,
     view: Any,
 ) -> None:
     _more = {"Five models": [upload, alpha, background], "Fit with dynamic KT": [events, again]}
-    mo.output.replace(
-        mo.sidebar([preset, *sliders.values(), *_more.get(view.value, [])], width="340px")
-    )
+    mo.output.replace(mo.sidebar(_more.get(view.value, []), width="340px"))
 
 
 @app.cell
