@@ -135,8 +135,9 @@ def _with_noisy_slopes(solution: Solution, other_seed: Problem) -> list[str]:
 def _simulation_error(setup: Setup, solution: Solution) -> Iterator[Finding]:
     unrefined = setup.levels.fast is setup.levels.exact
     if setup.task.model.seeded and setup.accuracy and (solution.roughness > _ROUGH or unrefined):
-        slopes_level = setup.accuracy if unrefined else "fast"
-        if names := _with_noisy_slopes(solution, setup.problem(slopes_level, _OTHER_SEED)):
+        other = setup.problem(setup.accuracy, _OTHER_SEED)
+        for_slopes = other if unrefined else setup.problem("fast", _OTHER_SEED)
+        if names := _with_noisy_slopes(solution, for_slopes):
             yield finding(
                 "simulation_error",
                 f"the simulation is too noisy at these widths, so the errors of {', '.join(names)} "
@@ -144,7 +145,6 @@ def _simulation_error(setup: Setup, solution: Solution) -> Iterator[Finding]:
                 "End the fit range soon after the relaxation does (tmax), or use ito_kadono.",
                 parameters=names,
             )
-        other = setup.problem(setup.accuracy, _OTHER_SEED)
         change = other.residuals(solution.x) - solution.problem.residuals(solution.x)
         if (cost := float(change @ change) / 2) > 1:
             yield finding(

@@ -159,10 +159,10 @@ def plot_scan(scan: Scan) -> Figure:
     if scan.series or not scan.points:
         return _plot_samples(scan) if scan.series else new_figure(8, 2, heading(scan))
     panels = list(names_by_panel(scan).items())
-    panels = (
-        panels[:2] if scan.arrhenius and len(panels) == 3 else panels[: 3 + bool(scan.arrhenius)]
-    )
-    count = 1 + len(panels) + bool(scan.arrhenius)
+    leading = 1 + bool(scan.arrhenius)  # the fit, and the law
+    if leading + len(panels) < 6:  # what does not fill a grid of six is cut to one of four
+        panels = panels[: 4 - leading]
+    count = leading + len(panels)
     across = 3 if count > 4 else 2
     figure = new_figure(5.2 * across, 4 * -(-count // across), heading(scan))
     places = iter(
