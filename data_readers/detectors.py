@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from musr_oqs_plugin.data.locate import format_numbers
+from musr_oqs_plugin.data.ranges import format_numbers
 
 from .tree import Node, as_text
 

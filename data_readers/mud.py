@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from musr_oqs_plugin import InputError, Reader, Run, Source
-from musr_oqs_plugin.data.isolation import isolated
+from musr_oqs_plugin.data.loading.isolation import isolated
 from musr_oqs_plugin.data.logs import Log
 from musr_oqs_plugin.errors import import_extra
 

@@ -19,6 +19,7 @@ from .units import FIELD, TEMPERATURE, TIME, quantity
 MANTID = "Mantid Processed Workspace"
 """The `definition` of the files that Mantid saves."""
 
+_PLACEHOLDERS = {"field": (4.4, "G"), "temperature": (5.5, "K")}
 _CONTINUOUS = {
     "PSI": "GPS GPD DOLLY LTF LEM HAL HAL9500 FLAME VMS",
     "TRIUMF": "M9 M9B M15 M20 M20C M20D",
@@ -86,8 +87,24 @@ def first_of(groups: list[Node], *names: str) -> Node | None:
     return next((node for group in groups if (node := group.get(*names))), None)
 
 
-def _header(entry: Node, notes: dict[str, str]) -> Settings:
+def _note_placeholders(facts: Settings, title: str, notes: dict[str, str]) -> None:
+    """A title or a thermometer can show that the value is meant."""
+    for key, (value, unit) in _PLACEHOLDERS.items():
+        logged = facts.get(f"logged_{key}") or 0.0
+        if (
+            abs((facts[key] or 0) - value) < 1e-5
+            and str(value) not in title
+            and abs(logged - value) > 0.5
+        ):
+            notes[f"{key} placeholder"] = (
+                f"its {key}, {value} {unit}, is MuonDataLib's placeholder for one that nobody set. "
+                f"Set {key}, if that is not the true one."
+            )
+
+
+def _header(entry: Node, periods: int, notes: dict[str, str]) -> Settings:
     facts: Settings = {}
+    each: dict[str, list[float]] = {}
     for key, name, units in (
         ("field", "magnetic_field", FIELD),
         ("temperature", "temperature", TEMPERATURE),
@@ -100,11 +117,19 @@ def _header(entry: Node, notes: dict[str, str]) -> Settings:
         facts[key] = None if values is None else float(values[0])
         if values is None:
             notes[key] = f"it has no sample/{name}, so its {key} is unknown."
+        elif values.size == periods and np.ptp(values):
+            each[key] = values.tolist()
     start, end = entry.text("start_time"), entry.text("end_time", "stop_time")
     number = entry.numbers("run_number", "number")
+    facts |= logged_facts(entry, start, end, notes, periods)
+    if each:
+        facts["period_facts"] = tuple(
+            own | {key: values[k] for key, values in each.items()}
+            for k, own in enumerate(facts.get("period_facts", [{}] * periods))
+        )
+    _note_placeholders(facts, entry.text("title"), notes)
     return {
         **facts,
-        **logged_facts(entry, start, end, notes),
         "number": None if number is None else int(number[0]),
         "title": entry.text("title"),
         "sample": entry.text("sample/name"),
@@ -151,7 +176,7 @@ def build_run(
     period_labels: tuple[str, ...],
 ) -> Run:
     """A Run from a layout's counts, the groups that describe them, and what only it knows."""
-    header = _header(entry, notes)
+    header = _header(entry, len(counts), notes)
     forward, backward = grouping_from_numbers(
         first_of(groups, "grouping"), header["instrument"], counts.shape[1], notes
     )

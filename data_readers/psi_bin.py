@@ -7,8 +7,8 @@ import struct
 import numpy as np
 
 from musr_oqs_plugin import InputError, Reader, Run, Source
-from musr_oqs_plugin.data.locate import format_numbers
 from musr_oqs_plugin.data.logs import Log
+from musr_oqs_plugin.data.ranges import format_numbers
 from musr_oqs_plugin.errors import import_extra
 
 from .detectors import grouping_from_names

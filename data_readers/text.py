@@ -7,7 +7,7 @@ from contextlib import suppress
 import numpy as np
 
 from musr_oqs_plugin import Array, InputError, Reader, Source, Spectrum
-from musr_oqs_plugin.data.columns import Table, cells, is_finite, split_table
+from musr_oqs_plugin.data.loading.columns import Table, cells, is_finite, split_table
 from musr_oqs_plugin.data.writing import SIGNATURE, restored_facts
 from musr_oqs_plugin.files import check_version, decode, read_text
 from musr_oqs_plugin.schema import Settings
@@ -21,10 +21,15 @@ _DIALECTS = {
     "BEAMS": r"^\W*beams\W*$",
     "musr-oqs CSV": r"^\W*time_us\W+asymmetry(\W+simulated)?\W+error\W*$",
 }
-_ROLES = (
-    r"^(t|x|xdata\d*)$|^t[\W_]|time",
-    r"^(a|y|value|data\d*)$|^a[\W_]|^\W*asy",
-    r"^(e|dy|da)$|err|unc|sigma|std",
+_TIME, _VALUE, _ERROR = range(3)
+_WORDS = {
+    _ERROR: r"e|d[ya]|err\w*|unc|uncert\w*|sig|sigma|std\w*|sd|\w+err(or)?",
+    _TIME: r"t|x|xdata|times?|time(us|ns)|zeit",
+    _VALUE: r"a|y|value|data|asy\w*",
+}
+_OF_ANOTHER_QUANTITY = re.compile(
+    r"fit\w*|theory|model|calc\w*|resid\w*|diff|width|step|resolution|temp\w*|k|kelvin|field|alpha"
+    r"|counts?|forward|backward|fwd|bwd|background|bkg|bg|run|start|end|dead|life|(t|x|time)err(or)?"
 )
 _FACTS = {"field": r"(?:magnetic[ _])?field|\bb", "temperature": r"temp(?:erature)?"}
 _NOT_ASYMMETRY = "{}. Export the asymmetry, or give the facility's own file."
@@ -47,6 +52,18 @@ def _labels(table: Table, width: int) -> list[str]:
     return []
 
 
+def _role(label: str) -> int | None:
+    """By all of its words: an error of time, or a fit of the asymmetry, is none of the three."""
+    words = re.findall(r"[^\W\d_]+", re.sub(r"\b[ap]\w* ?\(t\)", "a", label))
+    found = {role for role, kind in _WORDS.items() for w in words if re.fullmatch(kind, w)}
+    about_time = _TIME in found and (_ERROR in found or {"d", "delta"} & set(words))
+    if about_time or any(map(_OF_ANOTHER_QUANTITY.fullmatch, words)):
+        return None
+    if _VALUE in found and {"d", "delta"} & set(words):
+        return _ERROR
+    return next((role for role in _WORDS if role in found), None)
+
+
 def _columns(
     table: Table, wanted: int | None, notes: list[str]
 ) -> tuple[list[tuple[int, list[float | None]]], list[str]]:
@@ -57,8 +74,21 @@ def _columns(
     labels = _labels(table, width)
     roles: list[list[int]] = [[], [], []]
     for k, label in enumerate(labels):
-        role = next((r for r in (2, 0, 1) if re.search(_ROLES[r], label)), None)
-        roles[role or 0] += [] if role is None else [k]
+        if (role := _role(label)) is not None:
+            roles[role].append(k)
+    if roles[_TIME] and roles[_VALUE] and not roles[_ERROR]:
+        others = [k for k in range(roles[_VALUE][0] + 1, width) if _role(labels[k]) is None]
+        words = {k: re.findall(r"[^\W\d_]+", labels[k]) for k in others}
+        known = "|".join([_OF_ANOTHER_QUANTITY.pattern, *_WORDS.values(), "d[tx]"])
+        roles[_ERROR] = [k for k in others if not any(re.fullmatch(known, w) for w in words[k])][:1]
+        if not roles[_ERROR]:
+            raise InputError(
+                f"none of its columns ({', '.join(labels):.80}) is the asymmetry's error. "
+                "Add that, or name it error."
+            )
+        notes.append(
+            f"taking its column '{labels[roles[_ERROR][0]]:.40}' as the asymmetry's error."
+        )
     sets = [
         (t, y, e)
         for t, y, e in zip(

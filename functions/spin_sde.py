@@ -26,7 +26,7 @@ from .common import (
     TWO_WIDTHS,
 )
 from .kernels.isotropic import simulated
-from .kernels.plan import Bath
+from .kernels.plan import Bath, Plan
 from .kernels.sketch import sketched
 from .kernels.strong_field import blended, linear_share, linearised, smoothstep
 
@@ -63,7 +63,9 @@ def _curve(t: Array, bath: Bath, accuracy: str, seed: int, real: str) -> Array:
     """The reference accuracy is always simulated, so that it can check the closed form."""
     share = 0.0 if accuracy == "reference" else linear_share(bath)
     return blended(
-        share, lambda: linearised(t, bath), lambda: simulated(t, bath, accuracy, seed, real)
+        share,
+        lambda: linearised(t, bath),
+        lambda: simulated(t, Plan.of(t, bath, accuracy), seed, real),
     )
 
 

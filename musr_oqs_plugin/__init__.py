@@ -11,8 +11,7 @@ from .display import VIEWS
 
 if TYPE_CHECKING:
     from .constants import GAMMA_MU, MUON_LIFETIME, Array
-    from .data.reading import Reader, Source, read_run
-    from .data.reduction import read_spectrum, reduce
+    from .data.loading.reading import Reader, Source, read_run
     from .data.run import Run
     from .data.simulation import simulate
     from .data.spectrum import Spectrum
@@ -23,6 +22,7 @@ if TYPE_CHECKING:
     from .fitting.fit import fit
     from .fitting.result import FitResult
     from .hosts.python import as_callable, as_lmfit
+    from .intake.spectra import read_spectrum, reduce
     from .model.definition import Option, Parameter
     from .model.function import Function, fit_function
     from .model.registry import get_function, list_functions, load_table
@@ -30,11 +30,11 @@ if TYPE_CHECKING:
     from .msr.running import run_msr
     from .report.plots import plot_result
     from .report.saving import save_result
-    from .studies.compare import compare
-    from .studies.planning import plan
+    from .studies.memory.compare import compare
+    from .studies.memory.planning import plan
     from .studies.results import Comparison, Scan, load_result
     from .studies.running import run_job
-    from .studies.scan import scan
+    from .studies.series.scan import scan
     from .studies.tabulate import make_table
 
 _HOMES = {
@@ -46,16 +46,16 @@ _HOMES = {
     "findings": "Finding",
     "data.run": "Run",
     "data.spectrum": "Spectrum",
-    "data.reading": "Reader Source read_run",
-    "data.reduction": "read_spectrum reduce",
+    "data.loading.reading": "Reader Source read_run",
+    "intake.spectra": "read_spectrum reduce",
     "data.writing": "write_spectrum",
     "data.simulation": "simulate",
     "fitting.fit": "fit",
     "fitting.calibration": "calibrate",
     "fitting.result": "FitResult",
-    "studies.compare": "compare",
-    "studies.planning": "plan",
-    "studies.scan": "scan",
+    "studies.memory.compare": "compare",
+    "studies.memory.planning": "plan",
+    "studies.series.scan": "scan",
     "studies.results": "Comparison Scan load_result",
     "studies.running": "run_job",
     "studies.tabulate": "make_table",

@@ -12,6 +12,7 @@ class Finding:
 
     runs: by number, or by file name where they have none.
     place, file: where it arose, such as "at 200 K", and the path that it is about.
+    temperatures: those of its place, if that is nothing but temperatures.
     """
 
     code: str
@@ -22,6 +23,7 @@ class Finding:
     parameters: tuple[str, ...] = ()
     place: str = ""
     file: str = ""
+    temperatures: tuple[float, ...] = ()
 
     def __str__(self) -> str:
         """Its entry in `warnings`."""
@@ -52,7 +54,20 @@ def finding(
 
 
 def placed(place: str, findings: Iterable[Finding]) -> list[Finding]:
-    return [replace(each, place=": ".join(filter(None, (place, each.place)))) for each in findings]
+    return [
+        replace(each, place=": ".join(filter(None, (place, each.place))), temperatures=())
+        for each in findings
+    ]
+
+
+def at_places(
+    places: Sequence[float], in_kelvin: bool, findings: Iterable[Finding]
+) -> list[Finding]:
+    """The findings, as arising at these points of a series."""
+    text = "at " + ", ".join(f"{place:g}" for place in places)
+    if not in_kelvin:
+        return placed(text, findings)
+    return [replace(each, temperatures=tuple(places)) for each in placed(f"{text} K", findings)]
 
 
 def typed(warnings: Iterable[str], known: Sequence[Finding], code: str = "other") -> list[Finding]:

@@ -12,7 +12,7 @@ import typer.main
 import musr_oqs_plugin as oqs
 from musr_oqs_plugin.cli.app import app
 from musr_oqs_plugin.hosts import mantid
-from musr_oqs_plugin.studies.job import Job
+from musr_oqs_plugin.jobs.job import Job
 
 
 def arguments(function):

@@ -10,22 +10,36 @@ from helpers import ROOT
 import musr_oqs_plugin as oqs
 from musr_oqs_plugin.codes import CODES
 
-LAYERS = ["model", "data", "fitting", "studies", "report", "msr", "hosts", "explore", "cli"]
+LAYERS = [
+    "model",
+    "data",
+    "intake",
+    "fitting",
+    "jobs",
+    "studies",
+    "report",
+    "msr",
+    "hosts",
+    "explore",
+    "cli",
+]
 CORE = ROOT / "musr_oqs_plugin"
 
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_a_layer_imports_only_earlier_ones(layer):
-    later = {*LAYERS[LAYERS.index(layer) + 1 :], "musr_oqs_functions", "musr_oqs_readers"}
+    later = {*LAYERS[LAYERS.index(layer) + 1 :]}
     found = {
-        (path.name, node.module)
-        for path in (CORE / layer).glob("*.py")
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
-        if isinstance(node, ast.ImportFrom)
-        and node.level != 1
-        and node.module.split(".")[0] in later
+        (path.name, module.name)
+        for path in (CORE / layer).rglob("*.py")
+        for module in imported_modules(path)
+        if module.relative_to(CORE).parts[0].removesuffix(".py") in later
     }
     assert not found
+    assert not any(
+        re.search(r"^\s*(from|import) musr_oqs_(functions|readers)", path.read_text("utf-8"), re.M)
+        for path in (CORE / layer).rglob("*.py")
+    )
 
 
 def imported_modules(path):

@@ -29,7 +29,7 @@ from hypothesis import strategies as st
 from scipy.special import chdtrc
 
 import musr_oqs_plugin as oqs
-from musr_oqs_plugin.fitting.quality import chi2_chance
+from musr_oqs_plugin.chance import chi2_chance
 
 EVERYDAY = "A_KT*dynamic_kt*exponential + A_F*exponential + A_bg"
 

@@ -16,7 +16,7 @@ import pytest
 from helpers import COMMAND, EXAMPLES, KT, assert_recovered, case, cli, codes, said, saved, spectra
 
 import musr_oqs_plugin as oqs
-from musr_oqs_plugin.studies.samples import sample_names
+from musr_oqs_plugin.intake.samples import sample_names
 
 QUICK = ["--model", "dynamic_kt", "--packing", 10, "--workers", 1]
 SHARED = ["delta", "amplitude", "background"]

@@ -1,13 +1,14 @@
 """Logs, units, dates, and the files of facilities and of Mantid."""
 
 import json
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
-from helpers import assert_recovered, case, codes, real, refused
+from helpers import assert_recovered, case, codes, real, refused, said
 from hypothesis import given
 from hypothesis import strategies as st
 from layouts import DETECTOR, counts, isis_v2, write
@@ -167,3 +168,61 @@ def test_mantids_grouping_file():
     np.testing.assert_array_equal(oqs.reduce(run, grouping="g.xml").asymmetry, expected.asymmetry)
     Path("g.xml").write_text("<detector-grouping>")
     assert "g.xml: this is not a grouping" in refused("asymmetry", "run.nxs", "--grouping", "g.xml")
+
+
+def logged_run(logs, periods=1, **header):
+    """A run of 1,000 s, whose logs are given as (times, values, unit)."""
+    fields = isis_v2(counts((0.2,) * periods)) | {
+        "start_time": "2026-01-01T01:00:00",
+        "end_time": "2026-01-01T01:16:40",
+    }
+    for name, (times, values, unit) in logs.items():
+        fields[f"selog/{name}/value_log/time"] = (np.array(times, float), "seconds")
+        fields[f"selog/{name}/value_log/value"] = (np.array(values, float), unit)
+    return write(f"run{header.get('run_number', '')}.nxs", fields | header)
+
+
+WARMING = {"Temp_Sample": ([0, 400], [100, 200], "K")}
+
+
+@pytest.mark.parametrize(
+    ("logs", "header", "mean"),
+    [
+        ({}, {}, 160),
+        ({"Beamlog_TS1_Current": ([0, 200, 800], [150, 0.3, 150], "uA")}, {}, 150),
+        ({"running": ([300], [1], "")}, {}, (100 + 6 * 200) / 7),
+        ({"running": ([800], [0], "")}, {}, 150),
+        ({}, {"start_time": "2026-01-01T01:00:00+02:00"}, 160),
+        ({}, {"end_time": "2026-01-01T01:16:40-05:00"}, 160),
+    ],
+)
+def test_a_mean_is_over_the_time_with_beam(logs, header, mean):
+    run = oqs.read_run(logged_run(WARMING | logs, **header))
+    assert run.logged_temperature == pytest.approx(mean, abs=1e-3)
+    assert (run.end - run.start).total_seconds() == 1000
+
+
+def test_each_period_has_its_own_logs():
+    path = logged_run(WARMING | {"period": ([0, 400], [1, 2], "")}, periods=2)
+    found = [oqs.read_spectrum(path, periods=k) for k in (1, 2)]
+    assert [(s.logged_temperature, s.logs["Temp_Sample"]) for s in found] == [
+        (100, 100),
+        (200, 200),
+    ]
+
+
+def test_a_signed_log_tells_the_directions_apart():
+    runs = []
+    for number, sign in ((1, -1), (2, 1)):
+        path = logged_run({"Field_Hall_Z": ([0], [5.2 * sign], "Gauss")}, run_number=number)
+        runs.append(replace(run := oqs.read_run(path), counts=run.counts + number))
+    result = oqs.fit([oqs.reduce(run, alpha=1) for run in runs], "constant")
+    assert [curve.field for curve in result.curves] == [5, -5] and "field_log" in codes(result)
+    with pytest.raises(oqs.InputError, match="opposite"):
+        oqs.reduce(runs)
+
+
+def test_placeholders_are_named_until_they_are_replaced():
+    path = logged_run({}, **{"sample/magnetic_field": (np.float32(4.4), "Gauss")})
+    assert "MuonDataLib" in said(oqs.read_spectrum(path), "placeholder")
+    assert "placeholder" not in codes(oqs.read_spectrum(path, field=10))

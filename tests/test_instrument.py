@@ -12,7 +12,7 @@ from helpers import COMMAND, KT, assert_recovered, case, cli, codes, example, re
 from layouts import DETECTOR, counts, isis_v2, write
 
 import musr_oqs_plugin as oqs
-from musr_oqs_plugin.data.locate import joined, locate
+from musr_oqs_plugin.data.loading.locate import joined, locate
 
 
 def test_a_detector_that_dies_is_left_out_of_all_runs_unless_the_user_keeps_it():
@@ -85,7 +85,9 @@ def test_a_shift_of_time_zero_is_fitted():
     assert_recovered(oqs.fit(data, "dynamic_kt", free=["t0_shift"]), KT | {"t0_shift": 0.05})
 
 
-@pytest.mark.parametrize("arrivals", [[0.0], [-0.3, 0.3], [0.0, 0.6]])
+@pytest.mark.parametrize(
+    "arrivals", [[0.0], [-0.3, 0.3], [0.0, 0.6], [0.0, 0.0, 0.6], [0.0, 0.6, 0.6, 0.6]]
+)
 def test_folding_with_the_pulse_undoes_it(arrivals):
     truth = {"a": 0.2, "frequency": 2.0 if len(arrivals) == 1 else 0.5, "rate": 0.4}
     run = oracles.muon_by_muon(

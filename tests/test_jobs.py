@@ -13,8 +13,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import musr_oqs_plugin as oqs
+from musr_oqs_plugin.intake.entries import RunEntry
+from musr_oqs_plugin.jobs.job import Job
 from musr_oqs_plugin.schema import stored, validated
-from musr_oqs_plugin.studies.job import Job, RunEntry
 
 QUICK = ["--model", "dynamic_kt", "--packing", 20]
 JOB = f"""

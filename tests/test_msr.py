@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy.integrate import quad
 
 import musr_oqs_plugin as oqs
-from musr_oqs_plugin.data.reading import load
+from musr_oqs_plugin.data.loading.reading import load
 from musr_oqs_plugin.errors import Faults
 from musr_oqs_plugin.msr.blocks import BlockFit
 from musr_oqs_plugin.msr.commands import read_commands

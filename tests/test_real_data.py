@@ -8,7 +8,7 @@ import pytest
 from helpers import DATA, cli, real, refused, saved
 
 import musr_oqs_plugin as oqs
-from musr_oqs_plugin.data.groups import group_counts
+from musr_oqs_plugin.data.reduction.groups import group_counts
 from musr_oqs_plugin.data.settings import Reduction
 
 FILES = json.loads((DATA / "files.json").read_text()) if DATA.is_dir() else {}

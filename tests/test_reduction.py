@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from layouts import counts
 
 import musr_oqs_plugin as oqs
-from musr_oqs_plugin.data.locate import format_numbers, parse_numbers
+from musr_oqs_plugin.data.ranges import format_numbers, parse_numbers
 
 
 def run_of(data, pulsed=True, t0=9.5, **more):

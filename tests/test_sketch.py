@@ -8,7 +8,7 @@ from helpers import KT, said, spectra
 from oracles import cost
 
 import musr_oqs_plugin as oqs
-from musr_oqs_plugin.fitting.levels import SKETCH, at_level
+from musr_oqs_plugin.fitting.minimise.levels import SKETCH, at_level
 from musr_oqs_plugin.model.function import tree_of
 
 T = np.linspace(0, 20, 201)

@@ -1,6 +1,7 @@
 """The isotropic spin SDE's integrator, in the precision of the noise that it is given."""
 
-from functools import cache
+from collections.abc import Callable
+from functools import cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +10,7 @@ from musr_oqs_plugin import Array
 
 from .jit import in_threads, kernel
 from .noise import MODES, cholesky_recursion, fill_pool, leading_modes
-from .plan import Bath, Plan
+from .plan import Plan
 from .samples import CHUNK, LANES, POOL, Reals, pool_entry, sobol_normals, white_noise
 from .stepping import TANGENT
 
@@ -126,13 +127,12 @@ def _motion(plan: Plan) -> Array:
     return np.column_stack(columns)
 
 
-def simulated(t: Array, bath: Bath, accuracy: str, seed: int, real: str) -> Array:
-    """G_z(t)."""
-    plan = Plan.of(t, bath, accuracy)
-    rows = cholesky_recursion(np.diff(plan.nodes), bath.widths, bath.rates)
-    modes, basis = leading_modes(rows, plan.nodes, plan.window)
+def loss_sums(
+    plan: Plan, basis: Array, fill: Callable[[int, Reals], None], seed: int, real: str
+) -> Array:
+    """The sums of 1 − n_z. `basis` is the field of each leading mode as [step, mode], and
+    `fill(chunk, pool)` gives the paths of the rest."""
     normals = sobol_normals(plan.points, 3 * MODES, seed, True)
-    noise = rows.astype(real), modes.astype(real), basis.astype(real), white_noise(seed, real)
     steps, sums, blocks = plan.steps, plan.empty_sums(), CHUNK // LANES
     turns = np.zeros((steps.size + _AHEAD, MODES), real)
     turns[: steps.size] = basis[: steps.size] * steps[:, None]
@@ -142,7 +142,7 @@ def simulated(t: Array, bath: Bath, accuracy: str, seed: int, real: str) -> Arra
         pool = np.empty((steps.size, POOL + LANES), real)
         scratch = np.empty(_NORMALS + MODES * _ROW, real)
         for chunk in range(first, stop):
-            fill_pool(*noise, chunk, pool)
+            fill(chunk, pool)
             _integrate(
                 normals,
                 _entries(len(normals)),
@@ -155,4 +155,14 @@ def simulated(t: Array, bath: Bath, accuracy: str, seed: int, real: str) -> Arra
             )
 
     in_threads(work, plan.chunks)
+    return sums
+
+
+def simulated(t: Array, plan: Plan, seed: int, real: str) -> Array:
+    """G_z(t)."""
+    bath = plan.bath
+    rows = cholesky_recursion(np.diff(plan.nodes), bath.widths, bath.rates)
+    modes, basis = leading_modes(rows, plan.nodes, plan.window)
+    noise = rows.astype(real), modes.astype(real), basis.astype(real), white_noise(seed, real)
+    sums = loss_sums(plan, basis, partial(fill_pool, *noise), seed, real)
     return plan.curve(sums, bath.widths**2, t)

@@ -6,16 +6,7 @@ from typing import Annotated
 import typer
 
 from .app import command, progress
-from .options import (
-    Out,
-    Text,
-    Texts,
-    Verbose,
-    given,
-    named,
-    option,
-    pair,
-)
+from .options import Out, Text, Texts, Verbose, given, named, option, pair
 from .study import RESULTS, Study, report, run_study, watch_study
 
 _PANEL = "Fit"

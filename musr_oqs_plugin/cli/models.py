@@ -162,7 +162,7 @@ def plan(
     if guess and model:
         raise InputError("the model is given twice. Keep EXPR or --model.")
     with progress():
-        from ..studies import planning
+        from ..studies.memory import planning
 
         found = planning.plan(
             guess or model or "spin_sde",

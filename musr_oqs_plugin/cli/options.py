@@ -75,7 +75,9 @@ class Reducing:
     forward: Annotated[Text, _reducing("Forward detectors, from 1.", "1-48")] = None
     backward: Annotated[Text, _reducing("Backward detectors.", "49-96")] = None
     exclude: Annotated[Text, _reducing("Detectors to leave out.", "3,17")] = None
-    periods: Annotated[Text, _reducing("A period, a sum or a difference.", "1+2")] = None
+    periods: Annotated[
+        Text, _reducing("A period by number or label, a sum or a difference.", "1+2")
+    ] = None
     dead_time: Annotated[bool | None, _reducing("Correct for dead time. Default: yes.")] = None
     t0: Annotated[
         Text, _reducing("Time zero in µs: one, one a group, or one a detector.", "US,...")
@@ -112,6 +114,10 @@ class Reducing:
     pulse_separation: Annotated[
         float | None, _reducing("And with a second one, this much later.", "US")
     ] = None
+    pulse_ratio: Annotated[
+        float | None, _reducing("The second pulse over the first. Default: from the counts.", "X")
+    ] = None
+    field_log: Annotated[Text, _reducing("The log that is the field, or auto.", "NAME")] = None
     temperature_log: Annotated[Text, _reducing("The log that is the temperature.", "NAME")] = None
 
     def settings(self) -> "Settings":

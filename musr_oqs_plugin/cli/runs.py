@@ -33,12 +33,11 @@ def runs(
 ) -> None:
     """The logbook of a folder, with what scan takes each run for."""
     with progress():
+        from ..jobs.inputs import checked_job, logbook_for
         from ..report.findings import summary_lines
         from ..report.logbook import logbook_csv, logbook_json, logbook_text
-        from ..studies.inputs import checked_job
-        from ..studies.logbook import read_logbook
 
-        book = read_logbook(
+        book = logbook_for(
             *checked_job(job_of(folder, data, given({"reduction": reducing.settings()}))[0])
         )
     if not book.lines:
@@ -72,8 +71,8 @@ def info(
 ) -> None:
     """What a file's header says."""
     from ..data.facts import facts_of, facts_text
-    from ..data.locate import joined, locate
-    from ..data.reading import load
+    from ..data.loading.locate import joined, locate
+    from ..data.loading.reading import load
     from ..data.settings import Reduction
     from ..schema import given_values, validated
 
@@ -106,8 +105,8 @@ def asymmetry(
     reducing: Reducing,
 ) -> None:
     """The reduced spectrum, as CSV on standard output."""
-    from ..data.reduction import read_spectrum
     from ..data.writing import spectrum_csv, write_spectrum
+    from ..intake.spectra import read_spectrum
 
     spectrum = read_spectrum(
         run, data=data or "", field=field, **balance.settings(), **reducing.settings()
@@ -136,9 +135,9 @@ def alpha(
 ) -> None:
     """Calibrate alpha on a transverse-field run."""
     with progress():
-        from ..data.reduction import find_spectrum
         from ..data.settings import Reduction
         from ..fitting.calibration import fit_calibration
+        from ..intake.spectra import find_spectrum
         from ..report.saving import save_result
         from ..schema import changed, validated
 

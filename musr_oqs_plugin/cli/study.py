@@ -28,8 +28,8 @@ from .options import (
 
 if TYPE_CHECKING:
     from ..fitting.result import FitResult, Input, Result
+    from ..jobs.job import Job
     from ..schema import Settings
-    from ..studies.job import Job
 
 RESULTS = Path("results")
 
@@ -96,9 +96,9 @@ def job_of(
     runs: list[str], data: Path | None, changes: "Settings", field: Text = None
 ) -> tuple["Job", list[Path], Sequence["Input"]]:
     """The job that the words name, its file if it has one, and the inputs that it had before."""
-    from ..data.locate import joined
-    from ..studies.amending import amended
-    from ..studies.job import Job, counted_from, is_job, read_job
+    from ..data.loading.locate import joined
+    from ..jobs.amending import amended
+    from ..jobs.job import Job, counted_from, is_job, read_job
 
     kept = [Path(runs[0])] if is_job(Path(runs[0])) else []
     job, before = read_job(kept[0]) if kept else (counted_from(Job(), Path()), [])
@@ -149,8 +149,8 @@ def _carry_out(
     order: _Order, study: Study, waiting: Collection[Path] | None = None
 ) -> tuple["Result", list[Path]]:
     from ..fitting.result import FitResult
+    from ..jobs.parallel import Pool
     from ..report.saving import write_result
-    from ..studies.parallel import Pool
     from ..studies.running import Rerun, execute
 
     with Pool(study.working.workers, study.working.scheduler) as pool, naming(order.culprit):
@@ -173,7 +173,7 @@ def run_study(runs: list[str], study: Study, **more: object) -> None:
 
 def watch_study(runs: list[str], study: Study, **more: object) -> None:
     """Until Ctrl-C. Each finished fit is on disk already."""
-    from ..studies.watching import changes
+    from ..jobs.watching import changes
 
     order = _order(runs, study, more)
     print(

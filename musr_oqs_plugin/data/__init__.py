@@ -1,1 +1,1 @@
-"""From a file to a Run, and from a Run to a Spectrum."""
+"""One run: its header, its reduction and its spectrum."""

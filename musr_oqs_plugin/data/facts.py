@@ -4,7 +4,7 @@ import numpy as np
 
 from ..files import columns
 from ..schema import Settings
-from .locate import format_numbers
+from .ranges import format_numbers
 from .run import Run
 from .spectrum import Spectrum, header_of
 

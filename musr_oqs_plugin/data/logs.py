@@ -4,6 +4,7 @@ import re
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,17 +15,16 @@ _SPELLINGS = (
     "%d-%b-%y %H:%M:%S", "%d-%b-%Y %H:%M:%S", "%a %b %d %H:%M:%S %Y", "%d %b %Y %H:%M:%S",
     "%Y/%m/%d %H:%M:%S", "%d.%m.%Y %H:%M:%S", "%Y-%b-%d %H:%M:%S", "%d/%m/%Y %H:%M:%S",
 )  # fmt: skip
+_FOR_EVER = 1e9  # seconds
 _PROMPT = 60.0  # seconds: a log with a reading this soon after the start is written regularly
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
 _WEEKDAYS = "mon|tue|wed|thu|fri|sat|sun"
 
 
-def as_datetime(text: str) -> datetime | None:
-    """By the facility's clock, with no time zone. A stated zone is turned into UTC."""
+def _as_written(text: str) -> datetime | None:
     text = " ".join(text.split())
     with suppress(ValueError, OverflowError):
-        found = datetime.fromisoformat(text)
-        return found.astimezone(UTC).replace(tzinfo=None) if found.tzinfo else found
+        return datetime.fromisoformat(text)
     # Names of months are English whatever the user's locale.
     text = re.sub(rf"^({_WEEKDAYS}) ", "", text.lower())
     for number, month in enumerate(_MONTHS.split(), 1):
@@ -32,6 +32,20 @@ def as_datetime(text: str) -> datetime | None:
     for spelling in _SPELLINGS:
         with suppress(ValueError):
             return datetime.strptime(text, spelling.replace("%b", "%m").removeprefix("%a "))
+    return None
+
+
+def as_datetime(text: str, beside: str = "") -> datetime | None:
+    """By the facility's clock, with no time zone. A stated zone is turned into UTC.
+
+    beside: another stamp of the same run. Where only one of the two states a zone, both are of
+        one clock, and this one is given as that one would be.
+    """
+    found, other = _as_written(text), _as_written(beside)
+    if found and other and bool(found.tzinfo) != bool(other.tzinfo):
+        found = found.replace(tzinfo=other.tzinfo)
+    with suppress(ValueError, OverflowError):
+        return found.astimezone(UTC).replace(tzinfo=None) if found and found.tzinfo else found
     return None
 
 
@@ -61,14 +75,25 @@ class Counting:
     duration: float | None
     pauses: Array
 
+    @cached_property
+    def _counted(self) -> tuple[Array, Array]:
+        """Times, and how long it had counted by each."""
+        starts, ends = np.sort(np.clip(self.pauses, 0, _FOR_EVER), axis=0).T
+        cuts = np.unique([0, _FOR_EVER, *starts, *ends])
+        paused = np.searchsorted(starts, cuts[:-1], "right") > np.searchsorted(
+            ends, cuts[:-1], "right"
+        )
+        return cuts, np.append(0, np.cumsum(np.diff(cuts) * ~paused))
+
     def seconds(self, edges: Array) -> Array:
         """How long it counted between each edge and the next."""
         end = self.duration or max(float(edges[np.isfinite(edges)].max()), 0.0)
-        cuts = np.unique(np.clip([0, end, *self.pauses.ravel()], 0, end))
-        middles = (cuts[1:] + cuts[:-1])[:, None] / 2
-        paused = ((middles > self.pauses[:, 0]) & (middles < self.pauses[:, 1])).any(axis=1)
-        counted = np.append(0, np.cumsum(np.diff(cuts) * ~paused))
-        return np.asarray(np.diff(np.interp(edges, cuts, counted)))
+        return np.asarray(np.diff(np.interp(np.minimum(edges, end), *self._counted)))
+
+    def without(self, pauses: Array) -> "Counting":
+        """With more pauses, unless they would leave no time at all, and so cannot be right."""
+        fewer = Counting(self.duration, np.vstack([self.pauses, pauses]))
+        return fewer if fewer.seconds(np.array([0, _FOR_EVER])).any() else self
 
 
 def averaged(

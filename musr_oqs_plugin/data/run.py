@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from dataclasses import field as default
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -83,7 +84,7 @@ class Header:
 
     @property
     def end(self) -> datetime | None:
-        return as_datetime(self.end_time)
+        return as_datetime(self.end_time, self.start_time)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -97,6 +98,7 @@ class Run(Header):
     notes: each guess that the reader made, by topic. A reduction repeats those on "grouping",
         "t0", "dead_time", "pulse" and the temperature only if it relies on them.
     period_t0: as [period, detector], where the periods differ. `t0` is the first period's.
+    period_facts: for each period, where they differ, its own `logs`, field and temperatures.
     header_t0, period_offsets, thermometers, energy: the header's own numbers, as musrfit uses them.
     """
 
@@ -118,6 +120,7 @@ class Run(Header):
     energy: float | None = None
     period_t0: Array | None = None
     logs: Mapping[str, Log] = default(default_factory=dict)
+    period_facts: tuple[Mapping[str, Any], ...] = ()
 
     def __post_init__(self) -> None:
         if self.counts.ndim != 3 or not self.counts.size or self.counts.dtype.kind not in "iuf":
@@ -171,6 +174,8 @@ class Run(Header):
 
 def note_finding(run: Run, topic: str) -> Finding:
     """A reader's note, under the code that its topic names."""
+    if (quantity := topic.removesuffix(" placeholder")) != topic:
+        return finding("placeholder", run.notes[topic], parameters=[quantity])
     return finding(topic if topic in CODES else "header", run.notes[topic])
 
 

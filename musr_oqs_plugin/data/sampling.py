@@ -35,11 +35,13 @@ def bin_average(t: Array, width: Array, field: float) -> tuple[Array, Average]:
     return t[owner] + offsets, lambda values: np.bincount(owner, weights * values).astype(float)
 
 
-def pulse_average(t: Array, width: float, centres: Array, field: float) -> tuple[Array, Average]:
+def pulse_average(
+    t: Array, width: float, centres: Array, shares: Array, field: float
+) -> tuple[Array, Average]:
     """The muons' ages at which a model is needed, and its mean over the muons alive at `t`.
 
-    Pulses are Gaussian, `width` at half height. The muons of an earlier pulse count less, since
-    more of them have decayed.
+    Pulses are Gaussian, `width` at half height, with `shares` of the muons. The muons of an earlier
+    pulse count less, since more of them have decayed.
     """
     sigma = max(width / _FWHM, 2 * _FINEST)
     step = max(min(sigma / 2, 0.8 / (abs(GAMMA_MU * field) + 5)), _FINEST)
@@ -50,7 +52,9 @@ def pulse_average(t: Array, width: float, centres: Array, field: float) -> tuple
         -0.5 * ((index * step - since) / sigma) ** 2
         - (index * step - t[:, None, None]) / MUON_LIFETIME
     )
-    weights = (np.exp(exponent) * np.heaviside(index, 0.5)).reshape(t.size, -1) + 1e-300
+    weights = (shares[:, None] * np.exp(exponent) * np.heaviside(index, 0.5)).reshape(
+        t.size, -1
+    ) + 1e-300
     weights /= weights.sum(axis=1, keepdims=True)
     nodes, places = np.unique(np.maximum(index, 0), return_inverse=True)
     places = places.reshape(weights.shape)
@@ -67,5 +71,6 @@ def sampling(spectrum: Spectrum, shift: float = 0.0) -> tuple[Array, Average]:
     separation = spectrum.pulse_separation
     first = -separation / 2 if spectrum.first_pulse is None else spectrum.first_pulse
     centres = np.unique([first, first + separation])
-    ages, over_pulse = pulse_average(times - shift, spectrum.pulse_width, centres, field)
+    shares = np.array([1.0, spectrum.pulse_ratio])[: centres.size]
+    ages, over_pulse = pulse_average(times - shift, spectrum.pulse_width, centres, shares, field)
     return ages, lambda values: over_bins(over_pulse(values))

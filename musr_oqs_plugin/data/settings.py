@@ -7,7 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from ..errors import InputError
 from ..schema import Record
-from .locate import format_numbers, parse_numbers
+from .ranges import format_numbers, parse_numbers
 
 
 def _detectors(value: object) -> str:
@@ -40,6 +40,10 @@ def _spans(value: object) -> object:
     return value
 
 
+def _added(value: object) -> object:
+    return "+".join(map(str, value)) if isinstance(value, list | tuple | range) else value
+
+
 def _file_or_numbers(value: object) -> object:
     if isinstance(value, os.PathLike | int):
         return str(value)
@@ -65,7 +69,7 @@ class Reduction(Record):
     forward: Detectors | None = None
     backward: Detectors | None = None
     exclude: Detectors | None = None
-    periods: str | None = None
+    periods: Annotated[str, BeforeValidator(_added)] | None = None
     dead_time: bool = True
     t0: Numbers | None = None
     t0_bin: Numbers | None = None
@@ -87,6 +91,8 @@ class Reduction(Record):
     pulse_width: PulseTime | None = None
     pulse_separation: PulseTime | None = None
     temperature_log: str | None = None
+    field_log: str | None = None
+    pulse_ratio: Annotated[float, Field(ge=0.01, le=100)] | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -100,6 +106,8 @@ class Reduction(Record):
             raise ValueError(f"tmin = {self.tmin:g} must lie below tmax = {self.tmax:g}.")
         if any(start >= end for start, end in self.skip):
             raise ValueError("a range to skip must rise, as in 2:3.")
+        if self.pulse_ratio and not self.pulse_separation:
+            raise ValueError("pulse_ratio is that of two pulses. Set pulse_separation too.")
         if self.dead_times is not None and not self.dead_time:
             raise ValueError("dead_times are given, yet dead_time is off. Keep one.")
         return self

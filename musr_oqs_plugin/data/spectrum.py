@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from dataclasses import field as default
 from pathlib import Path
+from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -13,6 +14,10 @@ from ..errors import InputError
 from ..findings import Finding, typed
 from ..schema import Settings
 from .run import Header
+
+Precession: TypeAlias = Literal["clear", "unexpected", "brief", "muonium"]
+"""At the stated field's frequency; at another; for too short a time to show its middle; or at
+muonium's frequency."""
 
 
 def distort(asymmetry: Array, alpha: float, beta: float = 1.0) -> Array:
@@ -61,7 +66,13 @@ class Spectrum(Header):
     transverse: whether the raw counts precess in the applied field. None if they were not seen.
     events: all counts of its runs.
     detector_counts: rows for the forward and the backward group, with NaN outside it.
-    logs: the mean of each of the run's logs while counting.
+    logs, log_units: the mean of each of the run's logs while counting, and its unit.
+    pulse_ratio: the muons in the second pulse, over those in the first.
+    precession: what precesses in a transverse run. Only "clear" and "unexpected" give an alpha.
+    early_counts: each detector's first counts, before the polarisation has changed much.
+    period_names: the labels of its periods.
+    sources: marks of the counts that it was made from, which do not depend on a file's name.
+    direction: the sign of a log that tells the field's two directions apart, or 0.
     """
 
     t: Array
@@ -83,6 +94,13 @@ class Spectrum(Header):
     events: int | None = None
     detector_counts: Array | None = None
     logs: Mapping[str, float] = default(default_factory=dict)
+    log_units: Mapping[str, str] = default(default_factory=dict)
+    pulse_ratio: float = 1.0
+    precession: Precession | None = None
+    early_counts: Array | None = None
+    period_names: str = ""
+    sources: tuple[str, ...] = ()
+    direction: int = 0
 
     def __post_init__(self) -> None:
         for name in ("t", "asymmetry", "error", "width"):

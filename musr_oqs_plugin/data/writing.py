@@ -22,6 +22,8 @@ def stored_facts(spectrum: Spectrum) -> Settings:
         name: getattr(spectrum, name)
         for name in ("periods", "pulse_width", "pulse_separation", "first_pulse")
     }
+    if spectrum.pulse_ratio != 1:
+        more["pulse_ratio"] = spectrum.pulse_ratio
     if shared := spectrum.shared_errors:
         more["shared_errors"] = shared.at(spectrum.t).round(5).tolist()
     return {

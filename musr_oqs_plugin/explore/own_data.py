@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from ..constants import Array
-from ..data.reduction import load_spectrum, reduce_loaded
 from ..data.settings import Reduction
 from ..data.spectrum import Spectrum
 from ..errors import InputError
 from ..fitting.result import estimates_of
+from ..intake.spectra import load_spectrum, reduce_loaded
 from ..model.definition import Values
 from ..report.panels import COLOURS
 from ..report.scan_plot import shown_point

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from ..data.reading import load
+from ..data.loading.reading import load
 from ..errors import InputError, import_extra
 from ..studies.results import load_result
 

@@ -7,16 +7,16 @@ from functools import cache
 import numpy as np
 
 from ..constants import Array
-from ..data.reduction import reduce_loaded
 from ..data.settings import Reduction
 from ..data.simulation import simulate
 from ..data.spectrum import Spectrum
 from ..errors import LimitError
 from ..fitting.fit import run_fit
-from ..fitting.levels import at_level
+from ..fitting.minimise.levels import at_level
 from ..fitting.result import FitResult
 from ..fitting.settings import FitSettings
 from ..fitting.setup import Task, fit_model
+from ..intake.spectra import reduce_loaded
 from ..model.definition import Values
 from ..model.function import tree_of
 from ..model.registry import get_function

@@ -8,18 +8,20 @@ import numpy as np
 
 from ..data.spectrum import Spectrum, correct
 from ..errors import InputError, warn
+from ..intake.conditions import oriented
 from ..model.definition import Values
 from ..model.function import Function
 from ..progress import tell
 from ..schema import Settings, changed, stored, validated
-from .descent import inside
-from .laws import law_starts
-from .model_checks import SPECTRA_CHECKS
+from .minimise.descent import inside
+from .minimise.laws import law_starts
+from .minimise.starts import search
 from .result import Curve, FitResult
+from .review.direction import other_direction
+from .review.model_checks import SPECTRA_CHECKS
 from .settings import FitSettings
 from .setup import Covariance, Setup, Task, balance, fit_model, prepare
 from .solve import Solution, solve
-from .starts import search
 from .summary import Asked, curves_of, inputs_of, summarise
 
 
@@ -39,17 +41,26 @@ def _free_instances(setup: Setup, purpose: str, names: Sequence[str] | bool) -> 
 def asked_of(setup: Setup) -> Asked:
     """What the settings ask for beyond the minimum. A wrong name is refused before any work."""
     settings = setup.task.settings
+    contours: list[tuple[str, str]] = []
     for pair in settings.contour:
-        if [each for name in pair for each in _free_instances(setup, "contour", [name])] != [*pair]:
-            raise InputError(
-                f"the contour of {' and '.join(pair)} needs one run's parameters, as in nu_run1."
+        first, second = (_free_instances(setup, "contour", [name]) for name in pair)
+        if len(first) > 1 or len(second) > 1:
+            if not setup.task.runs_by_group or set(pair) & set(settings.per_run):
+                raise InputError(
+                    f"the contour of {' and '.join(pair)} needs one run's parameters, as in "
+                    "nu_run1."
+                )
+            first, second = (
+                first * (len(second) // len(first) or 1),
+                second * (len(first) // len(second) or 1),
             )
+        contours += zip(first, second, strict=False)
     return Asked(
         derived=setup.layout.derived(),
         minos=_free_instances(setup, "minos", settings.minos),
         upper_limits=_free_instances(setup, "upper_limit", settings.upper_limit),
         profiles=_free_instances(setup, "profile", settings.profile),
-        contours=settings.contour,
+        contours=contours,
     )
 
 
@@ -98,11 +109,13 @@ def _curves(setup: Setup, solution: Solution) -> list[Curve]:
 
 def result_of(setup: Setup, solution: Solution, asked: Asked | None = None) -> FitResult:
     spectra, model = setup.task.spectra, setup.task.model
+    asked = asked or asked_of(setup)
+    findings = [each for check in SPECTRA_CHECKS for each in check(setup, solution)]
     return summarise(
         solution,
         _curves(setup, solution),
-        asked or asked_of(setup),
-        [each for check in SPECTRA_CHECKS for each in check(setup, solution)],
+        asked,
+        [*findings, *other_direction(setup, solution, asked.upper_limits)],
         model=model.text,
         citations=model.citations,
         simulated=any(spectrum.simulated for spectrum in spectra),
@@ -118,7 +131,11 @@ def run_fit(task: Task) -> FitResult:
 
 
 def as_list(spectra: Spectrum | Sequence[Spectrum]) -> list[Spectrum]:
-    return list(spectra) if isinstance(spectra, list | tuple) else [cast(Spectrum, spectra)]
+    """What a Python caller gave, with each field in the direction that its log shows."""
+    given = list(spectra) if isinstance(spectra, list | tuple) else [spectra]
+    if not given or not all(isinstance(spectrum, Spectrum) for spectrum in given):
+        raise InputError("a fit needs one or more spectra. Make them with read_spectrum or reduce.")
+    return oriented(cast(list[Spectrum], given))
 
 
 def warn_anew(warnings: Sequence[str], spectra: Sequence[Spectrum]) -> None:

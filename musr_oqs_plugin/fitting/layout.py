@@ -69,7 +69,8 @@ def law_parameters(settings: FitSettings, model: Tree) -> list[str]:
 class Layout:
     """`own[k]` maps each model parameter to the variable that spectrum k uses for it.
 
-    `groups` numbers each spectrum's group, and `temperatures` are for ties that use T.
+    `groups` numbers each spectrum's group, and `temperatures` are for ties that use T. With
+    `runs_by_group`, the settings number the runs within each group, as those of a scan do.
     """
 
     def __init__(
@@ -78,9 +79,11 @@ class Layout:
         settings: FitSettings,
         groups: Sequence[int],
         temperatures: Sequence[float] = (),
+        runs_by_group: bool = False,
     ) -> None:
         self.model, self.settings, self.groups = model, settings, groups
         self._temperatures = temperatures or [1.0] * len(groups)
+        self._runs_by_group = runs_by_group
         mentioned = mentioned_names(settings)
         for extra in (ALPHA, BETA):
             if extra.name in model.parameters:
@@ -105,7 +108,8 @@ class Layout:
         ]
         users = {own[name]: (name, k) for name in self.table for k, own in enumerate(self.own)}
         self.base = {instance: name for instance, (name, _) in users.items()}
-        self._check(mentioned, [*self.table, *users])
+        self._called = {instance: self._as_called(instance, *users[instance]) for instance in users}
+        self._check(mentioned, [*self.table, *self._called.values()])
         self.variables = [self._variable(instance, *users[instance]) for instance in users]
 
     def _check(self, names: Iterable[str], known: Iterable[str]) -> None:
@@ -116,10 +120,11 @@ class Layout:
                 )
 
     def _widest(self, names: Iterable[str]) -> str:
-        scopes = {
-            self._scope.get(name, "group" if name == "T" and name not in self.table else "")
-            for name in names
-        }
+        def varies_by_group(name: str) -> bool:
+            one_run = self._runs_by_group and name != base_name(name)
+            return (name == "T" or one_run) and name not in self.table
+
+        scopes = {self._scope.get(name, "group" if varies_by_group(name) else "") for name in names}
         return "run" if "run" in scopes else "group" if "group" in scopes else ""
 
     def _inherit_scopes(self) -> None:
@@ -137,18 +142,33 @@ class Layout:
     def _instance(self, name: str, k: int) -> str:
         return name + self._suffix(self._scope.get(name), k)
 
+    def _as_called(self, instance: str, name: str, k: int) -> str:
+        """What the settings call spectrum k's instance of a parameter."""
+        if self._runs_by_group and self._scope.get(name) == "run":
+            return f"{name}_run{self.groups[: k + 1].count(self.groups[k])}"
+        return instance
+
+    def _seen_from(self, k: int) -> dict[str, str | float]:
+        """What the names of an expression mean for spectrum k."""
+        fellows = [own for own, g in zip(self.own, self.groups, strict=True) if g == self.groups[k]]
+        called = {self._called[instance]: instance for own in fellows for instance in own.values()}
+        return {"k_B": BOLTZMANN, "T": self._temperatures[k], **called, **self.own[k]}
+
     def setting(self, table: Mapping[str, T], instance: str) -> T | None:
-        return table.get(instance, table.get(self.base[instance]))
+        return table.get(self._called[instance], table.get(self.base[instance]))
 
     def instances(self, names: Iterable[str]) -> list[str]:
         wanted = set(names)
-        return [instance for instance, name in self.base.items() if {instance, name} & wanted]
+        return [
+            instance
+            for instance, name in self.base.items()
+            if {self._called[instance], name} & wanted
+        ]
 
     def _expression(self, text: str, k: int) -> Expression:
         expression = Expression.of(text)
-        constants = {"k_B": BOLTZMANN, "T": self._temperatures[k]}
-        self._check(expression.names, [*self.table, *self.base, *constants])
-        return expression.bound({**constants, **self.own[k]})
+        self._check(expression.names, [*self.table, *self._called.values(), "k_B", "T"])
+        return expression.bound(self._seen_from(k))
 
     def _variable(self, instance: str, name: str, k: int) -> Variable:
         settings, parameter = self.settings, self.table[name]
@@ -168,10 +188,11 @@ class Layout:
             settings.free,
             settings.constrain,
         ]
-        key = instance if any(instance in table for table in says) else name
+        called = self._called[instance]
+        key = called if any(called in table for table in says) else name
         constraint = self.setting(settings.constrain, instance)
         held = parameter.fixed and not any(
-            instance in table or name in table
+            called in table or name in table
             for table in (*says[2:], settings.bounds, settings.per_run, settings.per_group)
         )
         default = min(max(parameter.default, lower), upper)
@@ -247,10 +268,8 @@ class Layout:
         return {
             name + self._suffix(self._widest(each.expression.names), k): replace(
                 each,
-                expression=each.expression.bound(
-                    {"k_B": BOLTZMANN, "T": self._temperatures[k], **own}
-                ),
+                expression=each.expression.bound(self._seen_from(k)),
             )
             for name, each in wanted
-            for k, own in enumerate(self.own)
+            for k in range(len(self.own))
         }

@@ -15,13 +15,14 @@ from ..constants import Array
 from ..data.sampling import sampling
 from ..data.spectrum import Spectrum, distort
 from ..errors import InputError
+from ..intake.conditions import temperature_groups
 from ..model.definition import Values
 from ..model.function import Function, tree_of
 from ..model.registry import as_asymmetry
 from ..model.tree import Tree, TreeCurve
 from .correlation import Correlation, FewShared, from_covariance
 from .layout import FIELD_OFFSET, FIELD_SCALE, T0_SHIFT, Layout, law_ties
-from .levels import Levels, at_level, final_accuracy
+from .minimise.levels import Levels, at_level, final_accuracy
 from .problem import Problem, Term, gaussian_constraint
 from .settings import FitSettings, in_our_alpha
 
@@ -30,28 +31,21 @@ Covariance: TypeAlias = ArrayLike | Sequence[ArrayLike] | None
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """`groups` labels each spectrum, for per_group. By default its temperature does."""
+    """`groups` labels each spectrum, for per_group. By default its temperature does.
+
+    runs_by_group: the settings number the runs within each group.
+    """
 
     spectra: Sequence[Spectrum]
     model: Tree
     settings: FitSettings
     groups: Sequence[Hashable] | None = None
     covariance: Covariance = None
+    runs_by_group: bool = False
 
 
 def fit_model(model: Function | str) -> Tree:
     return tree_of(as_asymmetry(model))
-
-
-def temperature_groups(temperatures: Sequence[float], within: float | None = None) -> list[int]:
-    """Number the groups that agree `within` K (by default 2%, at most 1 K), from the coldest."""
-    firsts: list[float] = []
-    for value in sorted(temperatures):
-        if not firsts or value - firsts[-1] > (
-            min(0.02 * abs(value), 1.0) if within is None else within
-        ):
-            firsts.append(value)
-    return [int(np.searchsorted(firsts, value, "right")) - 1 for value in temperatures]
 
 
 def _group_numbers(
@@ -158,8 +152,8 @@ class Setup:
 
 def prepare(task: Task) -> Setup:
     spectra, settings = task.spectra, in_our_alpha(task.settings)
-    if not spectra or not all(isinstance(spectrum, Spectrum) for spectrum in spectra):
-        raise InputError("a fit needs one or more spectra. Make them with read_spectrum or reduce.")
+    if not spectra:
+        raise InputError("a fit needs one or more spectra. Name runs that can be used.")
     for spectrum in spectra:
         if spectrum.field is None:
             raise InputError(
@@ -174,7 +168,7 @@ def prepare(task: Task) -> Setup:
     means = np.bincount(groups, temperatures) / np.bincount(groups)
     return Setup(
         replace(task, settings=settings),
-        Layout(task.model, settings, groups, means[groups].tolist()),
+        Layout(task.model, settings, groups, means[groups].tolist(), task.runs_by_group),
         [s if s.final or s.alpha is None else s.with_alpha(None) for s in spectra],
         _noise(spectra, task.covariance),
         final_accuracy(task.model.leaves, settings.accuracy),

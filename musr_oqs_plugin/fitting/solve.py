@@ -8,8 +8,12 @@ import numpy as np
 from ..constants import Array
 from ..errors import InputError
 from ..progress import tell
-from .backends import BACKENDS
-from .covariance import (
+from .minimise.backends import BACKENDS
+from .minimise.descent import descend, profiled, settle_on_bounds
+from .minimise.levels import Levels, corrected
+from .minimise.refinement import DETERMINISTIC, SIMULATED, Refined, distance, refine
+from .problem import Problem
+from .uncertainty.covariance import (
     TWO_SIGMA,
     Probe,
     Uncertainty,
@@ -19,12 +23,8 @@ from .covariance import (
     uncertainty,
     widened,
 )
-from .descent import descend, profiled, settle_on_bounds
-from .levels import Levels, corrected
-from .problem import Problem
-from .refinement import DETERMINISTIC, SIMULATED, Refined, distance, refine
 
-_RESTARTS = 2  # times that a lower point, met while finding the errors, starts the fit again
+_RESTARTS = 5  # times that a lower point, met while finding the errors, starts the fit again
 _LOWER, _LOWER_SIMULATED = 0.01, 0.3  # the gain in χ² that counts as a lower point
 _LANDMARK = 12.0  # the rise in χ² up to which a point is kept as a start for intervals
 _SKETCH_DOUBT = 5.0  # by how much a sketch may overstate a rise in χ², far along a valley
@@ -122,10 +122,12 @@ def _finished(minimum: _Minimum, backend: str) -> _Minimum:
     return _Minimum(agreeing, judge, x, converged or minimum.converged)
 
 
-def _look_around(minimum: _Minimum, errors: Uncertainty, rivals: Sequence[Array]) -> list[Probe]:
-    """The rival minima, and points along the profiles that may not be parabolas."""
+def _look_around(
+    minimum: _Minimum, errors: Uncertainty, other_minima: Sequence[Array]
+) -> list[Probe]:
+    """The other minima, and points along the profiles that may not be parabolas."""
     problem, floor = minimum.problem, minimum.problem.chi2(minimum.x)
-    probes = [(point, problem.chi2(point) - floor) for point in rivals]
+    probes = [(point, problem.chi2(point) - floor) for point in other_minima]
     for k in loose_variables(problem, errors):
         probes += probe_profile(problem, errors, k)
     return probes
@@ -157,23 +159,23 @@ def _judged(minimum: _Minimum, errors: Uncertainty, probes: list[Probe]) -> list
 
 def solve(levels: Levels, starts: Sequence[Array], backend: str = "iminuit") -> Solution:
     _check_size(levels.sketch)
-    best, *rivals = best_first(levels.sketch, starts)
+    best, *other_minima = best_first(levels.sketch, starts)
     for _ in range(1 + _RESTARTS):
         minimum = _finished(_refined(levels, best), backend)
         tell("finding the errors")
         errors = uncertainty(minimum.problem, minimum.x)
-        seen = _look_around(minimum, errors, rivals if best.size else [])
+        seen = _look_around(minimum, errors, other_minima if best.size else [])
         probes = _judged(minimum, errors, seen)
         best, rise = min(probes, key=lambda probe: probe[1], default=(best, 0.0))
-        if rise > -(_LOWER_SIMULATED if levels.simulated else _LOWER):
+        if lowest := rise > -(_LOWER_SIMULATED if levels.simulated else _LOWER):
             break
-        rivals = [minimum.x, *rivals]
+        other_minima = [minimum.x, *other_minima]
     gap = minimum.judge.residuals(minimum.x) - levels.fast.residuals(minimum.x)
     return Solution(
         minimum.problem,
         minimum.judge,
         minimum.x,
-        converged=minimum.converged or errors.edm < _CONVERGED_EDM,
+        converged=lowest and (minimum.converged or errors.edm < _CONVERGED_EDM),
         errors=widened(errors, probes),
         landmarks=[point for point, rise in seen if rise < _LANDMARK],
         roughness=float(gap @ gap),

@@ -12,12 +12,12 @@ from ..findings import Finding, finding
 from ..model.expression import Derived
 from ..plugins import version
 from ..schema import Settings, changed, validated
-from . import intervals
-from .checks import CHECKS, Review
-from .estimates import parameter_estimates, propagated, spread_of
-from .quality import assess
 from .result import Curve, Estimate, FitResult, Input, Matrix, with_findings
+from .review.checks import CHECKS, Review
+from .review.quality import assess
 from .solve import Solution
+from .uncertainty import intervals
+from .uncertainty.estimates import parameter_estimates, propagated, spread_of
 
 
 @dataclass(frozen=True)

@@ -13,16 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..constants import Array
 from ..errors import InputError, unknown
-from .definition import (
-    ACCURACIES,
-    FIELD,
-    Check,
-    Definition,
-    Guess,
-    Option,
-    Parameter,
-    signature,
-)
+from .definition import ACCURACIES, FIELD, Check, Definition, Guess, Option, Parameter, signature
 from .tree import Leaf, Node, Operation, Tree, map_leaves
 
 

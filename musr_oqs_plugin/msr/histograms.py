@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..constants import Array
-from ..data.estimate import plain
-from ..data.locate import parse_numbers
+from ..data.ranges import parse_numbers
+from ..data.reduction.estimate import plain
 from ..data.run import Run
 from ..errors import naming
 from .parsing import Line, RunBlock

@@ -5,15 +5,15 @@ from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 
-from ..data.reading import load
+from ..data.loading.reading import load
 from ..errors import Faults, naming, warn
 from ..files import PathLike, check_not_input
 from ..findings import Finding, finding
-from ..fitting.descent import inside
-from ..fitting.levels import Levels, final_accuracy
-from ..fitting.model_checks import leaf_findings, untested_memory
+from ..fitting.minimise.descent import inside
+from ..fitting.minimise.levels import Levels, final_accuracy
 from ..fitting.problem import COARSE_STEP, FINE_STEP, Problem, Variable
 from ..fitting.result import FitResult
+from ..fitting.review.model_checks import leaf_findings, untested_memory
 from ..fitting.solve import solve
 from ..fitting.summary import Asked, curves_of, inputs_of, summarise
 from ..model.definition import Values, role_by_name

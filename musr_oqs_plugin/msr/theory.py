@@ -11,7 +11,7 @@ import numpy as np
 
 from ..constants import Array
 from ..errors import Faults, naming, unknown
-from ..fitting.levels import at_level
+from ..fitting.minimise.levels import at_level
 from ..model.definition import Parameter, Values
 from ..model.expression import FUNCTIONS, Expression
 from ..model.function import Function, tree_of

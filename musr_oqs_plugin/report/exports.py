@@ -1,10 +1,12 @@
 """A result's numbers in full, as CSV and as musrfit's .db."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 
 from ..files import csv_text, one_line
 from ..fitting.result import FitResult, estimates_of
 from ..studies.results import Comparison, Scan
+from .cells import labelled
 from .tables import varied
 
 FORMAT = 1
@@ -34,34 +36,46 @@ def curves_csv(fits: Mapping[str, FitResult]) -> str:
     return csv_text([*header, "format"], ([*row, FORMAT] for row in rows))
 
 
-def _fits_csv(first: list[str], fits: list[tuple[list[object], FitResult]]) -> str:
-    """One row a fit. A last column names what the data did not determine."""
+def _fits_csv(
+    first: list[str],
+    fits: list[tuple[list[object], FitResult]],
+    last: Mapping[str, Sequence[object]],
+) -> str:
+    """One row a fit. Released columns keep their names and places, so units come at the end."""
     names = list(dict.fromkeys(n for _, fit in fits for n in estimates_of(fit)))
     header = [*first, "valid", "chi2", "ndf", *(n + end for n in names for end in ("", "_error"))]
+    units = {n: e.unit for _, fit in fits for n, e in estimates_of(fit).items() if e.unit}
+    last = {**last, **{f"{name}_unit": [unit] * len(fits) for name, unit in units.items()}}
     rows = []
-    for lead, fit in fits:
+    for k, (lead, fit) in enumerate(fits):
         known = fit.derived | fit.parameters
         pairs = [(known[n].value, known[n].error) if n in known else (None, None) for n in names]
         vague = " ".join(name for name, estimate in known.items() if estimate.undetermined)
         cells = [cell for pair in pairs for cell in pair]
         rows.append(
             [*lead, fit.valid, fit.chi2, fit.ndf, *cells, vague, fit.simulated, FORMAT, fit.quality]
+            + [column[k] for column in last.values()]
         )
-    return csv_text([*header, "undetermined", "simulated", "format", "quality"], rows)
+    return csv_text([*header, "undetermined", "simulated", "format", "quality", *last], rows)
 
 
 def comparison_csv(result: Comparison) -> str:
     return _fits_csv(
-        ["model", "aic", "bic"], [([m.name, m.aic, m.bic], m.fit) for m in result.models]
+        ["model", "aic", "bic"], [([m.name, m.aic, m.bic], m.fit) for m in result.models], {}
     )
 
 
 def scan_csv(scan: Scan) -> str:
     fits = [(list[object]((p.temperature, "; ".join(p.runs), p.title)), p.fit) for p in scan.points]
+    fields = [list(dict.fromkeys(point.fields)) for point in scan.points]
+    last: dict[str, Sequence[object]] = {
+        "field_G": [own[0] if len(own) == 1 else "; ".join(f"{b:g}" for b in own) for own in fields]
+    }
     if scan.axis == "temperature (K)":
-        return _fits_csv(["temperature_K", "runs", "title"], fits)
+        return _fits_csv(["temperature_K", "runs", "title"], fits, last)
+    last["axis_unit"] = [scan.axis_unit] * len(fits)
     along = [([*lead, point.x], fit) for (lead, fit), point in zip(fits, scan.points, strict=True)]
-    return _fits_csv(["temperature_K", "runs", "title", scan.axis], along)
+    return _fits_csv(["temperature_K", "runs", "title", scan.axis], along, last)
 
 
 def scan_db(scan: Scan) -> str:
@@ -79,10 +93,24 @@ def scan_db(scan: Scan) -> str:
         "",
     ]
     lines += ["Abstract", f"musr-oqs-plugin {scan.version}, format {FORMAT}", ""]
-    lines += ["LABELS", "T0 (K)", *columns, "", " ".join(["Data dataT0", *columns]), "\\-e"]
+    labels = {"dataT0": "T0 (K)", "dataB": "B (G)"}
+    most = max((len(point.fields) for point in points), default=1)
+    labels |= {f"dataB{k}": f"B of run {k} (G)" for k in range(2, most + 1)}
+    if any(point.x is not None for point in points):
+        labels["dataX"] = one_line(labelled(scan.axis.partition(" (")[0], scan.axis_unit))
+    lines += [
+        "LABELS",
+        *labels.values(),
+        *columns,
+        "",
+        " ".join(["Data", *labels, *columns]),
+        "\\-e",
+    ]
     for k, point in enumerate(points, 1):
         fit = point.fit
-        lines.append(f"dataT0 = {point.temperature!r}, 0, 0,\\")
+        fields = [*point.fields, *[math.nan] * (max(most, 1) - len(point.fields))]
+        known = zip(labels, [point.temperature, *fields, point.x], strict=False)
+        lines += [f"{name} = {value!r}, 0, 0,\\" for name, value in known]
         for name in names:
             below, above = fit[name].minos or (fit[name].error, fit[name].error)
             lines.append(f"{name} = {fit[name].value!r}, {above!r}, {abs(below)!r},\\")

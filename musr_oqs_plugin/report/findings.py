@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from ..data.locate import format_numbers
+from ..data.ranges import format_numbers
 from ..findings import Finding, gravest_first
 
 MAX_LINES = 10
@@ -33,9 +33,8 @@ def run_list(runs: Iterable[str]) -> str:
 def _places(findings: Sequence[Finding]) -> str:
     """Temperatures are joined into one list."""
     places = list(dict.fromkeys(each.place for each in findings))
-    found = [re.fullmatch(r"at ([\d., e+-]+) K", place) for place in places]
-    if all(found):
-        values = {float(word) for match in found if match for word in match[1].split(",")}
+    if all(each.temperatures for each in findings):
+        values = {value for each in findings for value in each.temperatures}
         return f"at {_listed([f'{value:g}' for value in sorted(values)])} K"
     return _listed(places) if all(places) else ""
 

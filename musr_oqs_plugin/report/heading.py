@@ -27,13 +27,13 @@ def _scan(scan: Scan) -> str:
         return f"Scan of {len(scan.series)} samples with {scan.model}. {each}"
     places = "temperatures" if scan.axis.startswith("temperature (") else f"values of {scan.axis}"
     text = (
-        f"Scan {f'of {scan.sample} ' * bool(scan.sample)}with {scan.model} over "
+        f"Scan {f'of {scan.sample} ' if scan.sample else ''}with {scan.model} over "
         f"{len(scan.points)} {places}"
     )
-    refused = "the data do not allow the sharing" * any(
-        each.code == "not_shared" for each in scan.findings
-    )
-    said = ", but ".join(filter(None, (energy_text(scan), refused)))
+    parts = [energy_text(scan)]
+    if any(each.code == "not_shared" for each in scan.findings):
+        parts.append("the data do not allow the sharing")
+    said = ", but ".join(filter(None, parts))
     return f"{text}: {said}" if said else text
 
 
@@ -41,7 +41,12 @@ def _comparison(result: Comparison) -> str:
     verdicts = [
         f"memory is {test.verdict} in {test.model}" for test in result.memory if test.verdict
     ]
-    return "Comparison of models" + (f": {'; '.join(verdicts)}" if verdicts else "")
+    text = "Comparison of models" + (f": {'; '.join(verdicts)}" if verdicts else "")
+    if any(each.code == "other_direction" for each in result.findings):
+        return f"{text}, but it would be if the field's direction were the other"
+    if any(test.direction for test in result.memory):
+        return f"{text}, in either direction of the field"
+    return text
 
 
 def _quality(result: Result) -> str:

@@ -5,8 +5,8 @@ from dataclasses import asdict
 from pathlib import Path
 
 from ..files import columns, csv_text
+from ..intake.logbook import Logbook, Logged
 from ..schema import Settings
-from ..studies.logbook import Logbook, Logged
 
 _COLUMNS = (
     "number",

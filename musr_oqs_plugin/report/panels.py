@@ -19,8 +19,8 @@ from numpy.typing import NDArray
 from ..constants import Array
 from ..errors import InputError
 from ..files import PathLike, one_line, write_file
-from ..fitting.quality import in_wide_bins, telling_points, wide_bins
 from ..fitting.result import Curve, Estimate
+from ..fitting.review.quality import in_wide_bins, telling_points, wide_bins
 from ..schema import Settings
 from .cells import labelled
 from .latex import symbol_of

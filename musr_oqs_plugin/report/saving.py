@@ -7,9 +7,10 @@ from pathlib import Path
 from ..errors import InputError
 from ..files import PathLike, check_not_input, write_files
 from ..fitting.result import FitResult
+from ..jobs.job import Job
+from ..jobs.stored import result_json
 from ..schema import validated
-from ..studies.job import Job
-from ..studies.results import Comparison, Scan, result_json
+from ..studies.results import Comparison, Scan
 from .exports import comparison_csv, curves_csv, scan_csv, scan_db
 from .journal import journal_figures
 from .latex import bibliography, parameter_table

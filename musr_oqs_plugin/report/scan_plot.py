@@ -12,8 +12,8 @@ from matplotlib.ticker import LogLocator
 
 from ..fitting.result import estimates_of
 from ..schema import Settings, changed
-from ..studies.arrhenius import log_rate
 from ..studies.results import Point, Scan
+from ..studies.series.arrhenius import log_rate
 from .cells import with_error
 from .heading import heading
 from .panels import COLOURS, POINTS, colours, draw_fit, literal, math_label, new_figure

@@ -4,7 +4,7 @@ import textwrap
 
 from ..files import columns, one_line
 from ..fitting.result import Result
-from ..studies.planning import Design, Plan
+from ..studies.memory.planning import Design, Plan
 from ..studies.results import Scan
 from .cells import Table
 from .heading import heading

@@ -1,1 +1,1 @@
-"""Work made of many fits or curves: comparisons, scans and tables."""
+"""What is made of many fits, and the running of a job."""

@@ -1,14 +1,13 @@
 """What comparisons and scans find, and any saved result read back."""
 
-import json
 from pathlib import Path
 from typing import Literal
 
 from pydantic import Field
 
-from ..errors import InputError
-from ..files import PathLike, check_version, read_text
+from ..files import PathLike, read_text
 from ..fitting.result import FitResult, Result
+from ..jobs.stored import stored_result
 from ..schema import Record, validated
 
 
@@ -26,6 +25,7 @@ class Explanation(Record):
 
     gain: in χ², with Λ held at 0. `memory`, `error` and `sigma` are of Λ with them free beside it.
     refitted: by a fit of its own, and not only from slopes.
+    parts: the explanations that `name` joins.
     """
 
     name: str
@@ -34,6 +34,7 @@ class Explanation(Record):
     error: float
     sigma: float
     refitted: bool
+    parts: list[str] = Field(default_factory=list)
 
 
 class MemoryTest(Record):
@@ -43,6 +44,8 @@ class MemoryTest(Record):
     upper_limits: at 95%, where the memory falls short of 3σ. None if the data set no limit.
     verdict: with its `reason`. A stored result may have none.
     rival, next_measurement: where it is ambiguous, what else it could be and what would decide.
+    direction: where it is not seen, which direction of the field that assumes, and what the other
+        would give.
     """
 
     model: str
@@ -56,6 +59,7 @@ class MemoryTest(Record):
     reason: str = ""
     rival: str = ""
     next_measurement: str = ""
+    direction: str = ""
     explanations: list[Explanation] = Field(default_factory=list)
 
 
@@ -85,6 +89,7 @@ class Point(Record):
     logged_temperature: float | None = None
     visit: int | None = None
     left_out: str = ""
+    fields: list[float] = Field(default_factory=list)
 
 
 class Scan(Result):
@@ -104,46 +109,21 @@ class Scan(Result):
     problems: list[str] = Field(default_factory=list)
     sample: str = ""
     axis: str = "temperature (K)"
+    axis_unit: str = ""
     shared: FitResult | None = None
     range_shifts: dict[str, float] = Field(default_factory=dict)
     series: dict[str, "Scan"] = Field(default_factory=dict)
 
 
-def result_json(result: Result) -> str:
-    """Every float in full. Rows of numbers stay on one line."""
-
-    def text(value: object, indent: str) -> str:
-        if isinstance(value, dict) and value:
-            items, marks = (
-                [f"{json.dumps(k)}: {text(v, indent + ' ')}" for k, v in value.items()],
-                "{}",
-            )
-        elif isinstance(value, list) and value and isinstance(value[0], dict | list | str):
-            items, marks = [text(item, indent + " ") for item in value], "[]"
-        else:
-            return json.dumps(value)
-        return f"{marks[0]}\n{indent} " + f",\n{indent} ".join(items) + f"\n{indent}{marks[1]}"
-
-    return text(result.model_dump(), "") + "\n"
+_KINDS: dict[str, type[FitResult | Comparison | Scan]] = {
+    "fit": FitResult,
+    "comparison": Comparison,
+    "scan": Scan,
+}
 
 
 def load_result(path: PathLike) -> FitResult | Comparison | Scan:
     """A result.json, or the folder that holds it."""
     file = Path(path, "result.json") if Path(path).is_dir() else Path(path)
-    text = read_text(file)
-    try:
-        content = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(
-            f"{file}: this is not whole JSON ({error}). Copy or compute it again."
-        ) from None
-    kinds: dict[str, type[FitResult | Comparison | Scan]] = {
-        "fit": FitResult,
-        "comparison": Comparison,
-        "scan": Scan,
-    }
-    if isinstance(content, dict) and "format" in content:
-        check_version(content["format"], file)
-        if kind := kinds.get(str(content.get("kind"))):
-            return validated(kind, content, file)
-    raise InputError(f"{file}: this is not a result of musr-oqs. Name a result.json that it wrote.")
+    content = stored_result(file, read_text(file))
+    return validated(_KINDS[content["kind"]], content, file)

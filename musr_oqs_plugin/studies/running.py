@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..data.dead_times import dead_time_files
+from ..data.reduction.dead_times import dead_time_files
 from ..errors import InputError, naming, warn
 from ..files import PathLike
 from ..findings import finding
@@ -13,14 +13,14 @@ from ..fitting.fit import run_fit
 from ..fitting.result import AnyResult, FitResult, Input, all_findings, findings_in, with_findings
 from ..fitting.setup import Covariance, Task, fit_model
 from ..fitting.summary import inputs_of
+from ..jobs.inputs import Inputs, gather, gather_series, read_matrix
+from ..jobs.job import Job, ScanSettings, counted_from, read_job
+from ..jobs.parallel import Pool
 from ..plugins import version
 from ..schema import changed, stored, validated
-from .compare import run_comparison
-from .inputs import Inputs, gather, gather_series, read_matrix
-from .job import Job, ScanSettings, counted_from, read_job
-from .parallel import Pool
+from .memory.compare import run_comparison
 from .results import Comparison, Scan
-from .scan import Series, folder_names, overview, run_scan
+from .series.scan import Series, folder_names, overview, run_scan
 from .systematics import with_systematics
 
 

@@ -7,17 +7,17 @@ from pathlib import Path
 
 import numpy as np
 
-from ..data.reading import load
+from ..data.loading.reading import load
 from ..data.run import Run
 from ..errors import InputError
 from ..findings import finding
 from ..fitting.layout import T0_SHIFT
 from ..fitting.result import AnyResult, FitResult, Result, Variation, findings_in, with_findings
 from ..fitting.settings import base_name, for_names, mentioned_names
+from ..jobs.inputs import Inputs
+from ..jobs.job import Job
 from ..progress import listening, tell
 from ..schema import changed
-from .inputs import Inputs
-from .job import Job
 from .results import Comparison, Scan
 
 _LATER_START = 0.2  # µs

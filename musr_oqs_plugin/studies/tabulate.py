@@ -13,13 +13,13 @@ import numpy as np
 from ..constants import Array
 from ..errors import InputError
 from ..files import PathLike, atomic, check_not_input, make_folder
+from ..jobs.parallel import Pool
 from ..model.definition import FIELD, Parameter
 from ..model.function import Function, tree_of
 from ..model.registry import as_function, load_table
 from ..model.table import MAX_VALUES, Axis, Grid, interpolator, write_table
 from ..plugins import version
 from ..schema import changed, validated
-from .parallel import Pool
 
 Span: TypeAlias = str | float | Sequence[float] | Array
 

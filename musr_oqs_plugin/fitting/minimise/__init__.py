@@ -1,0 +1,1 @@
+"""From start values to a minimum."""

@@ -1,0 +1,199 @@
+"""What a fit of spectra is checked for, beyond its solution. SPECTRA_CHECKS lists the checks."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...constants import Array
+from ...data.appearance import precesses
+from ...findings import Finding, finding
+from ...intake.detectors import detector_doubts, empty_detector_doubts
+from ...intake.lists import pooling_doubts, same_data_doubts
+from ...model.definition import Parameter, Values
+from ...model.tree import Leaf, Tree, products
+from ..problem import Problem
+from ..setup import Setup
+from ..solve import Solution
+from ..uncertainty.covariance import inverse_among
+
+LARGEST_ASYMMETRY = 0.45
+"""No spectrometer sees more: the decay's own asymmetry is 1/3, and degraders add a little."""
+
+_CANCELLING = 0.25  # the share of the amplitudes that others must take back, to count
+_ROUGH = 5.0  # the χ² distance between two accuracies from which the better one is tested too
+_OTHER_SEED = 1001
+_TRUE_CURVATURE = 0.75  # below this share, an error is more than 15% too small
+
+
+def oscillates(model: Tree) -> bool:
+    """Whether the model has a precession of its own."""
+    return any(parameter.unit == "MHz" for parameter in model.parameters.values())
+
+
+def leaf_findings(leaf: Leaf, t: Array, fields: list[float], values: Values) -> list[Finding]:
+    """What a model has to say of its own fitted values."""
+    said = leaf.definition.check(t, fields, values) if leaf.definition.check else []
+    return [finding("model_range", each) if isinstance(each, str) else each for each in said]
+
+
+def untested_memory(solution: Solution, remedy: str) -> Iterator[Finding]:
+    values = solution.values
+    if names := [
+        v.name for v in solution.problem.free if v.role == "memory" and values[v.name] > 0
+    ]:
+        yield finding(
+            "memory_untested",
+            "a fitted Λ > 0 is not yet evidence of memory, since many ordinary things look "
+            "like it.",
+            remedy,
+            parameters=names,
+        )
+
+
+def _from_reading(setup: Setup, solution: Solution) -> Iterator[Finding]:
+    for spectrum in setup.task.spectra:
+        yield from spectrum.findings
+
+
+def _alpha(setup: Setup, solution: Solution) -> Iterator[Finding]:
+    spectra = setup.task.spectra
+    if "alpha" not in setup.layout.table:
+        if any(spectrum.alpha is None for spectrum in spectra):
+            yield finding(
+                "no_alpha",
+                "alpha is held at 1, since none was given.",
+                "Use a calibration run, or fix or free alpha.",
+            )
+        return
+    for s in spectra:
+        if s.final and s.format.startswith(("text", "Mantid")):
+            yield finding(
+                "setting_unused",
+                "it is already reduced, so alpha is not applied again.",
+                runs=[s.name],
+                file=s.path or s.label,
+            )
+
+
+def _transverse(setup: Setup, solution: Solution) -> Iterator[Finding]:
+    for s in () if oscillates(setup.task.model) else setup.task.spectra:
+        if s.transverse or (s.transverse is None and s.path and precesses(s)):
+            message = f"{s.label} precesses, as in a transverse field."
+            yield finding(
+                "transverse", message, "Is it the calibration run (--calibration)?", runs=[s.name]
+            )
+
+
+def _belonging_together(setup: Setup, solution: Solution) -> Iterator[Finding]:
+    spectra, layout = setup.task.spectra, setup.layout
+    alphas = {own.get("alpha") or s.alpha for s, own in zip(spectra, layout.own, strict=True)}
+    yield from detector_doubts(spectra, one_alpha=len(alphas) == 1)
+    fitted = any(layout.base[name] == "alpha" for name in solution.problem.names)
+    if alphas != {None} and not fitted:
+        yield from empty_detector_doubts(spectra)
+    yield from same_data_doubts(spectra)
+    shapes = [{name: own[name] for name in setup.task.model.parameters} for own in layout.own]
+    if all(own == shapes[0] for own in shapes):
+        yield from pooling_doubts(spectra)
+
+
+def _models_own(setup: Setup, solution: Solution) -> Iterator[Finding]:
+    spectra, values = setup.task.spectra, solution.values
+    longest = max((spectrum.t for spectrum in spectra), key=lambda t: t[-1])
+    for leaf in setup.task.model.leaves:
+        fields: dict[tuple[tuple[str, float], ...], list[float]] = {}
+        for spectrum, own in zip(spectra, setup.layout.own, strict=True):
+            fitted = leaf.own_values({name: values[own[name]] for name in own})
+            fields.setdefault(tuple(fitted.items()), []).append(spectrum.field or 0.0)
+        for pairs, used in fields.items():
+            yield from leaf_findings(leaf, longest, used, dict(pairs))
+
+
+def _with_noisy_slopes(solution: Solution, other_seed: Problem) -> list[str]:
+    """Sampling noise in the slopes passes for curvature, and shrinks the errors. Only the true
+    curvature is common to two seeds."""
+    x, errors, problem = solution.x, solution.errors, solution.problem
+    inverse = inverse_among(errors.white.normal, problem.scale(x), ~errors.at_bound)
+    again = other_seed.jacobian(x, ~errors.at_bound)
+    common = np.array([errors.white.change(row) @ again.change(row) for row in inverse])
+    return [problem.names[k] for k in np.flatnonzero(common < _TRUE_CURVATURE * np.diag(inverse))]
+
+
+def _simulation_error(setup: Setup, solution: Solution) -> Iterator[Finding]:
+    unrefined = setup.levels.fast is setup.levels.exact
+    if setup.task.model.seeded and setup.accuracy and (solution.roughness > _ROUGH or unrefined):
+        other = setup.problem(setup.accuracy, _OTHER_SEED)
+        for_slopes = other if unrefined else setup.problem("fast", _OTHER_SEED)
+        if names := _with_noisy_slopes(solution, for_slopes):
+            yield finding(
+                "simulation_error",
+                f"the simulation is too noisy at these widths, so the errors of {', '.join(names)} "
+                "are too small, and the minimum may be a false one.",
+                "End the fit range soon after the relaxation does (tmax), or use ito_kadono.",
+                parameters=names,
+            )
+        change = other.residuals(solution.x) - solution.problem.residuals(solution.x)
+        if (cost := float(change @ change) / 2) > 1:
+            yield finding(
+                "simulation_error",
+                f"the simulation's own error adds about {cost:.1f} to χ². Raise the accuracy.",
+            )
+
+
+def _components(model: Tree, values: Values) -> dict[tuple[Leaf, ...], float]:
+    """The amplitude of each product of models. The background has no model."""
+    found: dict[tuple[Leaf, ...], float] = defaultdict(float)
+    for product in products(model.root):
+        shape, size = [], 1.0
+        for factor in product:
+            if isinstance(factor, Parameter):
+                size *= values[factor.name]
+            elif not isinstance(factor, Leaf):
+                size *= factor
+            elif factor.definition.name == "constant":
+                size *= values[factor.names[0]]
+            else:
+                shape.append(factor)
+        found[tuple(shape)] += size
+    return found
+
+
+def _amplitudes(setup: Setup, solution: Solution) -> Iterator[Finding]:
+    model, values = setup.task.model, solution.values
+    names = [v.name for v in solution.problem.free if v.role in ("amplitude", "background")]
+    for spectrum, own in zip(setup.task.spectra, setup.layout.own if names else (), strict=False):
+        parts = _components(model, {name: values[instance] for name, instance in own.items()})
+        swinging = oscillates(model)  # a phase can take the sign
+        relaxing = [abs(size) if swinging else size for shape, size in parts.items() if shape]
+        up, down = (sum(max(sign * size, 0.0) for size in relaxing) for sign in (1, -1))
+        listed = ", ".join(f"{size:.2g}" for size in parts.values())
+        if min(up, down) > max(_CANCELLING * max(up, down), 0.02):
+            cause = "cancel each other, so the components mean nothing on their own"
+        elif max(up, down, abs(sum(parts.values()))) > LARGEST_ASYMMETRY:
+            cause = "are more than a spectrometer can see"
+        else:
+            continue
+        yield finding(
+            "amplitudes",
+            f"the amplitudes ({listed}) {cause}.",
+            "Drop a component, or bound or fix an amplitude.",
+            runs=[spectrum.name] if len(set(map(str, setup.layout.own))) > 1 else [],
+            parameters=[name for name in names if name in own.values()],
+        )
+
+
+def _memory(setup: Setup, solution: Solution) -> Iterator[Finding]:
+    return untested_memory(solution, "Test it with musr-oqs compare on the same runs.")
+
+
+SPECTRA_CHECKS = (
+    _from_reading,
+    _alpha,
+    _transverse,
+    _belonging_together,
+    _models_own,
+    _simulation_error,
+    _amplitudes,
+    _memory,
+)

@@ -1,0 +1,115 @@
+"""Which runs the user names, and from those entries to files and spectra."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Literal, NamedTuple, TypeAlias
+
+from pydantic import BeforeValidator, Field
+
+from ..data.loading.locate import locate
+from ..data.ranges import parse_numbers
+from ..data.settings import Positive, Reduction
+from ..data.spectrum import Spectrum
+from ..progress import tell
+from ..schema import Record, changed, given_values, validated
+from .conditions import without_temperature_doubts
+from .spectra import load_spectrum
+
+
+def _several(value: object) -> object:
+    values = value if isinstance(value, list | tuple) else [value]
+    return [str(item) if isinstance(item, Path) else item for item in values]
+
+
+def _entry(value: object) -> object:
+    return value if isinstance(value, dict | Record | None) else {"file": value}
+
+
+Texts = Annotated[tuple[str, ...], BeforeValidator(_several)]
+
+
+RunKind: TypeAlias = Literal["calibration", "zero field", "longitudinal", "transverse", "unusable"]
+
+
+class RunEntry(Reduction):
+    """A file, number or range, or a list of them to add, with the settings of that run alone."""
+
+    file: Annotated[Texts, Field(min_length=1)]
+    group: str | None = None
+    temperature: Positive | None = None
+    sample: str | None = None
+    kind: RunKind | None = None
+
+
+Entry = Annotated[RunEntry, BeforeValidator(_entry)]
+
+
+class Selection(Record):
+    """The part of a job that says which runs there are, and how they are reduced."""
+
+    data: str = ""
+    runs: Annotated[tuple[Entry, ...], BeforeValidator(_several)] = ()
+    calibration: Entry | None = None
+    reduction: Reduction = Field(default_factory=Reduction)
+
+
+class Balance(NamedTuple):
+    """Alpha, where it is known before the fit, and beta."""
+
+    alpha: float | None = None
+    beta: float = 1.0
+
+
+def entry_for(entry: RunEntry, paths: list[Path], folder: Path) -> RunEntry:
+    whole = [path.absolute() for path in paths]
+    return changed(
+        entry, file=[str(p.relative_to(folder) if p.is_relative_to(folder) else p) for p in whole]
+    )
+
+
+def expand(job: Selection, entry: RunEntry, problems: list[str] | None = None) -> list[RunEntry]:
+    """One entry for each spectrum that `entry` stands for."""
+    folder = Path(job.data)
+    if len(entry.file) > 1:
+        found = [[path for name in entry.file for paths in locate(name, folder) for path in paths]]
+    else:
+        found = locate(entry.file[0], folder, problems)
+    return [entry_for(entry, paths, folder) for paths in found]
+
+
+def load_entry(
+    job: Selection,
+    entry: RunEntry,
+    balance: Balance,
+    left_out: Sequence[int] = (),
+    *,
+    calibrating: bool = False,
+) -> Spectrum:
+    shared, own = given_values(job.reduction), given_values(entry)
+    apart = ("field", "packing", "widen_to", "periods", "skip", "field_log") if calibrating else ()
+    for key in (*apart, *(("t0", "t0_bin") if own.get("t0") or own.get("t0_bin") else ())):
+        shared.pop(key, None)
+    for key in ("grouping", "dead_times"):
+        for table in (shared, own):
+            if isinstance(name := table.get(key), str) and Path(job.data, name).is_file():
+                table[key] = str(Path(job.data, name))
+    if left_out:
+        given = own.pop("exclude", None) or shared.get("exclude")
+        shared["exclude"] = [*(parse_numbers(given) if given else ()), *left_out]
+    reduction = validated(
+        Reduction,
+        shared | {k: v for k, v in own.items() if k in Reduction.model_fields},
+        entry.file[0],
+    )
+    tell(f"reading {entry.file[0]}")
+    spectrum = load_spectrum([Path(job.data, name) for name in entry.file], reduction, *balance)
+    if entry.sample is not None:
+        spectrum = replace(spectrum, sample=entry.sample)
+    if entry.temperature is None:
+        return spectrum
+    return replace(
+        without_temperature_doubts(spectrum),
+        temperature=entry.temperature,
+        logged_temperature=entry.temperature,
+    )

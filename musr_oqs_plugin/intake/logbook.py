@@ -1,0 +1,247 @@
+"""What each file of an experiment is taken for, and which sample it belongs to."""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from ..data.appearance import precesses
+from ..data.loading.locate import files_in, is_data_name
+from ..data.loading.reading import ForeignFileError
+from ..data.spectrum import Spectrum
+from ..errors import InputError
+from ..findings import Finding, finding
+from .conditions import measured_order, oriented
+from .copies import same_run
+from .entries import Balance, RunEntry, RunKind, Selection, entry_for, expand, load_entry
+from .samples import sample_names
+
+_NOT_RUNS = (
+    ".toml",
+    ".json",
+    ".md",
+    ".png",
+    ".html",
+    ".db",
+    ".log",
+    ".pdf",
+    ".py",
+    ".ipynb",
+    ".npy",
+    ".mlog",
+    ".xml",
+    ".svg",
+    ".tex",
+    ".bib",
+)
+ZERO_FIELD = 0.5
+"""G: a header's field below this is listed as zero. A fit still uses its value."""
+
+_CALIBRATING = 300.0  # G: a stronger transverse field is a calibration only if there is no other
+_FEWEST_EVENTS = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Logged:
+    """One line of the logbook. Without a `spectrum` the file could not be read."""
+
+    entry: RunEntry
+    spectrum: Spectrum | None
+    kind: RunKind
+    reason: str = ""
+    sample: str = ""
+    faulty: bool = False
+
+    @property
+    def fitted(self) -> bool:
+        return self.kind in ("zero field", "longitudinal")
+
+
+@dataclass(frozen=True)
+class Logbook:
+    """`missing` are the messages for run numbers that have no file."""
+
+    lines: list[Logged]
+    missing: list[str]
+    findings: list[Finding]
+
+
+def could_be_run(file: Path) -> bool:
+    return file.suffix.lower() not in _NOT_RUNS
+
+
+def kind_of(spectrum: Spectrum) -> RunKind:
+    if precesses(spectrum):
+        return "transverse"
+    return "zero field" if abs(spectrum.field or 0.0) < ZERO_FIELD else "longitudinal"
+
+
+def _judged(entry: RunEntry, spectrum: Spectrum) -> Logged:
+    if entry.kind:
+        return Logged(entry, spectrum, entry.kind, "as the job says")
+    if spectrum.events is not None and spectrum.events < _FEWEST_EVENTS:
+        reason = f"{spectrum.path}: it has only {spectrum.events} events. Was it aborted?"
+        return Logged(entry, spectrum, "unusable", reason, faulty=True)
+    return Logged(entry, spectrum, kind_of(spectrum))
+
+
+def _read_all(job: Selection, balance: Balance, waiting: Collection[Path]) -> Logbook:
+    """A folder stands for the data files in it. An entry of its own overrules a file's there."""
+    lines, missing, foreign, home = [], list[str](), [], Path(job.data)
+    entries = [each for given in job.runs for each in expand(job, given, missing)]
+    named = {entry.file for entry in entries}
+    for entry in entries:
+        path = home / entry.file[0]
+        listed = [
+            entry_for(entry, [file], home)
+            for file in (files_in(path) if path.is_dir() else ())
+            if could_be_run(file)
+        ]
+        for each in [e for e in listed if e.file not in named] if path.is_dir() else [entry]:
+            if (home / each.file[0]).absolute() in waiting:
+                continue
+            try:
+                lines.append(_judged(each, load_entry(job, each, balance)))
+            except InputError as error:
+                if (
+                    listed
+                    and isinstance(error, ForeignFileError)
+                    and not is_data_name(each.file[0])
+                ):
+                    foreign.append(Path(each.file[0]).name)
+                else:
+                    lines.append(
+                        Logged(each, None, "unusable", str(error), faulty=each.kind != "unusable")
+                    )
+    if any(line.spectrum and line.spectrum.events for line in lines):
+        # Exports that lie beside the runs would count the same muons twice.
+        exports = [
+            line
+            for line in lines
+            if line.spectrum
+            and line.spectrum.format.startswith(("text", "musr-oqs"))
+            and line.entry.file not in named
+        ]
+        foreign += [Path(line.entry.file[0]).name for line in exports]
+        lines = [line for line in lines if line not in exports]
+    note = f"not taken as runs: {', '.join(foreign[:8])}{', …' * (len(foreign) > 8)}."
+    return Logbook(lines, missing, [finding("not_fitted", note)] if foreign else [])
+
+
+def _without_copies(lines: Sequence[Logged]) -> list[Logged]:
+    """The copy with the most events stays, and of those the facility's own."""
+    kept: list[Spectrum] = []
+    found = list(lines)
+    order = [
+        (k, line.spectrum)
+        for k, line in enumerate(lines)
+        if line.spectrum and line.kind != "unusable"
+    ]
+    for k, spectrum in sorted(
+        order,
+        key=lambda pair: (
+            -(pair[1].events or 0),
+            len(pair[1].warnings),
+            pair[1].sample,
+            pair[1].title,
+            len(pair[1].path),
+            pair[1].path,
+        ),
+    ):
+        if first := next((other for other in kept if same_run(spectrum, other)), None):
+            found[k] = replace(
+                lines[k], kind="unusable", reason=f"it is the same run as {Path(first.path).name}"
+            )
+        else:
+            kept.append(spectrum)
+    return found
+
+
+def _with_samples(lines: Sequence[Logged]) -> tuple[list[Logged], list[Finding]]:
+    places = [k for k, line in enumerate(lines) if line.spectrum and line.kind != "unusable"]
+    spectra = [s for k in places if (s := lines[k].spectrum)]
+    places = [places[k] for k in measured_order(spectra)]
+    open_ = [k for k in places if lines[k].entry.sample is None]
+    names, findings = sample_names([s for k in open_ if (s := lines[k].spectrum)])
+    guessed = dict(zip(open_, names, strict=True))
+    usable = [replace(lines[k], sample=guessed.get(k, lines[k].entry.sample or "")) for k in places]
+    return [*usable, *(line for k, line in enumerate(lines) if k not in places)], findings
+
+
+def _with_calibrations(lines: Sequence[Logged], wanted: bool) -> list[Logged]:
+    """Each sample's first transverse run that shows its middle: in the stated field, and in a weak
+    one, if there is such a run."""
+    found = list(lines)
+    for sample in dict.fromkeys(line.sample for line in lines) if wanted else ():
+        own = {k: line for k, line in enumerate(lines) if line.sample == sample}
+        raw = {
+            k: (
+                line.spectrum.precession == "unexpected",
+                abs(line.spectrum.field or 0) > _CALIBRATING,
+            )
+            for k, line in own.items()
+            if line.kind == "transverse"
+            and not line.entry.kind
+            and line.spectrum
+            and not line.spectrum.final
+            and line.spectrum.precession not in ("brief", "muonium")
+        }
+        if raw and not any(line.kind == "calibration" for line in own.values()):
+            k = min(raw, key=raw.__getitem__)
+            found[k] = replace(lines[k], kind="calibration")
+    return found
+
+
+def _oriented(lines: Sequence[Logged]) -> list[Logged]:
+    signed = iter(oriented([line.spectrum for line in lines if line.fitted and line.spectrum]))
+    return [
+        replace(line, spectrum=next(signed)) if line.fitted and line.spectrum else line
+        for line in lines
+    ]
+
+
+def read_logbook(
+    job: Selection, balance: Balance, calibrating: bool, waiting: Collection[Path] = ()
+) -> Logbook:
+    """In the order of measurement, with the unusable files last. Files in `waiting` are passed
+    over. Unless `calibrating`, no run is chosen to give alpha."""
+    book = _read_all(job, balance, waiting)
+    lines = [
+        replace(line, kind="calibration", reason="as the job says")
+        if job.calibration and line.entry.file == job.calibration.file and line.spectrum
+        else line
+        for line in _without_copies(book.lines)
+    ]
+    lines, findings = _with_samples(_oriented(lines))
+    samples = {line.sample for line in lines if line.fitted}
+    wanted = calibrating and not (job.calibration and len(samples) < 2)
+    return Logbook(_with_calibrations(lines, wanted), book.missing, [*book.findings, *findings])
+
+
+def logbook_of(spectra: Sequence[Spectrum], transverse_too: bool) -> Logbook:
+    """The same decisions for spectra that are already reduced, in the order given."""
+    entries = [RunEntry(file=(str(k),)) for k in range(len(spectra))]
+    lines = [_judged(*pair) for pair in zip(entries, spectra, strict=True)]
+    if transverse_too:
+        lines = [replace(e, kind="longitudinal") if e.kind == "transverse" else e for e in lines]
+    lines, findings = _with_samples(_without_copies(lines))
+    return Logbook(sorted(lines, key=lambda line: int(line.entry.file[0])), [], findings)
+
+
+def unfitted_findings(line: Logged) -> Iterator[Finding]:
+    if not line.spectrum or line.faulty or line.fitted:
+        return
+    label, runs = line.spectrum.label, [line.spectrum.name]
+    if line.kind == "calibration" and not line.reason:
+        yield finding(
+            "calibration_run",
+            f"{label} precesses, so it is taken as the calibration run.",
+            runs=runs,
+        )
+    elif line.kind == "transverse":
+        yield finding(
+            "not_fitted",
+            f"{label} precesses, as in a transverse field, so it is not fitted.",
+            runs=runs,
+        )
+    elif line.kind == "unusable" and not line.entry.kind:
+        yield finding("not_fitted", f"{label} counts once: {line.reason}.", runs=runs)

@@ -1,0 +1,1 @@
+"""Job files and their inputs, workers, resuming and watching."""

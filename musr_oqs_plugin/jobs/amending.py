@@ -1,0 +1,112 @@
+"""A job with changes laid over it, as the command line lays its options over a job file."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from ..errors import InputError, warn
+from ..intake.entries import expand
+from ..schema import Settings, changed, stored, validated
+from .job import Job, counted_from
+
+_ROLES = ("fix", "start", "free", "tie", "constrain")
+_RIVALS = {
+    "fix": _ROLES,
+    "tie": (*_ROLES, "bounds"),
+    "start": ("fix", "tie"),
+    "free": ("fix", "tie"),
+    "constrain": ("fix", "tie"),
+    "per_run": ("per_group",),
+    "per_group": ("per_run",),
+}
+
+
+def _same(name: str) -> str:
+    return name.removeprefix("mantid_")
+
+
+def _here(name: str) -> str:
+    """A file named from the working folder, which need not be the job's."""
+    parts = [name] if os.path.lexists(name) else name.split("+")
+    return "+".join(str(Path(part).absolute()) if os.path.lexists(part) else part for part in parts)
+
+
+def _with_fields(job: Job, fields: Sequence[float]) -> Job:
+    if len(fields) == 1:
+        return changed(
+            job,
+            reduction=changed(job.reduction, field=fields[0]),
+            runs=[changed(e, field=fields[0]) if e.field is not None else e for e in job.runs],
+        )
+    entries = [each for entry in job.runs for each in expand(job, entry)]
+    if len(entries) != len(fields):
+        raise InputError(
+            f"there are {len(fields)} fields for {len(entries)} runs. "
+            "Give one, or one for each run."
+        )
+    return changed(
+        job,
+        runs=[changed(entry, field=field) for entry, field in zip(entries, fields, strict=True)],
+    )
+
+
+def _drop_roles(content: Settings, changes: Settings) -> None:
+    """What `changes` says of a parameter replaces what the job said against it."""
+    dropped = {
+        (rival, _same(name))
+        for key in _RIVALS
+        for name in changes.get(key, ())
+        for rival in _RIVALS[key]
+    }
+    if "calibration" in changes:
+        dropped |= {(role, "alpha") for role in ("fix", "tie", "constrain")}
+    elif any(
+        "alpha" in map(_same, changes.get(key, ())) for key in ("fix", "tie", "constrain", "free")
+    ):
+        content.pop("calibration", None)
+    for key in content.keys() & {key for key, _ in dropped}:
+        kept = [name for name in content[key] if (key, _same(name)) not in dropped]
+        content[key] = (
+            {n: content[key][n] for n in kept} if isinstance(content[key], dict) else kept
+        )
+
+
+def _drop_outdated(content: Settings, changes: Settings, fields: bool) -> None:
+    """What belongs to the job's own runs, time zero or kind of study."""
+    reduction = content.get("reduction", {})
+    if "runs" in changes and reduction.pop("field", None) is not None and not fields:
+        warn(
+            "the job's field is dropped, and these runs have their own. Set --field to change them."
+        )
+    if "runs" in changes and content.pop("covariance", None) and "covariance" not in changes:
+        warn("the job's covariance belongs to its own runs, and is dropped.")
+    for own, other in (("t0", "t0_bin"), ("t0_bin", "t0")):
+        if own in changes.get("reduction", ()):
+            reduction.pop(other, None)
+    for own, other in (("compare", "scan"), ("scan", "compare")):
+        if own in changes:
+            content.pop(other, None)
+
+
+def amended(job: Job, changes: Settings, fields: Sequence[float] = ()) -> Job:
+    """`changes` has a job's keys. `fields` is one for all runs, or one for each."""
+    content, elsewhere = stored(job), "data" not in changes and Path(job.data) != Path.cwd()
+    _drop_roles(content, changes)
+    _drop_outdated(content, changes, bool(fields))
+    for key, value in changes.items():
+        if key == "data":
+            value = str(Path(value).absolute())
+        elif key in ("runs", "calibration") and elsewhere:
+            value = list(map(_here, value)) if key == "runs" else _here(value)
+        elif key == "reduction":
+            files = {
+                name: _here(value[name]) for name in ("grouping", "dead_times") if name in value
+            }
+            value = content.get(key, {}) | value | files
+        elif key in ("free", "per_run", "per_group"):
+            value = [*content.get(key, ()), *value]
+        elif isinstance(value, dict):
+            value = content.get(key, {}) | value
+        content[key] = value
+    job = counted_from(validated(Job, content), Path())
+    return _with_fields(job, fields) if fields else job

@@ -1,0 +1,106 @@
+"""A job: the runs, the model and every setting, as a TOML file or inside a saved result."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from ..errors import InputError
+from ..files import check_version, read_text
+from ..fitting.result import Input
+from ..fitting.settings import Bound, FitSettings, Names
+from ..intake.entries import Selection, Texts
+from ..intake.grouping import Along
+from ..schema import Record, changed, validated
+from .stored import stored_result
+
+
+def _listed(value: object) -> object:
+    return value.lower().replace(",", " ").split() if isinstance(value, str) else value
+
+
+Figures = Annotated[tuple[Literal["pdf", "svg", "png"], ...], BeforeValidator(_listed)]
+
+
+class CompareSettings(Record):
+    models: Annotated[Texts, Field(min_length=1)] = ("dynamic_kt", "ito_kadono", "spin_sde")
+    bootstrap: int = Field(0, ge=0, le=1_000_000)
+    seed: int = Field(0, ge=0)
+
+
+class ScanSettings(Along):
+    arrhenius: tuple[Bound, Bound] = (None, None)
+    plateau: bool = False
+    share: Names = ()
+
+    @model_validator(mode="after")
+    def _rising(self) -> Self:
+        low, high = self.arrhenius
+        if low is not None and high is not None and low >= high:
+            raise ValueError("the Arrhenius range must rise, as in [150, 300].")
+        return self
+
+
+class Job(Selection, FitSettings):
+    """docs/jobs.md describes each key. Runs and covariances are looked for in `data`."""
+
+    format: Literal[1] = 1
+    model: str = "spin_sde"
+    covariance: Texts = ()
+    compare: CompareSettings | None = None
+    scan: ScanSettings | None = None
+    out: str = ""
+    systematics: bool = False
+    figures: Figures = ()
+
+    @model_validator(mode="after")
+    def _one_study(self) -> Self:
+        if self.compare and self.scan:
+            raise ValueError("a job is a comparison or a scan. Keep one of the two tables.")
+        return self
+
+
+def counted_from(job: Job, folder: Path) -> Job:
+    """With each path counted from `folder`, so that the job runs from anywhere."""
+
+    def anchored(model: str) -> str:
+        return re.sub(
+            r"""\btable\(\s*(['"])(.*?)\1\s*\)""",
+            lambda call: f"table({(folder / call[2]).absolute().as_posix()!r})",
+            model,
+        )
+
+    return changed(
+        job,
+        data=str((folder / job.data).absolute()),
+        out=str(folder / job.out) if job.out else "",
+        model=anchored(job.model),
+        compare=job.compare and changed(job.compare, models=[*map(anchored, job.compare.models)]),
+    )
+
+
+def is_job(path: Path) -> bool:
+    return path.suffix.lower() in (".toml", ".json")
+
+
+def read_job(path: Path) -> tuple[Job, list[Input]]:
+    """A job file, or the job within a saved result and the inputs that it had then."""
+    text = read_text(path)
+    if text.lstrip().startswith("{"):
+        content = stored_result(path, text)
+        if not isinstance(settings := content.get("settings"), dict) or "runs" not in settings:
+            raise InputError(f"{path}: this result names no runs. Repeat the call that made it.")
+        return validated(Job, settings, path), [
+            validated(Input, each, path) for each in content.get("inputs") or ()
+        ]
+    try:
+        content = tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(
+            f"{path}: this is not valid TOML: {error}. Put text in straight quotes, and write "
+            "numbers with a decimal point and paths with /."
+        ) from None
+    check_version(content.get("format", 1), path)
+    return counted_from(validated(Job, content, path), path.parent), []

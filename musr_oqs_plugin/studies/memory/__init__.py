@@ -1,0 +1,1 @@
+"""Is there memory? Comparisons, ordinary explanations, verdicts and plans."""

@@ -1,0 +1,214 @@
+"""Several models on the same runs, and whether the memory term is needed."""
+
+import math
+from collections.abc import Hashable, Sequence
+from dataclasses import asdict, replace
+
+from ...data.spectrum import Spectrum
+from ...errors import InputError, unknown
+from ...findings import Finding, finding, placed
+from ...fitting.fit import as_list, asked_of, result_of, solve_setup, warn_anew
+from ...fitting.layout import INSTRUMENT, law_parameters
+from ...fitting.result import FitResult, findings_in, with_findings
+from ...fitting.review.direction import SEEN
+from ...fitting.settings import FitSettings, base_name, for_names, in_our_alpha, mentioned_names
+from ...fitting.setup import Covariance, Task, fit_model, prepare
+from ...jobs.job import CompareSettings
+from ...jobs.parallel import Pool
+from ...model.expression import Expression
+from ...model.function import Function
+from ...model.registry import as_function
+from ...plugins import version
+from ...progress import tell
+from ...schema import changed, stored, validated
+from ..results import Candidate, Comparison, MemoryTest
+from .bootstrap import null_gains
+from .impostors import MemoryFits, boundary_p, explanations, significance
+from .verdict import judge_memory
+
+_LOWER = 0.3  # the χ² by which the fit without memory may lie lower, before the other is redone
+_OF_MISFITS = ("misfit", "doubtful_fit")
+
+
+def _without(settings: FitSettings, memory: list[str]) -> FitSettings:
+    """The settings with these variables held at 0, and with no intervals asked for."""
+    bases = set(map(base_name, memory))
+    kept = {
+        key: {
+            name: value
+            for name, value in getattr(settings, key).items()
+            if base_name(name) not in bases
+        }
+        for key in ("start", "constrain")
+    }
+    free = [name for name in settings.free if base_name(name) not in bases]
+    return changed(
+        settings,
+        **kept,
+        free=free,
+        fix=settings.fix | dict.fromkeys(memory, 0.0),
+        minos=False,
+        profile=(),
+        contour=(),
+        upper_limit=(),
+    )
+
+
+def _fit_and_test(
+    name: str, task: Task, options: CompareSettings, pool: Pool
+) -> tuple[dict[str, FitResult], list[MemoryTest]]:
+    setup = prepare(task)
+    asked, full = asked_of(setup), solve_setup(setup)
+    memory = [v.name for v in full.problem.free if v.role == "memory" and v.lower == 0]
+    if not memory:
+        return {name: result_of(setup, full, asked)}, []
+    tell(f"fitting {name} without memory")
+    bare = prepare(replace(task, settings=_without(task.settings, memory)))
+    null = solve_setup(bare, [full.values])
+    if null.chi2 < full.chi2 - _LOWER:
+        full = solve_setup(setup, [null.values], searching=False)
+    gain = max(null.chi2 - full.chi2, 0.0) if any(full.values[each] for each in memory) else 0.0
+    sigma, fits = (
+        significance(gain, len(memory)),
+        MemoryFits(task, bare.task.settings, memory, full, null),
+    )
+    limited = memory if sigma < SEEN else []
+    result = result_of(setup, full, replace(asked, upper_limits=[*asked.upper_limits, *limited]))
+    result = with_findings(result, [f for f in findings_in(result) if f.code != "memory_untested"])
+    rows, gains = explanations(fits, refitting=not limited), null_gains(fits, options, pool)
+    test = MemoryTest(
+        model=name,
+        delta_chi2=gain,
+        p=boundary_p(gain, len(memory)),
+        sigma=sigma,
+        bootstrap=gains,
+        bootstrap_p=(1 + sum(each >= gain for each in gains)) / (1 + len(gains)) if gains else None,
+        upper_limits={each: result[each].upper_limit for each in limited},
+        explanations=rows,
+        **asdict(judge_memory(result, gain, sigma, rows)),
+    )
+    return {f"{name}, Λ = 0": result_of(bare, null), name: result}, [test]
+
+
+def _findings(models: Sequence[Candidate], tests: Sequence[MemoryTest]) -> list[Finding]:
+    """What all fits share is said once. Where a worse model misses is left to the table."""
+    best = min(models, key=lambda each: each.aic)
+    shared = [f for f in findings_in(best.fit) if all(str(f) in m.fit.warnings for m in models)]
+    findings = list(shared)
+    for model in sorted(models, key=lambda each: each.aic):
+        own = [f for f in findings_in(model.fit) if f not in shared]
+        findings += placed(
+            model.name, [f for f in own if model is best or f.code not in _OF_MISFITS]
+        )
+    for test in tests:
+        if test.verdict == "ambiguous":
+            message = f"the memory is ambiguous, and could be {test.rival}."
+            findings += placed(
+                test.model,
+                [finding("memory_ambiguous", message, f"Measure {test.next_measurement}.")],
+            )
+    return findings
+
+
+def _check_names(settings: FitSettings, known: Sequence[set[str]]) -> None:
+    """A setting may skip a model that lacks its parameters, but not every model."""
+    everything = sorted(set().union(*known))
+    sums = [
+        [name, *(set(Expression.of(text).names) - {"T", "k_B"})]
+        for name, text in settings.tie.items()
+    ]
+    sums += [Expression.of(text).names for text in settings.derive.values()]
+    for names in [*([name] for name in mentioned_names(settings)), *sums, *settings.contour]:
+        for name in names:
+            if base_name(name) not in everything:
+                raise InputError(f"in none of the models: {unknown('parameter', name, everything)}")
+        if not any(set(map(base_name, names)) <= own for own in known):
+            raise InputError(f"no one model has {' and '.join(names)}. Use one model's parameters.")
+
+
+def run_comparison(
+    spectra: Sequence[Spectrum],
+    models: Sequence[Function | str],
+    settings: FitSettings,
+    options: CompareSettings,
+    pool: Pool,
+    groups: Sequence[Hashable] | None = None,
+    covariance: Covariance = None,
+) -> Comparison:
+    functions = {function.name: function for function in map(as_function, models)}
+    if not functions:
+        raise InputError("there is nothing to compare. Name one or more models.")
+    settings = in_our_alpha(settings)
+    known = [
+        {
+            *(p.name for p in INSTRUMENT),
+            *fit_model(function).parameters,
+            *law_parameters(settings, fit_model(function)),
+        }
+        for function in functions.values()
+    ]
+    _check_names(settings, known)
+    fits: dict[str, FitResult] = {}
+    tests: list[MemoryTest] = []
+    for (name, function), own in zip(functions.items(), known, strict=True):
+        tell(f"fitting {name}")
+        model = fit_model(function)
+        applying = changed(
+            for_names(settings, own), jumps=settings.jumps if model.with_role("hop_rate") else ()
+        )
+        found, test = _fit_and_test(
+            name, Task(spectra, model, applying, groups, covariance), options, pool
+        )
+        fits, tests = fits | found, tests + test
+    candidates = []
+    for name, fit in fits.items():
+        free = len(fit.covariance.names)
+        bic = fit.chi2 + free * math.log(fit.ndf + free)
+        candidates.append(Candidate(name=name, fit=fit, aic=fit.chi2 + 2 * free, bic=bic))
+    findings = _findings(candidates, tests)
+    if options.bootstrap and not tests:
+        findings.append(
+            finding("setting_unused", "no model has a free Λ, so there was nothing to bootstrap.")
+        )
+    result = Comparison(
+        version=version(),
+        valid=all(each.valid for each in fits.values()),
+        quality=min(candidates, key=lambda each: each.aic).fit.quality,
+        simulated=any(spectrum.simulated for spectrum in spectra),
+        citations=list(dict.fromkeys(text for each in fits.values() for text in each.citations)),
+        inputs=list({item.path: item for each in fits.values() for item in each.inputs}.values()),
+        settings={**stored(settings), "compare": stored(changed(options, models=list(functions)))},
+        models=candidates,
+        memory=tests,
+    )
+    return with_findings(result, findings)
+
+
+def compare(
+    spectra: Spectrum | Sequence[Spectrum],
+    models: Sequence[Function | str],
+    *,
+    bootstrap: int = 0,
+    seed: int = 0,
+    groups: Sequence[Hashable] | None = None,
+    covariance: Covariance = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    **settings: object,
+) -> Comparison:
+    """Fit each model as `fit` does, and give a verdict on each that has a free Λ.
+
+    A setting applies to the models that have its parameter. `bootstrap` is the number of data
+    sets to simulate without memory.
+    """
+    spectra, options = (
+        as_list(spectra),
+        validated(CompareSettings, {"bootstrap": bootstrap, "seed": seed}),
+    )
+    models = [models] if isinstance(models, str | Function) else models
+    with Pool(workers, scheduler) as pool:
+        result = run_comparison(
+            spectra, models, validated(FitSettings, settings), options, pool, groups, covariance
+        )
+    warn_anew(result.warnings, spectra)
+    return result

@@ -1,0 +1,296 @@
+"""Before the beam time: the errors to expect, and the fields that best determine a parameter."""
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from ...constants import GAMMA_MU, MUON_LIFETIME, Array
+from ...data.spectrum import Spectrum
+from ...display import VIEWS
+from ...errors import InputError, unknown
+from ...files import PathLike
+from ...fitting.jacobian import Mask
+from ...fitting.minimise.levels import SKETCH, at_level
+from ...fitting.result import FitResult, Result
+from ...fitting.settings import FitSettings
+from ...fitting.setup import Task, fit_model, prepare
+from ...fitting.uncertainty.covariance import invert, uncertainty
+from ...model.definition import Values
+from ...model.expression import Expression
+from ...model.function import Function
+from ...model.tree import Tree
+from ...plugins import version
+from ...schema import Record, Settings, validated
+from ..results import Comparison, Scan, load_result
+from ..systematics import main_fit
+from .explanations import RIVALS
+from .screening import PLAUSIBLE, rival_columns
+
+_TIMES = np.arange(0.04, 20, 0.08)  # µs, the middles of bins
+_CANDIDATES = (0.5, 1.0, 1.7, 3.0, 6.0, 15.0)  # fields, in units of the width's own
+_ROUND_FIELDS = np.outer([0.1, 1, 10, 100, 1000], [1, 1.5, 2, 3, 5, 7]).round(2).ravel()
+_MOST_FIELDS, _LEAST_SHARE = 5, 0.04
+
+
+class Design(Record):
+    """Fields in G with their shares of the events, and each free parameter's expected error.
+
+    with_explanations: the errors with the ordinary explanations free too.
+    with_measured: the same, together with the runs of the result that was the guess.
+    An error is None where the runs would not determine the parameter.
+    """
+
+    fields: list[float]
+    shares: list[float]
+    errors: dict[str, float | None]
+    with_explanations: dict[str, float | None]
+    with_measured: dict[str, float | None] | None = None
+
+
+class Plan(Record):
+    """`recommended` best determines `parameter` with the explanations free, and `if_exact` where
+    the model is known to be right."""
+
+    format: Literal[1] = 1
+    kind: Literal["plan"] = "plan"
+    version: str
+    model: str
+    values: dict[str, float]
+    events: float
+    parameter: str
+    given: Design
+    recommended: Design
+    if_exact: Design
+
+    def __str__(self) -> str:
+        return VIEWS["plan"](self)
+
+
+class _Request(Record):
+    events: float = Field(ge=1e3, le=1e13)
+    fields: Annotated[tuple[Annotated[float, Field(ge=-1e5, le=1e5)], ...], Field(min_length=1)]
+    shares: tuple[Annotated[float, Field(gt=0)], ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class _Information:
+    """Fisher's, over the model's variables and then the rivals' strengths: for each field with all
+    of the events, and for the runs already measured."""
+
+    names: list[str]
+    sizes: Array
+    by_field: Array
+    measured: Array
+
+    def covariance(self, shares: Array, rivals: bool, measured: bool) -> tuple[Array, Mask]:
+        own = len(self.names)
+        total = np.tensordot(shares, self.by_field, 1) + measured * self.measured
+        total += np.diag(np.arange(len(total)) >= own) / PLAUSIBLE**2
+        kept = slice(None if rivals else own)
+        return invert(total[kept, kept], self.sizes[kept])
+
+    def errors(
+        self, shares: Array, rivals: bool, measured: bool = False
+    ) -> dict[str, float | None]:
+        covariance, singular = self.covariance(shares, rivals, measured)
+        return {
+            n: None if singular[k] else math.sqrt(covariance[k, k])
+            for k, n in enumerate(self.names)
+        }
+
+    def best_shares(self, name: str, rivals: bool, open_: Mask) -> Array:
+        """Each share grows with what its field would lower the variance. Then the least field
+        goes."""
+        k, shares = self.names.index(name), open_ / open_.sum()
+        while True:
+            for _ in range(150):
+                column = self.covariance(shares, rivals, True)[0][k]
+                own = self.by_field[:, : column.size, : column.size]
+                shares = shares * np.sqrt(np.maximum(own @ column @ column, 1e-300))
+                shares = np.where(shares > 0, np.maximum(shares / shares.sum(), 1e-4), 0.0)
+            least = min(np.flatnonzero(shares), key=shares.__getitem__)
+            if np.count_nonzero(shares) <= _MOST_FIELDS and shares[least] >= _LEAST_SHARE:
+                return np.asarray(shares / shares.sum())
+            shares[least] = 0.0
+
+
+def _expected(model: Tree, values: Values, field: float, events: float) -> Spectrum:
+    asymmetry = at_level(model, SKETCH).on(_TIMES)(field, values)
+    if np.abs(asymmetry).max() >= 1:
+        raise InputError(
+            "the model's asymmetry leaves −1 to 1. It is a fraction: lower the amplitude."
+        )
+    decay = np.exp(-_TIMES / MUON_LIFETIME)
+    error = np.sqrt((1 - asymmetry**2) / (events * decay / decay.sum()))
+    return Spectrum(
+        t=_TIMES, asymmetry=asymmetry, error=error, width=np.gradient(_TIMES), field=field
+    )
+
+
+def _information(task: Task, values: Values, fields: int) -> _Information:
+    """The task's first spectra are the fields to choose from, and the others are measured."""
+    problem = prepare(task).levels.fast
+    x = problem.vector(values)
+    if not x.size:
+        raise InputError("every parameter is fixed, so there is no error to expect. Free one.")
+    nuisances = np.vstack([rival_columns(task, problem.values(x), rival) for rival in RIVALS])
+    matrices = []
+    for block in uncertainty(problem, x).white.blocks:
+        slopes = np.zeros((x.size, block.slopes.shape[1]))
+        slopes[block.columns] = block.slopes
+        columns = np.vstack([slopes, nuisances[:, block.rows]])
+        matrices.append(columns @ columns.T)
+    sizes = np.append(problem.scale(x), np.ones(len(nuisances)))
+    return _Information(
+        problem.names, sizes, np.array(matrices[:fields]), sum(matrices[fields:], 0 * matrices[0])
+    )
+
+
+def _candidate_fields(model: Tree, values: Values) -> list[float]:
+    """Round numbers around the field whose Larmor frequency is the width, or the hop rate."""
+    width = math.hypot(*(values[name] for name in model.with_role("width"))) or 0.3
+    rate = max((values[name] for name in model.with_role("hop_rate")), default=0.0)
+    wanted = [*(factor * width / GAMMA_MU for factor in _CANDIDATES), max(rate, width) / GAMMA_MU]
+    sizes = {
+        float(_ROUND_FIELDS[np.argmin(np.abs(np.log(_ROUND_FIELDS / each)))]) for each in wanted
+    }
+    signs = (1, -1) if model.with_role("memory") else (1,)
+    return [0.0, *(sign * size for size in sorted(sizes) for sign in signs)]
+
+
+def _guess(source: Result) -> tuple[str, dict[str, float], Settings, list[Spectrum]]:
+    """A result's model, values, held parameters and runs."""
+    fits = (
+        [m.fit for m in source.models if m.name in (t.model for t in source.memory)]
+        if isinstance(source, Comparison)
+        else []
+    )
+    fit = fits[-1] if fits else None if isinstance(source, Scan) else main_fit(source)
+    if not (fit and fit.curves and fit.curves[0].variables):
+        raise InputError(
+            "this result is not one fit of spectra. Name a fit, a comparison, or a file in a "
+            "scan's groups/."
+        )
+    own = {name: fit[fit.curves[0].variables[name]] for name in fit_model(fit.model).parameters}
+    ties = {
+        name: text
+        for name, text in fit.settings.get("tie", {}).items()
+        if set(Expression.of(text).names) | {name} <= set(own)
+    }
+    held = {
+        "fix": {n: e.value for n, e in own.items() if e.state == "fixed"},
+        "tie": ties,
+        "free": [n for n, e in own.items() if e.state == "free"],
+    }
+    runs = [
+        Spectrum(t=np.array(c.t), asymmetry=np.array(c.fit), error=np.array(c.error), field=c.field)
+        for c in fit.curves
+    ]
+    return fit.model, {name: estimate.value for name, estimate in own.items()}, held, runs
+
+
+def _chosen(parameter: str | None, model: Tree, free: Sequence[str]) -> str:
+    if parameter is None:
+        return next(
+            n
+            for n in (*model.with_role("memory"), *model.with_role("hop_rate"), *free)
+            if n in free
+        )
+    if parameter not in free:
+        raise InputError(unknown("free parameter", parameter, free))
+    return parameter
+
+
+def plan(
+    model: Function | str | PathLike | FitResult | Comparison,
+    values: Mapping[str, float | str] | None = None,
+    *,
+    events: float = 1.5e8,
+    fields: Sequence[float] | None = None,
+    shares: Sequence[float] = (),
+    parameter: str | None = None,
+    fix: Sequence[str] = (),
+    free: Sequence[str] = (),
+) -> Plan:
+    """The expected errors from `events` in all, at guessed `values`, and the best fields.
+
+    model: as for `fit`, or a result or its path, whose values are then the guess.
+    fields, shares: by default the result's fields, or else 0, 5 and 10 G, in equal shares.
+    parameter: the one to determine best. By default the memory, or else the hop rate.
+    fix, free: parameters to hold at their guess, and to fit though they are fixed by default.
+    """
+    guess: dict[str, float | str] = {}
+    held: Settings = {"fix": {}, "tie": {}, "free": []}
+    measured: list[Spectrum] = []
+    if isinstance(model, os.PathLike) or (
+        isinstance(model, str) and (model.endswith(".json") or Path(model, "result.json").is_file())
+    ):
+        source: Function | str | Result = load_result(model)
+    else:
+        source = model
+    if isinstance(source, Result):
+        source, found, held, measured = _guess(source)
+        guess |= found
+    tree = fit_model(source)
+    true = tree.checked(guess | dict(values or {}))
+    tree.completed(dict.fromkeys([*fix, *free], 0.0))
+    fields = (
+        list(dict.fromkeys(s.field or 0.0 for s in measured)) or [0, 5, 10]
+        if fields is None
+        else list(fields)
+    )
+    request = validated(_Request, {"events": events, "fields": fields, "shares": list(shares)})
+    if len(request.shares) not in (0, len(request.fields)):
+        raise InputError(
+            f"there are {len(shares)} shares for {len(fields)} fields. Give one for each."
+        )
+    fixed = (
+        {n for n, p in tree.parameters.items() if p.fixed and n not in held["free"]}
+        | set(held["fix"])
+        | set(fix)
+    )
+    varied = [n for n in true if n in free or n not in (*fixed, *held["tie"])]
+    settings = FitSettings(
+        fix={n: true[n] for n in fixed - set(free)},
+        start={n: true[n] for n in varied},
+        tie={n: t for n, t in held["tie"].items() if n not in (*fix, *free)},
+    )
+    candidates = _candidate_fields(tree, true)
+    every = np.array([*request.fields, *candidates])
+    spectra = [_expected(tree, true, field, request.events) for field in every.tolist()]
+    information = _information(Task([*spectra, *measured], tree, settings), true, every.size)
+    name, open_ = (
+        _chosen(parameter, tree, information.names),
+        np.arange(every.size) >= len(request.fields),
+    )
+
+    def design(weights: Array) -> Design:
+        weights = weights / weights.sum()
+        return Design(
+            fields=every[weights > 0].tolist(),
+            shares=weights[weights > 0].tolist(),
+            errors=information.errors(weights, rivals=False),
+            with_explanations=information.errors(weights, rivals=True),
+            with_measured=information.errors(weights, rivals=True, measured=True)
+            if measured
+            else None,
+        )
+
+    return Plan(
+        version=version(),
+        model=tree.text,
+        values=true,
+        events=request.events,
+        parameter=name,
+        given=design(
+            np.append(request.shares or np.ones(len(request.fields)), np.zeros(len(candidates)))
+        ),
+        recommended=design(information.best_shares(name, True, open_)),
+        if_exact=design(information.best_shares(name, False, open_)),
+    )

@@ -1,0 +1,96 @@
+"""What each rival would gain and do to a parameter, from its slopes alone: no fit is needed."""
+
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...constants import Array
+from ...errors import LimitError
+from ...fitting.jacobian import Jacobian
+from ...fitting.minimise.levels import SKETCH
+from ...fitting.problem import Problem
+from ...fitting.setup import Setup, Task, prepare
+from ...fitting.uncertainty.covariance import inverse_among
+from ...model.definition import Values
+from .explanations import RIVALS, Rival, with_rivals
+
+_AT_BOUND = 0.02  # of a variable's typical size
+PLAUSIBLE = 3.0  # a rival's strength is held to about this many of its trial's
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """The gain in χ², the step in the fit's own variables, and their covariance."""
+
+    gain: float
+    step: Array
+    covariance: Array
+
+
+def start_values(
+    setup: Setup, rival: Rival, trial: Sequence[float], strength: float = 1.0
+) -> dict[str, float]:
+    """The rival's variables at a trial, with its strength scaled."""
+    values = zip(rival.parameters, (strength * trial[0], *trial[1:]), strict=True)
+    return {name: value for p, value in values for name in setup.layout.instances([p.name])}
+
+
+def rival_columns(task: Task, values: Values, rival: Rival) -> Array:
+    """The change in the whitened residuals for each trial, and for each run if it is per run."""
+    setup = prepare(with_rivals(task, [rival]))
+    problem, columns = setup.problem(SKETCH), []
+    for trial in rival.trials:
+        neutral = {**values, **start_values(setup, rival, trial, 0.0)}
+        base = problem.residuals(problem.vector(neutral))
+        for name in setup.layout.instances([rival.parameters[0].name]):
+            with suppress(LimitError):
+                stepped = problem.plain_residuals(problem.vector(neutral | {name: trial[0]}))
+                columns.append(problem.whiten(stepped) - base)
+    return np.array(columns).reshape(-1, problem.size)
+
+
+class Screen:
+    """The normal equations of a fit, with the rivals' columns beside its own."""
+
+    def __init__(
+        self,
+        task: Task,
+        problem: Problem,
+        x: Array,
+        slopes: Jacobian,
+        rivals: Sequence[Rival] = RIVALS,
+    ) -> None:
+        blocks = [rival_columns(task, problem.values(x), rival) for rival in rivals]
+        self._owners = [rival for rival, block in zip(rivals, blocks, strict=True) for _ in block]
+        columns, residuals = np.vstack(blocks), problem.residuals(x)
+        overlap = np.array([slopes.gradient(column) for column in columns])
+        own = columns @ columns.T + np.eye(len(columns)) / PLAUSIBLE**2
+        self._normal = np.block([[slopes.normal, overlap.T], [overlap, own]])
+        gradient = slopes.gradient(residuals)
+        # A variable that presses against its bound has nothing to gain.
+        room = (
+            np.where(gradient > 0, x - problem.lower, problem.upper - x)
+            > _AT_BOUND * problem.typical
+        )
+        self._gradient = np.append(gradient * room, columns @ residuals)
+        self._sizes = np.append(problem.scale(x), np.ones(len(columns)))
+        self._own, self._moving = x.size, np.diag(slopes.normal) > 0
+        self.chi2 = float(residuals @ residuals)
+
+    def outcome(self, rivals: Collection[Rival]) -> Outcome:
+        """A rival that would need a negative strength is left at 0."""
+        free = np.array([*self._moving, *(owner in rivals for owner in self._owners)])
+        positive = np.array(
+            [False] * self._own + [o.parameters[0].lower == 0 for o in self._owners]
+        )
+        while True:
+            covariance = inverse_among(self._normal, self._sizes, free)
+            step = -covariance @ self._gradient
+            pulls = np.where(free & positive, step / np.sqrt(np.diag(covariance) + 1e-300), 0.0)
+            if pulls.min() >= 0:
+                break
+            free[np.argmin(pulls)] = False
+        own = slice(self._own)
+        return Outcome(float(-step @ self._gradient), step[own], covariance[own, own])

@@ -1,0 +1,1 @@
+"""Scans, and the laws that their rates follow."""

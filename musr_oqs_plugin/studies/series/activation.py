@@ -1,0 +1,214 @@
+"""From a scan's points to an activation energy: which points count, and over which range."""
+
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...chance import chi2_chance
+from ...constants import Array
+from ...findings import Finding, finding, placed
+from ...fitting.minimise.descent import descend
+from ...fitting.result import FitResult, findings_in
+from ...fitting.settings import Jump
+from ...fitting.uncertainty.covariance import invert
+from ...jobs.job import ScanSettings
+from ...schema import changed
+from ..results import Point
+from .arrhenius import Rates, fit_law, law_problem, log_rate
+
+_FOLLOWS = 0.005  # the chance above which a range follows the law
+_LEFT_OUT, _PLATEAU = 8.0, 5.0  # what leaving out a point, and a plateau, must gain in χ²
+_LEAST_RISE = 1.3  # the factor by which an activated rate must grow over its range
+_LOGGED_MATTERS = 0.01  # the relative distance from the set points that is worth a finding
+
+
+@dataclass(frozen=True)
+class Activation:
+    """`left_out` gives, for each point, why the law does not use it."""
+
+    law: FitResult | None
+    left_out: list[str]
+    range_shifts: dict[str, float]
+    findings: list[Finding]
+
+
+@dataclass(frozen=True)
+class _Trial:
+    span: slice
+    plateau: bool
+    chi2: float
+    energy: float
+    follows: bool
+
+
+def _try(rates: Rates, span: slice, plateau: bool) -> _Trial:
+    problem, starts = law_problem(own := rates[span], plateau)
+    x = min((descend(problem, start, tolerance=1e-4) for start in starts), key=problem.chi2)
+    error = math.sqrt(invert(problem.jacobian(x).normal, problem.scale(x))[0][0, 0])
+    rise = float(np.ptp(log_rate(own.t, problem.values(x))))
+    fits = chi2_chance(problem.chi2(x), own.t.size - x.size) > _FOLLOWS
+    return _Trial(
+        span,
+        plateau,
+        problem.chi2(x),
+        x[0],
+        fits and x[0] > 3 * error and rise > math.log(_LEAST_RISE),
+    )
+
+
+def _activated_range(rates: Rates, plateau: bool) -> _Trial | None:
+    """The law over as many neighbouring points as follow it, with a plateau if they need one.
+
+    Among many points, some three lie on a line by chance, so there a range needs four.
+    """
+    count = rates.t.size
+    best, lowest = None, math.inf
+    for size in range(count, (2 if count < 7 else 3), -1):
+        if _LEFT_OUT * (count - size) > lowest:
+            break
+        for first, flat in itertools.product(range(count - size + 1), {True, plateau}):
+            if (
+                size - flat < 3
+                or (flat and not plateau and size < 5)
+                or np.ptp(rates.t[first : first + size]) == 0
+            ):
+                continue
+            trial = _try(rates, slice(first, first + size), flat)
+            score = trial.chi2 + _LEFT_OUT * (count - size) + _PLATEAU * flat
+            if trial.follows and score < lowest:
+                best, lowest = trial, score
+    return best
+
+
+def _range_shifts(rates: Rates, span: slice, plateau: bool) -> dict[str, float]:
+    others = [(span.start + a, span.stop + b) for a, b in ((-1, 0), (1, 0), (0, -1), (0, 1))]
+    return {
+        f"{rates.t[a]:g} to {rates.t[b - 1]:g} K": _try(rates, slice(a, b), plateau).energy
+        for a, b in others
+        if a >= 0 and b <= rates.t.size and b - a >= 2 + plateau
+    }
+
+
+def _why_not(point: Point, rate: str, options: ScanSettings) -> str:
+    (low, high), estimate = options.arrhenius, point.fit[rate]
+    if not ((low or 0) <= point.temperature <= (high or math.inf) and point.temperature > 0):
+        return "outside the range"
+    if point.fit.quality == "bad":
+        return "the fit is bad"
+    if not point.fit.valid or estimate.undetermined or not estimate.value > estimate.error > 0:
+        return f"{rate} is not determined"
+    return "the visits disagree" if point.visit else ""
+
+
+def _reasons(points: Sequence[Point], left_out: Sequence[str]) -> Iterator[Finding]:
+    places: dict[str, dict[str, None]] = defaultdict(dict)
+    for point, reason in zip(points, left_out, strict=True):
+        if reason not in ("", "outside the range"):
+            places[reason][f"{point.temperature:g}"] = None
+    if parts := [f"{', '.join(at)} K, where {reason}" for reason, at in places.items()]:
+        yield finding(
+            "arrhenius",
+            f"the Arrhenius fit leaves out {', and '.join(parts)}.",
+            "The table marks them.",
+        )
+
+
+def _doubts(rates: Rates, law: FitResult, rate: str, given_range: bool) -> Iterator[Finding]:
+    yield from placed("Arrhenius fit", findings_in(law))
+    if given_range and law["plateau"].state == "fixed" and rates.t.size > 3:
+        other = _try(rates, slice(None), True)
+        if (gain := law.chi2 - other.chi2) > 4:
+            message = (
+                f"a plateau lowers the Arrhenius fit's χ² by {gain:.1f} and moves the activation "
+                f"energy to {other.energy:.3g} meV."
+            )
+            yield finding("arrhenius", message, "Set plateau, or narrow the range.")
+    if law["activation_energy"].value <= 0:
+        yield finding(
+            "no_energy",
+            f"{rate} does not rise with temperature, so it is not thermally activated in "
+            "this range.",
+        )
+    elif law.ndf == 1:
+        yield finding(
+            "arrhenius",
+            "the law has one point more than parameters, so it is barely tested.",
+            "Measure more temperatures.",
+        )
+
+
+def logged_temperature_finding(points: Sequence[Point], law: FitResult | None) -> Iterator[Finding]:
+    ratios = [
+        p.logged_temperature / p.temperature
+        for p in points
+        if p.logged_temperature and p.temperature > 0
+    ]
+    if not ratios or abs(offset := float(np.median(ratios)) - 1) < _LOGGED_MATTERS:
+        return
+    effect = f", to about {law['activation_energy'].value * (1 + offset):.3g} meV" if law else ""
+    yield finding(
+        "temperature",
+        f"the logged temperatures lie {abs(offset):.1%} {'below' if offset < 0 else 'above'} "
+        "the set points, "
+        f"which moves an activation energy by as much{effect}.",
+        "If that thermometer is the sample's, use --temperature logged.",
+    )
+
+
+def activation(
+    points: Sequence[Point],
+    rate: str,
+    covariance: Array,
+    options: ScanSettings,
+    jumps: tuple[Jump, ...],
+) -> Activation:
+    """`covariance` is that of all the points' rates."""
+    left_out = [_why_not(point, rate, options) for point in points]
+    used, findings = (
+        [k for k, reason in enumerate(left_out) if not reason],
+        list(_reasons(points, left_out)),
+    )
+    if len(used) < (needed := 3 + options.plateau):
+        message = (
+            f"no Arrhenius fit: it needs {rate} at {needed} temperatures in its range, and has "
+            f"{len(used)}."
+        )
+        return Activation(None, left_out, {}, [finding("no_energy", message), *findings])
+    t, values = np.array([(points[k].temperature, points[k].fit[rate].value) for k in used]).T
+    rates, given_range = (
+        Rates(t, values, covariance[np.ix_(used, used)]),
+        options.arrhenius != (None, None),
+    )
+    span, plateau = slice(0, len(used)), options.plateau
+    if not given_range:
+        if not (best := _activated_range(rates, plateau)):
+            message = (
+                f"no activation energy: {rate} follows the Arrhenius law over no range of "
+                "temperatures."
+            )
+            remedy = "Look at the plot. --arrhenius LOW:HIGH fits a range all the same."
+            return Activation(
+                None, left_out, {}, [finding("no_energy", message, remedy), *findings]
+            )
+        span, plateau = best.span, best.plateau
+    law, shifts = fit_law(rates[span], plateau, jumps), _range_shifts(rates, span, plateau)
+    if outside := sorted(set(used) - set(used[span])):
+        left_out = [
+            "outside the activated range" if k in outside else own for k, own in enumerate(left_out)
+        ]
+    if outside or plateau != options.plateau:
+        message = (
+            f"the activated range is taken as {t[span][0]:g} to {t[span][-1]:g} "
+            f"K{', above a plateau' * plateau}. With an end "
+            f"moved by one point, the energy is {min(shifts.values()):.3g} to "
+            f"{max(shifts.values()):.3g} meV."
+        )
+        findings.insert(0, finding("arrhenius", message, "--arrhenius LOW:HIGH sets another."))
+    law = changed(law, simulated=any(point.fit.simulated for point in points))
+    return Activation(
+        law, left_out, shifts, [*findings, *_doubts(rates[span], law, rate, given_range)]
+    )

@@ -1,0 +1,151 @@
+"""A scan's groups, each fitted alone and kept on disk as it finishes."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ...data.spectrum import Spectrum
+from ...errors import InputError
+from ...files import write_file
+from ...fitting.fit import result_of, run_fit, solve_setup
+from ...fitting.minimise.descent import descend, inside
+from ...fitting.result import FitResult
+from ...fitting.settings import FitSettings
+from ...fitting.setup import Task, prepare
+from ...fitting.solve import best_first
+from ...intake.grouping import Members
+from ...jobs.parallel import Pool
+from ...jobs.stored import result_json
+from ...model.tree import Tree
+from ...schema import changed
+from ..results import Point, load_result
+
+
+def _first_fit(spectra: list[Spectrum], model: Tree, settings: FitSettings) -> FitResult | str:
+    try:
+        return run_fit(Task(spectra, model, settings))
+    except (InputError, ArithmeticError, np.linalg.LinAlgError) as error:
+        return str(error)
+
+
+def _better_fit(
+    spectra: list[Spectrum],
+    model: Tree,
+    settings: FitSettings,
+    own: FitResult | None,
+    others: list[dict[str, float]],
+) -> FitResult | None:
+    """The fit that the neighbours' values lead to, if it beats the group's own."""
+    with suppress(InputError, ArithmeticError, np.linalg.LinAlgError):
+        task = prepare(Task(spectra, model, settings))
+        draft = task.levels.sketch
+        best = best_first(draft, [inside(draft, draft.vector(values)) for values in others])[0]
+        if (
+            own
+            and own.valid
+            and draft.chi2(best)
+            > draft.chi2(descend(draft, draft.vector(own.values), tolerance=0.05)) - 0.5
+        ):
+            return None
+        found = result_of(task, solve_setup(task, [draft.values(best)], searching=False))
+        if not own or (
+            found.valid >= own.valid and found.chi2 < own.chi2 + (-0.1 if own.valid else 1.0)
+        ):
+            return found
+    return None
+
+
+@dataclass(eq=False)
+class Group:
+    """`name` changes with anything that changes the fit. `settled` means that the neighbours'
+    results have been tried."""
+
+    members: Members
+    name: str
+    folder: Path | None
+    fit: FitResult | None = None
+    failure: str = ""
+    settled: bool = False
+
+    @property
+    def spectra(self) -> list[Spectrum]:
+        return self.members.spectra
+
+    def _path(self, settled: bool) -> Path:
+        return Path(self.folder or "", "groups", f"{self.name}{'' if settled else '.first'}.json")
+
+    def recall(self) -> None:
+        for settled in (False, True) if self.folder else ():
+            with suppress(InputError):
+                if isinstance(fit := load_result(self._path(settled)), FitResult):
+                    self.fit, self.settled = fit, settled
+
+    def keep(self, fit: FitResult, settled: bool) -> None:
+        self.fit, self.settled = fit, settled
+        if self.folder:
+            write_file(self._path(settled), result_json(fit))
+            self._path(not settled).unlink(missing_ok=True)
+
+    def point(self, fit: FitResult | None = None) -> Point:
+        """With its own fit, or with its part of a shared one, which is then kept too."""
+        file = f"groups/{self.name}{'.shared' * bool(fit)}.json" if self.folder else ""
+        if fit and self.folder:
+            write_file(self.folder / file, result_json(fit))
+        fit, logged = fit or self.fit, [s.logged_temperature for s in self.spectra]
+        assert fit
+        return Point(
+            temperature=self.members.temperature,
+            x=self.members.x,
+            visit=self.members.visit,
+            logged_temperature=float(np.mean([*filter(None, logged)])) if all(logged) else None,
+            runs=[spectrum.label for spectrum in self.spectra],
+            number=self.spectra[0].number,
+            title=self.spectra[0].title,
+            fields=[spectrum.field or 0.0 for spectrum in self.spectra],
+            file=file,
+            fit=fit,
+        )
+
+
+def _knows_its_rates(fit: FitResult) -> bool:
+    """Otherwise its values lie anywhere in a valley, and are no guide to a neighbour."""
+    return not any(p.undetermined and p.role == "hop_rate" for p in fit.parameters.values())
+
+
+def fit_groups(groups: list[Group], model: Tree, settings: FitSettings, pool: Pool) -> None:
+    new = [group for group in groups if not group.fit]
+    what = (
+        f"fitting temperatures ({len(groups) - len(new)} kept from before)"
+        if len(new) < len(groups)
+        else "fitting temperatures"
+    )
+    for k, found in pool.each(
+        _first_fit, [(group.spectra, model, settings) for group in new], what
+    ):
+        if isinstance(found, str):
+            new[k].failure = found
+        else:
+            new[k].keep(found, False)
+    open_, tasks = [], []
+    for place, group in enumerate(groups):
+        near = [g for g in groups[:place] if g.fit and g.fit.valid][-1:]
+        near += [g for g in groups[place + 1 :] if g.fit and g.fit.valid][:1]
+        if group.fit and group.fit.valid:
+            near = [g for g in near if g.fit and _knows_its_rates(g.fit)]
+        if near and (
+            not group.settled
+            or (group.fit and not group.fit.valid and not all(g.settled for g in near))
+        ):
+            open_.append(group)
+            own = group.fit and changed(group.fit, curves=[])
+            tasks.append(
+                (group.spectra, model, settings, own, [g.fit.values for g in near if g.fit])
+            )
+    for k, better in pool.each(_better_fit, tasks, "trying the neighbours' results"):
+        if fit := better or open_[k].fit:
+            open_[k].keep(fit, True)
+    for group in groups:
+        if group.fit and not group.settled:
+            group.keep(group.fit, True)

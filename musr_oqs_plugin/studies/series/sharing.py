@@ -1,0 +1,247 @@
+"""A whole series in one fit, from its separate fits, and whether the data allow what it shares."""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...chance import chi2_chance
+from ...errors import InputError, unknown
+from ...findings import Finding, finding
+from ...fitting.fit import asked_of, result_of, solve_setup
+from ...fitting.jacobian import Jacobian
+from ...fitting.layout import INSTRUMENT, Layout, law_parameters, law_ties
+from ...fitting.minimise.descent import descend, inside
+from ...fitting.minimise.laws import law_values
+from ...fitting.result import Estimate, FitResult, Matrix, with_findings
+from ...fitting.review.quality import assess
+from ...fitting.settings import FitSettings, base_name, for_names
+from ...fitting.setup import Setup, Task, prepare
+from ...fitting.solve import Solution
+from ...model.tree import Tree
+from ...progress import tell
+from ...schema import changed
+from .separate_fits import Group
+
+_ALLOWED = 0.005  # the chance below which sharing is refused
+_ALIKE = 4.0  # the χ² within which another parameter explains a departure as well
+_NAMED = 6
+
+
+@dataclass(frozen=True)
+class SharedFit:
+    """`parts` are the whole fit as each group sees it, under the model's own names."""
+
+    whole: FitResult
+    parts: list[FitResult]
+    findings: list[Finding]
+
+
+def without_laws(settings: FitSettings, model: Tree) -> FitSettings:
+    """For fits at one temperature, where a law in T cannot be fitted."""
+    if not (law := law_parameters(settings, model)):
+        return settings
+    return for_names(settings, {*model.parameters, *(p.name for p in INSTRUMENT)} - set(law))
+
+
+def check_shared(layout: Layout, share: Sequence[str]) -> None:
+    for name in share:
+        if name not in layout.table and name not in layout.law and name != "alpha":
+            raise InputError(f"share: {unknown('parameter', name, layout.table)}")
+        if name in layout.settings.per_run:
+            raise InputError(f"{name} is under both share and per_run. Keep one.")
+
+
+def _task(
+    groups: Sequence[Group], model: Tree, settings: FitSettings, share: Sequence[str]
+) -> Task:
+    """Only what `share` names is shared, and an alpha that one calibration has measured."""
+    fit = groups[0].fit
+    assert fit
+    free = {
+        base_name(name) for name, estimate in fit.parameters.items() if estimate.state == "free"
+    }
+    own = [
+        n
+        for n in (
+            *model.parameters,
+            *(p.name for p in INSTRUMENT if p.name not in settings.constrain),
+        )
+        if n in free and n not in (*share, *settings.per_run, *settings.tie)
+    ]
+    spectra = [
+        replace(s, temperature=group.members.temperature) for group in groups for s in group.spectra
+    ]
+    numbers = [k for k, group in enumerate(groups) for _ in group.spectra]
+    return Task(spectra, model, changed(settings, per_group=own), numbers, runs_by_group=True)
+
+
+def _start(setup: Setup, groups: Sequence[Group]) -> dict[str, float]:
+    """A shared variable starts from the weighted mean of the separate fits' values."""
+    seen: dict[str, list[Estimate]] = defaultdict(list)
+    curves = [(group.fit, curve) for group in groups if group.fit for curve in group.fit.curves]
+    for (fit, curve), own in zip(curves, setup.layout.own, strict=True):
+        for name, instance in curve.variables.items():
+            seen[own[name]].append(fit[instance])
+    return {
+        name: float(
+            np.average([e.value for e in found], weights=[(e.error + 1e-12) ** -2 for e in found])
+        )
+        for name, found in seen.items()
+    }
+
+
+def _solved(setup: Setup, start: dict[str, float]) -> Solution:
+    """The groups' own variables first adjust to the shared ones."""
+    sketch, layout = setup.levels.sketch, setup.layout
+    if layout.law:
+        start = law_values(setup, start, layout.instances(law_ties(layout.settings, layout.model)))
+    shared = [k for k, name in enumerate(sketch.names) if layout.base[name] == name]
+    x = descend(
+        sketch, inside(sketch, sketch.vector(start)), tolerance=1.0, max_steps=10, held=shared
+    )
+    return solve_setup(setup, [sketch.values(x)], searching=False)
+
+
+def _part(whole: FitResult, solution: Solution, terms: range, number: int) -> FitResult:
+    curves = [whole.curves[k] for k in terms]
+    names = {
+        instance: name if "_run" not in instance.removeprefix(name) else f"{name}_run{k}"
+        for k, curve in enumerate(curves, 1)
+        for name, instance in curve.variables.items()
+    }
+    columns = [k for k, name in enumerate(whole.covariance.names) if name in names]
+    local = sum(name != base_name(name) for name in names if whole[name].state == "free")
+    derived = {
+        base_name(n): e
+        for n, e in whole.derived.items()
+        if n == base_name(n) or n.endswith(f"_group{number}")
+    }
+    for k, term in enumerate(terms, 1):
+        own = {n: e for n, e in whole.derived.items() if n.endswith(f"_run{term + 1}")}
+        derived |= {f"{base_name(n)}_run{k}": e for n, e in own.items()}
+
+    def cut(matrix: Matrix) -> Matrix:
+        return Matrix(
+            names=[names[matrix.names[k]] for k in columns],
+            values=[[matrix.values[j][k] for k in columns] for j in columns],
+        )
+
+    return changed(
+        with_findings(whole, []),
+        quality=assess(solution, terms).quality,
+        chi2=sum(curve.chi2 for curve in curves),
+        ndf=max(sum(len(curve.t) for curve in curves) - local, 1),
+        parameters={names[name]: e for name, e in whole.parameters.items() if name in names},
+        derived=derived,
+        covariance=cut(whole.covariance),
+        correlation=cut(whole.correlation),
+        curves=[
+            changed(c, variables={n: names[i] for n, i in c.variables.items()}) for c in curves
+        ],
+        profiles=[],
+        contours=[],
+    )
+
+
+def _spans(groups: Sequence[Group]) -> list[range]:
+    edges = [0, *itertools.accumulate(len(group.spectra) for group in groups)]
+    return [range(a, b) for a, b in itertools.pairwise(edges)]
+
+
+def _departure(
+    solution: Solution, spans: Sequence[range], shared: Sequence[str]
+) -> tuple[int, list[str]] | None:
+    """From slopes alone: the group that most wants values of its own, if any does beyond chance,
+    and the parameters that would give it that."""
+    problem, slopes = solution.problem, solution.errors.white
+    columns = [problem.names.index(name) for name in shared if name in problem.names]
+    residuals, found = problem.residuals(solution.x), []
+    for number, span in enumerate(spans if columns else ()):
+        alone = Jacobian([slopes.blocks[term] for term in span], slopes.variables)
+        overlap = alone.normal[columns]
+        projection = overlap @ solution.errors.parabolic
+        gram = overlap[:, columns] - projection @ overlap.T
+        gram += np.diag(1e-7 * np.diag(overlap[:, columns]) + 1e-300)
+        pull = alone.gradient(residuals)[columns] - projection @ slopes.gradient(residuals)
+        together, singly = float(pull @ np.linalg.solve(gram, pull)), pull**2 / np.diag(gram)
+        chance = min(
+            chi2_chance(together, len(columns)), chi2_chance(singly.max(), 1) * len(columns)
+        )
+        alike = [j for j in np.argsort(-singly) if singly[j] > singly.max() - _ALIKE]
+        found.append((chance, -together, number, [problem.names[columns[j]] for j in alike]))
+    if not found or min(found)[0] * len(spans) > _ALLOWED:
+        return None
+    return min(found, key=lambda each: each[1])[2:]
+
+
+def _at_fault(
+    solution: Solution,
+    groups: Sequence[Group],
+    model: Tree,
+    settings: FitSettings,
+    share: Sequence[str],
+) -> tuple[list[tuple[Group, list[str]]], bool]:
+    """The groups without which the rest agree, and whether so few were found.
+
+    One that departs drags the shared values, and makes the others seem to depart too. So it is
+    left out, and the rest are fitted again before the next is sought.
+    """
+    rest, found = list(groups), list[tuple[Group, list[str]]]()
+    while departure := _departure(solution, _spans(rest), share):
+        if len(found) >= min(_NAMED, len(groups) // 2) or len(rest) < 3:
+            return [*found, (rest[departure[0]], departure[1])], False
+        found.append((rest.pop(departure[0]), departure[1]))
+        setup = prepare(_task(rest, model, settings, share))
+        solution = _solved(setup, _start(setup, rest))
+    return found, True
+
+
+def _test(
+    solution: Solution,
+    groups: Sequence[Group],
+    model: Tree,
+    settings: FitSettings,
+    share: Sequence[str],
+) -> Iterator[Finding]:
+    fits = [group.fit for group in groups if group.fit]
+    rise = solution.chi2 - sum(fit.chi2 for fit in fits)
+    dof = solution.ndf - sum(fit.ndf for fit in fits)
+    faulty, few = _at_fault(solution, groups, model, settings, share)
+    if not faulty and chi2_chance(rise, dof) > _ALLOWED:
+        return
+    parameters = list(dict.fromkeys(name for _, names in faulty for name in names))
+    named = "; ".join(f"{' or '.join(names)} at {g.members.temperature:g} K" for g, names in faulty)
+    if faulty and few:
+        cause, remedy = (
+            f"These differ: {named}.",
+            "Share fewer parameters, or leave those temperatures out.",
+        )
+    else:
+        along = f": {' or '.join(parameters)} changes along the series" if parameters else ""
+        cause, remedy = (
+            f"No one temperature stands out{along}.",
+            "Share fewer parameters, or try another model.",
+        )
+    yield finding(
+        "not_shared",
+        f"the data do not allow this sharing: it raises χ² by {rise:.0f} for {dof} fewer "
+        f"parameters. {cause}",
+        remedy,
+        runs=[s.name for group, _ in faulty if few for s in group.spectra],
+        parameters=parameters,
+    )
+
+
+def fit_shared(
+    groups: Sequence[Group], model: Tree, settings: FitSettings, share: Sequence[str]
+) -> SharedFit:
+    tell("fitting the whole series at once")
+    setup = prepare(_task(groups, model, settings, share))
+    asked, solution = asked_of(setup), _solved(setup, _start(setup, groups))
+    whole = result_of(setup, solution, asked)
+    parts = [_part(whole, solution, span, k) for k, span in enumerate(_spans(groups), 1)]
+    findings = list(_test(solution, groups, model, settings, share))
+    return SharedFit(changed(whole, curves=[]), parts, findings)
