@@ -94,3 +94,14 @@ def in_parallel(function, cases):
 
     with ProcessPoolExecutor() as pool:
         return list(pool.map(function, cases))
+
+
+def kept(name, make):
+    """An array that is slow to make, and seeded. Delete build/benchmarks to make it again."""
+    import numpy as np
+
+    path = Path(__file__).parents[1] / "build" / "benchmarks" / f"{name}.npy"
+    if not path.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        np.save(path, make())
+    return np.load(path)

@@ -8,14 +8,14 @@ import math
 import numpy as np
 
 from musr_oqs_plugin import GAMMA_MU, Array, Parameter, fit_function
+from musr_oqs_plugin.model.function import with_many
 
 from .common import DELTA, DELTA_I, DELTA_MU, NU_I, NU_MU
+from .kernels.emulator import emulator, scaled
 from .kernels.gaussian_field import REACH, across, along, check_reach, spectrum
 from .kernels.laplace import Complex, collide, invert
-from .kernels.plan import Bath
-from .kernels.sketch import sketched
-
-_BARELY_HOPPING = 0.005  # 1/µs: below this, the sketch fades into that of a muon at rest
+from .kernels.many import many_curves
+from .kernels.plan import NO_WIDTH
 
 Q = Parameter(
     "q",
@@ -41,17 +41,12 @@ def q_from_widths(delta_mu: float, delta_i: float) -> tuple[float, float]:
 
 
 def _sketch(t: Array, *, field: float, delta: float, q: float, nu_i: float, nu_mu: float) -> Array:
-    def own(nu_mu: float) -> Array:
-        return ito_kadono(t, field=field, delta=delta, q=q, nu_i=nu_i, nu_mu=nu_mu)
-
-    if nu_mu > _BARELY_HOPPING:
-        return own(nu_mu)
-    widths = np.array(widths_from_q(delta, q))
-    bath = Bath(GAMMA_MU * field, widths, np.array([0.0, nu_i]), np.zeros(2))
-    at_rest = sketched("ito_kadono", t, bath, lambda: own(0.0))
-    return own(nu_mu) + (1 - nu_mu / _BARELY_HOPPING) * (at_rest - own(0.0)) if nu_mu else at_rest
+    delta += NO_WIDTH
+    point = scaled(GAMMA_MU * field, delta, q, nu_mu + nu_i, nu_mu)
+    return emulator("ito_kadono").curve(delta * t, point)
 
 
+@with_many(many_curves("ito_kadono"))
 @fit_function(
     DELTA,
     Q,

@@ -30,11 +30,13 @@ if TYPE_CHECKING:
     from .msr.running import run_msr
     from .report.plots import plot_result
     from .report.saving import save_result
+    from .studies.calls import analyse, scan
     from .studies.memory.compare import compare
     from .studies.memory.planning import plan
     from .studies.results import Comparison, Scan, load_result
     from .studies.running import run_job
-    from .studies.series.scan import scan
+    from .studies.series.analysis.additions import Addition
+    from .studies.series.analysis.record import Analysis
     from .studies.tabulate import make_table
 
 _HOMES = {
@@ -55,7 +57,9 @@ _HOMES = {
     "fitting.result": "FitResult",
     "studies.memory.compare": "compare",
     "studies.memory.planning": "plan",
-    "studies.series.scan": "scan",
+    "studies.calls": "analyse scan",
+    "studies.series.analysis.additions": "Addition",
+    "studies.series.analysis.record": "Analysis",
     "studies.results": "Comparison Scan load_result",
     "studies.running": "run_job",
     "studies.tabulate": "make_table",
@@ -69,6 +73,8 @@ _HOMES = {
 __all__ = [
     "GAMMA_MU",
     "MUON_LIFETIME",
+    "Addition",
+    "Analysis",
     "Array",
     "Comparison",
     "Finding",
@@ -84,6 +90,7 @@ __all__ = [
     "Scan",
     "Source",
     "Spectrum",
+    "analyse",
     "as_callable",
     "as_lmfit",
     "calibrate",

@@ -33,6 +33,10 @@ _WARNINGS = {
         "Check the field's sign.",
     ),
     "doubtful_fit": ("the residuals hint at a misfit", "Look at the plot's residuals."),
+    "wrong_model": (
+        "the width or the rate behaves as under a wrong model",
+        "Use musr-oqs analyse.",
+    ),
     "not_shared": ("the data do not allow a shared parameter", "Share fewer parameters."),
     "no_alpha": ("no alpha was given", "Name a calibration run."),
     "upside_down": ("forward and backward seem swapped", "Swap forward and backward."),

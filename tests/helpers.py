@@ -1,6 +1,8 @@
 """Paths, and ways to run the command line, that many tests share."""
 
 import json
+import os
+import signal
 import subprocess
 import sys
 import time
@@ -19,6 +21,13 @@ ROOT = Path(__file__).parents[1]
 EXAMPLES = ROOT / "example_runs"
 DATA = ROOT.parent / "shared" / "data"
 COMMAND = [sys.executable, "-m", "musr_oqs_plugin"]
+PATIENCE = 120  # seconds, for any wait
+# A background job inherits an ignored SIGINT, and would pass that on.
+INTERRUPTIBLE = (
+    {"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)}
+    if os.name == "posix"
+    else {}
+)
 KT = {"amplitude": 0.2, "delta": 0.3, "nu": 0.4, "background": 0.03}
 
 
@@ -83,7 +92,9 @@ def kill_when(condition, *words):
     with subprocess.Popen(
         [*COMMAND, *map(str, words)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
     ) as process:
+        deadline = time.monotonic() + PATIENCE
         while not condition():
+            assert time.monotonic() < deadline or process.kill(), "the condition never held"
             assert process.poll() is None, "it ended before it could be killed"
             time.sleep(0.01)
         process.kill()
@@ -109,3 +120,11 @@ def codes(result):
 def said(result, code):
     """The text of the findings with this code."""
     return " ".join(str(each) for each in result.findings if each.code == code)
+
+
+def ended(process):
+    """Its output, once it has ended. One that does not is killed."""
+    try:
+        return process.communicate(timeout=PATIENCE)
+    finally:
+        process.kill()

@@ -13,7 +13,20 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import COMMAND, EXAMPLES, KT, assert_recovered, case, cli, codes, said, saved, spectra
+from helpers import (
+    COMMAND,
+    EXAMPLES,
+    INTERRUPTIBLE,
+    KT,
+    assert_recovered,
+    case,
+    cli,
+    codes,
+    ended,
+    said,
+    saved,
+    spectra,
+)
 
 import musr_oqs_plugin as oqs
 from musr_oqs_plugin.intake.samples import sample_names
@@ -256,7 +269,7 @@ def test_watching_waits_for_a_file_and_refits_only_what_is_new():
     add_runs([200, 230], 1)
     command = [*COMMAND, "scan", "runs", "--watch", "--alpha", "1", *map(str, QUICK)]
     with subprocess.Popen(
-        command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
+        command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, **INTERRUPTIBLE
     ) as process:
         try:
             temperatures_are(2)
@@ -269,7 +282,7 @@ def test_watching_waits_for_a_file_and_refits_only_what_is_new():
             temperatures_are(3)
         finally:
             process.send_signal(signal.SIGINT)
-        assert "cut short" not in process.communicate()[1] and process.returncode == 0
+        assert "cut short" not in ended(process)[1] and process.returncode == 0
     assert all(path.stat().st_mtime_ns == stamp for path, stamp in before.items())
     assert "over 3 temperatures" in Path("results/report.html").read_text()
 

@@ -2,7 +2,8 @@
 
 Both are smooth functions of the parameters and do not depend on the times asked for, which only
 say where to stop. So a curve has no jump, and a time has the same value in any array. The
-constants were fitted to measured errors; benchmarks/sde_accuracy.py measures them again.
+constants were fitted to measured errors, so they have no other reason; benchmarks/sde_accuracy.py
+measures them again.
 """
 
 import math
@@ -22,6 +23,9 @@ from .stepping import memory_steps
 
 MAX_STEPS = 60_000
 """At the default accuracy."""
+
+NO_WIDTH = 1e-30
+"""Added to a width, so that ratios to it stay finite."""
 
 _LEVELS: dict[str, tuple[float, float, float, float]] = {
     # accuracy: steps relative to the default, log2 of the trajectories at a sampling cost of 1
@@ -48,7 +52,7 @@ class Bath:
 
     @cached_property
     def width(self) -> float:
-        return math.hypot(*self.widths) + 1e-30
+        return math.hypot(*self.widths) + NO_WIDTH
 
     @cached_property
     def precession(self) -> float:

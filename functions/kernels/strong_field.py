@@ -19,6 +19,7 @@ _EXACT_BELOW, _SIMULATED_ABOVE = 2e-5, 6e-5
 """Estimated errors in G between which the simulation takes over. The upper one costs 0.015 in
 χ²."""
 
+_UNRELIABLE = 1e-3  # the estimate, which is cautious, at which even the plain call simulates
 _USUAL, _LATE = 5.0, 20.0  # µs: where an error counts most, and by when any growth has shown
 
 
@@ -49,19 +50,33 @@ def linearised(t: Array, bath: Bath) -> Array:
     return np.asarray(np.exp(-np.maximum(loss, 0.0)))
 
 
+def _loss_and_memory_error(bath: Bath) -> tuple[float, float]:
+    """The polarisation that is lost, and an estimate of the closed form's error from the memory."""
+    omega = abs(bath.omega)
+    growth = math.exp(min(2 * _LATE * bath.instability, 50))
+    inverse = 1 / (bath.rates**2 + omega**2)
+    loss = growth * float(2 * bath.widths**2 * (1 + _USUAL * bath.rates) @ inverse)
+    shift = float(bath.memory @ (1 / (bath.rates + 1 / _LATE))) / omega
+    neglected = shift + loss * min(_LATE * bath.damping, 1.0)
+    return loss, loss * neglected + _UNRELIABLE * smoothstep(shift, 0.3, 0.6)
+
+
 def linear_share(bath: Bath) -> float:
     """How far the closed form stands in for the simulation. It does not depend on the times."""
     omega = abs(bath.omega)
     if omega < 10 * bath.width:
         return 0.0
-    inverse = 1 / (bath.rates**2 + omega**2)
-    growth = math.exp(min(2 * _LATE * bath.instability, 50))
-    loss = growth * float(2 * bath.widths**2 * (1 + _USUAL * bath.rates) @ inverse)
-    shift = float(bath.memory @ (1 / (bath.rates + 1 / _LATE))) / omega
-    neglected = 4 * (bath.width / omega) ** 2 + shift + loss * min(_LATE * bath.damping, 1.0)
-    estimate = loss * neglected + _SIMULATED_ABOVE * smoothstep(shift, 0.3, 0.6)
-    share = 1 - smoothstep(estimate, _EXACT_BELOW, _SIMULATED_ABOVE)
+    loss, error = _loss_and_memory_error(bath)
+    share = 1 - smoothstep(
+        error + 4 * loss * (bath.width / omega) ** 2, _EXACT_BELOW, _SIMULATED_ABOVE
+    )
     return share * smoothstep(omega / bath.width, 10, 12)
+
+
+def plain_share(bath: Bath) -> float:
+    """The same for the plain call beyond its network's fields, where the widths alone cause no
+    error that counts."""
+    return 1 - smoothstep(_loss_and_memory_error(bath)[1], _UNRELIABLE / 2, _UNRELIABLE)
 
 
 def blended(share: float, first: Callable[[], Array], second: Callable[[], Array]) -> Array:

@@ -1,4 +1,4 @@
-"""The commands that fit: fit, compare, scan and msr."""
+"""The commands that fit: analyse, fit, compare, scan and msr."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,8 +6,22 @@ from typing import Annotated
 import typer
 
 from .app import command, progress
-from .options import Out, Text, Texts, Verbose, given, named, option, pair
-from .study import RESULTS, Study, report, run_study, watch_study
+from .options import (
+    Balance,
+    Fitting,
+    Jumps,
+    Out,
+    Reducing,
+    Text,
+    Texts,
+    Verbose,
+    Working,
+    given,
+    named,
+    option,
+    pair,
+)
+from .study import RESULTS, Sources, Study, report, run_study, watch_study
 
 _PANEL = "Fit"
 
@@ -22,6 +36,43 @@ Runs = Annotated[
 Model = Annotated[
     Text, option("A function, or a sum or product of them. Default: spin_sde.", "EXPR")
 ]
+
+Series = Annotated[
+    list[str],
+    typer.Argument(metavar="RUN", help="A folder, files, run numbers (101-160), or a job file."),
+]
+Thermometer = Annotated[
+    Text, option("Group by the set (the default) or logged temperature.", "KIND")
+]
+Within = Annotated[
+    float | None, option("Temperatures this close are one. Default: 2%, at most 1 K.", "K")
+]
+Watch = Annotated[bool, option("Go on as runs arrive, until Ctrl-C.", None, None, "--watch")]
+
+
+@command(_PANEL)
+def analyse(
+    runs: Series,
+    require: Annotated[
+        Texts, option("Additions that the model must have, or jumps or drifts.", "NAME,...")
+    ] = None,
+    forbid: Annotated[Texts, option("Those that it must not have.", "NAME,...")] = None,
+    fix: Annotated[Texts, option("Hold one of its parameters, such as q.", "NAME=VALUE")] = None,
+    jump: Jumps = None,
+    temperature: Thermometer = None,
+    within: Within = None,
+    watch: Watch = False,
+    *,
+    sources: Sources,
+    balance: Balance,
+    reducing: Reducing,
+    working: Working,
+) -> None:
+    """Find a model for a whole experiment, and its activation energy. No option is needed."""
+    wishes = {"require": ",".join(require or ()) or None, "forbid": ",".join(forbid or ()) or None}
+    table = given(wishes | {"temperature": temperature, "within": within})
+    study = Study(sources, Fitting(fix=fix, jump=jump), balance, reducing, working)
+    (watch_study if watch else run_study)(runs, study, analyse=table)
 
 
 @command(_PANEL)
@@ -61,33 +112,22 @@ def compare(
 
 @command(_PANEL)
 def scan(
-    runs: Annotated[
-        list[str],
-        typer.Argument(
-            metavar="RUN", help="A folder, files, run numbers (101-160), or a job file."
-        ),
-    ],
+    runs: Series,
     model: Model = None,
     arrhenius: Annotated[
         Text,
         option("The temperatures of the Arrhenius fit, in K. Default: from the data.", "LOW:HIGH"),
     ] = None,
     plateau: Annotated[bool | None, option("Add a constant rate to the Arrhenius law.")] = None,
-    temperature: Annotated[
-        Text, option("Group by the set (the default) or logged temperature.", "KIND")
-    ] = None,
-    within: Annotated[
-        float | None, option("Temperatures this close are one. Default: 2%, at most 1 K.", "K")
-    ] = None,
+    temperature: Thermometer = None,
+    within: Within = None,
     share: Annotated[
         Texts, option("Fit the whole series at once, sharing these.", "NAME,...")
     ] = None,
     against: Annotated[
         Text, option("Follow the field, the time or a log, not the temperature.", "AXIS")
     ] = None,
-    watch: Annotated[
-        bool, option("Go on as runs arrive, until Ctrl-C.", None, None, "--watch")
-    ] = False,
+    watch: Watch = False,
     *,
     study: Study,
 ) -> None:

@@ -36,6 +36,7 @@ Out = Annotated[Path | None, option("The folder for the output. Default: results
 Verbose = Annotated[
     bool, option("Print every finding, not one line for each kind.", None, None, "--verbose")
 ]
+Jumps = Annotated[Texts, _fitting("A jump path, for D; the length in Å.", "SITES,VACANCY,LENGTH")]
 Set = Annotated[Texts, option("A parameter's value. May be repeated.", "NAME=VALUE", None, "--set")]
 
 
@@ -151,13 +152,14 @@ class Fitting:
     per_run: Annotated[Texts, _fitting("One value for each run.", "NAME")] = None
     per_group: Annotated[Texts, _fitting("One value for each temperature.", "NAME")] = None
     derive: Annotated[Texts, _fitting("Report a quantity, with its error.", "NAME=EXPR")] = None
-    jump: Annotated[
-        Texts, _fitting("A jump path, for D; the length in Å.", "SITES,VACANCY,LENGTH")
-    ] = None
+    jump: Jumps = None
     minos: Annotated[bool | None, _fitting("MINOS errors of every free parameter.")] = None
     profile: Annotated[Texts, _fitting("The profile of χ² along a parameter.", "NAME")] = None
     contour: Annotated[Texts, _fitting("Two parameters' joint region.", "NAME,NAME")] = None
     upper_limit: Annotated[Texts, _fitting("A 95% upper limit.", "NAME")] = None
+    systematics: Annotated[
+        bool | None, _fitting("Refit with other choices of analysis, and give the shifts.")
+    ] = None
     backend: Annotated[Text, _fitting("iminuit (the default), or lmfit.", "NAME")] = None
     accuracy: Annotated[
         Text,

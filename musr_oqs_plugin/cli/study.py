@@ -43,9 +43,6 @@ class Sources:
     ] = None
     calibration: Annotated[Text, option("A transverse-field run that gives alpha.", "RUN")] = None
     verbose: Verbose = False
-    systematics: Annotated[
-        bool | None, option("Refit with other choices of analysis, and give the shifts.")
-    ] = None
     figures: Annotated[
         Text,
         option("Also write figures for a journal, a LaTeX table, methods and BibTeX.", "pdf,svg"),
@@ -120,7 +117,6 @@ def _order(runs: list[str], study: Study, more: "Settings") -> _Order:
             "fix": study.balance.settings() | fitting.get("fix", {}),
             "reduction": study.reducing.settings(),
             "calibration": sources.calibration,
-            "systematics": sources.systematics,
             "figures": sources.figures,
         }
     )

@@ -12,7 +12,6 @@ from ..data.simulation import simulate
 from ..data.spectrum import Spectrum
 from ..errors import LimitError
 from ..fitting.fit import run_fit
-from ..fitting.minimise.levels import at_level
 from ..fitting.result import FitResult
 from ..fitting.settings import FitSettings
 from ..fitting.setup import Task, fit_model
@@ -45,7 +44,7 @@ PRESETS: dict[str, dict[str, float]] = {
 
 @cache
 def _model(name: str) -> Tree:
-    return at_level(tree_of(get_function(name)), "fast")
+    return tree_of(get_function(name))
 
 
 def curve(name: str, t: Array, field: float, sliders: Values) -> Array:

@@ -21,7 +21,8 @@ from .review.direction import other_direction
 from .review.model_checks import SPECTRA_CHECKS
 from .settings import FitSettings
 from .setup import Covariance, Setup, Task, balance, fit_model, prepare
-from .solve import Solution, solve
+from .solution import Solution
+from .solve import solve
 from .summary import Asked, curves_of, inputs_of, summarise
 
 

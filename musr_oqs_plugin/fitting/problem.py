@@ -166,6 +166,11 @@ class Problem:
     def with_terms(self, terms: Sequence[Term]) -> "Problem":
         return Problem(list(self.variables.values()), terms, self.joint, self.joint_rows)
 
+    def in_double_precision(self) -> "Problem":
+        """With the fine steps that such curves allow."""
+        variables = [replace(v, step=FINE_STEP) for v in self.variables.values()]
+        return Problem(variables, self.terms, self.joint, self.joint_rows)
+
     def values(self, x: Array) -> dict[str, float]:
         return self._whole.values(x.tolist())
 

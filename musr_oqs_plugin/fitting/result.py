@@ -111,6 +111,11 @@ class Result(Record):
     calibration: Estimate | None = None
     systematics: list[Variation] = Field(default_factory=list)
 
+    @property
+    def status(self) -> str:
+        """The one word that every output gives. A fit that is not valid has no quality."""
+        return (self.quality or "") if self.valid else "not valid"
+
     def _repr_html_(self) -> str:
         return VIEWS["html"](self)
 
@@ -123,7 +128,11 @@ class Result(Record):
 
 
 class FitResult(Result):
-    """`chi2` is the Poisson deviance if `statistic` is "likelihood"."""
+    """`chi2` is the Poisson deviance if `statistic` is "likelihood".
+
+    computed_by: "emulator", or the accuracy of the simulation on which the fit ended.
+    numerical_error: what the emulator's measured error is expected to add to χ².
+    """
 
     kind: Literal["fit"] = "fit"
     model: str
@@ -137,6 +146,8 @@ class FitResult(Result):
     profiles: list[Profile] = Field(default_factory=list)
     contours: list[Contour] = Field(default_factory=list)
     curves: list[Curve] = Field(default_factory=list)
+    computed_by: str = ""
+    numerical_error: float | None = None
 
     def __getitem__(self, name: str) -> Estimate:
         """A parameter or a derived quantity."""

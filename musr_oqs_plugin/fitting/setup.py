@@ -22,7 +22,7 @@ from ..model.registry import as_asymmetry
 from ..model.tree import Tree, TreeCurve
 from .correlation import Correlation, FewShared, from_covariance
 from .layout import FIELD_OFFSET, FIELD_SCALE, T0_SHIFT, Layout, law_ties
-from .minimise.levels import Levels, at_level, final_accuracy
+from .minimise.levels import Levels, at_level
 from .problem import Problem, Term, gaussian_constraint
 from .settings import FitSettings, in_our_alpha
 
@@ -120,13 +120,12 @@ def _prediction(
 
 @dataclass(frozen=True, eq=False)
 class Setup:
-    """A task as a problem. `raw` are its spectra without alpha, and `accuracy` is where it ends."""
+    """A task as a problem. `raw` are its spectra without alpha."""
 
     task: Task
     layout: Layout
     raw: Sequence[Spectrum]
     noise: _Noise
-    accuracy: str | None
 
     def problem(self, level: str, seed: int | None = None) -> Problem:
         layout, model, terms = self.layout, at_level(self.task.model, level, seed), []
@@ -147,7 +146,7 @@ class Setup:
 
     @cached_property
     def levels(self) -> Levels:
-        return Levels.of(self.problem, self.task.model.leaves, self.accuracy)
+        return Levels.of(self.problem, self.task.model.leaves, self.task.settings.accuracy)
 
 
 def prepare(task: Task) -> Setup:
@@ -171,5 +170,4 @@ def prepare(task: Task) -> Setup:
         Layout(task.model, settings, groups, means[groups].tolist(), task.runs_by_group),
         [s if s.final or s.alpha is None else s.with_alpha(None) for s in spectra],
         _noise(spectra, task.covariance),
-        final_accuracy(task.model.leaves, settings.accuracy),
     )

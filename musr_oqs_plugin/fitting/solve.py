@@ -9,10 +9,12 @@ from ..constants import Array
 from ..errors import InputError
 from ..progress import tell
 from .minimise.backends import BACKENDS
-from .minimise.descent import descend, profiled, settle_on_bounds
+from .minimise.descent import descend, inside, profiled, settle_on_bounds
 from .minimise.levels import Levels, corrected
 from .minimise.refinement import DETERMINISTIC, SIMULATED, Refined, distance, refine
 from .problem import Problem
+from .review.quality import assess
+from .solution import Solution
 from .uncertainty.covariance import (
     TWO_SIGMA,
     Probe,
@@ -29,41 +31,13 @@ _LOWER, _LOWER_SIMULATED = 0.01, 0.3  # the gain in χ² that counts as a lower 
 _LANDMARK = 12.0  # the rise in χ² up to which a point is kept as a start for intervals
 _SKETCH_DOUBT = 5.0  # by how much a sketch may overstate a rise in χ², far along a valley
 _CONVERGED_EDM = 0.01  # a tenth of an error
+_NEGLIGIBLE = 2.0, 0.1
+"""The χ² that an emulator may add, and more for each run. The first moves no parameter by more
+than its error, and most by far less, since the error lies along no one of them."""
+
+_BEYOND_MENDING = 10.0  # a misfit this many times the numerical error is the model's own
+_FAST_ERROR = 10.0  # in χ²: more than a fast simulation adds at usual counts, at a width up to 1/µs
 _ANCHOR_REACH = 0.1  # the relative move after which the final accuracy is computed again
-
-
-@dataclass(frozen=True)
-class Solution:
-    """Both problems agree with the most accurate level at `x`. `problem` is quick to compute, and
-    `judge` stays right farther away.
-
-    landmarks: other minima and points of profiles, where χ² is not much higher.
-    roughness: the χ² distance between the most accurate level and the one that gave the slopes.
-    """
-
-    problem: Problem
-    judge: Problem
-    x: Array
-    converged: bool
-    errors: Uncertainty
-    landmarks: Sequence[Array]
-    roughness: float
-
-    @property
-    def values(self) -> dict[str, float]:
-        return self.problem.values(self.x)
-
-    @property
-    def chi2(self) -> float:
-        return self.problem.chi2(self.x)
-
-    @property
-    def ndf(self) -> int:
-        return self.problem.size - self.x.size
-
-    @property
-    def valid(self) -> bool:
-        return self.converged and not self.errors.singular.any()
 
 
 @dataclass(frozen=True)
@@ -97,7 +71,7 @@ def _refined(levels: Levels, x: Array) -> _Minimum:
         x = descend(sketch, x, tolerance=1e-6, max_steps=150)
         return _Minimum(sketch, sketch, settle_on_bounds(sketch, x), False)
     tell("refining the minimum")
-    goal = SIMULATED if levels.simulated else DETERMINISTIC
+    goal = SIMULATED if levels.accuracy else DETERMINISTIC
     found = refine(sketch, judge, Refined(x, None, False), goal)
     for _ in range(2 if judge is not levels.exact else 0):
         tell("computing the curves at the final accuracy")
@@ -157,8 +131,7 @@ def _judged(minimum: _Minimum, errors: Uncertainty, probes: list[Probe]) -> list
     return judged
 
 
-def solve(levels: Levels, starts: Sequence[Array], backend: str = "iminuit") -> Solution:
-    _check_size(levels.sketch)
+def _solved(levels: Levels, starts: Sequence[Array], backend: str) -> Solution:
     best, *other_minima = best_first(levels.sketch, starts)
     for _ in range(1 + _RESTARTS):
         minimum = _finished(_refined(levels, best), backend)
@@ -167,7 +140,7 @@ def solve(levels: Levels, starts: Sequence[Array], backend: str = "iminuit") -> 
         seen = _look_around(minimum, errors, other_minima if best.size else [])
         probes = _judged(minimum, errors, seen)
         best, rise = min(probes, key=lambda probe: probe[1], default=(best, 0.0))
-        if lowest := rise > -(_LOWER_SIMULATED if levels.simulated else _LOWER):
+        if lowest := rise > -(_LOWER_SIMULATED if levels.accuracy else _LOWER):
             break
         other_minima = [minimum.x, *other_minima]
     gap = minimum.judge.residuals(minimum.x) - levels.fast.residuals(minimum.x)
@@ -179,4 +152,35 @@ def solve(levels: Levels, starts: Sequence[Array], backend: str = "iminuit") -> 
         errors=widened(errors, probes),
         landmarks=[point for point, rise in seen if rise < _LANDMARK],
         roughness=float(gap @ gap),
+        computed_by=levels.accuracy or "",
     )
+
+
+def _hopeless(solution: Solution, numerical_error: float) -> bool:
+    """Whether the model misses the data by far more than better curves could mend."""
+    assessment = assess(solution, range(len(solution.problem.terms)))
+    return assessment.quality == "bad" and assessment.excess > _BEYOND_MENDING * numerical_error
+
+
+def solve(levels: Levels, starts: Sequence[Array], backend: str = "iminuit") -> Solution:
+    """On the emulator if its error does not matter. No fine simulation is spent on a bad fit,
+    unless the user asked for one."""
+    _check_size(levels.sketch)
+    if emulation := levels.emulation:
+        solution = _solved(
+            Levels(levels.sketch, emulation.problem, emulation.problem), starts, backend
+        )
+        cost = emulation.cost(solution.x)
+        allowed = _NEGLIGIBLE[0] + _NEGLIGIBLE[1] * len(solution.problem.terms)
+        if cost < allowed or _hopeless(solution, cost):
+            return replace(solution, computed_by="emulator", numerical_error=cost)
+        tell("simulating, since the emulator's error would matter")
+        starts = [inside(levels.sketch, solution.x)]
+        if assess(solution, range(len(solution.problem.terms))).quality != "bad":
+            return _solved(levels, starts, backend)
+    if levels.fast is not levels.exact and not levels.insisted:
+        rough = _solved(Levels(levels.sketch, levels.fast, levels.fast, "fast"), starts, backend)
+        if _hopeless(rough, _FAST_ERROR):
+            return rough
+        starts = [inside(levels.sketch, rough.x)]
+    return _solved(levels, starts, backend)

@@ -15,7 +15,7 @@ from ..schema import Settings, changed, validated
 from .result import Curve, Estimate, FitResult, Input, Matrix, with_findings
 from .review.checks import CHECKS, Review
 from .review.quality import assess
-from .solve import Solution
+from .solution import Solution
 from .uncertainty import intervals
 from .uncertainty.estimates import parameter_estimates, propagated, spread_of
 
@@ -138,6 +138,8 @@ def summarise(
         "profiles": [intervals.profile(solution, name) for name in asked.profiles],
         "contours": [edge for edge, _ in contours],
         "curves": curves,
+        "computed_by": solution.computed_by,
+        "numerical_error": solution.numerical_error,
     }
     return with_findings(
         validated(FitResult, content | facts), [*findings, *open_ends, *unreported]

@@ -9,6 +9,7 @@ from ..intake.entries import expand
 from ..schema import Settings, changed, stored, validated
 from .job import Job, counted_from
 
+_STUDIES = {"compare", "scan", "analyse"}
 _ROLES = ("fix", "start", "free", "tie", "constrain")
 _RIVALS = {
     "fix": _ROLES,
@@ -83,9 +84,12 @@ def _drop_outdated(content: Settings, changes: Settings, fields: bool) -> None:
     for own, other in (("t0", "t0_bin"), ("t0_bin", "t0")):
         if own in changes.get("reduction", ()):
             reduction.pop(other, None)
-    for own, other in (("compare", "scan"), ("scan", "compare")):
-        if own in changes:
+    if any(study in changes for study in _STUDIES):
+        for other in _STUDIES - changes.keys():
             content.pop(other, None)
+    if "runs" in changes or {"require", "forbid"} & set(changes.get("analyse", ())):
+        for found_before in ("model", "alternatives"):
+            content.get("analyse", {}).pop(found_before, None)
 
 
 def amended(job: Job, changes: Settings, fields: Sequence[float] = ()) -> Job:

@@ -3,7 +3,7 @@
 import re
 import tomllib
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, cast
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -13,7 +13,7 @@ from ..fitting.result import Input
 from ..fitting.settings import Bound, FitSettings, Names
 from ..intake.entries import Selection, Texts
 from ..intake.grouping import Along
-from ..schema import Record, changed, validated
+from ..schema import Record, Settings, changed, validated
 from .stored import stored_result
 
 
@@ -43,6 +43,28 @@ class ScanSettings(Along):
         return self
 
 
+class SeriesModel(Record):
+    """One model of a whole series. docs/jobs.md describes each key."""
+
+    dynamics: Literal["jumps", "drifts"]
+    law: Literal["activated", "constant", "free"] = "activated"
+    additions: Names = ()
+    range: tuple[Bound, Bound] = (None, None)
+    reshaped: bool = False
+    start: dict[str, float] = Field(default_factory=dict)
+
+
+class AnalyseSettings(Record):
+    """With a `model` there is no search: it is fitted, and so are its `alternatives`."""
+
+    temperature: Literal["set", "logged"] = "set"
+    within: Annotated[float, Field(ge=0)] | None = None
+    require: Names = ()
+    forbid: Names = ()
+    model: SeriesModel | None = None
+    alternatives: tuple[SeriesModel, ...] = ()
+
+
 class Job(Selection, FitSettings):
     """docs/jobs.md describes each key. Runs and covariances are looked for in `data`."""
 
@@ -51,14 +73,17 @@ class Job(Selection, FitSettings):
     covariance: Texts = ()
     compare: CompareSettings | None = None
     scan: ScanSettings | None = None
+    analyse: AnalyseSettings | None = None
     out: str = ""
     systematics: bool = False
     figures: Figures = ()
 
     @model_validator(mode="after")
     def _one_study(self) -> Self:
-        if self.compare and self.scan:
-            raise ValueError("a job is a comparison or a scan. Keep one of the two tables.")
+        if sum(map(bool, (self.compare, self.scan, self.analyse))) > 1:
+            raise ValueError(
+                "a job is a comparison, a scan or an analysis. Keep one of those tables."
+            )
         return self
 
 
@@ -104,3 +129,17 @@ def read_job(path: Path) -> tuple[Job, list[Input]]:
         ) from None
     check_version(content.get("format", 1), path)
     return counted_from(validated(Job, content, path), path.parent), []
+
+
+def job_toml(settings: Settings) -> str:
+    """A result's settings as a job file."""
+    import tomli_w
+
+    def without_none(value: object) -> object:
+        if isinstance(value, dict):
+            return {key: without_none(each) for key, each in value.items() if each is not None}
+        if isinstance(value, list | tuple):
+            return ["none" if each is None else without_none(each) for each in value]
+        return value
+
+    return tomli_w.dumps(cast(Settings, without_none(settings)))

@@ -132,6 +132,18 @@ class Option:
 
 
 @dataclass(frozen=True, eq=False)
+class Emulator:
+    """What stands in for a simulation that was given no option. Both are formulas without options.
+
+    answer: the plain call. It simulates where it must.
+    error: the measured error of the model's sketch, on which fits then end unless that matters.
+    """
+
+    answer: Callable[..., Array]
+    error: Callable[..., Array]
+
+
+@dataclass(frozen=True, eq=False)
 class Definition:
     """Everything that `fit_function` was told, and the `file` that a table came from."""
 
@@ -148,3 +160,5 @@ class Definition:
     sketch: Callable[..., Array] | None = None
     single: Callable[..., Array] | None = None
     file: str = ""
+    emulator: Emulator | None = None
+    many: Callable[..., Array] | None = None

@@ -13,7 +13,17 @@ from numpy.typing import ArrayLike
 
 from ..constants import Array
 from ..errors import InputError, unknown
-from .definition import ACCURACIES, FIELD, Check, Definition, Guess, Option, Parameter, signature
+from .definition import (
+    ACCURACIES,
+    FIELD,
+    Check,
+    Definition,
+    Emulator,
+    Guess,
+    Option,
+    Parameter,
+    signature,
+)
 from .tree import Leaf, Node, Operation, Tree, map_leaves
 
 
@@ -81,15 +91,15 @@ class Function:
                 for o in leaf.definition.options
                 if o.name in options
             }
-            return replace(leaf, options={**leaf.options, **own})
+            return replace(leaf, options={**leaf.options, **own}, given=leaf.given.union(own))
 
         return Function(map_leaves(self._tree.root, change))
 
     def numerical_error(self, t: ArrayLike, *, field: float = 0.0, **values: float) -> Array:
         """An estimate of the absolute numerical error at each time.
 
-        A simulation is compared with one of higher accuracy and another seed; any other
-        model contributes its stated tolerance.
+        A simulation or its emulator is compared with one of higher accuracy and another seed; any
+        other model contributes its stated tolerance.
         """
 
         def refine(leaf: Leaf) -> Node:
@@ -99,7 +109,11 @@ class Function:
                 options["accuracy"] = "high" if level < ACCURACIES.index("high") else "reference"
             if "seed" in options:
                 options["seed"] = int(options["seed"]) + 1
-            return Operation("+", replace(leaf, options=options), leaf.definition.tolerance)
+            return Operation(
+                "+",
+                replace(leaf, options=options, given=frozenset(options)),
+                leaf.definition.tolerance,
+            )
 
         refined = Function(map_leaves(self._tree.root, refine))
         return np.asarray(
@@ -191,5 +205,28 @@ def fit_function(
             single=single,
         )
         return Function(Leaf(definition, {option.name: option.default for option in options}))
+
+    return decorate
+
+
+def with_many(many: Callable[..., Array]) -> Callable[[Function], Function]:
+    """For a function of ours whose sketch can be had for many runs in one call."""
+
+    def decorate(function: Function) -> Function:
+        (leaf,) = tree_of(function).leaves
+        return Function(replace(leaf, definition=replace(leaf.definition, many=many)))
+
+    return decorate
+
+
+def with_emulator(
+    answer: Callable[..., Array], error: Callable[..., Array]
+) -> Callable[[Function], Function]:
+    """For a simulation of ours that has a sketch."""
+
+    def decorate(function: Function) -> Function:
+        (leaf,) = tree_of(function).leaves
+        definition = replace(leaf.definition, emulator=Emulator(answer, error))
+        return Function(replace(leaf, definition=definition))
 
     return decorate

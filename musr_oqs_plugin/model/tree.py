@@ -6,7 +6,7 @@ import operator
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import TypeAlias
 
 import numpy as np
@@ -14,18 +14,36 @@ from numpy.typing import ArrayLike
 
 from ..constants import Array
 from ..errors import InputError, LimitError, unknown
-from .definition import FIELD, LARGEST, RESERVED, Definition, Parameter, Values, role_by_name
+from .definition import (
+    FIELD,
+    LARGEST,
+    RESERVED,
+    Definition,
+    Emulator,
+    Parameter,
+    Values,
+    role_by_name,
+)
 
 _OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul}
 
 
 @dataclass(frozen=True, eq=False)
 class Leaf:
-    """One use of a model. `names` are what the whole function calls its parameters."""
+    """One use of a model. `names` are what the whole function calls its parameters.
+
+    given: the options that the user set, be it to their defaults.
+    """
 
     definition: Definition
     options: Mapping[str, str | int]
     names: tuple[str, ...] = ()
+    given: frozenset[str] = frozenset()
+
+    @property
+    def emulator(self) -> Emulator | None:
+        """Any option asks for the simulation itself."""
+        return None if self.given else self.definition.emulator
 
     def own_values(self, values: Values) -> dict[str, float]:
         return {
@@ -98,6 +116,7 @@ def as_text(node: Node, bracket: bool = False) -> str:
         return f"({text})" if bracket and not product else text
     if isinstance(node, Leaf):
         changed = [o.name for o in node.definition.options if node.options[o.name] != o.default]
+        changed = changed or (sorted(node.given) if node.definition.emulator else [])
         settings = ", ".join(f"{name}={node.options[name]!r}" for name in changed)
         return node.definition.name + (f"({settings})" if settings else "")
     return node.name if isinstance(node, Parameter) else repr(node)
@@ -118,12 +137,14 @@ def _leaf_curve(leaf: Leaf, times: Array) -> Callable[..., Array]:
     definition = leaf.definition
     names = [parameter.name for parameter in definition.parameters]
 
+    formula = leaf.emulator.answer if leaf.emulator else partial(definition.formula, **leaf.options)
+
     def curve(field: float, *values: float) -> Array:
         if not times.size:
             return times
         own = dict(zip(names, values, strict=True))
         try:
-            result = definition.formula(times, field=field, **own, **leaf.options)
+            result = formula(times, field=field, **own)
         except LimitError as error:
             raise LimitError(f"{definition.name}: {error}") from None
         if not np.isfinite(result).all():

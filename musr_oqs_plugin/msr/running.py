@@ -10,7 +10,7 @@ from ..errors import Faults, naming, warn
 from ..files import PathLike, check_not_input
 from ..findings import Finding, finding
 from ..fitting.minimise.descent import inside
-from ..fitting.minimise.levels import Levels, final_accuracy
+from ..fitting.minimise.levels import Levels
 from ..fitting.problem import COARSE_STEP, FINE_STEP, Problem, Variable
 from ..fitting.result import FitResult
 from ..fitting.review.model_checks import leaf_findings, untested_memory
@@ -129,9 +129,7 @@ def _fit(msr: MsrFile, mapped: Mapping[str, str]) -> tuple[FitResult, list[Block
             replace(v, start=values[v.name], fixed=v.fixed or v.name in stage.held)
             for v in variables
         ]
-        levels = Levels.of(
-            partial(_problem, now, blocks, places), leaves, final_accuracy(leaves, None)
-        )
+        levels = Levels.of(partial(_problem, now, blocks, places), leaves, None)
         with naming(msr.heads["THEORY"].place):
             solution = solve(levels, [inside(levels.sketch, levels.sketch.vector(values))])
         values = solution.values

@@ -4,15 +4,16 @@ import math
 from collections.abc import Mapping, Sequence
 
 from ..files import csv_text, one_line
-from ..fitting.result import FitResult, estimates_of
+from ..fitting.result import Curve, FitResult, estimates_of
 from ..studies.results import Comparison, Scan
+from ..studies.series.analysis.record import Analysis
 from .cells import labelled
 from .tables import varied
 
 FORMAT = 1
 
 
-def curves_csv(fits: Mapping[str, FitResult]) -> str:
+def curves_csv(fits: Mapping[str, Sequence[Curve]]) -> str:
     header = [
         "model",
         "run",
@@ -27,8 +28,8 @@ def curves_csv(fits: Mapping[str, FitResult]) -> str:
     ]
     rows = (
         [name, k, curve.label, curve.field, *point]
-        for name, fit in fits.items()
-        for k, curve in enumerate(fit.curves, 1)
+        for name, curves in fits.items()
+        for k, curve in enumerate(curves, 1)
         for point in zip(
             curve.t, curve.data, curve.error, curve.fit, curve.band, curve.residual, strict=True
         )
@@ -53,7 +54,7 @@ def _fits_csv(
         vague = " ".join(name for name, estimate in known.items() if estimate.undetermined)
         cells = [cell for pair in pairs for cell in pair]
         rows.append(
-            [*lead, fit.valid, fit.chi2, fit.ndf, *cells, vague, fit.simulated, FORMAT, fit.quality]
+            [*lead, fit.valid, fit.chi2, fit.ndf, *cells, vague, fit.simulated, FORMAT, fit.status]
             + [column[k] for column in last.values()]
         )
     return csv_text([*header, "undetermined", "simulated", "format", "quality", *last], rows)
@@ -76,6 +77,22 @@ def scan_csv(scan: Scan) -> str:
     last["axis_unit"] = [scan.axis_unit] * len(fits)
     along = [([*lead, point.x], fit) for (lead, fit), point in zip(fits, scan.points, strict=True)]
     return _fits_csv(["temperature_K", "runs", "title", scan.axis], along, last)
+
+
+def analysis_csv(result: Analysis) -> str:
+    """One row a temperature."""
+    units = {"hop_rate": "per_us", "width": "per_us", "memory": "per_us2"}
+    header = ["temperature_K", "runs", "field_G"]
+    header += [f"{name}{part}_{unit}" for name, unit in units.items() for part in ("", "_error")]
+    rows = []
+    for p in result.points:
+        estimates = [getattr(p, name) for name in units]
+        numbers = [getattr(e, part, None) for e in estimates for part in ("value", "error")]
+        fields = "; ".join(f"{curve.field:g}" for curve in p.curves)
+        facts = [p.law_rate, not p.hop_rate.undetermined, p.quality, result.simulated, FORMAT]
+        rows.append([p.temperature, "; ".join(p.runs), fields, *numbers, *facts])
+    last = ["law_rate_per_us", "hop_rate_determined", "quality", "simulated", "format"]
+    return csv_text([*header, *last], rows)
 
 
 def scan_db(scan: Scan) -> str:

@@ -3,6 +3,8 @@
 from ..files import one_line
 from ..fitting.result import FitResult, Result
 from ..studies.results import Comparison, Scan
+from ..studies.series.analysis.record import Analysis
+from .analysis_text import energy_line
 from .cells import with_error
 
 
@@ -16,6 +18,10 @@ def energy_text(scan: Scan) -> str:
         return "no activation energy" if scan.rate or not scan.points else ""
     energy, t = law["activation_energy"], law.curves[0].t
     doubt = "" if law.quality in ("good", None) else f", but the law's fit is {law.quality}"
+    if energy.value <= 0:
+        doubt = ", so the rate is not activated"
+    elif any(each.code == "wrong_model" for each in scan.findings):
+        doubt += ", but the model seems not to suit the sample: use analyse"
     return f"E_a = {with_error(energy.value, energy.error)} meV from {t[0]:g} to {t[-1]:g} K{doubt}"
 
 
@@ -35,6 +41,15 @@ def _scan(scan: Scan) -> str:
         parts.append("the data do not allow the sharing")
     said = ", but ".join(filter(None, parts))
     return f"{text}: {said}" if said else text
+
+
+def _analysis(result: Analysis) -> str:
+    if result.series:
+        each = "; ".join(f"{own.sample}: {energy_line(own)}" for own in result.series.values())
+        return f"Analysis of {len(result.series)} samples. {each}"
+    line = energy_line(result)
+    memory = f"; memory is {result.memory.verdict}" if result.memory else ""
+    return f"{line[0].upper()}{line[1:]}{memory}"
 
 
 def _comparison(result: Comparison) -> str:
@@ -58,12 +73,16 @@ def _quality(result: Result) -> str:
     if isinstance(result, Scan) and result.quality != "good":
         count = sum(point.fit.quality == result.quality for point in result.points)
         return f"{text} at {count} of {len(result.points)}" if count else text
+    if isinstance(result, Analysis) and result.activation_energy and result.quality != "good":
+        return f"{text}, which the error allows for"
     return f"{text}: the model does not describe the data" if result.quality == "bad" else text
 
 
 def heading(result: Result) -> str:
     if isinstance(result, FitResult):
         text = f"Fit of {result.model}: {chi2_text(result)}"
+    elif isinstance(result, Analysis):
+        text = _analysis(result)
     else:
         assert isinstance(result, Comparison | Scan)
         text = _scan(result) if isinstance(result, Scan) else _comparison(result)

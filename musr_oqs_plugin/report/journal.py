@@ -9,9 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..constants import Array
-from ..fitting.result import Curve, FitResult
-from ..studies.results import Comparison, Scan
+from ..fitting.result import Curve
+from ..studies.results import AnyStudy, Scan
+from ..studies.series.analysis.record import Analysis
 from ..studies.systematics import main_fit
+from .analysis_plot import draw_quantity, draw_rates, middle_point
 from .panels import binned, display_bins, frame, image, literal
 from .scan_plot import MARKERS, draw_arrhenius, draw_parameters, names_by_panel, shown_point
 
@@ -48,15 +50,24 @@ def _spectra(axes: Axes, curves: Sequence[Curve]) -> None:
         axes.plot(curve.t, curve.fit, color=shade, linewidth=0.9)
     frame(axes, curves, shown)
     axes.set_xlabel("$t$ (µs)" if curves[0].axis == "time (µs)" else literal(curves[0].axis))
+    if known := sorted({curve.temperature for curve in curves if curve.temperature}):
+        span = f"{known[0]:g}" if len(known) == 1 else f"{known[0]:g} to {known[-1]:g}"
+        axes.set_title(f"$T$ = {span} K", fontsize=8, loc="left", pad=2)
     if len(curves) <= len(SHADES):
         axes.legend(fontsize=7, frameon=False, handletextpad=0.2, ncols=1 + len(curves) // 4)
 
 
-def _drawings(result: FitResult | Comparison | Scan) -> dict[str, Callable[[Axes], None]]:
+def _drawings(result: AnyStudy) -> dict[str, Callable[[Axes], None]]:
+    found: dict[str, Callable[[Axes], None]] = {}
+    if isinstance(result, Analysis):
+        found["spectra"] = partial(_spectra, curves=middle_point(result).curves)
+        found["arrhenius"] = partial(draw_rates, result=result, shades=SHADES)
+        for name in ("width", "memory") if result.points[0].memory else ("width",):
+            found[name] = partial(draw_quantity, result=result, name=name, shades=SHADES)
+        return found
     if not isinstance(result, Scan):
         fit = main_fit(result)
         return {"spectra": partial(_spectra, curves=fit.curves)} if fit and fit.curves else {}
-    found: dict[str, Callable[[Axes], None]] = {}
     if point := shown_point(result):
         found["spectra"] = partial(_spectra, curves=point.fit.curves)
     if result.arrhenius:
@@ -66,9 +77,7 @@ def _drawings(result: FitResult | Comparison | Scan) -> dict[str, Callable[[Axes
     return found
 
 
-def journal_figures(
-    result: FitResult | Comparison | Scan, kinds: Sequence[str]
-) -> dict[str, bytes]:
+def journal_figures(result: AnyStudy, kinds: Sequence[str]) -> dict[str, bytes]:
     """The files by name."""
     files: dict[str, bytes] = {}
     with rc_context(RcParams(_STYLE)):

@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from ..files import one_line
 from ..fitting.result import Estimate, FitResult, Result, estimates_of
 from ..fitting.settings import base_name
-from ..studies.results import Comparison, Scan
+from ..studies.results import AnyStudy, Comparison, Scan
+from ..studies.series.analysis.record import Analysis
 from .cells import with_error
 from .heading import heading
 from .methods import citations_of
@@ -115,6 +116,7 @@ def _side_by_side(fits: Mapping[str, FitResult], keep: Callable[[str], bool] = b
         for name, e in known.items()
     ]
     rows.append([r"$\chi^2$/ndf", *(f"{fit.chi2:.1f}/{fit.ndf}" for fit in fits.values())])
+    rows.append(["fit", *(fit.status for fit in fits.values())])
     return _tabular(["parameter", *map(escaped, fits)], rows)
 
 
@@ -133,7 +135,7 @@ def _scan(scan: Scan) -> list[str]:
         [
             f"{position(p):g}",
             *(_cell(p.fit.parameters.get(name)) for name in known),
-            p.fit.quality or "",
+            p.fit.status,
         ]
         for p in scan.points
     ]
@@ -148,9 +150,21 @@ def _scan(scan: Scan) -> list[str]:
     return parts + ([_side_by_side({"Arrhenius law": scan.arrhenius})] if scan.arrhenius else [])
 
 
-def parameter_table(result: FitResult | Comparison | Scan) -> str:
+def _analysis(result: Analysis) -> str:
+    names = ["hop_rate", "width", *(["memory"] if result.points[0].memory else [])]
+    header = ["$T$ (K)", *(_label(name, getattr(result.points[0], name)) for name in names), "fit"]
+    rows = [
+        [f"{p.temperature:g}", *(_cell(getattr(p, name)) for name in names), p.quality]
+        for p in result.points
+    ]
+    return _tabular(header, rows)
+
+
+def parameter_table(result: AnyStudy) -> str:
     if isinstance(result, Scan):
         parts = _scan(result)
+    elif isinstance(result, Analysis):
+        parts = [_analysis(result)]
     else:
         parts = [
             _side_by_side(

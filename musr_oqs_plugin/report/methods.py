@@ -3,20 +3,21 @@
 from collections.abc import Iterator, Sequence
 
 from ..files import one_line
-from ..fitting.result import FitResult, Result
+from ..fitting.result import FitResult, Result, worst_quality
 from ..studies.results import Comparison, Scan
+from ..studies.series.analysis.record import Analysis
 from ..studies.systematics import main_fit
+from .analysis_text import energy_line
 from .cells import with_error
 from .heading import energy_text
 
+_DESCENT = "a trust-region Gauss-Newton method"
 _MINUIT = "F. James and M. Roos, Comput. Phys. Commun. 10, 343 (1975)"
 
 
 def citations_of(result: Result) -> list[str]:
-    return [
-        *result.citations,
-        *[_MINUIT] * (result.settings.get("backend", "iminuit") == "iminuit"),
-    ]
+    minuit = result.settings.get("backend", "iminuit") == "iminuit"
+    return [*result.citations, *([_MINUIT] if minuit and not isinstance(result, Analysis) else [])]
 
 
 def _fits(result: Result) -> list[FitResult]:
@@ -31,10 +32,11 @@ def _said(result: Result, code: str) -> list[str]:
 
 def _reduction(result: Result) -> Iterator[str]:
     settings = result.settings.get("reduction", {})
-    if alpha := result.calibration:
+    if (alpha := result.calibration) and "local_field" not in getattr(result, "derived", ()):
+        carried = "" if isinstance(result, Analysis) else ", and its error was carried into the fit"
         yield (
             f"The detector balance, alpha = {with_error(alpha.value, alpha.error)} in musrfit's "
-            "convention, came from a transverse-field run, and its error was carried into the fit."
+            f"convention, came from a transverse-field run{carried}."
         )
     elif (given := result.settings.get("fix", {}).get("alpha")) is not None:
         yield f"The detector balance was held at alpha = {given:g}, in musrfit's convention."
@@ -55,7 +57,9 @@ def _reduction(result: Result) -> Iterator[str]:
     yield from (
         text[0].upper() + text[1:] for text in _said(result, "detector") if "left out" in text
     )
-    if settings.get("packing", 1) > 1:
+    if widest := settings.get("widen_to"):
+        yield f"Raw bins were added in groups that widen to {widest:g} µs at 10 µs."
+    elif settings.get("packing", 1) > 1:
         yield f"Raw bins were added in groups of {settings['packing']}."
     if spans := settings.get("skip"):
         yield f"The times {', '.join(f'{a:g} to {b:g}' for a, b in spans)} µs were left out."
@@ -73,22 +77,27 @@ def _fitting(result: Result, fits: Sequence[FitResult]) -> Iterator[str]:
         if isinstance(result, Comparison)
         else fits[0].model
     )
-    span = (
-        f" from {min(c.t[0] for c in curves):.3g} to {max(c.t[-1] for c in curves):.3g} µs"
-        if curves
-        else ""
-    )
+    span = ""
+    if curves and not result.settings.get("scan", {}).get("at"):
+        span = f" from {min(c.t[0] for c in curves):.3g} to {max(c.t[-1] for c in curves):.3g} µs"
     where = (
         " at each point of the series"
         if isinstance(result, Scan)
         else f" at {fields} G" * bool(fields)
     )
-    minimiser = "MINUIT" if _MINUIT in citations_of(result) else "lmfit"
+    last = "MINUIT's MIGRAD" if _MINUIT in citations_of(result) else "lmfit"
     statistic = "χ²" if fits[0].statistic == "chi2" else "the Poisson deviance"
     yield (
         f"The {'simulated ' * result.simulated}spectra{where} were fitted together{span} with "
-        f"{models}, by minimising {statistic} with {minimiser} in musr-oqs-plugin {result.version}."
+        f"{models}, in musr-oqs-plugin {result.version}. The minimum of {statistic} was found by "
+        f"{_DESCENT}, and {last} then confirmed or improved it."
     )
+    if computed := sorted({fit.computed_by for fit in fits} - {""}):
+        ways = [
+            "its emulator" if way == "emulator" else f"simulation at {way} accuracy"
+            for way in computed
+        ]
+        yield f"The stochastic model's final curves came from {' or from '.join(ways)}."
     if held := [
         f"{name} = {e.value:g}"
         for name, e in fits[0].parameters.items()
@@ -101,10 +110,18 @@ def _fitting(result: Result, fits: Sequence[FitResult]) -> Iterator[str]:
             f"{', '.join(f'{name} = {text}' for name, text in ties.items())}."
         )
     profiled = any(e.minos for fit in fits for e in fit.parameters.values())
+    widened = any(each.code == "not_parabolic" for fit in fits for each in fit.findings)
     yield (
-        f"Errors are one standard deviation, from the curvature{' and the profile' * profiled} of "
-        f"{statistic}, and are not rescaled."
+        "Errors are one standard deviation, from the Jacobian at the minimum, and are not "
+        f"rescaled by {statistic}."
     )
+    if widened:
+        yield (
+            f"Where the profile of {statistic} was far from a parabola, they were widened to "
+            "cover it."
+        )
+    if profiled:
+        yield "Asymmetric errors are where that profile rises by 1, as in MINOS."
 
 
 def _series(scan: Scan) -> Iterator[str]:
@@ -118,11 +135,39 @@ def _series(scan: Scan) -> Iterator[str]:
             f"An Arrhenius law{plateau} was fitted to the logarithm of "
             f"{scan.rate}{', with its full covariance,' * bool(scan.shared)} against the "
             f"{options.get('temperature', 'set')} temperature, over a range {origin}: "
-            f"{energy_text(scan)}."
+            f"{energy_text(scan)}. Its error includes the choice of "
+            f"{'plateau' if 'arrhenius' in options else 'range and plateau'}."
         )
 
 
+def _analysis(result: Analysis) -> Iterator[str]:
+    curves = [curve for point in result.points for curve in point.curves]
+    fields = ", ".join(f"{b:g}" for b in sorted({curve.field or 0.0 for curve in curves}))
+    yield (
+        f"The {'simulated ' if result.simulated else ''}spectra at {len(result.points)} "
+        f"temperatures, in {fields} G, were "
+        f"fitted all at once with musr-oqs-plugin {result.version}, in bins that widen with time, "
+        f"by minimising χ² with {_DESCENT}. The curves came from emulators of the models."
+    )
+    yield (
+        "Additions to a plain model were kept if each parameter gained 8 in χ², unless a job "
+        f"named the model. It was: {result.model}, with χ²/ndf = {result.chi2:.0f}/{result.ndf}."
+    )
+    yield f"The result is {energy_line(result)}."
+    if result.activation_energy:
+        yield (
+            f"The model's part of the error holds the spread over {len(result.alternatives)} "
+            "other models that could "
+            "not be rejected, and an allowance for physics that none of them has. Both parts "
+            "grow with the root of χ²/ndf where that is above 1."
+        )
+    if result.memory:
+        yield f"Memory is {result.memory.verdict}: {result.memory.reason}"
+
+
 def methods(result: Result) -> str:
+    if isinstance(result, Analysis) and result.points:
+        return one_line(" ".join([*_analysis(result), *_reduction(result)]))
     if not (fits := _fits(result)):
         return "Each sample's own report has its methods."
     sentences = [
@@ -136,9 +181,15 @@ def methods(result: Result) -> str:
             for test in result.memory
             if test.verdict
         ]
-    if result.quality:
-        sentences.append(
-            "Tests of the residuals in wide bins rated the "
-            f"{'worst ' * isinstance(result, Scan)}fit as {result.quality}."
+    if not all(fit.valid for fit in fits):
+        sentences.append(f"{'At least one' if len(fits) > 1 else 'The'} fit is not valid.")
+    elif quality := worst_quality(fits):
+        which = (
+            "worst "
+            if isinstance(result, Scan)
+            else "best "
+            if isinstance(result, Comparison)
+            else ""
         )
+        sentences.append(f"Tests of the residuals in wide bins rated the {which}fit as {quality}.")
     return one_line(" ".join(sentences))

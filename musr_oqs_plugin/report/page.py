@@ -6,6 +6,7 @@ from urllib.parse import quote
 
 from ..fitting.result import FitResult, Result, all_findings
 from ..studies.results import Comparison, Scan
+from ..studies.series.analysis.record import Analysis
 from .cells import Table
 from .findings import full_lines, summary_lines
 from .heading import heading
@@ -59,7 +60,9 @@ def fragment(result: Result, png: bytes | None = None) -> str:
             for name, own in result.series.items()
         ]
         parts.append(f"<ul>{''.join(links)}</ul>")
-    if isinstance(result, Comparison | Scan) or (isinstance(result, FitResult) and result.curves):
+    if isinstance(result, Comparison | Scan | Analysis) or (
+        isinstance(result, FitResult) and result.curves
+    ):
         parts.append(image_tag(png or image(plot_result(result)), "Plot of the result"))
     return "\n".join([*parts, *map(_table, tables(result))])
 

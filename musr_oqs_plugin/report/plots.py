@@ -9,7 +9,9 @@ from ..constants import Array
 from ..data.spectrum import Spectrum
 from ..errors import InputError
 from ..fitting.result import FitResult
-from ..studies.results import Comparison, Scan
+from ..studies.results import AnyStudy, Comparison, Scan
+from ..studies.series.analysis.record import Analysis
+from .analysis_plot import plot_analysis
 from .cells import labelled
 from .heading import heading
 from .panels import (
@@ -96,10 +98,12 @@ def _plot_comparison(result: Comparison) -> Figure:
     return figure
 
 
-def plot_result(result: FitResult | Comparison | Scan) -> Figure:
+def plot_result(result: AnyStudy) -> Figure:
     """A matplotlib figure. Points are merged for the eye; the fit used each one."""
     if isinstance(result, FitResult):
         return _plot_fit(result)
+    if isinstance(result, Analysis):
+        return plot_analysis(result)
     return plot_scan(result) if isinstance(result, Scan) else _plot_comparison(result)
 
 

@@ -6,12 +6,12 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..files import PathLike, check_not_input, write_files
-from ..fitting.result import FitResult
-from ..jobs.job import Job
+from ..jobs.job import Job, job_toml
 from ..jobs.stored import result_json
 from ..schema import validated
-from ..studies.results import Comparison, Scan
-from .exports import comparison_csv, curves_csv, scan_csv, scan_db
+from ..studies.results import AnyStudy, Comparison, Scan
+from ..studies.series.analysis.record import Analysis
+from .exports import analysis_csv, comparison_csv, curves_csv, scan_csv, scan_db
 from .journal import journal_figures
 from .latex import bibliography, parameter_table
 from .methods import methods
@@ -33,11 +33,11 @@ def check_folder(folder: Path, inputs: Sequence[PathLike]) -> None:
         )
 
 
-def _tables(result: FitResult | Comparison | Scan) -> dict[str, str]:
+def _tables(result: AnyStudy) -> dict[str, str]:
     if isinstance(result, Scan):
         names = [f"{result.model} at {position(p):g}{' K' * (p.x is None)}" for p in result.points]
         fits = {
-            n + (f", visit {p.visit}" if p.visit else ""): p.fit
+            n + (f", visit {p.visit}" if p.visit else ""): p.fit.curves
             for n, p in zip(names, result.points, strict=True)
         }
         return {
@@ -45,17 +45,19 @@ def _tables(result: FitResult | Comparison | Scan) -> dict[str, str]:
             "scan.db": scan_db(result),
             "curves.csv": curves_csv(fits),
         }
+    if isinstance(result, Analysis):
+        curves = {f"{point.temperature:g} K": point.curves for point in result.points}
+        job = {"job.toml": job_toml(result.settings)} if "runs" in result.settings else {}
+        return {"analysis.csv": analysis_csv(result), "curves.csv": curves_csv(curves), **job}
     if isinstance(result, Comparison):
         return {
             "comparison.csv": comparison_csv(result),
-            "curves.csv": curves_csv({m.name: m.fit for m in result.models}),
+            "curves.csv": curves_csv({m.name: m.fit.curves for m in result.models}),
         }
-    return {"curves.csv": curves_csv({result.model: result})}
+    return {"curves.csv": curves_csv({result.model: result.curves})}
 
 
-def _for_paper(
-    result: FitResult | Comparison | Scan, kinds: Sequence[str]
-) -> dict[str, str | bytes]:
+def _for_paper(result: AnyStudy, kinds: Sequence[str]) -> dict[str, str | bytes]:
     return {
         "references.bib": bibliography(result),
         "methods.txt": methods(result) + "\n",
@@ -65,7 +67,7 @@ def _for_paper(
 
 
 def write_result(
-    result: FitResult | Comparison | Scan,
+    result: AnyStudy,
     folder: PathLike,
     more: Mapping[str, str | bytes],
     inputs: Sequence[PathLike],
@@ -80,7 +82,7 @@ def write_result(
     """
     png, paths = image(plot_result(result)), []
     files = {**more, "plot.png": png, "report.html": page(result, png, renewing)}
-    if isinstance(result, Scan) and result.series:
+    if isinstance(result, Scan | Analysis) and result.series:
         for name, own in result.series.items():
             paths += (
                 write_result(
@@ -104,7 +106,7 @@ def write_result(
 
 
 def save_result(
-    result: FitResult | Comparison | Scan, folder: PathLike, *, figures: Sequence[str] | str = ()
+    result: AnyStudy, folder: PathLike, *, figures: Sequence[str] | str = ()
 ) -> list[Path]:
     """Write result.json, plot.png, report.html and the CSV tables. Gives their paths.
 

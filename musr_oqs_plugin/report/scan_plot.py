@@ -1,76 +1,62 @@
 """A scan in panels: one fit, the Arrhenius law, and the parameters by their roles."""
 
 import itertools
-from collections import defaultdict
 from collections.abc import Sequence
 from typing import cast
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator
 
-from ..fitting.result import estimates_of
-from ..schema import Settings, changed
+from ..fitting.result import Estimate, estimates_of
+from ..schema import changed
 from ..studies.results import Point, Scan
 from ..studies.series.arrhenius import log_rate
 from .cells import with_error
 from .heading import heading
-from .panels import COLOURS, POINTS, colours, draw_fit, literal, math_label, new_figure
+from .panels import (
+    COLOURS,
+    colours,
+    draw_estimates,
+    draw_fit,
+    literal,
+    math_label,
+    new_figure,
+)
 from .tables import position, roles_in, varied
 
 MARKERS = "osD^v<>p"
 
 
+def _as_trusted(point: Point, name: str) -> Estimate:
+    """Nothing in a fit that is bad or not valid counts as determined."""
+    estimate = estimates_of(point.fit)[name]
+    sound = point.fit.valid and point.fit.quality != "bad"
+    return estimate if sound else changed(estimate, undetermined=True)
+
+
 def draw_parameters(
     axes: Axes, scan: Scan, names: Sequence[str], shades: Sequence[str] = ()
 ) -> None:
-    """Filled points count. Open ones are not determined or are left out, and crosses are bad
-    fits."""
-    edges: list[float] = []
+    """Filled points count. Open ones are not determined, are left out, or are from bad fits."""
+    edges = [0.0]
     for name, colour, marker in zip(
         names, shades or colours(len(names)), itertools.cycle(MARKERS), strict=False
     ):
-        styles: dict[str, list[tuple[float, float, float]]] = defaultdict(list)
-        for point in scan.points:
-            if estimate := estimates_of(point.fit).get(name):
-                doubted = estimate.undetermined or not point.fit.valid
-                state = (
-                    "bad fit"
-                    if point.fit.quality == "bad"
-                    else "not determined"
-                    if doubted
-                    else "left out"
-                    if name == scan.rate and point.left_out
-                    else ""
-                )
-                styles[state].append((position(point), estimate.value, estimate.error))
-                label = math_label(name, estimate, unit=False)
-                axes.set_ylabel(
-                    math_label(name, estimate)
-                    if len(names) == 1
-                    else math_label("", changed(estimate, symbol="")).strip(" ()")
-                    or "asymmetry" * (estimate.role in ("amplitude", "background"))
-                )
-        for state, rows in sorted(styles.items()):
-            x, value, error = np.transpose(rows)
-            look: Settings = {
-                "fmt": "x" if state == "bad fit" else marker,
-                "markersize": 4,
-                "elinewidth": 0.7,
-            }
-            look |= (
-                {"markerfacecolor": "white", "alpha": 0.5 if state == "not determined" else 0.9}
-                if state
-                else {}
-            )
-            axes.errorbar(
-                x, value, error, color=colour, label=f"{label}, {state}" if state else label, **look
-            )
-            edges += [*(value - error), *(value + error)] if state in ("", "left out") else []
-        edges = edges or [value for rows in styles.values() for _, value, _ in rows]
-    low, high = min(0.0, *edges), max(0.0, *edges)
-    if high > low:
+        points = [point for point in scan.points if name in estimates_of(point.fit)]
+        estimates = [_as_trusted(point, name) for point in points]
+        doubted = [
+            e.undetermined or (name == scan.rate and bool(p.left_out))
+            for p, e in zip(points, estimates, strict=True)
+        ]
+        label = math_label(name, estimates[0], unit=False)
+        edges += draw_estimates(
+            axes, [*map(position, points)], estimates, doubted, colour, label, marker=marker
+        )
+    unit = math_label("", changed(estimates[0], symbol="")).strip(" ()")
+    of_asymmetry = "asymmetry" if estimates[0].role in ("amplitude", "background") else ""
+    axes.set_ylabel(math_label(names[0], estimates[0]) if len(names) == 1 else unit or of_asymmetry)
+    if (low := min(edges)) < (high := max(edges)):
         axes.set_ylim(low, high + (0.25 if len(names) == 1 else 0.5) * (high - low))
     axes.set_xlabel(literal(scan.axis))
     if len(axes.containers) > 1 or any(point.fit.quality == "bad" for point in scan.points):
@@ -82,39 +68,20 @@ def draw_arrhenius(axes: Axes, scan: Scan, shades: Sequence[str] = COLOURS) -> N
     assert scan.arrhenius and scan.rate
     law, rate = scan.arrhenius, scan.rate
     t = np.linspace(law.curves[0].t[0], law.curves[0].t[-1], 100)
-    for used in (True, False):
-        points = [
-            p
-            for p in scan.points
-            if (not p.left_out) == used
-            and p.fit[rate].value > p.fit[rate].error
-            and p.temperature > 0
-        ]
-        if points:
-            x, value, error = np.transpose(
-                [(1000 / p.temperature, p.fit[rate].value, p.fit[rate].error) for p in points]
-            )
-            axes.errorbar(
-                x,
-                value,
-                error,
-                color=shades[0],
-                markerfacecolor=shades[0] if used else "white",
-                **POINTS,
-            )
+    points = [point for point in scan.points if point.temperature > 0]
+    estimates, doubted = [_as_trusted(p, rate) for p in points], [bool(p.left_out) for p in points]
+    draw_estimates(
+        axes, [1000 / p.temperature for p in points], estimates, doubted, shades[0], log=True
+    )
     energy = law["activation_energy"]
     label = f"$E_\\mathrm{{a}}$ = {with_error(energy.value, energy.error)} meV"
     axes.plot(1000 / t, np.exp(log_rate(t, law.values)), color=shades[1], linewidth=1, label=label)
     if any(point.left_out for point in scan.points):
         axes.axvspan(1000 / t[-1], 1000 / t[0], color="0.93", zorder=0, label="range of the law")
     axes.set(
-        yscale="log",
         xlabel="1000/$T$ (K$^{-1}$)",
         ylabel=math_label(rate, scan.points[0].fit[rate]),
     )
-    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-    axes.yaxis.set_major_formatter("{x:g}")
-    axes.yaxis.set_minor_formatter("")
     axes.legend(fontsize=7, frameon=False)
 
 

@@ -7,7 +7,9 @@ from dataclasses import replace
 from ..fitting.result import Estimate, FitResult, Result, estimates_of, role_of
 from ..fitting.settings import base_name
 from ..studies.results import Comparison, MemoryTest, Point, Scan
+from ..studies.series.analysis.record import Analysis
 from ..studies.systematics import largest_shifts, main_fit
+from .analysis_text import analysis_tables
 from .cells import Table, labelled, with_error
 from .heading import chi2_text, energy_text
 
@@ -74,10 +76,6 @@ def varied(fits: list[FitResult]) -> dict[str, str]:
     return {name: estimate.unit for name, estimate in pairs if estimate.state != "fixed"}
 
 
-def _grade(fit: FitResult) -> str:
-    return ", ".join(filter(None, (fit.quality, "" if fit.valid else "not valid")))
-
-
 def _memory_row(test: MemoryTest) -> list[str]:
     bootstrap = ""
     if test.bootstrap:
@@ -132,7 +130,7 @@ def _comparison(result: Comparison) -> list[Table]:
     aic, bic = min(each.aic for each in models), min(each.bic for each in models)
     ranking = [
         [m.name, f"{m.fit.chi2:.1f}", str(m.fit.ndf), f"{m.aic:.1f}", f"{m.aic - aic:.1f}",
-         f"{m.bic:.1f}", f"{m.bic - bic:.1f}", _grade(m.fit)]
+         f"{m.bic:.1f}", f"{m.bic - bic:.1f}", m.fit.status]
         for m in models
     ]  # fmt: skip
     side = [[n, unit, *(_cell(fit, n) for fit in fits)] for n, unit in varied(fits).items()]
@@ -172,7 +170,7 @@ def _points(result: Scan) -> Table:
             f"{position(point):g}" + (f" (visit {point.visit})" if point.visit else ""),
             str(len(point.runs)),
             f"{point.fit.chi2 / point.fit.ndf:.3f}",
-            _grade(point.fit),
+            point.fit.status,
             *(_cell(point.fit, name) for name in names),
             point.left_out,
         ]
@@ -192,7 +190,13 @@ def _points(result: Scan) -> Table:
 def _scan(result: Scan) -> list[Table]:
     if result.series:
         rows = [
-            [own.sample, folder, str(len(own.points)), own.quality or "failed", energy_text(own)]
+            [
+                own.sample,
+                folder,
+                str(len(own.points)),
+                own.status if own.points else "failed",
+                energy_text(own),
+            ]
             for folder, own in result.series.items()
         ]
         return [Table("Samples", ["sample", "folder", "points", "quality", "result"], rows)]
@@ -225,6 +229,8 @@ def tables(result: Result) -> list[Table]:
             _estimates("Parameters", result),
             correlations("Correlations", result),
         ]
+    elif isinstance(result, Analysis):
+        found = analysis_tables(result)
     else:
         assert isinstance(result, Comparison | Scan)
         found = _scan(result) if isinstance(result, Scan) else _comparison(result)
@@ -233,5 +239,8 @@ def tables(result: Result) -> list[Table]:
             with_error(alpha.value, alpha.error),
             with_error(1 / alpha.value, alpha.error / alpha.value**2),
         ]
-        found.insert(0, Table("Calibration", ["alpha (musrfit)", "mantid_alpha"], [row]))
+        found.insert(
+            len(found) if isinstance(result, Analysis) else 0,
+            Table("Calibration", ["alpha (musrfit)", "mantid_alpha"], [row]),
+        )
     return [table for table in [*found, *_systematics(result)] if table.rows]

@@ -6,6 +6,8 @@ from ..files import columns, one_line
 from ..fitting.result import Result
 from ..studies.memory.planning import Design, Plan
 from ..studies.results import Scan
+from ..studies.series.analysis.record import Analysis
+from .analysis_text import lead_lines
 from .cells import Table
 from .heading import heading
 from .tables import tables
@@ -19,8 +21,10 @@ def _table(table: Table) -> str:
 
 
 def as_text(result: Result) -> str:
-    own = map(as_text, result.series.values()) if isinstance(result, Scan) else ()
-    return "\n\n".join([heading(result), *map(_table, tables(result)), *own])
+    own = map(as_text, result.series.values()) if isinstance(result, Scan | Analysis) else ()
+    lead = lead_lines(result) if isinstance(result, Analysis) else []
+    first = "\n".join([heading(result), *map(one_line, lead)])
+    return "\n\n".join([first, *map(_table, tables(result)), *own])
 
 
 def _design(title: str, design: Design, plan: Plan) -> Table:

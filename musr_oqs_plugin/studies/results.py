@@ -1,7 +1,7 @@
 """What comparisons and scans find, and any saved result read back."""
 
 from pathlib import Path
-from typing import Literal
+from typing import Literal, TypeAlias
 
 from pydantic import Field
 
@@ -9,6 +9,7 @@ from ..files import PathLike, read_text
 from ..fitting.result import FitResult, Result
 from ..jobs.stored import stored_result
 from ..schema import Record, validated
+from .series.analysis.record import Analysis
 
 
 class Candidate(Record):
@@ -115,14 +116,17 @@ class Scan(Result):
     series: dict[str, "Scan"] = Field(default_factory=dict)
 
 
-_KINDS: dict[str, type[FitResult | Comparison | Scan]] = {
+AnyStudy: TypeAlias = FitResult | Comparison | Scan | Analysis
+
+_KINDS: dict[str, type[AnyStudy]] = {
     "fit": FitResult,
     "comparison": Comparison,
     "scan": Scan,
+    "analysis": Analysis,
 }
 
 
-def load_result(path: PathLike) -> FitResult | Comparison | Scan:
+def load_result(path: PathLike) -> AnyStudy:
     """A result.json, or the folder that holds it."""
     file = Path(path, "result.json") if Path(path).is_dir() else Path(path)
     content = stored_result(file, read_text(file))

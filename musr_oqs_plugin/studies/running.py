@@ -1,8 +1,9 @@
 """Run a job: a fit, a comparison or a scan."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from ..data.reduction.dead_times import dead_time_files
@@ -10,17 +11,27 @@ from ..errors import InputError, naming, warn
 from ..files import PathLike
 from ..findings import finding
 from ..fitting.fit import run_fit
-from ..fitting.result import AnyResult, FitResult, Input, all_findings, findings_in, with_findings
+from ..fitting.result import (
+    AnyResult,
+    Input,
+    Result,
+    all_findings,
+    findings_in,
+    with_findings,
+)
 from ..fitting.setup import Covariance, Task, fit_model
 from ..fitting.summary import inputs_of
 from ..jobs.inputs import Inputs, gather, gather_series, read_matrix
-from ..jobs.job import Job, ScanSettings, counted_from, read_job
+from ..jobs.job import Job, counted_from, read_job
 from ..jobs.parallel import Pool
 from ..plugins import version
-from ..schema import changed, stored, validated
+from ..schema import Settings, changed, stored, validated
 from .memory.compare import run_comparison
-from .results import Comparison, Scan
-from .series.scan import Series, folder_names, overview, run_scan
+from .results import AnyStudy, Scan
+from .series.analysis.analyse import run_analysis
+from .series.analysis.record import Analysis
+from .series.scan import run_scan
+from .series.several import AnySeries, Sample, folder_names, overview
 from .systematics import with_systematics
 
 
@@ -53,6 +64,13 @@ def _side_files(job: Job) -> Iterator[Path]:
             yield from dead_time_files(reduction.dead_times, job.data)
 
 
+def _settings(job: Job, result: Result) -> Settings:
+    """An analysis adds the models that it found."""
+    found = {"analyse": result.settings["analyse"]} if "analyse" in result.settings else {}
+    model = {} if job.compare or job.analyse else {"model": job.model}
+    return {"format": 1, **model, **stored(changed(job, out="")), **found}
+
+
 def _recorded(result: AnyResult, given: Inputs, before: Sequence[Input]) -> AnyResult:
     """With the job that repeats it, and with all of its inputs and findings."""
     job, calibration = given.job, given.calibration
@@ -70,11 +88,7 @@ def _recorded(result: AnyResult, given: Inputs, before: Sequence[Input]) -> AnyR
     return changed(
         with_findings(result, [*given.findings, *altered, *findings_in(result)]),
         inputs=inputs,
-        settings={
-            "format": 1,
-            **({} if job.compare else {"model": job.model}),
-            **stored(changed(job, out="")),
-        },
+        settings=_settings(job, result),
         calibration=calibration["alpha"] if calibration else None,
     )
 
@@ -86,48 +100,49 @@ def _finished(result: AnyResult, given: Inputs, pool: Pool, before: Sequence[Inp
     return with_systematics(result, given, lambda job: execute(job, pool, Rerun()))
 
 
-def _scans(job: Job, options: ScanSettings, pool: Pool, rerun: Rerun) -> Scan:
+def _each_sample(
+    job: Job, pool: Pool, rerun: Rerun, study: Callable[[Sample], AnySeries], blank: AnySeries
+) -> AnySeries:
+    """A sample that fails is `blank`, and the others go on."""
     if job.covariance or any(entry.group for entry in job.runs):
         raise InputError(
-            "a scan groups by temperature and takes no group or covariance. Remove them, or "
+            "a series is grouped by temperature and takes no group or covariance. Remove them, or "
             "use fit."
         )
-    model, scans = fit_model(job.model), {}
-    found = gather_series(job, rerun.waiting)
+    found, results = gather_series(job, rerun.waiting), {}
     for given, name in zip(found, folder_names([each.sample for each in found]), strict=True):
         folder = rerun.cache and rerun.cache / (name if len(found) > 1 else "")
-        series = Series(
-            given.spectra, model, given.settings, options, folder, given.problems, given.sample
-        )
+        sample = Sample(given.spectra, given.settings, folder, given.problems, given.sample)
         try:
-            scans[name] = _finished(
-                run_scan(series, pool), given, pool, rerun.before if len(found) == 1 else ()
+            results[name] = _finished(
+                study(sample), given, pool, rerun.before if len(found) == 1 else ()
             )
         except InputError as error:
             if len(found) == 1:
                 raise
-            failed = Scan(
-                version=version(),
-                valid=False,
-                model=model.text,
-                sample=given.sample,
-                points=[],
-                problems=[f"{given.sample}: {error}"],
+            results[name] = changed(
+                blank, sample=given.sample, problems=[f"{given.sample}: {error}"]
             )
-            scans[name] = failed
-    if not any(scan.points for scan in scans.values()):
-        raise InputError(next(iter(scans.values())).problems[0])
-    result = overview(scans)
-    return (
-        changed(result, settings={"format": 1, "model": job.model, **stored(changed(job, out=""))})
-        if result.series
-        else result
-    )
+    if not any(result.points for result in results.values()):
+        raise InputError(next(iter(results.values())).problems[0])
+    whole = overview(results)
+    return changed(whole, settings=_settings(job, whole)) if whole.series else whole
 
 
-def execute(job: Job, pool: Pool, rerun: Rerun) -> FitResult | Comparison | Scan:
+def execute(job: Job, pool: Pool, rerun: Rerun) -> AnyStudy:
     if job.scan:
-        return _scans(job, job.scan, pool, rerun)
+        model = fit_model(job.model)
+        failed = Scan(version=version(), valid=False, model=model.text, points=[])
+        return _each_sample(
+            job, pool, rerun, partial(run_scan, model=model, options=job.scan, pool=pool), failed
+        )
+    if job.analyse:
+        if job.systematics:
+            raise InputError(
+                "an analysis varies its own model, and takes no systematics. Remove that."
+            )
+        study = partial(run_analysis, options=job.analyse, pool=pool)
+        return _each_sample(job, pool, rerun, study, Analysis(version=version(), valid=False))
     given = gather(job)
     entries, spectra = given.job.runs, given.spectra
     groups = [entry.group for entry in entries] if any(entry.group for entry in entries) else None
@@ -147,7 +162,7 @@ def run_job(
     cache: PathLike | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
-) -> FitResult | Comparison | Scan:
+) -> AnyStudy:
     """Run a job file, a saved result.json again, or a mapping with a job's keys.
 
     Nothing is written, except that a scan keeps its finished groups in the folder `cache`.

@@ -1,9 +1,11 @@
-"""One problem at three accuracies, and a quick level corrected to agree with a better one."""
+"""One problem at the accuracies that a fit may need, and a quick level corrected to agree with a
+better one."""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -15,6 +17,9 @@ from ..problem import Problem, Term, Variable
 
 SKETCH = "sketch"
 """The level below every accuracy: a model's own sketch, or else its draft."""
+
+EMULATED, EMULATED_WITH_ERROR = "emulated", "emulated, with error"
+"""Emulators beside the exact form of every other model, and the same moved by their errors."""
 
 _TRUSTED = 0.3  # the relative distance over which a correction's slopes carry on
 
@@ -32,13 +37,29 @@ def final_accuracy(leaves: Iterable[Leaf], asked: str | None) -> str | None:
     return asked or (chosen[0] if chosen else "high")
 
 
+def is_emulated(leaves: Iterable[Leaf], asked: str | None) -> bool:
+    """Whether a fit may end on its sketch."""
+    simulations = [leaf for leaf in leaves if is_simulation(leaf)]
+    return bool(simulations) and not asked and all(leaf.emulator for leaf in simulations)
+
+
+def _added(
+    first: Callable[..., Array], second: Callable[..., Array], t: Array, **values: float
+) -> Array:
+    return first(t, **values) + second(t, **values)
+
+
 def at_level(tree: Tree, level: str, seed: int | None = None) -> Tree:
     """The model as a fit computes it at this level."""
 
     def change(leaf: Leaf) -> Leaf:
         definition, options = leaf.definition, dict(leaf.options)
-        if level == SKETCH and definition.sketch:
-            return Leaf(replace(definition, formula=definition.sketch, options=()), {}, leaf.names)
+        definition = replace(definition, emulator=None)
+        emulating = level in (EMULATED, EMULATED_WITH_ERROR) and leaf.emulator
+        if (emulating or level == SKETCH) and (sketch := definition.sketch):
+            if level == EMULATED_WITH_ERROR and leaf.emulator:
+                sketch = partial(_added, sketch, leaf.emulator.error)
+            return Leaf(replace(definition, formula=sketch, options=()), {}, leaf.names)
         if is_simulation(leaf):
             options["accuracy"] = "draft" if level == SKETCH else level
         if seed is not None and "seed" in options:
@@ -50,26 +71,54 @@ def at_level(tree: Tree, level: str, seed: int | None = None) -> Tree:
 
 
 @dataclass(frozen=True)
+class Emulation:
+    """A problem whose simulations are emulated, and the same with their measured errors added."""
+
+    problem: Problem
+    with_error: Problem
+
+    def cost(self, x: Array) -> float:
+        """What the emulators' error is expected to add to χ²."""
+        change = self.with_error.residuals(x) - self.problem.residuals(x)
+        return float(change @ change)
+
+
+@dataclass(frozen=True)
 class Levels:
     """`sketch` is for searching, `fast` for slopes, and `exact` for the minimum and its χ².
 
-    Where a model has no quicker way, they are one object.
+    Where a model has no quicker way, they are one object. A fit with an `emulation` needs only
+    that, unless its error matters. `accuracy` is the simulations' in `exact`, and `insisted` says
+    that the user asked for it.
     """
 
     sketch: Problem
     fast: Problem
     exact: Problem
-    simulated: bool = False
+    accuracy: str | None = None
+    insisted: bool = False
+    emulation: Emulation | None = None
+
+    @classmethod
+    def only(cls, problem: Problem) -> "Levels":
+        return cls(problem, problem, problem)
 
     @classmethod
     def of(
-        cls, build: Callable[[str], Problem], leaves: Sequence[Leaf], accuracy: str | None
+        cls, build: Callable[[str], Problem], leaves: Sequence[Leaf], asked: str | None
     ) -> "Levels":
+        accuracy = final_accuracy(leaves, asked)
         exact = build(accuracy or "default")
         finer = accuracy and ACCURACIES.index(accuracy) > ACCURACIES.index("fast")
         sketched = any(leaf.definition.sketch for leaf in leaves) or accuracy not in (None, "draft")
-        sketch = build(SKETCH) if sketched else exact
-        return cls(sketch, build("fast") if finer else exact, exact, accuracy is not None)
+        sketch, emulation = build(SKETCH) if sketched else exact, None
+        if is_emulated(leaves, asked):
+            sketch = sketch.in_double_precision()
+            rough = any(leaf.definition.sketch and not leaf.emulator for leaf in leaves)
+            problem = build(EMULATED).in_double_precision() if rough else sketch
+            emulation = Emulation(problem, build(EMULATED_WITH_ERROR))
+        insisted = bool(asked) or any(leaf.given for leaf in leaves)
+        return cls(sketch, build("fast") if finer else exact, exact, accuracy, insisted, emulation)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +133,7 @@ class SlopeGaps:
 def slope_gaps(rough: Problem, better: Problem, x: Array) -> SlopeGaps:
     values, found = rough.values(x), []
     for own, other in zip(rough.terms, better.terms, strict=True):
-        varied = [rough.variables[name] for name in own.names if not rough.variables[name].fixed]
+        varied = [better.variables[name] for name in own.names if not rough.variables[name].fixed]
         gap = other.predict(values) - own.predict(values)
         slopes = np.zeros((len(varied), gap.size))
         for row, variable in enumerate(varied):

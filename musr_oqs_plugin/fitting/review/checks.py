@@ -11,7 +11,7 @@ from ...chance import chi2_chance
 from ...findings import Finding, finding
 from ..jacobian import Mask
 from ..result import Curve
-from ..solve import Solution
+from ..solution import Solution
 from ..uncertainty.estimates import Spread
 from .quality import Assessment, telling_points
 

@@ -7,7 +7,8 @@ from dataclasses import replace
 from ...findings import Finding, finding
 from ..minimise.descent import inside, profiled
 from ..setup import Setup, prepare
-from ..solve import Solution, solve
+from ..solution import Solution
+from ..solve import solve
 from ..uncertainty.intervals import upper_limit
 
 SEEN = 3.0

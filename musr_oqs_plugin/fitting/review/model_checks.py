@@ -14,7 +14,7 @@ from ...model.definition import Parameter, Values
 from ...model.tree import Leaf, Tree, products
 from ..problem import Problem
 from ..setup import Setup
-from ..solve import Solution
+from ..solution import Solution
 from ..uncertainty.covariance import inverse_among
 
 LARGEST_ASYMMETRY = 0.45
@@ -22,6 +22,7 @@ LARGEST_ASYMMETRY = 0.45
 
 _CANCELLING = 0.25  # the share of the amplitudes that others must take back, to count
 _ROUGH = 5.0  # the χ² distance between two accuracies from which the better one is tested too
+_STATED = 2.0  # the χ² from which an emulator's error is worth a finding
 _OTHER_SEED = 1001
 _TRUE_CURVATURE = 0.75  # below this share, an error is more than 15% too small
 
@@ -121,9 +122,19 @@ def _with_noisy_slopes(solution: Solution, other_seed: Problem) -> list[str]:
 
 
 def _simulation_error(setup: Setup, solution: Solution) -> Iterator[Finding]:
-    unrefined = setup.levels.fast is setup.levels.exact
-    if setup.task.model.seeded and setup.accuracy and (solution.roughness > _ROUGH or unrefined):
-        other = setup.problem(setup.accuracy, _OTHER_SEED)
+    if (cost := solution.numerical_error) is not None:
+        if cost > _STATED + len(setup.task.spectra) / 10:
+            yield finding(
+                "simulation_error",
+                f"the emulator's own error adds about {cost:.0f} to χ², which is little beside "
+                "the misfit.",
+                "Set accuracy to simulate all the same.",
+            )
+        return
+    accuracy, unrefined = solution.computed_by, setup.levels.fast is setup.levels.exact
+    finished = accuracy and accuracy == setup.levels.accuracy
+    if setup.task.model.seeded and finished and (solution.roughness > _ROUGH or unrefined):
+        other = setup.problem(accuracy, _OTHER_SEED)
         for_slopes = other if unrefined else setup.problem("fast", _OTHER_SEED)
         if names := _with_noisy_slopes(solution, for_slopes):
             yield finding(
@@ -137,7 +148,8 @@ def _simulation_error(setup: Setup, solution: Solution) -> Iterator[Finding]:
         if (cost := float(change @ change) / 2) > 1:
             yield finding(
                 "simulation_error",
-                f"the simulation's own error adds about {cost:.1f} to χ². Raise the accuracy.",
+                f"the simulation's own error adds about {cost:.1f} to χ².",
+                "Pack the bins, or end them sooner." if accuracy == "reference" else "",
             )
 
 

@@ -11,7 +11,7 @@ from ...chance import chi2_chance
 from ...constants import Array
 from ..jacobian import Indices
 from ..result import Quality
-from ..solve import Solution
+from ..solution import Solution
 from ..uncertainty.covariance import inverse_among
 
 GOOD, BAD = 0.01, 1e-4
@@ -22,6 +22,10 @@ WIDE_BINS = 24
 _TAIL = 2e-4  # of a run's weight: the muons that outlive 19 µs
 _SHAPES = 6  # slow cosines a run
 _MISFIT_LEVEL = 3.0  # the squared residual, in a wide bin, above which it belongs to a misfit
+
+
+def grade(chance: float) -> Quality:
+    return "good" if chance > GOOD else "bad" if chance < BAD else "doubtful"
 
 
 def telling_points(error: Array) -> int:
@@ -61,11 +65,12 @@ def _along_shapes(rows: Array, error: Array) -> Array:
 @dataclass(frozen=True)
 class Assessment:
     """`misfits` gives, for each term that is missed, its first and last point there. The worst
-    term comes first."""
+    term comes first. `excess` is the χ² above chance, in wide bins."""
 
     quality: Quality
     chance: float
     misfits: dict[int, tuple[int, int]]
+    excess: float = 0.0
 
 
 def _fair_residuals(solution: Solution, inverse: Array) -> Array:
@@ -116,7 +121,7 @@ def assess(solution: Solution, terms: range) -> Assessment:
     order = np.lexsort((-sums[:, 0, 0], np.array(each))).tolist()
     missed = [k for k in order if each[k] < GOOD / runs or (k == order[0] and each[k] < GOOD)]
     return Assessment(
-        "bad" if chance < BAD else "doubtful",
+        grade(chance),
         chance,
         {
             terms[k]: _worst_stretch(
@@ -124,4 +129,5 @@ def assess(solution: Solution, terms: range) -> Assessment:
             )
             for k in missed
         },
+        float((sums[:, 0, 0] - sums[:, 0, 1]).sum()),
     )

@@ -9,7 +9,7 @@ from ...model.expression import Expression
 from ...schema import Settings, validated
 from ..jacobian import Mask
 from ..result import Estimate
-from ..solve import Solution
+from ..solution import Solution
 
 
 @dataclass(frozen=True, eq=False)

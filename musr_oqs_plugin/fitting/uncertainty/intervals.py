@@ -15,7 +15,7 @@ from ..minimise.descent import inside, profiled
 from ..minimise.levels import corrected
 from ..problem import Problem
 from ..result import Contour, Profile
-from ..solve import Solution
+from ..solution import Solution
 from .covariance import loose_variables
 
 ONE_SIDED_95 = 2.705543

@@ -112,7 +112,7 @@ def _dilute_moments(sample: Sample, width: float) -> Array:
     return sample.curve() * (1 + 2 * (1 - acting) * np.exp(-acting)) / 3
 
 
-_MORE_FIELDS = "more fields, up to one that decouples the nuclei"
+MORE_FIELDS = "more fields, up to one that decouples the nuclei"
 _REFERENCE = "a silver or empty-holder run in the same fields"
 
 RIVALS = (
@@ -124,21 +124,21 @@ RIVALS = (
             _number("rate_ratio", 1.0, 0.02, 50),
         ),
         ((0.4, 1.5, 1.0), (0.1, 0.4, 1.0), (0.1, 2.5, 1.0)),
-        _MORE_FIELDS,
+        MORE_FIELDS,
         _two_sites,
     ),
     Rival(
         "a spread of widths",
         (_number("width_variance", 0.05, 0, 0.5),),
         ((0.04,),),
-        _MORE_FIELDS,
+        MORE_FIELDS,
         partial(_spread, "width"),
     ),
     Rival(
         "a spread of hop rates",
         (_number("rate_variance", 0.5, 0, 4),),
         ((0.5,),),
-        _MORE_FIELDS,
+        MORE_FIELDS,
         partial(_spread, "hop_rate"),
     ),
     Rival(
@@ -152,7 +152,7 @@ RIVALS = (
         "dilute moments",
         (_number("dilute", 0.03, 0, 5),),
         ((0.03,),),
-        _MORE_FIELDS,
+        MORE_FIELDS,
         _dilute_moments,
     ),
     Rival(
@@ -211,14 +211,14 @@ RIVALS = (
         "muon hopping",
         (_number("muon_rate", 0.05, 0, 20),),
         ((0.03,),),
-        _MORE_FIELDS,
+        MORE_FIELDS,
         _muon_hopping,
     ),
     Rival(
         "jumps in place of Gaussian noise",
         (_number("jumps", 1.0, 0, 1),),
         ((1.0,),),
-        _MORE_FIELDS,
+        MORE_FIELDS,
         _jumps,
     ),
 )
@@ -244,6 +244,7 @@ def _affected(leaf: Leaf, rival: Rival, through: Collection[str]) -> Leaf:
         formula=wrapped(definition.formula),
         sketch=definition.sketch and wrapped(definition.sketch),
         single=wrapped(definition.single) if definition.single else None,
+        emulator=None,
     )
     return Leaf(changed_definition, leaf.options, (*leaf.names, *names))
 

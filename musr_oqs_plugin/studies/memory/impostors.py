@@ -16,7 +16,7 @@ from ...fitting.minimise.levels import SKETCH, corrected
 from ...fitting.problem import Problem
 from ...fitting.settings import FitSettings
 from ...fitting.setup import Task, prepare
-from ...fitting.solve import Solution
+from ...fitting.solution import Solution
 from ...fitting.uncertainty.covariance import inverse_among
 from ...model.definition import Values
 from ...progress import tell

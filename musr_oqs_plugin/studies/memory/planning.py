@@ -35,6 +35,7 @@ from .screening import PLAUSIBLE, rival_columns
 _TIMES = np.arange(0.04, 20, 0.08)  # µs, the middles of bins
 _CANDIDATES = (0.5, 1.0, 1.7, 3.0, 6.0, 15.0)  # fields, in units of the width's own
 _ROUND_FIELDS = np.outer([0.1, 1, 10, 100, 1000], [1, 1.5, 2, 3, 5, 7]).round(2).ravel()
+_EMULATED_UP_TO = 5.0  # in χ² a run: the slopes of a fast simulation are no better
 _MOST_FIELDS, _LEAST_SHARE = 5, 0.04
 
 
@@ -135,8 +136,10 @@ def _expected(model: Tree, values: Values, field: float, events: float) -> Spect
 
 def _information(task: Task, values: Values, fields: int) -> _Information:
     """The task's first spectra are the fields to choose from, and the others are measured."""
-    problem = prepare(task).levels.fast
-    x = problem.vector(values)
+    levels = prepare(task).levels
+    problem, x = levels.fast, levels.fast.vector(values)
+    if levels.emulation and levels.emulation.cost(x) < _EMULATED_UP_TO * len(task.spectra):
+        problem = levels.emulation.problem
     if not x.size:
         raise InputError("every parameter is fixed, so there is no error to expect. Free one.")
     nuisances = np.vstack([rival_columns(task, problem.values(x), rival) for rival in RIVALS])

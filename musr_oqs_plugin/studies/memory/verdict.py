@@ -8,7 +8,7 @@ from typing import Literal
 from ...fitting.result import FitResult
 from ...fitting.review.direction import SEEN
 from ..results import Explanation
-from .explanations import RIVALS
+from .explanations import MORE_FIELDS, RIVALS
 
 SEEN_BESIDE_ALL, BEYOND_DOUBT = 2.0, 5.0
 """All rivals at once stand in for those that are not on the list. Λ needs the first significance
@@ -31,17 +31,23 @@ class Verdict:
     direction: str = ""
 
 
+def reversed_field(fields: Sequence[float]) -> str:
+    """The measurement that tells memory from everything that is even in the field."""
+    applied = sorted({field for field in fields if field}, key=abs)
+    if applied and min(applied) < 0 < max(applied):
+        return "more counts in both directions of the field"
+    wanted = "a weak longitudinal field in both directions, such as ±5 G"
+    if applied:
+        wanted = f"the same field reversed ({', '.join(f'{-field:g}' for field in applied[:2])} G)"
+    return f"{wanted}, if the instrument's scientist says that it can be, or else {MORE_FIELDS}"
+
+
 def _deciding(row: Explanation, fields: Sequence[float]) -> str:
     rivals = [rival for rival in RIVALS if rival.name in row.parts]
-    applied = sorted({field for field in fields if field}, key=abs)
-    own = " and ".join(dict.fromkeys(rival.remedy for rival in rivals))
-    if not applied:
-        return "a weak longitudinal field in both directions, such as ±5 G"
-    if min(applied) < 0 < max(applied):
-        return own or "more counts in both directions of the field"
-    reversed_ = f"the same field reversed ({', '.join(f'{-field:g}' for field in applied[:2])} G)"
-    odd = [rival.remedy for rival in rivals if not rival.even]
-    return " and ".join([reversed_, *odd])
+    if min(fields) < 0 < max(fields):
+        return " and ".join(dict.fromkeys(rival.remedy for rival in rivals))
+    odd = [rival.remedy for rival in rivals if not rival.even] if any(fields) else []
+    return "; and ".join([reversed_field(fields), *odd])
 
 
 def _simplest(rows: Sequence[Explanation]) -> Explanation:
@@ -88,12 +94,15 @@ def judge_memory(fit: FitResult, gain: float, sigma: float, rows: Sequence[Expla
     elif together.sigma < SEEN_BESIDE_ALL and min(row.sigma for row in listed) < BEYOND_DOUBT:
         faults.append(f"it falls to {together.sigma:.1f}σ with all ordinary explanations free")
     if not faults:
+        refitted = [len(row.parts) for row in listed if row.refitted]
         least = min(listed, key=lambda row: row.sigma)
         return Verdict(
             "supported",
-            f"Λ is {sigma:.1f}σ from 0, the fit is good, no ordinary explanation does as "
-            "well, and Λ "
-            f"stays at {least.sigma:.1f}σ or more beside any one or two of them.",
+            f"Λ is {sigma:.1f}σ from 0, the fit is good, and no ordinary explanation does as well. "
+            f"Λ stays at {least.sigma:.1f}σ or more beside each of the {len(RIVALS)}, of which "
+            f"{refitted.count(1)} were refitted and the rest screened from slopes, and beside the "
+            f"{refitted.count(2)} most dangerous of their {math.comb(len(RIVALS), 2)} pairs, "
+            "which were refitted.",
         )
     if not best:
         best = _simplest(listed)

@@ -12,7 +12,7 @@ from ...chance import chi2_chance
 from ...constants import Array
 from ...findings import Finding, finding, placed
 from ...fitting.minimise.descent import descend
-from ...fitting.result import FitResult, findings_in
+from ...fitting.result import Estimate, FitResult, estimates_of, findings_in
 from ...fitting.settings import Jump
 from ...fitting.uncertainty.covariance import invert
 from ...jobs.job import ScanSettings
@@ -22,6 +22,8 @@ from .arrhenius import Rates, fit_law, law_problem, log_rate
 
 _FOLLOWS = 0.005  # the chance above which a range follows the law
 _LEFT_OUT, _PLATEAU = 8.0, 5.0  # what leaving out a point, and a plateau, must gain in χ²
+_CHOICE = 1.0  # the χ² that a point left out, or a plateau, gains by chance
+_FORGIVING = 8.0  # the χ² over which a choice's weight falls by e; benchmarks/law_choice.py set it
 _LEAST_RISE = 1.3  # the factor by which an activated rate must grow over its range
 _LOGGED_MATTERS = 0.01  # the relative distance from the set points that is worth a finding
 
@@ -42,6 +44,7 @@ class _Trial:
     plateau: bool
     chi2: float
     energy: float
+    error: float
     follows: bool
 
 
@@ -56,6 +59,7 @@ def _try(rates: Rates, span: slice, plateau: bool) -> _Trial:
         plateau,
         problem.chi2(x),
         x[0],
+        error,
         fits and x[0] > 3 * error and rise > math.log(_LEAST_RISE),
     )
 
@@ -82,6 +86,38 @@ def _activated_range(rates: Rates, plateau: bool) -> _Trial | None:
             if trial.follows and score < lowest:
                 best, lowest = trial, score
     return best
+
+
+def _with_choice(
+    law: FitResult, rates: Rates, span: slice, plateau: bool, given_range: bool
+) -> FitResult:
+    """With an error that also holds the choice of plateau, and of range unless that was given.
+
+    Each other choice that the rates allow must be covered, the less the worse it fits.
+    A plateau that is too weak to show is such a choice, and so is a rounded peak.
+    """
+    energy, count = law["activation_energy"], rates.t.size
+    spans = [(span.start + a, span.stop + b) for a in (-1, 0, 1) for b in (-2, -1, 0, 1)]
+    error, chosen = energy.error, law.chi2 + _CHOICE * (count - span.stop + span.start + plateau)
+    for (first, stop), flat in itertools.product(
+        [(span.start, span.stop)] if given_range else spans, (False, True)
+    ):
+        if (
+            first < 0
+            or stop > count
+            or stop - first < 3 + flat
+            or (given_range and plateau and not flat)
+        ):
+            continue
+        other = _try(rates, slice(first, stop), flat)
+        behind = other.chi2 + _CHOICE * (count - stop + first + flat) - chosen
+        distance = abs(other.energy - energy.value)
+        if other.error < energy.value:
+            error = max(
+                error, math.hypot(energy.error, distance * min(math.exp(-behind / _FORGIVING), 1.0))
+            )
+    widened = changed(energy, error=error)
+    return changed(law, parameters=law.parameters | {"activation_energy": widened})
 
 
 def _range_shifts(rates: Rates, span: slice, plateau: bool) -> dict[str, float]:
@@ -141,15 +177,47 @@ def _doubts(rates: Rates, law: FitResult, rate: str, given_range: bool) -> Itera
         )
 
 
-def logged_temperature_finding(points: Sequence[Point], law: FitResult | None) -> Iterator[Finding]:
-    ratios = [
-        p.logged_temperature / p.temperature
-        for p in points
-        if p.logged_temperature and p.temperature > 0
+def signs_of_a_wrong_model(points: Sequence[Point], rate: str) -> Iterator[Finding]:
+    """A model that does not suit the sample trades the width against the rate."""
+    fits = [p.fit for p in points if p.fit.valid and p.fit[rate].value > 2 * p.fit[rate].error]
+    if len(fits) < 3:
+        return
+
+    def falls(first: Estimate, later: Estimate, share: float) -> bool:
+        return first.value - later.value > max(
+            3 * math.hypot(first.error, later.error), share * first.value
+        )
+
+    rates, signs = [fit[rate] for fit in fits], []
+    top = max(range(len(rates)), key=lambda k: rates[k].value - 2 * rates[k].error)
+    widths = [
+        n
+        for n, e in estimates_of(fits[0]).items()
+        if e.role == "width" and all(n in estimates_of(f) for f in fits)
     ]
+    total = [name for name in widths if name in ("delta", "delta_eff")] or widths
+    if falls(rates[top], rates[0], 0.2) and any(
+        falls(fits[0][n], fit[n], 0.05) for n in total for fit in fits[1:]
+    ):
+        signs.append(f"the width falls as {rate} rises")
+    if any(falls(rates[top], later, 0.15) for later in rates[top + 1 :]):
+        signs.append(f"{rate} {'peaks' if top else 'falls as the sample warms'}")
+    if signs:
+        yield finding(
+            "wrong_model",
+            f"{' and '.join(signs)}. The likely cause is a model that does not suit the sample, "
+            "which can put E_a far outside its error.",
+        )
+
+
+def logged_temperature_finding(
+    temperatures: Sequence[tuple[float, float | None]], energy: float | None
+) -> Iterator[Finding]:
+    """From pairs of a set point and the logged value."""
+    ratios = [logged / nominal for nominal, logged in temperatures if logged and nominal > 0]
     if not ratios or abs(offset := float(np.median(ratios)) - 1) < _LOGGED_MATTERS:
         return
-    effect = f", to about {law['activation_energy'].value * (1 + offset):.3g} meV" if law else ""
+    effect = f", to about {energy * (1 + offset):.3g} meV" if energy else ""
     yield finding(
         "temperature",
         f"the logged temperatures lie {abs(offset):.1%} {'below' if offset < 0 else 'above'} "
@@ -208,6 +276,7 @@ def activation(
             f"{max(shifts.values()):.3g} meV."
         )
         findings.insert(0, finding("arrhenius", message, "--arrhenius LOW:HIGH sets another."))
+    law = _with_choice(law, rates, span, plateau, given_range)
     law = changed(law, simulated=any(point.fit.simulated for point in points))
     return Activation(
         law, left_out, shifts, [*findings, *_doubts(rates[span], law, rate, given_range)]

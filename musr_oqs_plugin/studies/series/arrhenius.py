@@ -72,7 +72,7 @@ def fit_law(rates: Rates, plateau: bool, jumps: tuple[Jump, ...]) -> FitResult:
     at_room = f"(plateau + exp(log_prefactor - activation_energy / {BOLTZMANN * ROOM!r}))"
     derived = {"prefactor": ("exp(log_prefactor)", "1/µs"), "rate_300K": (at_room, "1/µs")}
     derived |= {"D_300K": (f"{diffusion_factor(jumps)!r} * {at_room}", "cm²/s")} if jumps else {}
-    solution = solve(Levels(problem, problem, problem), starts)
+    solution = solve(Levels.only(problem), starts)
     facts = {
         "t": rates.t,
         "label": "the Arrhenius law",

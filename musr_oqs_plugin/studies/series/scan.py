@@ -1,10 +1,8 @@
 """A series of fits along the temperature or another axis, and the law that their rates follow."""
 
-import itertools
-import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -12,38 +10,31 @@ import numpy as np
 from ...constants import Array
 from ...data.spectrum import Spectrum
 from ...errors import InputError
-from ...files import PathLike
-from ...findings import Finding, at_places, finding, placed
-from ...fitting.fit import as_list, warn_anew
+from ...findings import Finding, at_places, finding
 from ...fitting.layout import Layout
 from ...fitting.result import FitResult, findings_in, with_findings, worst_quality
-from ...fitting.review.model_checks import oscillates
 from ...fitting.settings import FitSettings, in_our_alpha
-from ...fitting.setup import fit_model
 from ...fitting.summary import inputs_of
-from ...intake.detectors import detector_doubts
 from ...intake.grouping import axis_label, axis_unit, group_series
-from ...intake.logbook import logbook_of, unfitted_findings
 from ...jobs.job import ScanSettings
 from ...jobs.parallel import Pool
 from ...jobs.resuming import fingerprint, model_digest
-from ...model.function import Function
 from ...model.tree import Tree
 from ...plugins import version
-from ...schema import changed, stored, validated
+from ...schema import changed, stored
 from ..results import Point, Scan
-from .activation import activation, logged_temperature_finding
+from .activation import activation, logged_temperature_finding, signs_of_a_wrong_model
+from .exponential import exponential_fits_as_well
 from .labels import keep_labels
 from .separate_fits import Group, fit_groups
+from .several import Sample
 from .sharing import check_shared, fit_shared, without_laws
 
 _LOOSE = 0.05  # the median relative error of the hop rate from which sharing is suggested
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
-    """`problems` are the runs that are left out already. `folder` keeps the finished fits."""
-
+class _Series:
     spectra: Sequence[Spectrum]
     model: Tree
     settings: FitSettings
@@ -82,7 +73,7 @@ def _rate_covariance(
     return covariance
 
 
-def _suggest_sharing(points: Sequence[Point], rate: str, series: Series) -> Iterator[Finding]:
+def _suggest_sharing(points: Sequence[Point], rate: str, series: _Series) -> Iterator[Finding]:
     fits = [point.fit for point in points if point.fit.quality != "bad"]
     errors = [
         1.0 if f[rate].undetermined else f[rate].error / (f[rate].value + 1e-12) for f in fits
@@ -109,7 +100,7 @@ def _visit_findings(points: Sequence[Point]) -> Iterator[Finding]:
         )
 
 
-def _separate_fits(series: Series, pool: Pool) -> tuple[list[Group], list[str]]:
+def _separate_fits(series: _Series, pool: Pool) -> tuple[list[Group], list[str]]:
     """Every group, fitted or failed, and the problems so far."""
     model, settings = series.model, without_laws(series.settings, series.model)
     members, problems = group_series(series.spectra, series.options)
@@ -134,7 +125,7 @@ def _separate_fits(series: Series, pool: Pool) -> tuple[list[Group], list[str]]:
     return groups, problems
 
 
-def _checked_layout(series: Series) -> Layout:
+def _checked_layout(series: _Series) -> Layout:
     """A wrong setting is the job's fault, and no one group's."""
     if series.settings.per_group:
         raise InputError(
@@ -148,21 +139,35 @@ def _checked_layout(series: Series) -> Layout:
     return layout
 
 
-def _law_rate(series: Series, layout: Layout, points: Sequence[Point]) -> str | None:
+def _law_rate(series: _Series, layout: Layout, points: Sequence[Point]) -> str | None:
     rate = layout.hop_rate()
     varied = ("free",) if series.options.share or layout.law else ("free", "tied")
     fitted = rate and all(rate in p.fit.parameters and p.fit[rate].state in varied for p in points)
     return rate if fitted and rate not in series.options.share else None
 
 
-def run_scan(series: Series, pool: Pool) -> Scan:
-    series = replace(series, settings=in_our_alpha(series.settings))
-    model, settings, options, layout = (
-        series.model,
-        series.settings,
-        series.options,
-        _checked_layout(series),
+def _unless_exponential(fit: FitResult, rate: str, shared: bool) -> FitResult:
+    """Where the spectra do not show the rate, only a width that is known elsewhere can give it."""
+    if fit[rate].undetermined or not exponential_fits_as_well(fit.curves):
+        return fit
+    widths = [e for e in fit.parameters.values() if e.role == "width" and e.state == "free"]
+    message = f"a plain exponential fits as well, so {rate} need not be a hop rate at all."
+    if widths and not shared:
+        fit = changed(
+            fit, parameters=fit.parameters | {rate: changed(fit[rate], undetermined=True)}
+        )
+    doubt = finding(
+        "undetermined", message, "Add a field that decouples the nuclei.", parameters=[rate]
     )
+    return with_findings(fit, [*findings_in(fit), doubt])
+
+
+def run_scan(sample: Sample, model: Tree, options: ScanSettings, pool: Pool) -> Scan:
+    settings = in_our_alpha(sample.settings)
+    series = _Series(
+        sample.spectra, model, settings, options, sample.folder, sample.problems, sample.name
+    )
+    layout = _checked_layout(series)
     groups, problems = _separate_fits(series, pool)
     done = [group for group in groups if group.fit]
     points, shared = [group.point() for group in done], None
@@ -184,8 +189,10 @@ def run_scan(series: Series, pool: Pool) -> Scan:
                 "Try another model.",
             )
         )
-    findings += _by_place(points)
     rate, law, shifts = _law_rate(series, layout, points), None, {}
+    if rate:
+        points = [changed(p, fit=_unless_exponential(p.fit, rate, bool(shared))) for p in points]
+    findings += _by_place(points)
     if rate and options.against == "temperature":
         found = activation(
             points, rate, _rate_covariance(points, rate, shared, sound), options, settings.jumps
@@ -194,6 +201,7 @@ def run_scan(series: Series, pool: Pool) -> Scan:
             changed(point, left_out=why) for point, why in zip(points, found.left_out, strict=True)
         ]
         law, shifts, findings = found.law, found.range_shifts, [*findings, *found.findings]
+        findings += signs_of_a_wrong_model(points, rate)
         findings += () if options.share or layout.law else _suggest_sharing(points, rate, series)
     elif options.against == "temperature" and not layout.law:
         message = (
@@ -203,7 +211,11 @@ def run_scan(series: Series, pool: Pool) -> Scan:
             finding("assumption", message, "For an energy, use a model such as dynamic_kt.")
         )
     if options.temperature == "set" and options.against == "temperature":
-        findings = [*logged_temperature_finding(points, law), *findings]
+        logged = [(point.temperature, point.logged_temperature) for point in points]
+        findings = [
+            *logged_temperature_finding(logged, law["activation_energy"].value if law else None),
+            *findings,
+        ]
     if settings.jumps:
         findings.append(finding("assumption", "D assumes that the muon itself does not move."))
     shown = min(
@@ -213,10 +225,11 @@ def run_scan(series: Series, pool: Pool) -> Scan:
     refused = (
         any(each.code == "not_shared" for each in findings) and worst_quality(results) == "good"
     )
+    falling = law and law["activation_energy"].value <= 0
     result = Scan(
         version=version(),
         valid=len(done) == len(groups) and all(each.valid for each in results),
-        quality="doubtful" if refused else worst_quality(results),
+        quality="bad" if falling else "doubtful" if refused else worst_quality(results),
         simulated=any(point.fit.simulated for point in points),
         citations=model.citations,
         inputs=inputs_of([*(path for s in series.spectra for path in s.inputs), *model.files]),
@@ -236,95 +249,3 @@ def run_scan(series: Series, pool: Pool) -> Scan:
         problems=problems,
     )
     return with_findings(result, findings)
-
-
-def folder_names(samples: Sequence[str]) -> list[str]:
-    """Safe on any file system, and all different."""
-    names: list[str] = []
-    for sample in samples:
-        stem = re.sub(r"[^\w.+=-]+", "_", sample).strip("._-")[:60] or "unnamed"
-        taken = {"groups", *(name.lower() for name in names)}
-        names.append(
-            next(
-                n
-                for k in itertools.count(1)
-                if (n := stem + f"_{k}" * (k > 1)).lower() not in taken
-            )
-        )
-    return names
-
-
-def overview(scans: Mapping[str, Scan]) -> Scan:
-    """One series as it is, or several under their folders' names."""
-    first, *others = scans.values()
-    if not others:
-        return first
-    listed = ", ".join(f"'{scan.sample}'" for scan in scans.values())
-    findings = [
-        finding(
-            "samples",
-            f"the runs are of {len(scans)} samples, {listed}, so each is a series of its own.",
-        )
-    ]
-    for scan in scans.values():
-        everywhere = [
-            f
-            for f in findings_in(scan)
-            if all(str(f) in other.warnings for other in scans.values())
-        ]
-        findings += [
-            *everywhere,
-            *placed(scan.sample, [f for f in findings_in(scan) if f not in everywhere]),
-        ]
-    result = Scan(
-        version=version(),
-        valid=all(scan.valid for scan in scans.values()),
-        quality=worst_quality(scans.values()),
-        simulated=any(scan.simulated for scan in scans.values()),
-        citations=first.citations,
-        inputs=list({item.path: item for scan in scans.values() for item in scan.inputs}.values()),
-        model=first.model,
-        points=[],
-        problems=list(dict.fromkeys(text for scan in scans.values() for text in scan.problems)),
-        series=dict(scans),
-    )
-    return with_findings(result, findings)
-
-
-def scan(
-    spectra: Sequence[Spectrum],
-    model: Function | str,
-    *,
-    cache: PathLike | None = None,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    **settings: object,
-) -> Scan:
-    """Fit the spectra of each temperature together, then the Arrhenius law. Spectra of several
-    samples give one scan each, under `series`.
-
-    cache: a folder in which finished groups are kept for the next call.
-    settings: those of `fit`, and those of a job's `[scan]`, such as `share` and `arrhenius`.
-    """
-    options = validated(
-        ScanSettings,
-        {key: settings.pop(key) for key in ScanSettings.model_fields if key in settings},
-    )
-    tree, fitting = fit_model(model), validated(FitSettings, settings)
-    spectra, scans = as_list(spectra), {}
-    book = logbook_of(spectra, transverse_too=oscillates(tree))
-    problems = [line.reason for line in book.lines if line.faulty]
-    unfitted = [each for line in book.lines for each in unfitted_findings(line)]
-    samples = list(dict.fromkeys(line.sample for line in book.lines if line.fitted)) or [""]
-    with Pool(workers, scheduler) as pool:
-        for sample, name in zip(samples, folder_names(samples), strict=True):
-            lines = [line for line in book.lines if line.sample == sample and line.spectrum]
-            seen = [replace(line.spectrum, sample=sample) for line in lines if line.spectrum]
-            own = [s for s, line in zip(seen, lines, strict=True) if line.fitted]
-            folder = Path(cache, name if len(samples) > 1 else "") if cache else None
-            found = run_scan(Series(own, tree, fitting, options, folder, problems, sample), pool)
-            doubts = [*unfitted, *detector_doubts(seen, len({s.alpha for s in own}) == 1)]
-            scans[name] = with_findings(found, [*doubts, *book.findings, *findings_in(found)])
-    result = overview(scans)
-    warn_anew([*result.problems, *result.warnings], spectra)
-    return result

@@ -19,7 +19,7 @@ from ...fitting.result import Estimate, FitResult, Matrix, with_findings
 from ...fitting.review.quality import assess
 from ...fitting.settings import FitSettings, base_name, for_names
 from ...fitting.setup import Setup, Task, prepare
-from ...fitting.solve import Solution
+from ...fitting.solution import Solution
 from ...model.tree import Tree
 from ...progress import tell
 from ...schema import changed

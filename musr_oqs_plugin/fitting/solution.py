@@ -1,0 +1,46 @@
+"""A minimum with its errors."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ..constants import Array
+from .problem import Problem
+from .uncertainty.covariance import Uncertainty
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Both problems agree with the most accurate level at `x`. `problem` is quick to compute, and
+    `judge` stays right farther away.
+
+    landmarks: other minima and points of profiles, where χ² is not much higher.
+    roughness: the χ² distance between the most accurate level and the one that gave the slopes.
+    computed_by: "emulator", or a simulation's accuracy. Other models have neither.
+    numerical_error: what the emulator's measured error adds to χ².
+    """
+
+    problem: Problem
+    judge: Problem
+    x: Array
+    converged: bool
+    errors: Uncertainty
+    landmarks: Sequence[Array]
+    roughness: float
+    computed_by: str = ""
+    numerical_error: float | None = None
+
+    @property
+    def values(self) -> dict[str, float]:
+        return self.problem.values(self.x)
+
+    @property
+    def chi2(self) -> float:
+        return self.problem.chi2(self.x)
+
+    @property
+    def ndf(self) -> int:
+        return self.problem.size - self.x.size
+
+    @property
+    def valid(self) -> bool:
+        return self.converged and not self.errors.singular.any()
