@@ -17,6 +17,7 @@ class Kind:
 
 _PROBLEMS = {
     "not_valid": ("the fit did not converge, or is degenerate", "Fix a parameter."),
+    "no_amplitude": ("the model has no amplitude", "Multiply it by one."),
     "misfit": ("the model does not describe the data", "Try another model or fit range."),
     "high_chi2": ("χ² is too high for chance", "Try another model or fit range."),
     "singular": ("some change in the parameters leaves the fit as it is", "Fix one."),
@@ -68,9 +69,11 @@ _WARNINGS = {
     "not_reported": ("a derived quantity has no finite value", "Check its formula."),
     "setting_unused": ("a setting has no effect", "Remove it."),
     "text_file": ("a text file leaves something to guess", "Check the columns and units."),
+    "not_excluded": ("a run to leave out is not among the runs", "Check its number."),
     "other": ("a doubt from a plug-in or from a stored result", "Read its message."),
 }
 _NOTES = {
+    "excluded": ("runs or detectors are left out, as asked", "State it with the result."),
     "grouping": ("the detectors' grouping is guessed", "Set forward and backward to change that."),
     "memory_untested": ("Λ > 0 is not yet evidence of memory", "Run compare."),
     "sharing": ("sharing parameters would fix the hop rate better", "Set share."),

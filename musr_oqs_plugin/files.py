@@ -5,8 +5,11 @@ import csv
 import hashlib
 import io
 import os
+import re
+import shlex
+import shutil
 import uuid
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from itertools import zip_longest
 from pathlib import Path
@@ -17,7 +20,14 @@ from .errors import InputError, naming
 PathLike: TypeAlias = str | os.PathLike[str]
 
 MAX_FILE_BYTES = 4 << 30
-MAX_TEXT_BYTES = 256 << 20
+MAX_TEXT_BYTES = 32 << 20
+
+OUTPUT_NAME = re.compile(
+    r"result\.json|report\.html|plot\.png|(curves|scan|analysis|comparison)\.csv|scan\.db"
+    r"|references\.bib|methods\.txt|parameters\.tex"
+    r"|figure_(spectra|arrhenius|rate|widths?|memory|amplitudes)\.(pdf|svg|png)"
+)
+"""The names of a result's files, apart from its job."""
 
 
 def check_readable(path: Path, limit: int = MAX_FILE_BYTES) -> None:
@@ -67,8 +77,8 @@ def decode(raw: bytes) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
-def read_text(path: Path) -> str:
-    check_readable(path, MAX_TEXT_BYTES)
+def read_text(path: Path, limit: int = MAX_TEXT_BYTES) -> str:
+    check_readable(path, limit)
     return decode(path.read_bytes())
 
 
@@ -118,15 +128,66 @@ def write_files(
 ) -> None:
     """Write each file into `folder`; none is written if any would replace an input."""
     check_not_input([Path(folder, name) for name in files], inputs)
-    for name, content in files.items():
-        write_file(Path(folder, name), content)
+    replace_all(Path(folder), files)
+
+
+def replace_all(folder: Path, files: Mapping[str, str | bytes | None]) -> None:
+    """All of the files change or none does. One whose content is None is removed."""
+    make_folder(folder)
+    mark, done, name = f".{uuid.uuid4().hex[:12]}", list[str](), ""
+    new, old = (
+        {n: folder / f"{mark}.{k}.{age}.tmp" for k, n in enumerate(files)} for age in ("new", "old")
+    )
+    try:
+        for name, content in files.items():
+            if content is not None:
+                new[name].write_bytes(as_bytes(content))
+            if (folder / name).is_file():
+                shutil.copy2(folder / name, old[name])
+        for name, content in files.items():
+            if content is None:
+                (folder / name).unlink(missing_ok=True)
+            else:
+                new[name].replace(folder / name)
+            done.append(name)
+        done.clear()
+    except OSError as error:
+        raise InputError(
+            f"{folder / name}: cannot be written ({error.strerror or error}), so the folder stays "
+            "as it was. Close any program that has it open, or choose another output."
+        ) from error
+    finally:
+        for undone in done:
+            with suppress(OSError):
+                if old[undone].exists():
+                    old[undone].replace(folder / undone)
+                else:
+                    (folder / undone).unlink()
+        for scratch in (*new.values(), *old.values()):
+            with suppress(OSError):
+                scratch.unlink()
+
+
+def as_bytes(content: str | bytes) -> bytes:
+    return content.encode("utf-8", "replace") if isinstance(content, str) else content
 
 
 def write_file(path: PathLike, content: str | bytes, inputs: Iterable[PathLike] = ()) -> None:
     with atomic(path, inputs) as scratch:
-        scratch.write_bytes(
-            content.encode("utf-8", "replace") if isinstance(content, str) else content
-        )
+        scratch.write_bytes(as_bytes(content))
+
+
+def command_line(words: Sequence[str]) -> str:
+    """On one line, and quoted for this system's shell. On Windows, double quotes serve cmd and
+    PowerShell alike."""
+    if os.name != "nt":
+        return shlex.join(words)
+    return " ".join(
+        word
+        if re.fullmatch(r"[\w.:/\\=+-]+", word)
+        else '"{}"'.format(word.rstrip("\\").replace('"', '""'))
+        for word in words
+    )
 
 
 def one_line(text: str) -> str:

@@ -23,6 +23,17 @@ def announce(message: str) -> None:
     tell(Announcement(message))
 
 
+class Partial(str):
+    """A result that has just come, while others are still to come."""
+
+
+def counted(what: str, done: int, total: int, seconds: float) -> str:
+    """With the time that is left, at the pace so far."""
+    left = seconds * (total - done) / done
+    time = f"{left / 60:.0f} min" if left > 100 else f"{left:.0f} s"
+    return f"{what}: {done} of {total}" + f", about {time} left" * (left >= 1)
+
+
 @contextmanager
 def listening(listener: Listener | None) -> Iterator[None]:
     token = _LISTENER.set(listener)

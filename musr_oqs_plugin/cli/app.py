@@ -5,9 +5,11 @@ import functools
 import inspect
 import sys
 import threading
+import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Annotated, Any
 
 import typer
@@ -15,10 +17,13 @@ import typer
 from ..errors import InputError, OqsWarning
 from ..files import one_line
 from ..plugins import version
-from ..progress import Announcement, listening
+from ..progress import Announcement, Partial, listening
 
 NOT_VALID, BAD_INPUT = 1, 2
 _FIRST_WORD, _LONGEST_SILENCE = 2.0, 30.0  # seconds, for progress in a log
+
+COMMAND: ContextVar[Sequence[str]] = ContextVar("command", default=())
+"""The words of the command that is running."""
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
@@ -49,9 +54,14 @@ def say(kind: str, message: object) -> None:
 def _logged() -> Iterator[None]:
     """The latest message now and then, also while one step takes long."""
     latest, announced, done = "starting", set[str](), threading.Event()
+    start = time.monotonic()
 
     def listen(message: str) -> None:
         nonlocal latest
+        if isinstance(message, Partial):
+            if time.monotonic() > start + _FIRST_WORD:
+                say("working", message)
+            return
         latest = message
         if isinstance(message, Announcement) and message not in announced:
             announced.add(message)
@@ -84,10 +94,13 @@ def progress() -> Iterator[None]:
     from rich.console import Console
     from rich.text import Text
 
-    with (
-        Console(stderr=True).status("") as status,
-        listening(lambda m: status.update(Text(one_line(m)))),
-    ):
+    def listen(message: str) -> None:
+        if isinstance(message, Partial):
+            status.console.print(Text(one_line(message), style="dim"))
+        else:
+            status.update(Text(one_line(message)))
+
+    with Console(stderr=True).status("") as status, listening(listen):
         yield
 
 

@@ -18,6 +18,7 @@ from .options import (
     Working,
     given,
     named,
+    one_temperature,
     option,
     pair,
 )
@@ -127,6 +128,12 @@ def scan(
     against: Annotated[
         Text, option("Follow the field, the time or a log, not the temperature.", "AXIS")
     ] = None,
+    at: Annotated[
+        Texts,
+        option(
+            "For one temperature: 250:start:nu_i=0.5, 250:fix:q=1 or 250:range:0.1:8.", "T:CHANGE"
+        ),
+    ] = None,
     watch: Watch = False,
     *,
     study: Study,
@@ -141,6 +148,7 @@ def scan(
             "within": within,
             "share": ",".join(share or ()) or None,
             "against": against,
+            "at": [*map(one_temperature, at or ())],
         }
     )
     (watch_study if watch else run_study)(runs, study, model=model, scan=table)

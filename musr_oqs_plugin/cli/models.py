@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ..errors import InputError
-from ..files import columns, csv_text
+from ..files import columns, command_line, csv_text
 from .app import command, progress
 from .options import Set, Text, Texts, Working, named, numbers, option
 
@@ -132,6 +132,19 @@ def simulate(
     with progress():
         paths = simulate_series(out, model, named(values, "--set"), *places, calibration, setup)
     print(*paths, sep="\n")
+
+
+@command(_PANEL)
+def example(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")],
+) -> None:
+    """Write the manual's simulated experiment, whose true activation energy is 90 meV."""
+    from ..data.example import write_example
+
+    with progress():
+        runs = [path for path in write_example(folder) if path.suffix == ".nxs"]
+    print(f"Wrote {len(runs)} simulated runs, their true values and two jobs in {folder}. Next:")
+    print(command_line(["musr-oqs", "analyse", str(folder)]))
 
 
 @command(_PANEL)

@@ -33,6 +33,7 @@ Data = Annotated[
     Path | None, option("The folder in which to look for runs and run numbers.", "DIR")
 ]
 Out = Annotated[Path | None, option("The folder for the output. Default: results.", "DIR")]
+ExcludeRuns = Annotated[Texts, option("Runs to leave out, by number or file name.", "12,20-22")]
 Verbose = Annotated[
     bool, option("Print every finding, not one line for each kind.", None, None, "--verbose")
 ]
@@ -67,6 +68,19 @@ def pair(text: str, flag: str, form: str) -> list[str]:
     return parts
 
 
+def one_temperature(text: str) -> "Settings":
+    place, kind, change = [*text.split(":", 2), "", ""][:3]
+    if kind == "range":
+        times = dict(zip(("tmin", "tmax"), pair(change, "--at", "T:range:LOW:HIGH"), strict=True))
+        return {"temperature": place.rstrip("K "), **{k: v for k, v in times.items() if v}}
+    if kind not in ("start", "fix"):
+        raise InputError(
+            f"--at '{text}' is not understood. Write T:start:NAME=VALUE, T:fix:NAME=VALUE or "
+            "T:range:LOW:HIGH."
+        )
+    return {"temperature": place.rstrip("K "), kind: named(change.split(","), "--at")}
+
+
 def given(values: "Settings") -> "Settings":
     return {key: value for key, value in values.items() if value not in (None, {}, [], ())}
 
@@ -75,7 +89,9 @@ def given(values: "Settings") -> "Settings":
 class Reducing:
     forward: Annotated[Text, _reducing("Forward detectors, from 1.", "1-48")] = None
     backward: Annotated[Text, _reducing("Backward detectors.", "49-96")] = None
-    exclude: Annotated[Text, _reducing("Detectors to leave out.", "3,17")] = None
+    exclude: Annotated[
+        Text, _reducing("Detectors to leave out. For runs: --exclude-runs.", "3,17")
+    ] = None
     periods: Annotated[
         Text, _reducing("A period by number or label, a sum or a difference.", "1+2")
     ] = None

@@ -8,7 +8,7 @@ import typer
 
 from ..errors import InputError, warn
 from .app import command, progress, say
-from .options import Balance, Data, Reducing, Verbose, given, option
+from .options import Balance, Data, ExcludeRuns, Reducing, Verbose, given, option
 from .study import job_of, report
 
 _PANEL = "Runs"
@@ -28,6 +28,7 @@ def runs(
     as_csv: Annotated[bool, option("As CSV.", None, None, "--csv")] = False,
     as_json: Annotated[bool, option("As JSON.", None, None, "--json")] = False,
     data: Data = None,
+    exclude_runs: ExcludeRuns = None,
     *,
     reducing: Reducing,
 ) -> None:
@@ -38,8 +39,16 @@ def runs(
         from ..report.logbook import logbook_csv, logbook_json, logbook_text
 
         book = logbook_for(
-            *checked_job(job_of(folder, data, given({"reduction": reducing.settings()}))[0])
+            *checked_job(
+                job_of(
+                    folder,
+                    data,
+                    given({"reduction": reducing.settings(), "exclude_runs": exclude_runs}),
+                )[0]
+            )
         )
+    if book.lines and all("there is no such file" in line.reason for line in book.lines):
+        raise InputError(book.lines[0].reason.replace("no such file", "no such folder or file"))
     if not book.lines:
         raise InputError(
             next(

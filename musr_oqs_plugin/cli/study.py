@@ -1,6 +1,5 @@
 """From a command's options to a job, and from its result to the terminal."""
 
-import shlex
 import sys
 from collections.abc import Collection, Sequence
 from contextlib import suppress
@@ -11,10 +10,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..errors import InputError, naming
-from .app import NOT_VALID, progress, say
+from ..files import command_line
+from .app import COMMAND, NOT_VALID, progress, say
 from .options import (
     Balance,
     Data,
+    ExcludeRuns,
     Fitting,
     Out,
     Reducing,
@@ -42,6 +43,7 @@ class Sources:
         Text, option("The signed field in G: one for all runs, or one for each.", "G,...")
     ] = None
     calibration: Annotated[Text, option("A transverse-field run that gives alpha.", "RUN")] = None
+    exclude_runs: ExcludeRuns = None
     verbose: Verbose = False
     figures: Annotated[
         Text,
@@ -108,7 +110,7 @@ def job_of(
 
 
 def _order(runs: list[str], study: Study, more: "Settings") -> _Order:
-    from ..report.saving import check_folder
+    from ..report.folder import check_folder
 
     sources, fitting = study.sources, study.fitting.settings()
     changes = given(
@@ -118,6 +120,7 @@ def _order(runs: list[str], study: Study, more: "Settings") -> _Order:
             "reduction": study.reducing.settings(),
             "calibration": sources.calibration,
             "figures": sources.figures,
+            "exclude_runs": sources.exclude_runs,
         }
     )
     changes |= {key: value for key, value in more.items() if value is not None}
@@ -133,7 +136,7 @@ def _compare_command(runs: Sequence[str], result: "FitResult") -> "FitResult":
     from ..fitting.result import findings_in, with_findings
 
     findings = [
-        replace(each, remedy=f"Test it with: {shlex.join(['musr-oqs', 'compare', *runs])}")
+        replace(each, remedy=f"Test it with: {command_line(['musr-oqs', 'compare', *runs])}")
         if each.code == "memory_untested"
         else each
         for each in findings_in(result)
@@ -157,25 +160,36 @@ def _carry_out(
             [str(order.out / "result.json"), *model, "--out", str(order.out / "memory")], result
         )
     return result, write_result(
-        result, order.out, {}, order.kept, figures=order.job.figures, renewing=waiting is not None
+        result,
+        order.out,
+        {},
+        order.kept,
+        figures=order.job.figures,
+        renewing=waiting is not None,
+        command=COMMAND.get(),
     )
 
 
 def run_study(runs: list[str], study: Study, **more: object) -> None:
     with progress():
-        result, files = _carry_out(_order(runs, study, more), study)
+        from ..report.folder import alone_in
+
+        order = _order(runs, study, more)
+        with alone_in(order.out):
+            result, files = _carry_out(order, study)
     report(result, files, study.sources.verbose)
 
 
 def watch_study(runs: list[str], study: Study, **more: object) -> None:
     """Until Ctrl-C. Each finished fit is on disk already."""
     from ..jobs.watching import changes
+    from ..report.folder import alone_in
 
     order = _order(runs, study, more)
     print(
         f"Watching for runs. {order.out / 'report.html'} stays current. Ctrl-C ends it.", flush=True
     )
-    with suppress(KeyboardInterrupt):
+    with suppress(KeyboardInterrupt), alone_in(order.out):
         for waiting in changes(order.job):
             try:
                 with progress():

@@ -33,7 +33,12 @@ def _spans(value: object) -> object:
     """From `2:3`, `[2, 3]` or a list of either."""
     if isinstance(value, str):
         return [span.split(":") for span in value.replace(";", " ").split()]
-    if isinstance(value, list | tuple) and value and isinstance(value[0], int | float):
+    if (
+        isinstance(value, list | tuple)
+        and value
+        and not isinstance(value[0], list | tuple)
+        and ":" not in str(value[0])
+    ):
         return [value]
     if isinstance(value, list | tuple):
         return [span.split(":") if isinstance(span, str) else span for span in value]

@@ -93,6 +93,17 @@ class Input(Record):
     sha256: str
 
 
+class RunFate(Record):
+    """What became of one run, and why."""
+
+    file: str
+    fate: Literal["used", "calibration", "left out"]
+    reason: str = ""
+    number: int | None = None
+    temperature: float | None = None
+    field: float | None = None
+
+
 class Result(Record):
     """What every result carries. `settings` is the job that repeats it, and `calibration` is
     the alpha of its calibration run. `warnings` holds the `findings` as text. A stored result
@@ -110,6 +121,7 @@ class Result(Record):
     settings: Settings = Field(default_factory=dict)
     calibration: Estimate | None = None
     systematics: list[Variation] = Field(default_factory=list)
+    fates: list[RunFate] = Field(default_factory=list)
 
     @property
     def status(self) -> str:

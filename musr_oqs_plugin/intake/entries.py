@@ -50,6 +50,7 @@ class Selection(Record):
 
     data: str = ""
     runs: Annotated[tuple[Entry, ...], BeforeValidator(_several)] = ()
+    exclude_runs: Texts = ()
     calibration: Entry | None = None
     reduction: Reduction = Field(default_factory=Reduction)
 

@@ -9,10 +9,12 @@ from ..data.loading.locate import files_in, is_data_name
 from ..data.loading.reading import ForeignFileError
 from ..data.spectrum import Spectrum
 from ..errors import InputError
+from ..files import OUTPUT_NAME
 from ..findings import Finding, finding
 from .conditions import measured_order, oriented
 from .copies import same_run
 from .entries import Balance, RunEntry, RunKind, Selection, entry_for, expand, load_entry
+from .exclusion import REASON, Exclusion
 from .samples import sample_names
 
 _NOT_RUNS = (
@@ -35,6 +37,9 @@ _NOT_RUNS = (
 )
 ZERO_FIELD = 0.5
 """G: a header's field below this is listed as zero. A fit still uses its value."""
+
+MAX_RUNS = 1500
+"""In one folder: a week of ten-minute runs is a thousand."""
 
 _CALIBRATING = 300.0  # G: a stronger transverse field is a calibration only if there is no other
 _FEWEST_EVENTS = 1000
@@ -66,7 +71,21 @@ class Logbook:
 
 
 def could_be_run(file: Path) -> bool:
-    return file.suffix.lower() not in _NOT_RUNS
+    ours = OUTPUT_NAME.fullmatch(file.name) and file.with_name("result.json").exists()
+    return file.suffix.lower() not in _NOT_RUNS and not ours
+
+
+def _runs_in(folder: Path) -> list[Path]:
+    """Among very many files, only those count that are named as a facility's are."""
+    files = [*filter(could_be_run, files_in(folder))]
+    if len(files) > MAX_RUNS:
+        files = [file for file in files if is_data_name(file.name)] or files
+    if len(files) > MAX_RUNS:
+        raise InputError(
+            f"{folder}: it has {len(files):,} files that could be runs, and the limit is "
+            f"{MAX_RUNS:,}. Name one experiment's runs, as in: 101-160 --data FOLDER"
+        )
+    return files
 
 
 def kind_of(spectrum: Spectrum) -> RunKind:
@@ -89,18 +108,23 @@ def _read_all(job: Selection, balance: Balance, waiting: Collection[Path]) -> Lo
     lines, missing, foreign, home = [], list[str](), [], Path(job.data)
     entries = [each for given in job.runs for each in expand(job, given, missing)]
     named = {entry.file for entry in entries}
+    exclusion = Exclusion(job)
+    exclusion.check_calibration()
     for entry in entries:
         path = home / entry.file[0]
         listed = [
-            entry_for(entry, [file], home)
-            for file in (files_in(path) if path.is_dir() else ())
-            if could_be_run(file)
+            entry_for(entry, [file], home) for file in (_runs_in(path) if path.is_dir() else ())
         ]
         for each in [e for e in listed if e.file not in named] if path.is_dir() else [entry]:
             if (home / each.file[0]).absolute() in waiting:
                 continue
+            if exclusion.names(each):
+                lines.append(Logged(each, None, "unusable", REASON))
+                continue
             try:
-                lines.append(_judged(each, load_entry(job, each, balance)))
+                line = _judged(each, load_entry(job, each, balance))
+                left_out = exclusion.names(each, line.spectrum)
+                lines.append(Logged(each, None, "unusable", REASON) if left_out else line)
             except InputError as error:
                 if (
                     listed
@@ -124,7 +148,9 @@ def _read_all(job: Selection, balance: Balance, waiting: Collection[Path]) -> Lo
         foreign += [Path(line.entry.file[0]).name for line in exports]
         lines = [line for line in lines if line not in exports]
     note = f"not taken as runs: {', '.join(foreign[:8])}{', …' * (len(foreign) > 8)}."
-    return Logbook(lines, missing, [finding("not_fitted", note)] if foreign else [])
+    return Logbook(
+        lines, missing, [*[finding("not_fitted", note)] * bool(foreign), *exclusion.findings()]
+    )
 
 
 def _without_copies(lines: Sequence[Logged]) -> list[Logged]:

@@ -87,7 +87,11 @@ def _drop_outdated(content: Settings, changes: Settings, fields: bool) -> None:
     if any(study in changes for study in _STUDIES):
         for other in _STUDIES - changes.keys():
             content.pop(other, None)
-    if "runs" in changes or {"require", "forbid"} & set(changes.get("analyse", ())):
+    if (
+        "runs" in changes
+        or "exclude_runs" in changes
+        or {"require", "forbid"} & set(changes.get("analyse", ()))
+    ):
         for found_before in ("model", "alternatives"):
             content.get("analyse", {}).pop(found_before, None)
 
@@ -107,8 +111,11 @@ def amended(job: Job, changes: Settings, fields: Sequence[float] = ()) -> Job:
                 name: _here(value[name]) for name in ("grouping", "dead_times") if name in value
             }
             value = content.get(key, {}) | value | files
-        elif key in ("free", "per_run", "per_group"):
+        elif key in ("free", "per_run", "per_group", "exclude_runs"):
             value = [*content.get(key, ()), *value]
+        elif key == "scan" and "at" in value:
+            before = content.get(key, {})
+            value = before | value | {"at": [*before.get("at", ()), *value["at"]]}
         elif isinstance(value, dict):
             value = content.get(key, {}) | value
         content[key] = value

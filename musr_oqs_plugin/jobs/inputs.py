@@ -27,11 +27,14 @@ from ..intake.detectors import (
     unsteady_detectors,
 )
 from ..intake.entries import Balance, RunEntry, expand, load_entry
-from ..intake.logbook import Logbook, read_logbook, unfitted_findings
+from ..intake.exclusion import REASON, Exclusion
+from ..intake.logbook import Logbook, Logged, read_logbook, unfitted_findings
 from ..progress import tell
 from ..schema import changed
 from .job import Job
+from .steering import with_ranges
 
+_LARGEST_MATRIX = 256 << 20  # bytes, as text
 _SAID_ELSEWHERE = ("at_bound", "undetermined", "inseparable", "not_parabolic", "late_bins")
 
 
@@ -46,6 +49,7 @@ class Inputs:
     findings: list[Finding]
     sample: str = ""
     problems: Sequence[str] = ()
+    lines: Sequence[Logged] = ()
 
 
 def checked_job(job: Job) -> tuple[Job, FitSettings]:
@@ -150,7 +154,7 @@ def _left_out(
 def _prepared(job: Job, settings: FitSettings, runs: Sequence[tuple[RunEntry, Spectrum]]) -> Inputs:
     """Leave out unsteady detectors, then calibrate."""
     job, spectra = (
-        changed(job, runs=[entry for entry, _ in runs]),
+        changed(job, runs=[entry for entry, _ in runs], exclude_runs=()),
         [spectrum for _, spectrum in runs],
     )
     (left_out, findings), calibration = _left_out(job, settings, spectra), None
@@ -180,16 +184,24 @@ def _prepared(job: Job, settings: FitSettings, runs: Sequence[tuple[RunEntry, Sp
 def gather(job: Job) -> Inputs:
     """The runs of one fit or comparison, as they are named."""
     job, settings = checked_job(job)
-    entries = [each for given in job.runs for each in expand(job, given) if each.kind != "unusable"]
-    runs = [(entry, load_entry(job, entry, _balance(settings))) for entry in entries]
-    return _prepared(
-        job,
-        settings,
-        [
-            (e, replace(s, transverse=False) if e.kind in ("zero field", "longitudinal") else s)
-            for e, s in runs
-        ],
-    )
+    exclusion, lines = Exclusion(job), []
+    exclusion.check_calibration()
+    for entry in [each for given in job.runs for each in expand(job, given)]:
+        if entry.kind == "unusable":
+            lines.append(Logged(entry, None, "unusable", "as the job says"))
+        elif exclusion.names(entry) or exclusion.names(
+            entry, s := load_entry(job, entry, _balance(settings))
+        ):
+            lines.append(Logged(entry, None, "unusable", REASON))
+        else:
+            stated = entry.kind in ("zero field", "longitudinal")
+            lines.append(
+                Logged(entry, replace(s, transverse=False) if stated else s, "longitudinal")
+            )
+    if not (runs := [(line.entry, line.spectrum) for line in lines if line.spectrum]):
+        raise InputError("every run is left out. Leave out fewer.")
+    inputs = _prepared(job, settings, runs)
+    return replace(inputs, findings=[*inputs.findings, *exclusion.findings()], lines=lines)
 
 
 def gather_series(job: Job, waiting: Collection[Path] = ()) -> list[Inputs]:
@@ -222,6 +234,7 @@ def gather_series(job: Job, waiting: Collection[Path] = ()) -> list[Inputs]:
             for line in lines
             if line.fitted and line.spectrum
         ]
+        runs = with_ranges(job, runs, _balance(settings))
         inputs = _prepared(changed(job, calibration=own), settings, runs)
         unused = [
             each
@@ -230,7 +243,9 @@ def gather_series(job: Job, waiting: Collection[Path] = ()) -> list[Inputs]:
             for each in unfitted_findings(line)
         ]
         findings = [*book.findings, *unused, *inputs.findings]
-        found.append(replace(inputs, findings=findings, sample=sample, problems=problems))
+        found.append(
+            replace(inputs, findings=findings, sample=sample, problems=problems, lines=lines)
+        )
     return found
 
 
@@ -242,7 +257,11 @@ def read_matrix(path: Path) -> Array:
     try:
         if binary:
             return np.array(np.load(path, mmap_mode="r", allow_pickle=False), dtype=np.float64)
-        rows = [row for block in split_table(read_text(path)).blocks for _, row in block]
+        rows = [
+            row
+            for block in split_table(read_text(path, _LARGEST_MATRIX)).blocks
+            for _, row in block
+        ]
         if not rows:
             raise ValueError("it has no rows")
         return np.array(rows, dtype=np.float64)

@@ -8,7 +8,7 @@ from typing import Annotated, Literal, Self, cast
 from pydantic import BeforeValidator, Field, model_validator
 
 from ..errors import InputError
-from ..files import check_version, read_text
+from ..files import MAX_FILE_BYTES, check_version, read_text
 from ..fitting.result import Input
 from ..fitting.settings import Bound, FitSettings, Names
 from ..intake.entries import Selection, Texts
@@ -30,10 +30,21 @@ class CompareSettings(Record):
     seed: int = Field(0, ge=0)
 
 
+class AtTemperature(Record):
+    """What differs at one point of a scan."""
+
+    temperature: float
+    start: dict[str, float] = Field(default_factory=dict)
+    fix: dict[str, float] = Field(default_factory=dict)
+    tmin: float | None = None
+    tmax: float | None = None
+
+
 class ScanSettings(Along):
     arrhenius: tuple[Bound, Bound] = (None, None)
     plateau: bool = False
     share: Names = ()
+    at: tuple[AtTemperature, ...] = ()
 
     @model_validator(mode="after")
     def _rising(self) -> Self:
@@ -110,9 +121,17 @@ def is_job(path: Path) -> bool:
     return path.suffix.lower() in (".toml", ".json")
 
 
+def _toml(text: str) -> Settings:
+    """As pasted from a mail or a page: with unusual blanks, which within text stay if they can."""
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        return tomllib.loads(re.sub("[\u200b\ufeff]", "", re.sub(r"[^\S\n]", " ", text)))
+
+
 def read_job(path: Path) -> tuple[Job, list[Input]]:
     """A job file, or the job within a saved result and the inputs that it had then."""
-    text = read_text(path)
+    text = read_text(path, MAX_FILE_BYTES)
     if text.lstrip().startswith("{"):
         content = stored_result(path, text)
         if not isinstance(settings := content.get("settings"), dict) or "runs" not in settings:
@@ -121,7 +140,7 @@ def read_job(path: Path) -> tuple[Job, list[Input]]:
             validated(Input, each, path) for each in content.get("inputs") or ()
         ]
     try:
-        content = tomllib.loads(text)
+        content = _toml(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
             f"{path}: this is not valid TOML: {error}. Put text in straight quotes, and write "

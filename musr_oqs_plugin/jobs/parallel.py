@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import Any, Self, TypeVar
 
 from ..errors import InputError, import_extra
-from ..progress import listening, tell
+from ..progress import counted, listening, tell
 
 T = TypeVar("T")
 
@@ -135,6 +135,7 @@ class Pool(ExitStack):
         if not tasks:
             return
         tell(f"{what}: 0 of {len(tasks)}")
+        start = time.monotonic()
         results: Iterator[tuple[int, T]]
         if self._scheduler or (len(tasks) > 1 and self._size > 1):
             import cloudpickle
@@ -146,7 +147,7 @@ class Pool(ExitStack):
         else:
             results = _inline(function, tasks)
         for done, result in enumerate(results, 1):
-            tell(f"{what}: {done} of {len(tasks)}")
+            tell(counted(what, done, len(tasks), time.monotonic() - start))
             yield result
 
 

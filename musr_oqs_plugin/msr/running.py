@@ -18,7 +18,8 @@ from ..fitting.solve import solve
 from ..fitting.summary import Asked, curves_of, inputs_of, summarise
 from ..model.definition import Values, role_by_name
 from ..model.function import tree_of
-from ..report.saving import check_folder, write_result
+from ..report.folder import check_folder
+from ..report.saving import write_result
 from .blocks import BlockFit, Places
 from .commands import Commands, read_commands
 from .finding import find

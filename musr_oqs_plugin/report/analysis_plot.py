@@ -8,10 +8,21 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..constants import Array
 from ..studies.series.analysis.record import Analysis, SeriesPoint
 from .cells import with_error
 from .heading import heading
 from .panels import COLOURS, draw_estimates, draw_fit, literal, math_label, new_figure
+
+
+def law_curve(result: Analysis) -> tuple[Array, Array]:
+    """1000/T, and the law's rate there."""
+    from scipy.interpolate import make_interp_spline
+
+    law = {1000 / p.temperature: p.law_rate for p in result.points if p.law_rate}
+    places, rates = np.transpose(sorted(law.items()))
+    fine = np.linspace(places[0], places[-1], 100)
+    return fine, np.exp(make_interp_spline(places, np.log(rates), k=min(3, len(law) - 1))(fine))
 
 
 def draw_rates(axes: Axes, result: Analysis, shades: Sequence[str] = COLOURS) -> None:
@@ -23,14 +34,8 @@ def draw_rates(axes: Axes, result: Analysis, shades: Sequence[str] = COLOURS) ->
         axes, x, [p.hop_rate for p in result.points], doubted, shades[0], "free rates", log=True
     )
     if energy := result.activation_energy:
-        from scipy.interpolate import make_interp_spline
-
-        law = sorted({(1000 / p.temperature, p.law_rate) for p in result.points if p.law_rate})
-        places, rates = np.transpose(law)
-        fine = np.linspace(places[0], places[-1], 100)
         label = f"$E_\\mathrm{{a}}$ = {with_error(energy.value, energy.error)} meV"
-        curve = make_interp_spline(places, np.log(rates), k=min(3, len(law) - 1))(fine)
-        axes.plot(fine, np.exp(curve), color=shades[1], linewidth=1, label=label)
+        axes.plot(*law_curve(result), color=shades[1], linewidth=1, label=label)
     axes.set(xlabel="1000/$T$ (K$^{-1}$)", ylabel=math_label("nu", result.points[0].hop_rate))
     axes.legend(fontsize=7, frameon=False)
 

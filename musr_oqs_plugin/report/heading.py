@@ -21,7 +21,7 @@ def energy_text(scan: Scan) -> str:
     if energy.value <= 0:
         doubt = ", so the rate is not activated"
     elif any(each.code == "wrong_model" for each in scan.findings):
-        doubt += ", but the model seems not to suit the sample: use analyse"
+        doubt += ", but the model may not suit the sample: use analyse"
     return f"E_a = {with_error(energy.value, energy.error)} meV from {t[0]:g} to {t[-1]:g} K{doubt}"
 
 

@@ -1,36 +1,23 @@
 """A result's files in one folder."""
 
-import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from ..errors import InputError
-from ..files import PathLike, check_not_input, write_files
+from ..files import PathLike
 from ..jobs.job import Job, job_toml
 from ..jobs.stored import result_json
 from ..schema import validated
 from ..studies.results import AnyStudy, Comparison, Scan
 from ..studies.series.analysis.record import Analysis
 from .exports import analysis_csv, comparison_csv, curves_csv, scan_csv, scan_db
+from .folder import REPORT, earlier_in, job_name, listing, replace_result
 from .journal import journal_figures
 from .latex import bibliography, parameter_table
 from .methods import methods
-from .page import page
+from .page import Origin, page
 from .panels import image
 from .plots import plot_result
 from .tables import position
-
-
-def check_folder(folder: Path, inputs: Sequence[PathLike]) -> None:
-    """Refuse, before the work, a folder that could not take its result."""
-    check_not_input([folder / "result.json"], inputs)
-    nearest = next(
-        path for path in (folder.absolute(), *folder.absolute().parents) if os.path.lexists(path)
-    )
-    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
-        raise InputError(
-            f"{nearest}: this is not a folder that can be written to. Choose another output."
-        )
 
 
 def _tables(result: AnyStudy) -> dict[str, str]:
@@ -47,8 +34,7 @@ def _tables(result: AnyStudy) -> dict[str, str]:
         }
     if isinstance(result, Analysis):
         curves = {f"{point.temperature:g} K": point.curves for point in result.points}
-        job = {"job.toml": job_toml(result.settings)} if "runs" in result.settings else {}
-        return {"analysis.csv": analysis_csv(result), "curves.csv": curves_csv(curves), **job}
+        return {"analysis.csv": analysis_csv(result), "curves.csv": curves_csv(curves)}
     if isinstance(result, Comparison):
         return {
             "comparison.csv": comparison_csv(result),
@@ -74,35 +60,39 @@ def write_result(
     *,
     figures: Sequence[str] = (),
     renewing: bool = False,
+    command: Sequence[str] = (),
 ) -> list[Path]:
-    """With `more` files, and over none of the result's inputs or these other `inputs`.
+    """With `more` files, and over none of the result's inputs or these other `inputs`. `command`
+    is the one that made it.
 
-    Several samples each get a folder. Theirs is the report that lists them, and no result.json
-    unless it has one, which would be out of date.
+    Several samples each get a folder. Theirs is the report that lists them.
     """
-    png, paths = image(plot_result(result)), []
-    files = {**more, "plot.png": png, "report.html": page(result, png, renewing)}
-    if isinstance(result, Scan | Analysis) and result.series:
-        for name, own in result.series.items():
-            paths += (
-                write_result(
-                    own, Path(folder, name), {}, inputs, figures=figures, renewing=renewing
-                )
-                if own.points
-                else []
-            )
-        files |= (
-            {"result.json": result_json(result)} if Path(folder, "result.json").exists() else {}
+    earlier, paths = earlier_in(home := Path(folder)), list[Path]()
+    inputs = [*inputs, *(item.path for item in result.inputs)]
+    png = image(plot_result(result))
+    files: dict[str, str | bytes] = {**more, "plot.png": png}
+    samples = result.series if isinstance(result, Scan | Analysis) else {}
+    written = [name for name, own in samples.items() if own.points]
+    for name in written:
+        paths += write_result(
+            samples[name],
+            home / name,
+            {},
+            inputs,
+            figures=figures,
+            renewing=renewing,
+            command=command,
         )
-    else:
-        files = {
-            **(_for_paper(result, figures) if figures else {}),
-            **files,
-            **_tables(result),
-            "result.json": result_json(result),
-        }
-    write_files(folder, files, [*inputs, *(item.path for item in result.inputs)])
-    return [*(Path(folder, name) for name in reversed(files)), *paths]
+    if not samples:
+        files = {**(_for_paper(result, figures) if figures else {}), **files, **_tables(result)}
+    if isinstance(result, Analysis) and not samples and "runs" in result.settings:
+        files[job_name(earlier, inputs)] = job_toml(result.settings)
+    origin = Origin(home, listing(files, written), command, renewing)
+    files[REPORT] = page(result, png, origin)
+    if not samples or "result.json" in earlier.sums:
+        files["result.json"] = result_json(result)
+    replace_result(earlier, files, written, inputs)
+    return [*(home / name for name in reversed(files)), *paths]
 
 
 def save_result(

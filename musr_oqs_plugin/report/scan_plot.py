@@ -28,7 +28,7 @@ from .tables import position, roles_in, varied
 MARKERS = "osD^v<>p"
 
 
-def _as_trusted(point: Point, name: str) -> Estimate:
+def as_trusted(point: Point, name: str) -> Estimate:
     """Nothing in a fit that is bad or not valid counts as determined."""
     estimate = estimates_of(point.fit)[name]
     sound = point.fit.valid and point.fit.quality != "bad"
@@ -44,7 +44,7 @@ def draw_parameters(
         names, shades or colours(len(names)), itertools.cycle(MARKERS), strict=False
     ):
         points = [point for point in scan.points if name in estimates_of(point.fit)]
-        estimates = [_as_trusted(point, name) for point in points]
+        estimates = [as_trusted(point, name) for point in points]
         doubted = [
             e.undetermined or (name == scan.rate and bool(p.left_out))
             for p, e in zip(points, estimates, strict=True)
@@ -69,7 +69,7 @@ def draw_arrhenius(axes: Axes, scan: Scan, shades: Sequence[str] = COLOURS) -> N
     law, rate = scan.arrhenius, scan.rate
     t = np.linspace(law.curves[0].t[0], law.curves[0].t[-1], 100)
     points = [point for point in scan.points if point.temperature > 0]
-    estimates, doubted = [_as_trusted(p, rate) for p in points], [bool(p.left_out) for p in points]
+    estimates, doubted = [as_trusted(p, rate) for p in points], [bool(p.left_out) for p in points]
     draw_estimates(
         axes, [1000 / p.temperature for p in points], estimates, doubted, shades[0], log=True
     )

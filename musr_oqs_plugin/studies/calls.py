@@ -75,6 +75,10 @@ def scan(
             )
         job = _job(spectra, settings) | {"model": text, "scan": table}
         return cast(Scan, run_job(job, cache=cache, workers=workers, scheduler=scheduler))
+    if any({"tmin", "tmax"} & at.model_fields_set for at in validated(ScanSettings, table).at):
+        raise InputError(
+            "these spectra have their times already. Set tmin and tmax as you read them."
+        )
     tree, given = fit_model(model), as_list(cast(Sequence[Spectrum], spectra))
     with Pool(workers, scheduler) as pool:
         study = partial(run_scan, model=tree, options=validated(ScanSettings, table), pool=pool)

@@ -5,7 +5,7 @@ from typing import Literal, TypeAlias
 
 from pydantic import Field
 
-from ..files import PathLike, read_text
+from ..files import MAX_FILE_BYTES, PathLike, read_text
 from ..fitting.result import FitResult, Result
 from ..jobs.stored import stored_result
 from ..schema import Record, validated
@@ -129,5 +129,5 @@ _KINDS: dict[str, type[AnyStudy]] = {
 def load_result(path: PathLike) -> AnyStudy:
     """A result.json, or the folder that holds it."""
     file = Path(path, "result.json") if Path(path).is_dir() else Path(path)
-    content = stored_result(file, read_text(file))
+    content = stored_result(file, read_text(file, MAX_FILE_BYTES))
     return validated(_KINDS[content["kind"]], content, file)

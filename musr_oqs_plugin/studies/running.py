@@ -21,6 +21,7 @@ from ..fitting.result import (
 )
 from ..fitting.setup import Covariance, Task, fit_model
 from ..fitting.summary import inputs_of
+from ..jobs.fates import fates_of
 from ..jobs.inputs import Inputs, gather, gather_series, read_matrix
 from ..jobs.job import Job, counted_from, read_job
 from ..jobs.parallel import Pool
@@ -89,6 +90,7 @@ def _recorded(result: AnyResult, given: Inputs, before: Sequence[Input]) -> AnyR
         with_findings(result, [*given.findings, *altered, *findings_in(result)]),
         inputs=inputs,
         settings=_settings(job, result),
+        fates=fates_of(given.lines, job.calibration, result),
         calibration=calibration["alpha"] if calibration else None,
     )
 

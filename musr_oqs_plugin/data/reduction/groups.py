@@ -74,6 +74,7 @@ def choose_detectors(run: Run, settings: Reduction, notes: list[Finding]) -> lis
     if absent := sorted({*groups[0], *groups[1], *left_out} - set(range(1, run.detectors + 1))):
         raise InputError(
             f"it has no detector {format_numbers(absent)}. Choose from 1-{run.detectors}."
+            + " To leave out a run, use --exclude-runs." * bool({*absent} & {*left_out})
         )
     groups = [[d - 1 for d in group if d not in left_out] for group in groups]
     if not all(groups) or set(groups[0]) & set(groups[1]):

@@ -195,6 +195,38 @@ def _amplitudes(setup: Setup, solution: Solution) -> Iterator[Finding]:
         )
 
 
+def _no_amplitude(setup: Setup, solution: Solution) -> Iterator[Finding]:
+    """A polarisation starts at 1, and an asymmetry near 0.2."""
+    model, spectra = setup.task.model, setup.task.spectra
+    scaled = any(
+        isinstance(factor, Parameter)
+        or not isinstance(factor, Leaf)
+        or factor.definition.name == "constant"
+        for product in products(model.root)
+        if any(isinstance(f, Leaf) and f.definition.name != "constant" for f in product)
+        for factor in product
+    )
+    roles = {
+        parameter.role
+        for leaf in model.leaves
+        for parameter in leaf.definition.parameters
+        if leaf.definition.name != "constant"
+    }
+    misses = solution.problem.chi2(solution.x) > 3 * solution.problem.size
+    if (
+        misses
+        and not scaled
+        and "amplitude" not in roles
+        and all(np.median(s.asymmetry[:9]) < 0.6 for s in spectra)
+    ):
+        yield finding(
+            "no_amplitude",
+            "the model has no amplitude, so it starts at 1, far above the data. That is the "
+            "likely cause of the bad fit.",
+            f"Write it as: amplitude * ({model.text}) + background",
+        )
+
+
 def _memory(setup: Setup, solution: Solution) -> Iterator[Finding]:
     return untested_memory(solution, "Test it with musr-oqs compare on the same runs.")
 
@@ -206,6 +238,7 @@ SPECTRA_CHECKS = (
     _belonging_together,
     _models_own,
     _simulation_error,
+    _no_amplitude,
     _amplitudes,
     _memory,
 )

@@ -133,6 +133,8 @@ def _why_not(point: Point, rate: str, options: ScanSettings) -> str:
     (low, high), estimate = options.arrhenius, point.fit[rate]
     if not ((low or 0) <= point.temperature <= (high or math.inf) and point.temperature > 0):
         return "outside the range"
+    if estimate.state == "fixed":
+        return f"{rate} is fixed"
     if point.fit.quality == "bad":
         return "the fit is bad"
     if not point.fit.valid or estimate.undetermined or not estimate.value > estimate.error > 0:

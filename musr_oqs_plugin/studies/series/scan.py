@@ -19,6 +19,7 @@ from ...intake.grouping import axis_label, axis_unit, group_series
 from ...jobs.job import ScanSettings
 from ...jobs.parallel import Pool
 from ...jobs.resuming import fingerprint, model_digest
+from ...jobs.steering import settings_at, unmatched
 from ...model.tree import Tree
 from ...plugins import version
 from ...schema import changed, stored
@@ -105,14 +106,16 @@ def _separate_fits(series: _Series, pool: Pool) -> tuple[list[Group], list[str]]
     model, settings = series.model, without_laws(series.settings, series.model)
     members, problems = group_series(series.spectra, series.options)
     digest = model_digest(model)
-    groups = [
-        Group(each, f"{each.label}-{fingerprint(each.spectra, digest, settings)}", series.folder)
-        for each in members
-    ]
+    groups = []
+    for each in members:
+        own = settings_at(each, series.options, settings)
+        Layout(model, own, [0] * len(each.spectra))
+        name = f"{each.label}-{fingerprint(each.spectra, digest, own)}"
+        groups.append(Group(each, name, series.folder, own, steered=own != settings))
     for group in groups:
         group.recall()
-    fit_groups(groups, model, settings, pool)
-    keep_labels(groups, model, settings)
+    fit_groups(groups, model, pool)
+    keep_labels([group for group in groups if not group.steered], model, settings)
     failures = [
         f"the fit at {g.members.temperature:g} K failed: {g.failure}" for g in groups if not g.fit
     ]
@@ -142,7 +145,11 @@ def _checked_layout(series: _Series) -> Layout:
 def _law_rate(series: _Series, layout: Layout, points: Sequence[Point]) -> str | None:
     rate = layout.hop_rate()
     varied = ("free",) if series.options.share or layout.law else ("free", "tied")
-    fitted = rate and all(rate in p.fit.parameters and p.fit[rate].state in varied for p in points)
+    fitted = (
+        rate
+        and all(rate in p.fit.parameters for p in points)
+        and any(p.fit[rate].state in varied for p in points)
+    )
     return rate if fitted and rate not in series.options.share else None
 
 
@@ -173,6 +180,12 @@ def run_scan(sample: Sample, model: Tree, options: ScanSettings, pool: Pool) -> 
     points, shared = [group.point() for group in done], None
     sound = [k for k, point in enumerate(points) if point.fit.quality != "bad"]
     findings = [*_visit_findings(points)]
+    if lost := unmatched([group.members for group in groups], options):
+        message = (
+            f"the scan has no point at {', '.join(f'{x:g}' for x in lost)}, so that change is not "
+            "made."
+        )
+        findings.append(finding("setting_unused", message, "Name it as the table does."))
     if (options.share or layout.law) and len(sound) > 1:
         together = fit_shared([done[k] for k in sound], model, settings, options.share)
         for k, part in zip(sound, together.parts, strict=True):

@@ -19,6 +19,7 @@ from ...intake.grouping import Members
 from ...jobs.parallel import Pool
 from ...jobs.stored import result_json
 from ...model.tree import Tree
+from ...progress import Partial, tell
 from ...schema import changed
 from ..results import Point, load_result
 
@@ -60,11 +61,13 @@ def _better_fit(
 @dataclass(eq=False)
 class Group:
     """`name` changes with anything that changes the fit. `settled` means that the neighbours'
-    results have been tried."""
+    results have been tried, which they are not if the user has `steered` this group."""
 
     members: Members
     name: str
     folder: Path | None
+    settings: FitSettings
+    steered: bool = False
     fit: FitResult | None = None
     failure: str = ""
     settled: bool = False
@@ -114,7 +117,16 @@ def _knows_its_rates(fit: FitResult) -> bool:
     return not any(p.undetermined and p.role == "hop_rate" for p in fit.parameters.values())
 
 
-def fit_groups(groups: list[Group], model: Tree, settings: FitSettings, pool: Pool) -> None:
+def _in_brief(fit: FitResult) -> str:
+    rates = [
+        f"{n} = {e.value:.3g} ± {e.error:.2g}"
+        for n, e in fit.parameters.items()
+        if e.role == "hop_rate" and e.error
+    ]
+    return ", ".join([*rates, f"χ²/ndf = {fit.chi2 / fit.ndf:.2f}", fit.status])
+
+
+def fit_groups(groups: list[Group], model: Tree, pool: Pool) -> None:
     new = [group for group in groups if not group.fit]
     what = (
         f"fitting temperatures ({len(groups) - len(new)} kept from before)"
@@ -122,26 +134,31 @@ def fit_groups(groups: list[Group], model: Tree, settings: FitSettings, pool: Po
         else "fitting temperatures"
     )
     for k, found in pool.each(
-        _first_fit, [(group.spectra, model, settings) for group in new], what
+        _first_fit, [(group.spectra, model, group.settings) for group in new], what
     ):
         if isinstance(found, str):
             new[k].failure = found
         else:
             new[k].keep(found, False)
+            tell(Partial(f"{new[k].members.temperature:g} K: {_in_brief(found)}"))
     open_, tasks = [], []
     for place, group in enumerate(groups):
         near = [g for g in groups[:place] if g.fit and g.fit.valid][-1:]
         near += [g for g in groups[place + 1 :] if g.fit and g.fit.valid][:1]
         if group.fit and group.fit.valid:
             near = [g for g in near if g.fit and _knows_its_rates(g.fit)]
-        if near and (
-            not group.settled
-            or (group.fit and not group.fit.valid and not all(g.settled for g in near))
+        if (
+            near
+            and not group.steered
+            and (
+                not group.settled
+                or (group.fit and not group.fit.valid and not all(g.settled for g in near))
+            )
         ):
             open_.append(group)
             own = group.fit and changed(group.fit, curves=[])
             tasks.append(
-                (group.spectra, model, settings, own, [g.fit.values for g in near if g.fit])
+                (group.spectra, model, group.settings, own, [g.fit.values for g in near if g.fit])
             )
     for k, better in pool.each(_better_fit, tasks, "trying the neighbours' results"):
         if fit := better or open_[k].fit:

@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ....constants import Array
+from ....constants import BOLTZMANN, Array
 from ....errors import warn
 from ....model.definition import Parameter
 from ....plugins import Plugins
@@ -59,8 +59,9 @@ def _knots(
 
 def _through(warmth: Array, *values: float) -> Array:
     """The polynomial through values at evenly spaced temperatures."""
-    knots = np.linspace(0, 1, len(values))
-    return np.asarray(np.vander(warmth[:, 0], knots.size) @ _inverse(knots.size) @ values)[:, None]
+    return np.asarray(warmth ** np.arange(len(values))[::-1] @ (_inverse(len(values)) @ values))[
+        :, None
+    ]
 
 
 @cache
@@ -73,42 +74,68 @@ def _between(warmth: Array, *values: float) -> Array:
     return np.asarray(np.interp(warmth, np.linspace(0, 1, len(values)), values))
 
 
-def _factor(state: State, *logarithms: float) -> Array:
-    """1 at the lowest temperature."""
-    return np.exp(_through(state.warmth, 0.0, *logarithms))
+def _smooth(warmth: Array, *logarithms: float) -> Array:
+    return np.exp(_through(warmth, 0.0, *logarithms))
 
 
-def _width(state: State, *logarithms: float) -> State:
-    return replace(state, width=state.width * _factor(state, *logarithms))
+def _step(warmth: Array, logarithm: float, centre: float, breadth: float) -> Array:
+    risen = (1 + np.tanh((warmth - centre) / (2 * breadth))) / 2
+    return np.asarray(
+        (1 + math.expm1(logarithm) * risen) / (1 + math.expm1(logarithm) * risen.min())
+    )
 
 
-def _static_width(state: State, *logarithms: float) -> State:
-    total = state.q + (1 - state.q) * _factor(state, *logarithms) ** 2
+def _width(state: State, factor: Array) -> State:
+    return replace(state, width=state.width * factor)
+
+
+def _static_width(state: State, factor: Array) -> State:
+    total = state.q + (1 - state.q) * factor**2
     return replace(state, width=state.width * np.sqrt(total), q=np.minimum(state.q / total, 1.0))
 
 
-def _amplitude(state: State, *logarithms: float) -> State:
-    return replace(state, amplitude=state.amplitude * _factor(state, *logarithms))
+def _amplitude(state: State, factor: Array) -> State:
+    return replace(state, amplitude=state.amplitude * factor)
 
 
-def _fraction(state: State, *logarithms: float) -> State:
+def _fraction(state: State, factor: Array) -> State:
     """What the sample's signal loses, the background gains."""
-    amplitude = state.amplitude * _factor(state, *logarithms)
+    amplitude = state.amplitude * factor
     return replace(
         state, amplitude=amplitude, background=state.background + state.amplitude - amplitude
     )
 
 
-def _following(name: str, what: str, change: Callable[..., State]) -> list[Addition]:
+def _scaled(
+    change: Callable[[State, Array], State],
+    factor: Callable[..., Array],
+    state: State,
+    *values: float,
+) -> State:
+    return change(state, factor(state.warmth, *values))
+
+
+def _following(name: str, what: str, change: Callable[[State, Array], State]) -> list[Addition]:
+    """By a factor that is 1 at the lowest temperature."""
+    step = [
+        _number(f"{name}_step", -0.1, -2, 1),
+        _number(f"{name}_step_centre", 0.5, 0, 1),
+        _number(f"{name}_step_breadth", 0.15, 0.04, 0.5),
+    ]
+    kinds = (
+        ("trend", "changes steadily with T", _smooth, _knots(f"{name}_change", 1, -0.02, -2, 1)),
+        ("curve", "follows T", _smooth, _knots(f"{name}_change", 3, -0.02, -2, 1)),
+        ("step", "changes in a step", _step, step),
+    )
     return [
         Addition(
             f"{name}_{kind}",
             f"{what} that {how}",
-            _knots(f"{name}_change", knots, -0.02, -2, 1),
-            change=change,
+            parameters,
+            change=partial(_scaled, change, factor),
             family=name,
         )
-        for kind, how, knots in (("trend", "changes steadily with T", 1), ("curve", "follows T", 3))
+        for kind, how, factor, parameters in kinds
     ]
 
 
@@ -239,6 +266,23 @@ ADDITIONS = (
             s, site, rate * (s.temperature / np.median(s.temperature)) ** power
         ),
         starts=[(0.01, 2.0)],
+        family="electronic",
+    ),
+    Addition(
+        "electronic_activated",
+        "electronic relaxation that is activated",
+        [
+            _rate("electronic_rate", 0.01),
+            _number("electronic_energy", 80.0, 0, 1000, "meV"),
+            _rate("electronic_floor", 0.002),
+        ],
+        polarisation=lambda s, site, rate, energy, floor: _relaxing(
+            s,
+            site,
+            floor
+            + rate * np.exp(energy / BOLTZMANN * (1 / s.temperature.max() - 1 / s.temperature)),
+        ),
+        starts=[(0.2, 80.0, 0.002)],
         family="electronic",
     ),
     Addition(

@@ -10,7 +10,7 @@ from ....errors import InputError, unknown
 from ....files import read_text, write_file
 from ....jobs.job import AnalyseSettings, SeriesModel
 from ....jobs.parallel import Pool
-from ....progress import tell
+from ....progress import Partial, tell
 from ....schema import stored, validated
 from .energy import FEWEST_TEMPERATURES, NOT_REJECTED, weight
 from .model import Dynamics, Fit, Law, Series, SeriesProblem, fitted, start_from
@@ -98,8 +98,9 @@ def _worth_keeping(fits: Sequence[Fit], chosen: Fit) -> list[Fit]:
     )
     near = [fit for fit in alike if fit.score < chosen.score + NOT_REJECTED]
     rivals += [max(near, key=lambda fit: fit.values.get("q", 0.0))]
-    near.sort(key=lambda f: -abs((f.energy or 0) - (chosen.energy or 0)) * weight(f, chosen))
-    kept = [*filter(None, rivals), *near[:_ALTERNATIVES], *alike[len(near) :][:_REJECTED]]
+    near.sort(key=lambda f: ((f.energy or 0) - (chosen.energy or 0)) * weight(f, chosen))
+    ends = [*near[: _ALTERNATIVES // 2], *near[-_ALTERNATIVES // 2 :]]
+    kept = [*filter(None, rivals), *ends, *alike[len(near) :][:_REJECTED]]
     return [fit for fit in dict.fromkeys(kept) if fit is not chosen]
 
 
@@ -125,8 +126,11 @@ def searched(series: Series, wishes: Wishes, pool: Pool, stem: Path | None) -> C
         done[open_[k]] = fits
         _keep(series, path(open_[k]), fits)
         if best := best_among(fits):
-            energy = f": E_a = {best.energy:.0f} meV" if best.energy else ""
-            tell(f"{described(series, best.model)}{energy}, χ²/ndf = {best.chi2 / best.ndf:.2f}")
+            tell(
+                Partial(
+                    f"so far, {described(series, best.model)}: χ²/ndf = {best.chi2 / best.ndf:.2f}"
+                )
+            )
     search = Search(
         series, wishes, {fit.model: fit for fits in done.values() for fit in fits or ()}
     )

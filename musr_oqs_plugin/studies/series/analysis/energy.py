@@ -24,6 +24,7 @@ that no model has is worth tens in χ², so a smaller lead proves nothing."""
 
 FEWEST_TEMPERATURES = 4
 _HALVING = 15.0  # the score by which a model lies behind, for its distance to count half
+_OF_RANGE = 0.5  # the share of the plausible models' range that is one error
 _UNLISTED = 0.05  # of E_a: the allowance for physics that is on no list
 _RATE_UNLISTED = 0.3  # the same in ln ν: what counts as a hop differs from model to model
 _DESCRIBES = 2.5  # the χ²/ndf beyond which a model does not describe the data
@@ -61,8 +62,9 @@ def _answer(
     quantity: Callable[[Fit], float],
     unlisted: float,
 ) -> Answer:
-    """The model's part is the farthest that a plausible model lies, which counts less the worse
-    that fits, together with the allowance. A misfit widens both parts."""
+    """The middle of the range over which the plausible models lie, where each one's distance from
+    the best counts less the worse it fits. The model's part holds that range and the allowance.
+    A misfit widens both parts."""
     problem, value = SeriesProblem(series, chosen.model), quantity(chosen)
     x = problem.vector(chosen.values)
     steps = 1e-6 * problem.scale(x)
@@ -73,8 +75,9 @@ def _answer(
     statistical = math.sqrt(
         slopes @ covariance_of(problem, x) @ slopes * max(misfit, gain / (more + 3))
     )
-    distances = [abs(quantity(fit) - value) * weight(fit, chosen) for fit in others]
-    model = math.hypot(max(distances, default=0.0), unlisted * math.sqrt(misfit))
+    distances = [0.0, *((quantity(fit) - value) * weight(fit, chosen) for fit in others)]
+    value += (max(distances) + min(distances)) / 2
+    model = math.hypot(_OF_RANGE * float(np.ptp(distances)), unlisted * math.sqrt(misfit))
     return Answer(
         value=value, error=math.hypot(statistical, model), statistical=statistical, model=model
     )

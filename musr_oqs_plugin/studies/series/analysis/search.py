@@ -11,7 +11,9 @@ from .starts import FEWEST_IN_LAW, first_fit, law_starts, with_free_rates
 
 Move: TypeAlias = tuple[Model, dict[str, float]]
 
-_ROUNDS = 12
+_ROUNDS, _MOST_ADDITIONS = 10, 7
+_THOROUGH, _RETRIED = 4, 10  # every so many rounds all additions are tried, and else so many
+_WORTH_HASTE = 20.0  # in χ²: unless those gain this much, all are tried at once
 _FOLLOWED = 3  # of the moves that were tried for a step or two, so many are fitted to the end
 _HOPELESS = 400.0  # in χ²: no few additions bring back a model that lies this far behind
 _FRESH = 2  # laws and ranges from free rates, in each round
@@ -30,6 +32,7 @@ class Search:
     series: Series
     wishes: Wishes
     fits: dict[Model, Fit] = field(default_factory=dict)
+    _promise: dict[str, float] = field(default_factory=dict)
 
     def allows(self, model: Model) -> bool:
         known, count = self.series.additions, self.series.data.temperatures.size
@@ -65,7 +68,8 @@ class Search:
                 if not addition.family or known[n].family != addition.family
             }
             model = replace(fit.model, additions=frozenset({*rest, name}))
-            if name in fit.model.additions or not self.allows(model):
+            full = len(model.additions - self.wishes.required) > _MOST_ADDITIONS
+            if name in fit.model.additions or full or not self.allows(model):
                 continue
             names = [p.name for p in addition.parameters]
             for start in [[p.default for p in addition.parameters], *addition.starts]:
@@ -96,25 +100,47 @@ class Search:
         return itertools.islice((move for move in moves if self.allows(move[0])), count)
 
     def best_of(self, moves: Iterable[Move], before: Fit, followed: int) -> Fit:
-        """Each is tried for two steps, and the most promising are fitted to the end."""
+        """Each is tried for one step, the better ones for two more, and the most promising are
+        fitted to the end."""
         tried: dict[Model, Fit] = {}
         for model, start in moves:
-            fit = fitted(self.series, model, start, steps=2, tolerance=1.0)
+            fit = fitted(self.series, model, start, steps=1, tolerance=1.0)
             tried[model] = min(fit, tried.get(model, fit), key=lambda each: each.chi2)
-        ranked = sorted(tried.values(), key=lambda fit: fit.score)[:followed]
-        found = [self.finished(fit.model, fit.values) for fit in ranked]
+        ranked = sorted(tried.values(), key=lambda fit: fit.misfit)[: 3 * followed]
+        if len(ranked) > followed:
+            ranked = [
+                fitted(self.series, f.model, f.values, steps=2, tolerance=1.0) for f in ranked
+            ]
+        for fit in tried.values():
+            for name in fit.model.additions - before.model.additions:
+                self._promise[name] = before.misfit - fit.misfit
+        ranked.sort(key=lambda fit: fit.score)
+        found = [self.finished(fit.model, fit.values) for fit in ranked[:followed]]
         return min([before, *found], key=lambda fit: fit.score)
 
+    def _promising(self, fit: Fit) -> list[Move]:
+        """The additions that gained most when they were last tried."""
+        names = sorted(
+            self._promise.keys() - fit.model.additions, key=lambda n: (-self._promise[n], n)
+        )
+        kept = {*names[:_RETRIED]}
+        return [move for move in self.additions_to(fit) if move[0].additions & kept]
+
     def improved(self, fit: Fit, rounds: int = _ROUNDS) -> Fit:
-        for _ in range(rounds):
+        """It ends only on a round that has tried every addition."""
+        for number in range(rounds):
             tell(
                 f"{fit.model.dynamics}: trying what to add to {len(fit.model.additions)} additions"
             )
-            best = self.best_of([*self.additions_to(fit), *self.other_ranges(fit)], fit, _FOLLOWED)
+            best = self.best_of(self._promising(fit), fit, 2) if number % _THOROUGH else fit
+            if best.score > fit.score - _WORTH_HASTE:
+                best = self.best_of(
+                    [*self.additions_to(best), *self.other_ranges(best)], best, _FOLLOWED
+                )
             if best.model.law == "activated":
                 best = self.best_of(self.fresh_laws(best), best, 1)
             if len(best.model.additions) > 1:
-                best = self.best_of(self.removals_from(best), best, 2)
+                best = self.best_of(self.removals_from(best), best, 1)
             if best.score > fit.score - 1:
                 return best
             fit = best

@@ -1,0 +1,58 @@
+"""The simulated experiment of the manual: Li0.73CoO2-like runs with an energy of 90 meV."""
+
+from pathlib import Path
+
+from ..errors import InputError
+from ..files import write_files
+from .simulation import simulate_series
+
+_VALUES = {
+    "amplitude": "0.2",
+    "background": "0.03",
+    "delta_mu": "0.15",
+    "delta_i": "0.25",
+    "lambda_i": "0.02",
+    "nu_i": "0.5 * exp(90 / 0.08617333 * (1/250 - 1/T))",
+}
+_JOBS: dict[str, str | bytes] = {
+    "job.toml": """\
+# One global fit of simulated runs at 250 K, in 0, 5 and 10 G. truth.json has the true values.
+format = 1
+model = "spin_sde"
+calibration = "simulated_00001.nxs"
+runs = ["simulated_00011.nxs", "simulated_00012.nxs", "simulated_00013.nxs"]
+""",
+    "scan.toml": """\
+# The simulated temperature series. The true activation energy is 90 meV.
+format = 1
+model = "spin_sde"
+calibration = "simulated_00001.nxs"
+runs = "2-22"
+
+# One illustrative jump path, for D: the number of sites, their vacancy fraction, the length in Å.
+jumps = [{ sites = 6, vacancy = 0.27, length = 2.8 }]
+
+[scan]
+arrhenius = [190, 310]
+""",
+}
+
+
+def write_example(folder: Path) -> list[Path]:
+    if folder.is_dir() and any(folder.iterdir()):
+        raise InputError(f"{folder}: it is not empty, and what it holds stays. Name a new folder.")
+    setup = {
+        "alpha": 1.03,
+        "title": "Li0.73CoO2-like",
+        "events": 5e7,
+        "detectors": 32,
+        "bins": 1260,
+        "number": 1,
+        "seed": 0,
+    }
+    temperatures = [190.0 + 20 * k for k in range(7)]
+    paths = simulate_series(
+        folder, "spin_sde", _VALUES, temperatures, [0.0, 5.0, 10.0], 20.0, setup
+    )
+    write_files(folder, _JOBS, ())
+    return [*paths, *(folder / name for name in _JOBS)]

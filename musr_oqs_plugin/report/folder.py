@@ -1,0 +1,170 @@
+"""An output folder holds one result, whole, and files that are not ours are left alone.
+
+report.html lists the result's files with their checksums, so the next result knows them.
+"""
+
+import hashlib
+import html
+import json
+import os
+import re
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from itertools import count
+from pathlib import Path
+
+from ..errors import InputError, warn
+from ..files import (
+    OUTPUT_NAME,
+    PathLike,
+    as_bytes,
+    check_not_input,
+    checksum,
+    make_folder,
+    replace_all,
+)
+
+REPORT = "report.html"
+_LIST = re.compile(r'<meta name="musr-oqs-files" content="([^"]*)">')
+_UNLISTED_REPORT = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_HEAD = 200_000  # bytes of a file in which it shows whose it is
+_LOCK = ".musr-oqs.lock"
+
+
+def listing(files: Mapping[str, str | bytes], folders: Collection[str]) -> str:
+    """The tag for the report's head."""
+    sums = {
+        name: hashlib.sha256(as_bytes(content)).hexdigest()[:16] for name, content in files.items()
+    }
+    text = json.dumps({"format": 1, "files": sums, "folders": sorted(folders)})
+    return f'<meta name="musr-oqs-files" content="{html.escape(text)}">'
+
+
+def _head(path: Path) -> str:
+    with suppress(OSError), path.open("rb") as stream:
+        return stream.read(_HEAD).decode("utf-8", "replace")
+    return ""
+
+
+@dataclass(frozen=True)
+class Earlier:
+    """The files of the result that is there. A checksum is empty where none was recorded."""
+
+    folder: Path
+    sums: dict[str, str] = field(default_factory=dict)
+    folders: Sequence[str] = ()
+
+    def edited(self, name: str) -> bool:
+        return not checksum(self.folder / name).startswith(self.sums[name])
+
+    def is_foreign(self, name: str) -> bool:
+        return name not in self.sums and os.path.lexists(self.folder / name)
+
+
+def earlier_in(folder: Path) -> Earlier:
+    """Only names that the folder really has count, so a list cannot point elsewhere."""
+    there = {path.name: path for path in folder.iterdir()} if folder.is_dir() else {}
+    files, report = [name for name, path in there.items() if path.is_file()], _head(folder / REPORT)
+    with suppress(ValueError, KeyError, TypeError):
+        if tag := _LIST.search(report):
+            listed = json.loads(html.unescape(tag[1]))
+            sums = {REPORT: "", "result.json": "", **listed["files"]}
+            folders = [n for n in listed["folders"] if n in there and not there[n].is_symlink()]
+            return Earlier(folder, {n: str(sums[n]) for n in files if n in sums}, folders)
+    if _UNLISTED_REPORT in report or re.match(r'\{\s*"format": ?1,', _head(folder / "result.json")):
+        return Earlier(folder, dict.fromkeys(filter(OUTPUT_NAME.fullmatch, files), ""))
+    return Earlier(folder)
+
+
+def _refuse_foreign(earlier: Earlier, names: Collection[str]) -> None:
+    for name in filter(OUTPUT_NAME.fullmatch, names):
+        if earlier.is_foreign(name):
+            raise InputError(
+                f"{earlier.folder / name}: this is no part of an earlier result, so it stays. "
+                "Move it, or choose another output."
+            )
+
+
+def check_folder(folder: Path, inputs: Sequence[PathLike]) -> None:
+    """Refuse, before the work, a folder that could not take its result."""
+    check_not_input([folder / "result.json"], inputs)
+    nearest = next(
+        path for path in (folder.absolute(), *folder.absolute().parents) if os.path.lexists(path)
+    )
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+        raise InputError(
+            f"{nearest}: this is not a folder that can be written to. Choose another output."
+        )
+    _refuse_foreign(earlier_in(folder), ["result.json", REPORT, "plot.png", "curves.csv"])
+
+
+def _is_among(path: Path, inputs: Sequence[PathLike]) -> bool:
+    return path.exists() and any(Path(each).exists() and path.samefile(each) for each in inputs)
+
+
+def job_name(earlier: Earlier, inputs: Sequence[PathLike]) -> str:
+    """A job that the user wrote, edited or just ran stays as it is."""
+    names = (f"job{f'_{k}' * (k > 1)}.toml" for k in count(1))
+    return next(
+        name
+        for name in names
+        if not os.path.lexists(earlier.folder / name)
+        or (
+            name in earlier.sums
+            and not earlier.edited(name)
+            and not _is_among(earlier.folder / name, inputs)
+        )
+    )
+
+
+def replace_result(
+    earlier: Earlier,
+    files: Mapping[str, str | bytes],
+    folders: Collection[str],
+    inputs: Sequence[PathLike],
+) -> None:
+    """The earlier result goes. What the user changed in it is kept, under another name."""
+    folder = earlier.folder
+    check_not_input([folder / name for name in files], inputs)
+    _refuse_foreign(earlier, files)
+    changes: dict[str, str | bytes | None] = {}
+    for name in earlier.sums:
+        if not earlier.edited(name):
+            changes |= {} if _is_among(folder / name, inputs) else {name: None}
+        elif not name.endswith(".toml"):
+            names = (f"edited_{k}_{name}" for k in count(1))
+            aside = next(each for each in names if not os.path.lexists(folder / each))
+            changes |= {aside: (folder / name).read_bytes(), name: None}
+            warn(f"{folder / name} was changed after it was written, and is kept as {aside}.")
+    replace_all(folder, changes | dict(files))
+    for name in set(earlier.folders) - set(folders):
+        replace_result(earlier_in(folder / name), {}, (), inputs)
+        with suppress(OSError):
+            (folder / name).rmdir()
+
+
+@contextmanager
+def alone_in(folder: Path) -> Iterator[None]:
+    """One command at a time. A folder that was made for nothing goes again."""
+    from filelock import FileLock, Timeout
+
+    made = [path for path in (folder, *folder.parents) if not path.exists()]
+    make_folder(folder)
+    lock = FileLock(folder / _LOCK, timeout=0)
+    try:
+        with suppress(NotImplementedError):  # a network drive may have no locks
+            lock.acquire()
+    except Timeout:
+        raise InputError(
+            f"{folder}: another command is writing its result there. Wait for it, or choose "
+            "another output."
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()
+        with suppress(OSError):
+            (folder / _LOCK).unlink(missing_ok=True)
+            for path in made:
+                path.rmdir()
