@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN = .venv/bin
 
-.PHONY: demo test test-browser test-packaging lint benchmarks
+.PHONY: demo test test-browser test-packaging test-versions test-lowest test-newest lint benchmarks
 
 demo: .venv/installed
 	$(BIN)/musr-oqs fit example_runs/job.toml --out results/demo
@@ -16,14 +16,30 @@ test-browser: .venv/test-installed
 test-packaging: .venv/test-installed
 	$(BIN)/python -m pytest -m packaging
 
+# The tests with the lowest declared version of every dependency, and then on the newest Python.
+NEWEST_PYTHON ?= 3.14
+test-versions: test-lowest test-newest
+
+test-lowest: .venv/test-installed
+	$(BIN)/python -m pip install -q uv
+	$(BIN)/uv venv --clear --python $(BIN)/python build/lowest
+	$(BIN)/uv pip install --python build/lowest --resolution lowest-direct -e ".[psi,root,dask,explore,test]"
+	build/lowest/bin/python -m pytest -n auto --maxprocesses 4 --dist worksteal
+
+test-newest: .venv/test-installed
+	$(BIN)/python -m pip install -q uv
+	$(BIN)/uv venv --clear --python $(NEWEST_PYTHON) build/newest
+	$(BIN)/uv pip install --python build/newest -e ".[test]"
+	build/newest/bin/python -m pytest -n auto --maxprocesses 4 --dist worksteal
+
 lint: .venv/test-installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict musr_oqs_plugin functions data_readers
 
 benchmarks: .venv/test-installed
-	status=0; for name in speed commands many_runs sde_accuracy extremes reading scanning \
-		minima false_alarms coverage_of_errors forecasts pulse_bias; do \
+	status=0; for name in speed commands many_runs sde_accuracy emulator_accuracy extremes \
+		reading scanning analyses analysis_cost law_choice minima false_alarms coverage_of_errors forecasts pulse_bias; do \
 		$(BIN)/python benchmarks/$$name.py || status=1; done; exit $$status
 
 $(BIN)/python:

@@ -32,9 +32,9 @@ def outcome(case):
 
 if __name__ == "__main__":
     first, count = [*map(int, sys.argv[1:]), *(1000, 60)[len(sys.argv) - 1 :]]
-    cases = [(experiments.with_diffusion, first + k) for k in range(count)]
-    cases += [(experiments.without_diffusion, first + k) for k in range(count // 3)]
-    outcomes = measure.in_parallel(outcome, cases)
+    cases = [(experiments.without_diffusion, first + k) for k in range(count // 3)]
+    cases += [(experiments.with_diffusion, first + k) for k in range(count)]
+    outcomes = measure.in_parallel(outcome, cases)[::-1]
     answered = [row for row in outcomes[:count] if row[1]]
     pulls, errors, misses, lattice = np.array(
         [

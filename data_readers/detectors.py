@@ -115,3 +115,15 @@ def grouping_from_names(
         "its histograms' names give no direction. Using forward 1 and backward 2, a guess."
     )
     return (1,), (2,)
+
+
+def as_at_gpd(names: Sequence[str], pair: Pair, notes: dict[str, str]) -> Pair:
+    """GPD's spins point downstream, so the pair that lies along the beam is the other way round."""
+    if not re.match(_OPPOSITES[0][0], names[pair[0][0] - 1].lower()):
+        return pair
+    turned = pair[1], pair[0]
+    notes.setdefault(
+        "grouping",
+        f"it is taken as a run of GPD, whose spins point downstream. Using {_describe(turned)}.",
+    )
+    return turned

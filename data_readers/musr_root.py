@@ -12,14 +12,25 @@ from musr_oqs_plugin.data.logs import Counting, averaged
 from musr_oqs_plugin.errors import import_extra
 from musr_oqs_plugin.schema import Settings
 
-from .detectors import grouping_from_names
+from .detectors import as_at_gpd, grouping_from_names
 from .timing import continuous_timing
 from .units import FIELD, TEMPERATURE, TIME, from_text
 
 _OLD_SECOND_SET = 20  # the offset of LEM's histograms with pile-up rejected
 
 
+def _is_directory(item: Any) -> bool:
+    return hasattr(item, "iterclassnames")
+
+
 def _members(folder: Any) -> dict[str, Any]:
+    """Of a TFolder, an array, or a TDirectory as in the newer layout."""
+    if _is_directory(folder):
+        return {
+            name: folder[name]
+            for name in folder.keys(recursive=False, cycle=False)
+            if ":" not in name
+        }
     items = folder.member("fFolders") if getattr(folder, "classname", "") == "TFolder" else folder
     return {
         str(item.member("fName")): item
@@ -29,7 +40,8 @@ def _members(folder: Any) -> dict[str, Any]:
 
 
 def _lines(array: Any) -> dict[str, str]:
-    """A header's lines, `NNN - key: value -@type`."""
+    """A header's lines, `NNN - key: value -@type`. In a directory each is its own key."""
+    array = array.keys(recursive=False, cycle=False) if _is_directory(array) else array
     found = (
         re.match(r"\d+ - (.*?): (.*?)\s*(-@\d+)?$", line, re.DOTALL)
         for line in array
@@ -48,6 +60,7 @@ def _header(folder: Any, notes: dict[str, str]) -> tuple[Settings, dict[int, dic
     detectors = {
         int(name.removeprefix("Detector")): _lines(lines)
         for name, lines in _members(sections["DetectorInfo"]).items()
+        if re.fullmatch(r"Detector\d+", name)
     }
     return {
         "bin_width": width,
@@ -150,6 +163,8 @@ def _read(source: Source) -> Run | None:
     keys = ("Time Zero Bin", "First Good Bin", "Last Good Bin")
     bins = np.array([[float(line.get(key, 0)) for key in keys] for line in lines])
     forward, backward = grouping_from_names(names, counts[0].sum(axis=1), notes)
+    if re.search(r"(?i)\bgpd\b", header["instrument"]) or "_gpd_" in source.path.name.lower():
+        forward, backward = as_at_gpd(names, (forward, backward), notes)
     header |= continuous_timing(counts, header["bin_width"], bins[:, 0], bins[:, 1:], notes)
     header["period_offsets"] = tuple(offsets)
     stated = np.array(

@@ -2,20 +2,24 @@
 
 import math
 import re
+import string
 import struct
+import tempfile
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from musr_oqs_plugin import InputError, Reader, Run, Source
 from musr_oqs_plugin.data.logs import Log
-from musr_oqs_plugin.data.ranges import format_numbers
 from musr_oqs_plugin.errors import import_extra
 
-from .detectors import grouping_from_names
+from .detectors import as_at_gpd, grouping_from_names
 from .timing import continuous_timing
 from .units import FIELD, TEMPERATURE, from_text
 
-_MAGIC = (b"1N", b"M3", b"T4", b"T5")
+_BIN = tuple(f"1{letter}".encode() for letter in string.ascii_uppercase)  # 1N, and VMS's before it
+_MAGIC = (*_BIN, b"M3", b"T4", b"T5")
 _HEADER = 1024
 _DAMAGED = "this PSI file is cut short or damaged. Copy it again from its source."
 
@@ -24,6 +28,11 @@ def _check_bin(head: bytes, size: int) -> None:
     """The library trusts these numbers, and reads past its buffer if they disagree."""
     bins, histograms = struct.unpack_from("<2h", head.ljust(_HEADER), 28)
     records, length, each = struct.unpack_from("<3h", head.ljust(_HEADER), 128)
+    if (together := struct.unpack_from("<h", head.ljust(_HEADER), 134)[0]) > 1:
+        raise InputError(
+            f"it packs {together} histograms into a record, a layout that neither this release "
+            "nor musrfit reads. Ask PSI for a converted copy."
+        )
     needed = (histograms - 1) * each * length + bins
     if (
         min(bins, histograms, length, each) < 1
@@ -32,14 +41,32 @@ def _check_bin(head: bytes, size: int) -> None:
         raise InputError(_DAMAGED)
 
 
+def _opened(source: Source, notes: dict[str, str]) -> Any:
+    """An older header is read as 1N, as musrfit reads it. The library is given a copy that says
+    so."""
+    file = import_extra("musr2py", "psi", "reading PSI's files").MuSR_td_PSI_bin()
+    if source.head.startswith(_BIN) and not source.head.startswith(b"1N"):
+        notes["version"] = (
+            f"its header is of the old version {source.head[:2].decode()}, and is read as 1N. "
+            "Check its bin width, field and temperature."
+        )
+        with tempfile.TemporaryDirectory() as folder:
+            (copy := Path(folder, "run.bin")).write_bytes(b"1N" + source.path.read_bytes()[2:])
+            status = file.read(str(copy))
+    else:
+        status = file.read(str(source.path))
+    if status != 0:
+        raise InputError(_DAMAGED)
+    return file
+
+
 def _read(source: Source) -> Run | None:
     if not source.head.startswith(_MAGIC) or b"\0" not in source.head[:64]:
         return None
-    if source.head.startswith(b"1N"):
+    if source.head.startswith(_BIN):
         _check_bin(source.head, source.path.stat().st_size)
-    file = import_extra("musr2py", "psi", "reading PSI's files").MuSR_td_PSI_bin()
-    if file.read(str(source.path)) != 0:
-        raise InputError(_DAMAGED)
+    notes: dict[str, str] = {}
+    file = _opened(source, notes)
 
     def text(name: str) -> str:
         try:
@@ -51,19 +78,13 @@ def _read(source: Source) -> Run | None:
     counts = np.array([[file.get_histo_vector(d, 1) for d in histograms]]).round().astype(np.int64)
     names = tuple(name.strip() for name in file.get_histoNames_vector())
     good = np.column_stack([file.get_firstGood_vector(), file.get_lastGood_vector()])
-    notes: dict[str, str] = {}
     forward, backward = grouping_from_names(names, counts[0].sum(axis=1), notes)
     # The file names no instrument. Only GPD lists Back first, and its spins point downstream.
     if "_gpd_" in source.path.name.lower() or (
         names[:2] == ("Back", "Forw")
         and not re.search("gps|dolly|ltf|hal|flame", source.path.name.lower())
     ):
-        forward, backward = backward, forward
-        notes.setdefault(
-            "grouping",
-            "it is taken as a run of GPD, whose spins point downstream. Using forward "
-            f"{format_numbers(forward)} and backward {format_numbers(backward)}.",
-        )
+        forward, backward = as_at_gpd(names, (forward, backward), notes)
     thermometers = tuple(float(f"{value:.6g}") for value in file.get_temperatures_vector())
     logs = {
         f"thermometer_{k}": Log.summary(mean, float(f"{spread:.3g}"), "K")
@@ -81,9 +102,11 @@ def _read(source: Source) -> Run | None:
         forward=forward,
         backward=backward,
         detector_names=names,
-        format="PSI bin" if source.head.startswith(b"1N") else "PSI mdu",
+        format="PSI bin" if source.head.startswith(_BIN) else "PSI mdu",
         facility="PSI",
-        number=file.get_runNumber_int(),
+        number=file.get_runNumber_int() % 0x10000
+        if source.head.startswith(_BIN)
+        else file.get_runNumber_int(),
         title=text("comment"),
         sample=text("sample"),
         start_time=" ".join(file.get_timeStart_vector()),

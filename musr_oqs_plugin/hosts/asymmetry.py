@@ -10,6 +10,7 @@ from ..errors import InputError, warn
 from ..model.definition import FIELD, Parameter
 from ..model.function import Function, tree_of
 from ..model.registry import all_functions
+from .trial import trial_curve
 
 _AMPLITUDE = Parameter("A", default=25.0)
 _FIELD = replace(FIELD, name="B_L", fixed=True)
@@ -20,7 +21,7 @@ def _register(host: Any, name: str, function: Function) -> None:
         raise InputError("A and B_L are the amplitude and the field there. Rename its parameter.")
 
     def component(x: Array, A: float, B_L: float, **values: float) -> Array:
-        return A * function(x, field=B_L, **values)
+        return A * trial_curve(function, x, {"field": B_L, **values})
 
     table = [_AMPLITUDE, *function.parameters, _FIELD]
     arguments = ", ".join(f"{{{p.name}}}" for p in table[1:])

@@ -11,6 +11,7 @@ from ..files import PathLike, write_file
 from ..model.definition import FIELD
 from ..model.function import Function
 from ..model.registry import all_functions
+from .trial import trial_curve
 
 # Mantid imports each file of its plug-in folder by name, so this must not be the package's.
 STUB_NAME = "oqs_fit_functions.py"
@@ -38,9 +39,9 @@ def _fit_function(base: type, name: str, function: Function) -> type:
 
     def function1D(self: Any, xvals: Array) -> Array:
         # A constraint is only a penalty there, so a trial value can lie beyond it.
-        values = {p.name: min(max(self.getParameterValue(p.name), p.lower), p.upper) for p in free}
+        values = {p.name: self.getParameterValue(p.name) for p in free}
         values |= {p.name: self.getAttributeValue(p.name) for p in held}
-        return np.ascontiguousarray(function(xvals, **values), dtype=np.float64)
+        return np.ascontiguousarray(trial_curve(function, xvals, values), dtype=np.float64)
 
     methods = {
         "init": init,

@@ -8,15 +8,16 @@ musrfit_bridge.h is the other end.
 import signal
 import socket
 import struct
+import sys
 from contextlib import suppress
 from functools import lru_cache
 
 import numpy as np
 
 from ..constants import Array
-from ..errors import LimitError
 from ..model.registry import get_function
 from ..msr.user_functions import from_musrfit
+from .trial import REFUSED, trial_curve
 
 _TOLERANCE = 3e-6  # on every second node; the error on all of them is some fifty times less
 _FIRST, _MOST = 1 << 10, 1 << 22
@@ -33,13 +34,14 @@ def sample(name: str, reach: float, *arguments: float) -> Array:
     values = from_musrfit(function, arguments)
     key = name, reach, round(np.log2(abs(values["field"]) + 1))
     while (count := _intervals.setdefault(key, _FIRST)) <= _MOST:
-        curve = function(reach * np.linspace(0, 1, count + 1) ** 2, **values)
+        curve = trial_curve(function, reach * np.linspace(0, 1, count + 1) ** 2, values)
         error = np.abs(np.convolve(curve[::2], _MIDPOINT, "valid") - curve[5:-5:2])
         if (excess := error[1:].max() / (_TOLERANCE * max(np.abs(curve).max(), 1.0))) <= 1:
             return curve
         _intervals[key] = count << max(int(np.log2(excess) / 6 + 1), 1)
     del _intervals[key]
-    raise LimitError(f"{name} changes too fast to follow at {values}. Bound its parameters.")
+    print(f"{name} changes too fast to follow at {values}. Bound its parameters.", file=sys.stderr)
+    return np.full(_FIRST + 1, REFUSED)
 
 
 def _answer(request: bytes) -> bytes:
@@ -47,8 +49,7 @@ def _answer(request: bytes) -> bytes:
         name, *numbers = request.decode().split()
         curve = sample(name, *map(float, numbers))
     except Exception as error:  # musrfit has no other way to hear of it
-        advice = " Give it bounds in FITPARAMETER." * ("outside its limits" in str(error))
-        reason = f"{type(error).__name__}: {error}{advice}".encode()
+        reason = f"{type(error).__name__}: {error}".encode()
         return struct.pack("=q", -len(reason)) + reason
     return struct.pack("=q", curve.size) + curve.tobytes()
 

@@ -12,6 +12,7 @@ from ..errors import InputError
 from ..model.definition import FIELD, signature
 from ..model.function import Function, tree_of
 from ..model.registry import as_function
+from .trial import trial_curve
 
 
 class PlainFunction:
@@ -31,6 +32,8 @@ class PlainFunction:
             for p in function.parameters
             if p.name in free or not (p.fixed or p.name in held)
         ]
+        for p in function.parameters:
+            p.checked(held.get(p.name, p.default))
         self._function, self._held = function, {"field": FIELD.checked(field), **held}
         self._parameters = {"t": None} | {p.name: p.limits for p in varied}  # iminuit reads this
         self.__signature__ = signature(varied)
@@ -40,7 +43,7 @@ class PlainFunction:
 
     def __call__(self, t: ArrayLike, *values: float, **named: float) -> Array:
         given = self.__signature__.bind(t, *values, **named).arguments
-        return self._function(**given, **self._held)
+        return trial_curve(self._function, given.pop("t"), given | self._held)
 
 
 def as_callable(
@@ -62,7 +65,7 @@ def as_lmfit(function: Function | str, *, prefix: str = "") -> Any:
     ours = as_function(function)
 
     def formula(t: ArrayLike, field: float, **values: float) -> Array:
-        return ours(t, field=field, **values)
+        return trial_curve(ours, t, {"field": field, **values})
 
     t, *rest = signature([replace(p, fixed=False) for p in ours.parameters]).parameters.values()
     formula.__signature__ = inspect.Signature([t, t.replace(name="field"), *rest])  # type: ignore[attr-defined]

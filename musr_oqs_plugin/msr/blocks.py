@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -23,9 +23,10 @@ from .xy import read_xy
 Places = NDArray[np.intp]
 
 _HISTOGRAM, _ASYMMETRY, _XY = 0, 2, 8
+_BACKGROUNDS = ("backgr.fit", "backgr.fix", "background")  # the first that is there holds
 _KEYS_OF = {
-    _HISTOGRAM: "norm lifetime backgr.fit forward backgr.fix background",
-    _ASYMMETRY: "alpha beta forward backward backgr.fix background",
+    _HISTOGRAM: "norm lifetime backgr.fit forward backgr.fix background data t0",
+    _ASYMMETRY: "alpha beta forward backward backgr.fix background data t0",
     _XY: "xy-data",
 }
 
@@ -34,6 +35,21 @@ def _facts(run: Run) -> dict[str, float]:
     temperatures = run.thermometers or (run.temperature,)
     facts = {"b": run.field, "en": run.energy} | {f"t{k}": t for k, t in enumerate(temperatures)}
     return {name: value for name, value in facts.items() if value is not None}
+
+
+def _without_effect(block: RunBlock, kind: int) -> Iterator[str]:
+    for key in sorted({*" ".join(_KEYS_OF.values()).split()} - {*_KEYS_OF[kind].split()}):
+        if key in block.keys:
+            yield block.keys[key].say(f"{key} has no effect in fit type {kind}.")
+    backgrounds = [
+        key for key in _BACKGROUNDS if key in block.keys and key in _KEYS_OF[kind].split()
+    ]
+    for key in backgrounds[1:]:
+        yield block.keys[key].say(f"{key} has no effect beside {backgrounds[0]}.")
+    for line in block.added_t0[len(block.files) - 1 :]:
+        yield line.say("addt0 has no effect without an ADDRUN of its own.")
+    if view := block.keys.get("lifetimecorrection"):
+        yield view.say("lifetimecorrection is for musrview's plots, and has no effect on a fit.")
 
 
 class BlockFit:
@@ -60,11 +76,7 @@ class BlockFit:
             raise commands.likelihood.error(
                 "a likelihood needs counts, fit type 0, in every run. Remove it."
             )
-        for key in set(" ".join(_KEYS_OF.values()).split()) - set(_KEYS_OF[self.kind].split()):
-            if key in block.keys:
-                msr.notes.append(
-                    block.keys[key].say(f"{key} has no effect in fit type {self.kind}.")
-                )
+        msr.notes.extend(_without_effect(block, self.kind))
         for line in block.files:
             if (format_of(line) in COLUMNS) != (self.kind == _XY):
                 raise line.error(

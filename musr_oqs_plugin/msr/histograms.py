@@ -14,8 +14,10 @@ from ..data.ranges import parse_numbers
 from ..data.reduction.estimate import plain
 from ..data.run import Run
 from ..errors import naming
+from .finding import format_of
 from .parsing import Line, RunBlock
 
+_PILE_UP = 20  # the offset of those histograms
 _BEAM_PERIODS = {"psi": 0.01975, "triumf": 0.04337}  # µs
 
 
@@ -76,13 +78,23 @@ def _time_zero(
     return float(header[detector])
 
 
+def _as_the_format_says(block: RunBlock, numbers: Sequence[int]) -> list[int]:
+    """ROOT-PPC means LEM's histograms with pile-up rejected, and ROOT-NPP those without."""
+    formats = {format_of(line) for line in block.files}
+    if {"ROOT-PPC", "ROOT-NPP"} <= formats:
+        raise block.files[-1].error("ROOT-PPC and ROOT-NPP cannot be added. Use one for all runs.")
+    if "ROOT-PPC" in formats:
+        return [number + _PILE_UP * (number < _PILE_UP) for number in numbers]
+    return [number - _PILE_UP * ("ROOT-NPP" in formats and number > _PILE_UP) for number in numbers]
+
+
 def _group(
     block: RunBlock, runs: Sequence[Run], side: int, sides: int, notes: list[str]
 ) -> tuple[Array, float]:
     """The sum of a group's histograms in all runs, on the first one's time zero."""
     line = block.needed(("forward", "backward")[side])
     with naming(line.place):
-        numbers = parse_numbers(" ".join(line.words[1:]))
+        numbers = _as_the_format_says(block, parse_numbers(" ".join(line.words[1:])))
     if len(set(numbers)) < len(numbers):
         raise line.error("a histogram is named twice, which would shrink the errors. Name it once.")
     total, zero = np.zeros(runs[0].bins), None

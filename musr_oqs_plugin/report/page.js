@@ -32,6 +32,7 @@
   }
 
   function drawPoints(element, chart) {
+    const range = rangeOf(chart), wide = !range || range[1] - range[0] > 3;
     const traces = chart.sets.map((set, n) => ({
       x: set.x, y: set.y, name: plain(set.name), mode: "markers",
       error_y: { array: set.error.map((e, k) => (set.vague[k] ? 0 : e)), thickness: 1, width: 0, color: data.colours[n % 8] },
@@ -42,7 +43,7 @@
     if (chart.law) traces.push({ ...chart.law, name: "the law", mode: "lines", line: { color: data.colours[1] }, hoverinfo: "skip" });
     return Plotly.newPlot(element, traces, layout(chart.title, {
       xaxis: axis(chart.x),
-      yaxis: axis(chart.y, { type: chart.log ? "log" : "linear", range: rangeOf(chart), ...(chart.log && { dtick: "D2" }) }),
+      yaxis: axis(chart.y, { type: chart.log ? "log" : "linear", range, ...(chart.log && { tickformat: "~g", ...(wide ? { dtick: 1 } : { dtick: "D2" }) }) }),
       showlegend: chart.sets.length > 1,
       legend: { orientation: "h", y: 1.1, x: 1, xanchor: "right" },
     }), config).then(() => element.on("plotly_click", (event) => pick(event.points[0].pointIndex)));

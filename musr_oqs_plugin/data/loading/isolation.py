@@ -53,7 +53,8 @@ def isolated(function: Callable[..., T], *arguments: object) -> T:
             value, failure = pickle.load(process.stdout)  # noqa: S301
         except (OSError, EOFError, pickle.UnpicklingError):
             failure = (
-                "it is damaged: its format's library cannot read it. Copy it again from its source."
+                "its format's library fails on it. If other programs open it, export it from one "
+                "as text. If not, copy it again from its source."
             )
         finally:
             if failure:  # a parser that has met a bad file is not trusted with the next

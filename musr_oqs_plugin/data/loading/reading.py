@@ -71,8 +71,8 @@ def _ask_readers(path: Path, head: bytes, hints: Settings) -> Run | Spectrum | N
                 data = reader.read(source)
             except InputError:
                 raise
-            except Exception as error:  # a damaged file can fail anywhere in a parser
-                failure = failure or f"{reader.format} ({type(error).__name__}: {error})"
+            except Exception:  # a strange file can fail anywhere in a parser
+                failure = failure or reader.format
                 continue
             if data is not None:
                 # Readers leave these to us. A copy would check all of the counts again.
@@ -81,8 +81,9 @@ def _ask_readers(path: Path, head: bytes, hints: Settings) -> Run | Spectrum | N
                 return data
     if failure:
         raise InputError(
-            f"it is damaged or cut short, and cannot be read as {one_line(failure)[:300]}. "
-            "Copy it again from its source."
+            f"it begins as {one_line(failure)} does, but its layout is not one that this release "
+            "can read. If it opens in other programs, export the asymmetry from one as text. If "
+            "not, copy it again from its source."
         )
     return None
 

@@ -133,7 +133,7 @@ def _following(name: str, what: str, change: Callable[[State, Array], State]) ->
             f"{what} that {how}",
             parameters,
             change=partial(_scaled, change, factor),
-            family=name,
+            family=name.removeprefix("static_"),  # the two widths together would mimic a rate
         )
         for kind, how, factor, parameters in kinds
     ]
@@ -153,8 +153,10 @@ def _second_site(
     return (1 - share) * site(state) + share * site(other)
 
 
-def _bound(state: State, site: Site, share: float, coupling: float, damping: float) -> Array:
-    bound = state.function("two_spin", omega_d=coupling) * np.exp(-damping * state.t)
+def _bound(
+    state: State, site: Site, share: float, coupling: float, damping: float, power: float
+) -> Array:
+    bound = state.function("two_spin", omega_d=coupling) * np.exp(-((damping * state.t) ** power))
     return (1 - share) * site(state) + share * bound
 
 
@@ -246,10 +248,11 @@ ADDITIONS = (
         [
             _number("bound_share", 0.03, 0, 0.9),
             _rate("omega_d", 1.4, 0.4, 4),
-            _rate("bound_damping", 0.15),
+            _rate("bound_damping", 0.15, 1e-3),
+            _number("bound_damping_power", 1.3, 0.7, 2.2),
         ],
         polarisation=_bound,
-        starts=[(0.03, coupling, 0.15) for coupling in (0.7, 1.0, 1.9)],
+        starts=[(0.03, coupling, 0.15, 1.3) for coupling in (0.7, 1.0, 1.9)],
     ),
     Addition(
         "electronic",

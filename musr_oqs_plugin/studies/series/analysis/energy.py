@@ -25,7 +25,8 @@ that no model has is worth tens in χ², so a smaller lead proves nothing."""
 FEWEST_TEMPERATURES = 4
 _HALVING = 15.0  # the score by which a model lies behind, for its distance to count half
 _OF_RANGE = 0.5  # the share of the plausible models' range that is one error
-_UNLISTED = 0.05  # of E_a: the allowance for physics that is on no list
+_PER_END = 0.025  # of E_a: what ends the law also bends it, before that shows
+_UNLISTED = 0.065  # of E_a: the allowance for physics that is on no list
 _RATE_UNLISTED = 0.3  # the same in ln ν: what counts as a hop differs from model to model
 _DESCRIBES = 2.5  # the χ²/ndf beyond which a model does not describe the data
 _FOLLOWS = 12.0  # the same, for what free rates gain over the law
@@ -86,7 +87,8 @@ def _answer(
 def activation_energy(
     series: Series, chosen: Fit, others: Sequence[Fit], free: FreeRates
 ) -> Answer:
-    unlisted = _UNLISTED * chosen.values[ENERGY]
+    ends_cut = bool(chosen.model.below) + bool(chosen.model.above)
+    unlisted = (_UNLISTED + _PER_END * ends_cut) * chosen.values[ENERGY]
     return _answer(series, chosen, others, free, lambda fit: fit.values[ENERGY], unlisted)
 
 

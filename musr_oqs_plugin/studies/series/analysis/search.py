@@ -7,11 +7,11 @@ from typing import TypeAlias
 
 from ....progress import tell
 from .model import Dynamics, Fit, Law, Model, Series, fitted, start_from
-from .starts import FEWEST_IN_LAW, first_fit, law_starts, with_free_rates
+from .starts import FEWEST_IN_LAW, first_fit, law_starts, relaxing_start, with_free_rates
 
 Move: TypeAlias = tuple[Model, dict[str, float]]
 
-_ROUNDS, _MOST_ADDITIONS = 10, 7
+_ROUNDS, _MOST_ADDITIONS = 10, 8
 _THOROUGH, _RETRIED = 4, 10  # every so many rounds all additions are tried, and else so many
 _WORTH_HASTE = 20.0  # in χ²: unless those gain this much, all are tried at once
 _FOLLOWED = 3  # of the moves that were tried for a step or two, so many are fitted to the end
@@ -181,6 +181,17 @@ def branch(series: Series, wishes: Wishes, dynamics: Dynamics, law: Law) -> list
         starts = [search.finished(*move) for move in search.fresh_laws(free, 3)]
     else:
         starts = [*filter(None, [search.carried_over(free, dynamics, law)])]
+    relaxing = Model(dynamics, "constant", frozenset({"electronic_curve"}))
+    if "electronic_curve" not in wishes.forbidden:
+        other = relaxing_start(series, relaxing)
+        if law == "activated":
+            starts += [
+                search.finished(*move)
+                for move in search.fresh_laws(other, 1)
+                if other.score < free.score
+            ]
+        else:
+            starts += filter(None, [search.carried_over(other, dynamics, law)])
     if starts:
         search.improved(min(starts, key=lambda fit: fit.score))
     return list(search.fits.values())

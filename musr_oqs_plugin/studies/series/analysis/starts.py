@@ -70,6 +70,20 @@ def first_fit(series: Series, dynamics: Dynamics) -> Fit:
     )
 
 
+def relaxing_start(series: Series, model: Model) -> Fit:
+    """For a model in which electrons explain the changes, from the best of a few widths. Free
+    rates would take a fast electronic relaxation for a wide and narrowed nuclear field."""
+    starts = (
+        {"width": width, "q": 0.9, "rate": 0.05 * width, "amplitude": 0.2, "background": 0.03}
+        for width in _WIDTHS[1:-2]
+    )
+    best = min(
+        (fitted(series, model, start, steps=4, tolerance=1) for start in starts),
+        key=lambda fit: fit.chi2,
+    )
+    return fitted(series, model, best.values)
+
+
 def without_law(series: Series, fit: Fit) -> Model:
     kept = frozenset(name for name in fit.model.additions if series.additions[name].needs != "law")
     return replace(
