@@ -64,6 +64,16 @@ if __name__ == "__main__":
                 f"BaFe2Se2O: {took:.1f} s, {took / baseline:.3f} of a curve (target 0.25)",
                 took <= 0.25 * baseline,
             )
+            took = measure.command("compare", *words, "--workers", 1, *out)[0]
+            measure.target(
+                f"its compare: {took:.1f} s, {took / baseline:.2f} of a curve (target 0.3)",
+                took <= 0.3 * baseline,
+            )
+            took = measure.command("scan", REAL, "--workers", 1, *out)[0]
+            measure.target(
+                f"its scan: {took:.1f} s, {took / baseline:.2f} of a curve (target 0.25)",
+                took <= 0.25 * baseline,
+            )
         else:
             print("       BaFe2Se2O: skipped, since ../shared/data is absent")
     measure.finish()

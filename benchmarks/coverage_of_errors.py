@@ -65,7 +65,7 @@ def outcome(case):
         name for each in result.findings if each.severity != "note" for name in each.parameters
     }
     rows = [
-        (abs(result[name].value - true) < result[name].error, name in flagged, true == 0)
+        ((result[name].value - true) / (result[name].error or np.nan), name in flagged, true == 0)
         for name, true in truth_at(point).items()
     ]
     return result.valid, result.quality == "good", rows
@@ -85,7 +85,8 @@ if __name__ == "__main__":
     valid, good, rows = map(np.array, zip(*outcomes, strict=True))
     measure.target(f"valid: {valid.sum()} of {valid.size} (target 98%)", valid.mean() >= 0.98)
     measure.target(f"other than good: {1 - good.mean():.1%} (target 2%)", good.mean() >= 0.98)
-    covered, flagged, on_bound = rows.reshape(len(GRID), count, -1, 3).transpose(3, 0, 1, 2)
+    pulls, *marks = rows.reshape(len(GRID), count, -1, 3).transpose(3, 0, 1, 2)
+    covered, (flagged, on_bound) = np.abs(pulls) < 1, np.array(marks, dtype=bool)
     plain = ~flagged & ~on_bound  # a true value on its bound is covered more often, by its nature
     for k, (ratio, memory) in enumerate(GRID):
         own, doubted = covered[k][plain[k]], covered[k][flagged[k]]
@@ -95,8 +96,16 @@ if __name__ == "__main__":
         measure.target(text, within(own) and enough)
     for k, name in enumerate(measure.TRUTH):
         own = covered[..., k][plain[..., k]]
+        bias = pulls[..., k][plain[..., k]].mean()
         measure.target(
-            f"{name}, not flagged: {own.mean():.1%} of {own.size} (target 63 to 73%)",
-            0.63 <= own.mean() <= 0.73,
+            f"{name}, not flagged: {own.mean():.1%} of {own.size} (target 63 to 73%), with a mean "
+            f"pull of {bias:.2f} (target 0.25)",
+            0.63 <= own.mean() <= 0.73 and abs(bias) < 0.25,
         )
+    silent = np.abs(pulls[plain]) > 3
+    measure.target(
+        f"silently 3 errors off: {silent.sum()} of {silent.size} (target 0.6%, for 0.27% by "
+        "chance)",
+        silent.mean() <= 0.006,
+    )
     measure.finish()

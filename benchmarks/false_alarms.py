@@ -1,6 +1,9 @@
 """Verdicts on simulated experiments: with ordinary effects and no memory, and with true memory.
 
-The impostors here are written apart from the package's own list, and some are not on it.
+The impostors here are written apart from the package's own list, and half of the
+experiments have one of the UNLISTED, which nothing on that list resembles.
+
+Usage: python benchmarks/false_alarms.py [FIRST SEED [EXPERIMENTS WITHOUT MEMORY]]
 """
 
 import measure
@@ -12,11 +15,11 @@ import numpy as np
 
 import musr_oqs_plugin as oqs
 
-WITHOUT, WITH = 200, 60
 ONE_SIGN, BOTH_SIGNS = (0, 5, 10), (0, 5, -5, 10, -10)
 T = (np.arange(250) + 0.5) * 0.08
 SDE = oqs.get_function("spin_sde").with_options(accuracy="high", seed=4242)
 JUMPS, LORENTZIAN = oqs.get_function("ito_kadono"), oqs.get_function("static_lorentzian_kt")
+TAIL, BOUND, KT = map(oqs.get_function, ("long_tail", "two_spin", "dynamic_kt"))
 
 
 def gaussian_noise(field, p):
@@ -85,6 +88,43 @@ IMPOSTORS = {
 }
 
 
+UNLISTED = {
+    "a long tail": lambda g, s, u: (
+        lambda b, p: g(b, p) + with_tail(b, p, 2 * s) - with_tail(b, p, 0)
+    ),
+    "bound muons": lambda g, s, u: (
+        lambda b, p: (1 - 0.1 * s) * g(b, p) + 0.1 * s * BOUND(T, field=b, omega_d=0.3 + u)
+    ),
+    "a copper window": lambda g, s, u: (
+        lambda b, p: g(b, p) + 0.2 * s * (KT(T, field=b, delta=0.39, nu=5 * u) - 1)
+    ),
+    "trapping": lambda g, s, u: (
+        lambda b, p: g(b, p) + s * (g(b, p | {"nu_i": 0.02}) - g(b, p)) * -np.expm1(-(0.1 + u) * T)
+    ),
+    "a tilted field": lambda g, s, u: (
+        lambda b, p: g(b, p) + 0.03 * s * (np.cos(oqs.GAMMA_MU * b * T) - 1) * np.exp(-0.05 * T * T)
+    ),
+    "a late time zero": lambda g, s, u: (
+        lambda b, p: np.interp(T + 0.06 * s * np.sign(u - 0.5), T, g(b, p))
+    ),
+    "fields that are not Gaussian": lambda g, s, u: (
+        lambda b, p: g(b, p) + 0.15 * s * flat_top(b, p)
+    ),
+}
+
+
+def with_tail(field, p, tail):
+    square = p["delta_mu"] ** 2 + p["delta_i"] ** 2
+    return TAIL(
+        T, field=field, delta=square**0.5, q=p["delta_i"] ** 2 / square, nu_i=p["nu_i"], tail=tail
+    )
+
+
+def flat_top(field, p):
+    """A second difference in the variance lowers the fourth moment, as a few near nuclei do."""
+    return 2 * jumps(field, p) - sum(jumps(field, widened(p, x**0.5)) for x in (0.3, 1.7))
+
+
 def verdict(rng, polarisation, values, fields):
     events, decay = 10 ** rng.uniform(7.7, 8.6) / len(fields), np.exp(-T / oqs.MUON_LIFETIME)
     spectra = []
@@ -109,8 +149,9 @@ def without_memory(seed):
     rng = np.random.default_rng([1, seed])
     polarisation = jumps if rng.random() < 0.3 else gaussian_noise
     names = rng.choice(list(IMPOSTORS), rng.choice([1, 1, 2, 2, 3]), replace=False).tolist()
+    names[:1] = [str(rng.choice(list(UNLISTED)))] if seed % 2 else names[:1]
     for name in names:
-        polarisation = IMPOSTORS[name](polarisation, rng.uniform(0.1, 1), rng.random())
+        polarisation = (IMPOSTORS | UNLISTED)[name](polarisation, rng.uniform(0.1, 1), rng.random())
     return names, verdict(
         rng, polarisation, sample(rng, 0.0), BOTH_SIGNS if seed % 3 == 0 else ONE_SIGN
     )
@@ -123,7 +164,8 @@ def with_memory(seed):
 
 
 if __name__ == "__main__":
-    first = int(sys.argv[1]) if sys.argv[1:] else 0
+    first, WITHOUT = [*map(int, sys.argv[1:]), *(0, 200)[len(sys.argv) - 1 :]]
+    WITH = 3 * WITHOUT // 10
     alarms = measure.in_parallel(without_memory, range(first, first + WITHOUT))
     true = measure.in_parallel(with_memory, range(first, first + 2 * WITH))
     wrong = [(names, test) for names, test in alarms if test.verdict == "supported"]

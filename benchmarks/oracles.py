@@ -135,6 +135,46 @@ def abragam(t, *, field, delta, nu, steps=8000):
     return np.sqrt(keren(t, field=0, delta=delta, nu=nu, steps=steps))
 
 
+def two_spin(t, *, field, omega_d, gamma_ratio, directions=24):
+    """The three spins' 8 × 8 Hamiltonian, for each direction of the bond in the laboratory."""
+    pauli = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]]) / 2
+    one = np.eye(2)
+    muon = np.array([np.kron(np.kron(s, one), one) for s in pauli])
+    nuclei = np.array(
+        [np.kron(np.kron(one, s), one) + np.kron(np.kron(one, one), s) for s in pauli]
+    )
+    total = np.zeros(t.size)
+    for cosine, weight in zip(*np.polynomial.legendre.leggauss(directions), strict=True):
+        bond = np.array([np.sqrt(1 - cosine**2), 0, cosine])
+        coupling = omega_d * (np.eye(3) - 3 * np.outer(bond, bond))
+        energy = np.einsum("ab,aij,bjk->ik", coupling, muon, nuclei)
+        levels, states = np.linalg.eigh(
+            energy - GAMMA * field * (muon[2] + gamma_ratio * nuclei[2])
+        )
+        strength = np.abs(states.conj().T @ (2 * muon[2]) @ states) ** 2 / 8
+        total += weight / 2 * np.cos(np.outer(t, levels[:, None] - levels)) @ strength.ravel()
+    return total
+
+
+def long_tail(t, *, field, delta, q, nu_i, tail, muons=20_000, steps=240):
+    """Spins turned step by step in fields that are drawn with the stated correlation."""
+    rng, edges = np.random.default_rng(0), np.linspace(0, t.max(), steps + 1)
+    lags = np.abs(edges[1:, None] - edges[1:])
+    covariance = delta**2 * (1 - q + q * (1 + tail * nu_i * lags) ** (-1 / tail))
+    factor = np.linalg.cholesky(covariance + 1e-10 * np.eye(steps))
+    fields = (factor @ rng.standard_normal((steps, 3 * muons))).reshape(steps, muons, 3)
+    spins, curve = np.tile([0.0, 0.0, 1.0], (muons, 1)), [1.0]
+    for local in fields:
+        turn = (local + np.array([0, 0, GAMMA * field])) * edges[1]
+        angle = np.linalg.norm(turn, axis=1, keepdims=True)
+        along = turn * (turn * spins).sum(axis=1, keepdims=True) / angle**2
+        spins = (
+            along + (spins - along) * np.cos(angle) + np.cross(spins, turn) * np.sinc(angle / np.pi)
+        )
+        curve.append(spins[:, 2].mean())
+    return np.interp(t, edges, curve)
+
+
 BY_NAME = {
     f.__name__: f
     for f in (dynamic_kt, dynamic_lorentzian_kt, ito_kadono, analytic_reduction, keren, abragam)

@@ -17,6 +17,7 @@ T = np.linspace(0, 20, 1250)
 SDE = {name: value for name, value in paper_scheme.CASE.items() if name != "field"}
 CASES = [
     ("spin_sde", SDE, 8000),
+    ('spin_sde(accuracy="default")', SDE, 8000),
     ('spin_sde(accuracy="high")', SDE, None),
     ("spin_sde", SDE | {"nu_mu": 0.1, "lambda_mu": 0.02}, None),
     ("spin_sde_powder", {}, None),
@@ -35,6 +36,32 @@ def one_call(name, values, field=5):
         ),
         51,
     )
+
+
+def at_width(width):
+    """The usual case with time rescaled, less its amplitudes."""
+    factor = width / np.hypot(measure.TRUTH["delta_mu"], measure.TRUTH["delta_i"])
+    powers = {"delta_mu": 1, "delta_i": 1, "nu_i": 1, "lambda_i": 2}
+    return {name: measure.TRUTH[name] * factor**power for name, power in powers.items()}
+
+
+def wide_pulls(count=100):
+    """The width of each parameter's pulls, on spectra from a finer simulation with another seed."""
+    truth, decay = measure.TRUTH | at_width(1.2), np.exp(-T / oqs.MUON_LIFETIME)
+    model = oqs.get_function("amplitude * spin_sde + background").with_options(
+        accuracy="reference", seed=9
+    )
+    curves = measure.kept(
+        "wide", lambda: np.array([model(T, field=4 * b, **truth) for b in measure.FIELDS])
+    )
+    error, pulls = np.sqrt(decay.sum() / (5e7 * decay)), []
+    for seed in range(count):
+        data = zip(np.random.default_rng(seed).normal(curves, error), measure.FIELDS, strict=True)
+        fit = oqs.fit(
+            [oqs.Spectrum(t=T, asymmetry=a, error=error, field=4 * b) for a, b in data], "spin_sde"
+        )
+        pulls.append([(fit[name].value - true) / fit[name].error for name, true in truth.items()])
+    return np.std(pulls, axis=0), np.mean(pulls, axis=0)
 
 
 def median_time(study, truth, models):
@@ -67,12 +94,28 @@ if __name__ == "__main__":
             measure.target(f"{text} (target {goal:,.0f})", baseline / took >= goal)
         else:
             print(f"       {text}")
+    usual = one_call("dynamic_kt", {"delta": 0.3, "nu": 0.5})
+    for width, field in ((0.1, 5), (0.3, 5), (1.0, 5), (2.0, 5), (0.3, -10), (0.3, 3000)):
+        ratio = one_call("spin_sde", at_width(width), field) / usual
+        measure.target(
+            f"spin_sde at Δ = {width:g} and {field} G: {ratio:.2f} of dynamic_kt's time (target 1)",
+            ratio <= 1,
+        )
     strong = one_call("spin_sde", SDE, 3000) / one_call("spin_sde", SDE)
     measure.target(f"at 3,000 G: {strong:.2f} times as long (target 2)", strong <= 2)
     fit = median_time(oqs.fit, measure.TRUTH, "spin_sde")
     measure.target(
         f"three-field fit: {fit:.2f} s, {baseline / fit:.0f} in one curve's time (target 80)",
         baseline / fit >= 80,
+    )
+    ratio = fit / median_time(oqs.fit, measure.TRUTH, "dynamic_kt")
+    measure.target(f"over the dynamic_kt fit: {ratio:.1f} (target 4)", ratio <= 4)
+    ratio = median_time(oqs.fit, measure.TRUTH | at_width(1.2), "spin_sde") / fit
+    measure.target(f"at Δ = 1.2/µs, over the usual fit: {ratio:.1f} (target 4)", ratio <= 4)
+    widths, means = wide_pulls()
+    measure.target(
+        f"the pulls' width there: {widths.round(2)} (target 1.2), mean {means.round(2)}",
+        widths.max() <= 1.2,
     )
     slow = median_time(oqs.fit, measure.TRUTH | {"nu_i": 0.05}, "spin_sde")
     print(

@@ -50,7 +50,7 @@ def check_readable(path: Path, limit: int = MAX_FILE_BYTES) -> None:
 
 def check_version(version: object, source: object = "") -> None:
     """Job files, results, tables and saved spectra are all at format 1."""
-    if version != 1:
+    if version not in (1, "1"):
         remedy = "Upgrade the package." if isinstance(version, int) else "Write it as the number 1."
         with naming(source):
             raise InputError(

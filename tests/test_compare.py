@@ -25,7 +25,7 @@ def test_the_examples_need_the_memory():
         "--packing",
         10,
     )
-    assert done.status == 0 and "memory is " in done.out.splitlines()[0]
+    assert done.status == 0 and "memory is ambiguous in" in done.out.splitlines()[0]
     result = oqs.load_result("results")
     kt, bare, full = result.models
     assert (kt.aic, kt.bic) == pytest.approx((kt.fit.chi2 + 8, kt.fit.chi2 + 4 * math.log(375)))

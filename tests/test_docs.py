@@ -19,7 +19,8 @@ ELSEWHERE = (
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_a_page(page):
-    """A block with a file name is saved under it. Of a shell block, the musr-oqs lines run."""
+    """A block with a file name is saved under it. Of a shell block, the musr-oqs lines run, and
+    print what a comment says that they do."""
     text, names = page.read_text(encoding="utf-8"), {}
     assert text.startswith("# ")
     for link in re.findall(r"\]\((?!http)([^)#]+)", text):
@@ -35,3 +36,4 @@ def test_a_page(page):
             if words and words[0].endswith("musr-oqs") and words[1] not in ELSEWHERE:
                 done = cli(*words[1:])
                 assert done.status == 0, (line, done.err)
+                assert line.partition("# prints: ")[2] in done.out.partition("\n")[0], done.out

@@ -1,6 +1,7 @@
 import os
 import re
 import shutil
+import signal
 import socket
 import subprocess
 import time
@@ -8,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import COMMAND, example, refused, spectra
+from helpers import COMMAND, INTERRUPTIBLE, example, refused, spectra
 
 import musr_oqs_plugin as oqs
 from musr_oqs_plugin.explore import own_data, views
@@ -164,3 +165,23 @@ def test_the_page_draws_a_users_runs_and_reverses_the_field(page):
     page.get_by_text(
         re.compile(r"by up to 0\.[89]\d with memory, and by 0\.00 with a spread")
     ).wait_for()
+
+
+@pytest.mark.browser
+def test_ctrl_c_ends_the_explorer_while_a_page_is_open():
+    from playwright.sync_api import sync_playwright
+
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with (
+        subprocess.Popen([*COMMAND, "explore", "--no-browser"], **pipes, **INTERRUPTIBLE) as server,
+        sync_playwright() as driver,
+    ):
+        try:
+            address = re.search(r"http://127\.0\.0\.1:\d+", server.stdout.readline())[0]
+            tab = driver.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+            tab.goto(address)
+            tab.locator("img[alt=plot]").wait_for(timeout=90_000)
+            server.send_signal(signal.SIGINT)
+            assert "Traceback" not in server.communicate(timeout=20)[1] and server.returncode == 0
+        finally:
+            server.kill()

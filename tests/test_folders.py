@@ -208,9 +208,8 @@ def test_sharing_is_the_global_fit_and_its_covariance_reaches_the_law():
         [[whole.covariance[a, b] for a in names] for b in names] / np.outer(rates, rates)
     )
     design = np.column_stack([-1 / (0.08617333 * np.array(list(LAW))), np.ones(5)])
-    assert scan.arrhenius["activation_energy"].error == pytest.approx(
-        np.linalg.inv(design.T @ weights @ design)[0, 0] ** 0.5, rel=1e-3
-    )
+    variance = scan.arrhenius.covariance["activation_energy", "activation_energy"]
+    assert variance == pytest.approx(np.linalg.inv(design.T @ weights @ design)[0, 0], rel=2e-3)
     assert scan.quality == "good" and "not_shared" not in codes(scan)
 
 

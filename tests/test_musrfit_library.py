@@ -74,14 +74,16 @@ def test_curves_are_accurate_at_any_field_and_time_range(built):
 
 
 @pytest.mark.parametrize(
-    ("values", "said"),
-    [("0 0.3 -1", "nu = -1 is outside its limits"), ("0.3 1", "has 2 arguments")],
+    ("values", "status", "said"),
+    [("0 0.3 -1", 0, "computed at its limit"), ("0.3 1", 1, "has 2 arguments")],
 )
-def test_a_failure_stops_the_fit_with_the_reason(built, values, said):
+def test_a_wrong_call_stops_the_fit_and_a_trial_beyond_a_limit_does_not(
+    built, values, status, said
+):
     done = subprocess.run(
         built[0], input=f"oqs_dynamic_kt 10 5 {values}", capture_output=True, text=True
     )
-    assert (done.returncode, done.stdout) == (1, "") and said in done.stderr
+    assert (done.returncode, bool(done.stdout)) == (status, not status) and said in done.stderr
 
 
 def test_the_helper_ends_when_musrfit_is_killed(built):

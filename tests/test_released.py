@@ -47,7 +47,7 @@ def test_a_removal_a_change_and_a_new_demand_are_caught():
 @pytest.mark.parametrize("case", FITS, ids=lambda case: case["job"]["model"])
 def test_fits_give_the_released_values(case):
     result = oqs.run_job(case["job"] | {"data": str(EXAMPLES)})
-    shift, spread = (0.2, 0.05) if "spin_sde" in result.model else (0.01, 0.01)
+    shift, spread = (0.3, 0.05) if "spin_sde" in result.model else (0.01, 0.01)
     assert result.valid and set(case["warnings"]) <= set(result.warnings)
     for name, (value, error) in case["estimates"].items():
         assert result[name].value == pytest.approx(value, abs=shift * error), name

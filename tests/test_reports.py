@@ -43,6 +43,9 @@ def test_a_result_loads_back_whole_and_titles_stay_text(results, kind):
     result, paths = results[kind], oqs.save_result(results[kind], "out")
     assert oqs.load_result("out") == result
     page = Path("out/report.html").read_text()
+    data, library, own = re.findall(r"(?s)<script[^>]*>(.*?)</script>", page)
+    assert "<" not in data and "Plotly" in library and "Plotly" in own
+    page = re.sub(r"(?s)<script.*?</script>", "", page)
     for html in (page, result._repr_html_()):
         assert "<script" not in html and re.findall(r'(?:src|href)="(.{10})', html) == [
             "data:image"

@@ -10,7 +10,17 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import EXAMPLES, KT, assert_recovered, cli, kill_when, refused, saved, spectra
+from helpers import (
+    EXAMPLES,
+    KT,
+    PATIENCE,
+    assert_recovered,
+    cli,
+    kill_when,
+    refused,
+    saved,
+    spectra,
+)
 
 import musr_oqs_plugin as oqs
 from musr_oqs_plugin.progress import listening
@@ -249,7 +259,9 @@ def test_processes_and_a_cluster_that_loses_a_worker_give_the_same_results():
 
         def kill_a_busy_worker():
             workers = cluster.scheduler.workers
+            deadline = time.monotonic() + PATIENCE
             while not (busy := [address for address, w in workers.items() if w.processing]):
+                assert time.monotonic() < deadline
                 time.sleep(0.01)
             nanny = next(
                 worker for worker in cluster.workers.values() if worker.worker_address == busy[0]

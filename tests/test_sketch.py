@@ -44,7 +44,8 @@ def test_the_networks_follow_their_models():
         }
         theirs = {"delta": width, "q": q, "nu_i": rate}
         misses = (
-            at(SDE, SKETCH, field, **own) - SDE(T, field=field, **own),
+            at(SDE, SKETCH, field, **own)
+            - SDE.with_options(accuracy="default")(T, field=field, **own),
             at(jumps, SKETCH, field, **theirs) - jumps(T, field=field, **theirs),
         )
         costs.append([cost(T, miss) for miss in misses])

@@ -180,7 +180,8 @@ class Fitting:
     accuracy: Annotated[
         Text,
         _fitting(
-            "Of a simulation: draft, fast, default, high (the default here) or reference.", "LEVEL"
+            "Simulate at draft, fast, default, high or reference. Default: as the data need.",
+            "LEVEL",
         ),
     ] = None
 

@@ -46,3 +46,10 @@ def serve(runs: Sequence[Path], port: int | None, browser: bool) -> None:
     config = uvicorn.Config(guarded, log_level="error", timeout_graceful_shutdown=1)
     with listener, suppress(KeyboardInterrupt):
         uvicorn.Server(config).run([listener])
+    # A page's session is a thread that waits for ever, and Python would wait for it at its end.
+    if any(
+        not thread.daemon
+        for thread in threading.enumerate()
+        if thread is not threading.main_thread()
+    ):
+        os._exit(0)

@@ -37,6 +37,7 @@ than its error, and most by far less, since the error lies along no one of them.
 
 _BEYOND_MENDING = 10.0  # a misfit this many times the numerical error is the model's own
 _FAST_ERROR = 10.0  # in χ²: more than a fast simulation adds at usual counts, at a width up to 1/µs
+_USUAL_EVENTS = 3e8
 _ANCHOR_REACH = 0.1  # the relative move after which the final accuracy is computed again
 
 
@@ -136,7 +137,11 @@ def _solved(levels: Levels, starts: Sequence[Array], backend: str) -> Solution:
     for _ in range(1 + _RESTARTS):
         minimum = _finished(_refined(levels, best), backend)
         tell("finding the errors")
-        errors = uncertainty(minimum.problem, minimum.x)
+        # The error at a bound is a long secant, over which a sketch's own curvature would count.
+        bounded = ((minimum.x == levels.sketch.lower) | (minimum.x == levels.sketch.upper)).any()
+        errors = uncertainty(
+            minimum.judge if bounded and not levels.accuracy else minimum.problem, minimum.x
+        )
         seen = _look_around(minimum, errors, other_minima if best.size else [])
         probes = _judged(minimum, errors, seen)
         best, rise = min(probes, key=lambda probe: probe[1], default=(best, 0.0))
@@ -180,7 +185,8 @@ def solve(levels: Levels, starts: Sequence[Array], backend: str = "iminuit") -> 
             return _solved(levels, starts, backend)
     if levels.fast is not levels.exact and not levels.insisted:
         rough = _solved(Levels(levels.sketch, levels.fast, levels.fast, "fast"), starts, backend)
-        if _hopeless(rough, _FAST_ERROR):
+        events = sum(float(np.sum(term.error**-2.0)) for term in rough.problem.terms)
+        if _hopeless(rough, _FAST_ERROR * max(events / _USUAL_EVENTS, 1.0)):
             return rough
         starts = [inside(levels.sketch, rough.x)]
     return _solved(levels, starts, backend)

@@ -146,7 +146,7 @@ def read_job(path: Path) -> tuple[Job, list[Input]]:
             f"{path}: this is not valid TOML: {error}. Put text in straight quotes, and write "
             "numbers with a decimal point and paths with /."
         ) from None
-    check_version(content.get("format", 1), path)
+    check_version(content.pop("format", 1), path)
     return counted_from(validated(Job, content, path), path.parent), []
 
 
