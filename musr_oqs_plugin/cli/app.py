@@ -108,6 +108,9 @@ def progress() -> Iterator[None]:
 def _plain_messages() -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.simplefilter("default", OqsWarning)
+        warnings.simplefilter(
+            "ignore", DeprecationWarning
+        )  # between libraries, and no user's to mend
         warnings.showwarning = lambda message, *_, **__: say("warning", message)
         try:
             yield

@@ -33,10 +33,13 @@
 
   function drawPoints(element, chart) {
     const range = rangeOf(chart), wide = !range || range[1] - range[0] > 3;
+    // A point beyond the axis stands at its edge, as a triangle.
+    const [low, high] = range ? [0.03, 0.97].map((at) => range[0] + at * (range[1] - range[0])).map((y) => (chart.log ? 10 ** y : y)) : [-Infinity, Infinity];
+    const symbol = (y, open) => (y < low ? "triangle-down" : y > high ? "triangle-up" : "circle") + (open ? "-open" : "");
     const traces = chart.sets.map((set, n) => ({
-      x: set.x, y: set.y, name: plain(set.name), mode: "markers",
+      x: set.x, y: set.y.map((y) => Math.min(Math.max(y, low), high)), name: plain(set.name), mode: "markers",
       error_y: { array: set.error.map((e, k) => (set.vague[k] ? 0 : e)), thickness: 1, width: 0, color: data.colours[n % 8] },
-      marker: { size: 9, color: data.colours[n % 8], symbol: set.open.map((open) => (open ? "circle-open" : "circle")) },
+      marker: { size: 9, color: data.colours[n % 8], symbol: set.y.map((y, k) => symbol(y, set.open[k])) },
       text: set.y.map((y, k) => `${plain(data.views[k]?.name ?? "")}: ${y} ± ${set.error[k]}${set.vague[k] ? " (not determined)" : ""}`),
       hoverinfo: "text",
     }));
