@@ -84,6 +84,19 @@ def test_without_an_answer_there_is_a_reason_and_no_number(spectra, reason):
     assert all(row.activation_energy is None for row in [*result.steps, *result.alternatives])
 
 
+def test_each_sample_has_its_own_energy_and_folder():
+    data = [
+        replace(s, sample=name)
+        for name, rates in (("garnet", LAW), ("oxide", LAW**0.6))
+        for s in series(rates)
+    ]
+    oqs.save_result(result := oqs.analyse(data, forbid=only(), workers=1), "out")
+    found = [oqs.load_result(f"out/{name}").activation_energy.value for name in result.series]
+    assert found == pytest.approx([120, 72], rel=0.05)
+    oqs.save_result(result.series["oxide"], "out")
+    assert not Path("out/garnet").exists()
+
+
 def test_the_saved_job_gives_the_same_numbers_and_can_be_edited():
     assert cli("example", "my runs").status == 0
     done = cli(

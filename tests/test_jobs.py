@@ -161,7 +161,7 @@ def test_a_fit_that_is_not_valid_has_status_one():
         (["--fix", "alpha=abc"], "fix.alpha"),
         (["--field", "1,2"], "2 fields for 1 runs"),
         (["--bounds", "nu=3"], "LOW:HIGH"),
-        (["--out", "x" * 300], "Check the path"),
+        (["--out", "x" * 300], "too long"),
         (["--covariance", example(1)], "00001.nxs: this is not a matrix"),
         (["--tmin", "50"], "no points are left"),
         (["--out", example(1)], "not a folder"),

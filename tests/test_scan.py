@@ -250,6 +250,8 @@ def test_processes_and_a_cluster_that_loses_a_worker_give_the_same_results():
     from distributed import Client, LocalCluster
 
     expected = everything(workers=1)
+    # A kernel that was just compiled may round its last bit otherwise than one from the cache.
+    expected = (*expected[:2], pytest.approx(expected[2], rel=1e-13))
     assert everything(workers=2) == expected
     cluster = LocalCluster(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, silence_logs=50

@@ -88,6 +88,7 @@ def analysis_tables(result: Analysis) -> list[Table]:
         [f"{row.chi2:.0f}", f"{row.gain:.0f}" if k else "", _energy(row), row.description]
         for k, row in enumerate(result.steps)
     ]
+    middle = ["The answer is the middle of the models that cannot be rejected."] * bool(energy)
     header = ["χ²", "behind by", energy, "model"]
     others = [
         Table(
@@ -110,7 +111,12 @@ def analysis_tables(result: Analysis) -> list[Table]:
         for name, e in result.parameters.items()
     ]
     return [
-        Table("How the model was built", ["χ²", "gain", energy, "step"], steps, [_usual(result)]),
+        Table(
+            "How the model was built",
+            ["χ²", "gain", energy, "step"],
+            steps,
+            [*middle, _usual(result)],
+        ),
         points_table(result),
         *others,
         Table(

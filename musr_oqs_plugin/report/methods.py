@@ -156,9 +156,10 @@ def _analysis(result: Analysis) -> Iterator[str]:
     yield f"The result is {energy_line(result)}."
     if result.activation_energy:
         yield (
-            f"The model's part of the error holds the spread over {len(result.alternatives)} "
+            f"That is the middle of the range over this and {len(result.alternatives)} "
             "other models that could "
-            "not be rejected, and an allowance for physics that none of them has. Both parts "
+            "not be rejected. The model's part of the error holds that range, and an allowance "
+            "for physics that none of them has. Both parts "
             "grow with the root of χ²/ndf where that is above 1."
         )
     if result.memory:
