@@ -46,10 +46,7 @@ def serve(runs: Sequence[Path], port: int | None, browser: bool) -> None:
     config = uvicorn.Config(guarded, log_level="error", timeout_graceful_shutdown=1)
     with listener, suppress(KeyboardInterrupt):
         uvicorn.Server(config).run([listener])
-    # A page's session is a thread that waits for ever, and Python would wait for it at its end.
-    if any(
-        not thread.daemon
-        for thread in threading.enumerate()
-        if thread is not threading.main_thread()
-    ):
+    # A page's session waits for ever in a pool's thread. Python would wait for that at its end,
+    # even though it is a daemon.
+    if threading.active_count() > 1:
         os._exit(0)
