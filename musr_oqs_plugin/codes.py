@@ -34,6 +34,7 @@ _WARNINGS = {
         "Check the field's sign.",
     ),
     "doubtful_fit": ("the residuals hint at a misfit", "Look at the plot's residuals."),
+    "set_aside": ("temperatures that are unlike the rest are not used", "Look at their spectra."),
     "wrong_model": (
         "the width or the rate behaves as under a wrong model",
         "Use musr-oqs analyse.",

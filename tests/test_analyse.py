@@ -73,7 +73,7 @@ def test_the_law_is_taken_only_where_it_holds():
 @pytest.mark.parametrize(
     ("spectra", "reason"),
     [
-        (lambda: series(0 * LAW, relaxation=0.2 * LAW), "no diffusion is seen"),
+        (lambda: series(0 * LAW, relaxation=0.2 * LAW), "no activated diffusion"),
         (lambda: series(LAW[:3]), "there are 3 temperatures"),
     ],
 )
@@ -82,6 +82,59 @@ def test_without_an_answer_there_is_a_reason_and_no_number(spectra, reason):
     assert result.activation_energy is None and reason in result.reason
     assert result.next_measurement and "no_energy" in codes(result) and len(result.points) > 2
     assert all(row.activation_energy is None for row in [*result.steps, *result.alternatives])
+
+
+def ordered(spectrum):
+    """Two thirds of the signal are gone at once, as in a magnetic powder."""
+    lost = 0.2 * JUMPS(T, field=spectrum.field, delta=0.3, q=0.7, nu_i=0) - 0.2 / 3
+    return replace(spectrum, asymmetry=spectrum.asymmetry - lost, temperature=20.0)
+
+
+def test_a_magnetic_cold_end_is_set_aside():
+    data = [*map(ordered, series(LAW)[:2]), *series(LAW)[2:]]
+    result = oqs.analyse(data, forbid=only(), workers=1)
+    assert result.activation_energy.value == pytest.approx(120, abs=4)
+    assert [p.temperature for p in result.set_aside] == [20] and "set_aside" in codes(result)
+    assert oqs.analyse(data, **result.settings["analyse"]).chi2 == pytest.approx(result.chi2)
+    kept = oqs.analyse(data, forbid=only(), set_aside=[], workers=1)
+    assert "no model describes" in kept.reason and len(kept.points) == KELVIN.size
+    with pytest.raises(oqs.InputError, match="nearest is 20 K"):
+        oqs.analyse(data, set_aside=[25])
+    oqs.save_result(result, "out", figures=["svg"])
+    assert "20 K were set aside" in Path("out/methods.txt").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(("faulty", "aside"), [([7], [270]), (range(6, 14), [])])
+def test_one_bad_run_is_set_aside_but_never_the_warm_half(faulty, aside):
+    data = [
+        replace(s, asymmetry=s.asymmetry + 0.03 * (k in faulty) * (k % 2))
+        for k, s in enumerate(series(LAW))
+    ]
+    result = oqs.analyse(data, forbid=only(), workers=1)
+    assert [p.temperature for p in result.set_aside] == aside
+    assert bool(result.activation_energy) == bool(aside)
+
+
+def test_most_muons_bound_between_two_spins():
+    def with_bound(s, nu):
+        bound = oqs.get_function("two_spin")(T, field=s.field, omega_d=1.35) * np.exp(-nu * T / 3)
+        free = JUMPS(T, field=s.field, delta=0.3, q=0.7, nu_i=nu)
+        return replace(s, asymmetry=s.asymmetry + 0.14 * (bound - free))
+
+    data = [*map(with_bound, series(LAW), LAW.repeat(2))]
+    result = oqs.analyse(data, forbid=only("bound_muon", "bond_breaking"), workers=1)
+    assert result.activation_energy.value == pytest.approx(120, abs=6)
+    assert result.parameters["bound_share"].value == pytest.approx(0.7, abs=0.02)
+
+
+def test_two_phases_are_no_activated_rate():
+    grown = (1 / (1 + np.exp((270 - KELVIN) / 30))).repeat(2)
+    data = [
+        replace(cold, asymmetry=cold.asymmetry + share * (warm.asymmetry - cold.asymmetry))
+        for cold, warm, share in zip(series(0 * LAW), series(0 * LAW + 3), grown, strict=True)
+    ]
+    result = oqs.analyse(data, forbid=only("second_phase"), workers=1)
+    assert "no activated diffusion" in result.reason
 
 
 def test_each_sample_has_its_own_energy_and_folder():
@@ -167,7 +220,7 @@ def free_rates(rates=(0.1, 0.3, 1, 2, 4), error=0.05, exponential=False, chi2=99
         ({}, None),
         ({"free": free_rates((1, 2, 4))}, "3 temperatures"),
         ({"chosen": made_up(4000)}, "no model describes"),
-        ({"fits": [made_up(1020, "constant")]}, "no diffusion"),
+        ({"fits": [made_up(1020, "constant")]}, "no activated diffusion"),
         ({"free": free_rates(error=0.8)}, "at 0 temperatures"),
         ({"free": free_rates(exponential=True)}, "plain exponential"),
         ({"free": free_rates((1, 1.1, 1.2, 1.3, 1.4))}, "hardly rises"),

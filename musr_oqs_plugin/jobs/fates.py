@@ -21,6 +21,9 @@ def _fate(line: Logged, calibration: RunEntry | None, result: Result) -> RunFate
         points = getattr(result, "points", None)
         if points is None or any(spectrum.label in point.runs for point in points):
             return RunFate.model_validate(facts | {"fate": "used"})
+        if any(spectrum.label in point.runs for point in getattr(result, "set_aside", ())):
+            reason = "its temperature is unlike the rest"
+            return RunFate.model_validate(facts | {"fate": "left out", "reason": reason})
         marks = spectrum.label, f"at {spectrum.temperature or 0:g} K"
         said = (text for mark in marks for text in getattr(result, "problems", ()) if mark in text)
         reason = next(said, "its fit failed").rpartition(f"{name}: ")[2]

@@ -72,6 +72,7 @@ class AnalyseSettings(Record):
     within: Annotated[float, Field(ge=0)] | None = None
     require: Names = ()
     forbid: Names = ()
+    set_aside: tuple[float, ...] | None = None
     model: SeriesModel | None = None
     alternatives: tuple[SeriesModel, ...] = ()
 

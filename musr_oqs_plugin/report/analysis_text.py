@@ -16,6 +16,10 @@ def energy_line(result: Analysis) -> str:
     return f"E_a = {answer_text(energy, 'meV')} from {result.range[0]:g} to {result.range[1]:g} K"
 
 
+def set_aside_text(result: Analysis) -> str:
+    return f"{', '.join(f'{point.temperature:g}' for point in result.set_aside)} K"
+
+
 def lead_lines(result: Analysis) -> list[str]:
     """What follows the first line."""
     lines = [f"What would help: {result.next_measurement}."] if result.next_measurement else []
@@ -24,6 +28,8 @@ def lead_lines(result: Analysis) -> list[str]:
     if result.model:
         label = "Model" if result.activation_energy else "The model that fits best"
         lines.append(f"{label}: {result.model} (χ²/ndf = {result.chi2:.0f}/{result.ndf}).")
+    if result.set_aside:
+        lines.append(f"Set aside as unlike the rest: {set_aside_text(result)}.")
     if memory := result.memory:
         lines.append(f"Memory: {memory.verdict}. {memory.reason}")
     if mover := result.mover:

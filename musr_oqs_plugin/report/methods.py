@@ -7,7 +7,7 @@ from ..fitting.result import FitResult, Result, worst_quality
 from ..studies.results import Comparison, Scan
 from ..studies.series.analysis.record import Analysis
 from ..studies.systematics import main_fit
-from .analysis_text import energy_line
+from .analysis_text import energy_line, set_aside_text
 from .cells import with_error
 from .heading import energy_text
 
@@ -153,6 +153,8 @@ def _analysis(result: Analysis) -> Iterator[str]:
         "Additions to a plain model were kept if each parameter gained 8 in χ², unless a job "
         f"named the model. It was: {result.model}, with χ²/ndf = {result.chi2:.0f}/{result.ndf}."
     )
+    if result.set_aside:
+        yield f"The spectra at {set_aside_text(result)} were set aside as unlike the rest."
     yield f"The result is {energy_line(result)}."
     if result.activation_energy:
         yield (

@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..fitting.result import Curve, Estimate, FitResult, estimates_of
 from ..schema import Settings
 from ..studies.results import AnyStudy, Comparison, Point, Scan, load_result
-from ..studies.series.analysis.record import Analysis
+from ..studies.series.analysis.record import Analysis, SeriesPoint
 from ..studies.series.arrhenius import log_rate
 from .analysis_plot import law_curve
 from .cells import labelled, with_error
@@ -83,22 +83,27 @@ def _scan_view(scan: Scan, point: Point, folder: Path) -> Settings:
     }
 
 
+def _rate_said(point: SeriesPoint) -> str:
+    rate = point.hop_rate
+    said = f"{point.quality}; free ν = {with_error(rate.value, rate.error)} per µs"
+    return said + ", not determined" * rate.undetermined
+
+
 def _views(result: AnyStudy, folder: Path) -> list[Settings]:
     """One for each temperature or model."""
     if isinstance(result, Scan):
         return [_scan_view(result, point, folder) for point in result.points]
     if isinstance(result, Analysis):
+        views = [(p, _rate_said(p)) for p in result.points]
+        views += [(p, "set aside, and shown with a plain fit of its own") for p in result.set_aside]
         return [
             {
                 "name": f"{p.temperature:g} K",
-                "said": (
-                    f"{p.quality}; free ν = {with_error(p.hop_rate.value, p.hop_rate.error)} per µs"
-                )
-                + ", not determined" * p.hop_rate.undetermined,
+                "said": said,
                 "curves": p.curves,
                 "options": _exclusions(p.curves),
             }
-            for p in result.points
+            for p, said in views
         ]
     if isinstance(result, Comparison):
         fits = [(each.name, each.fit) for each in sorted(result.models, key=lambda each: each.aic)]

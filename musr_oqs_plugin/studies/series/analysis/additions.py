@@ -29,7 +29,7 @@ class Addition:
         is that without this addition.
     starts: other values to start from, one for each parameter.
     family: a model has at most one addition of a family.
-    needs: "law", "drifts", or the name of another addition.
+    needs: "law" or "constant" for such a rate, "drifts", or the name of another addition.
     """
 
     name: str
@@ -78,8 +78,12 @@ def _smooth(warmth: Array, *logarithms: float) -> Array:
     return np.exp(_through(warmth, 0.0, *logarithms))
 
 
+def _risen(warmth: Array, centre: float, breadth: float) -> Array:
+    return (1 + np.tanh((warmth - centre) / (2 * breadth))) / 2
+
+
 def _step(warmth: Array, logarithm: float, centre: float, breadth: float) -> Array:
-    risen = (1 + np.tanh((warmth - centre) / (2 * breadth))) / 2
+    risen = _risen(warmth, centre, breadth)
     return np.asarray(
         (1 + math.expm1(logarithm) * risen) / (1 + math.expm1(logarithm) * risen.min())
     )
@@ -153,10 +157,20 @@ def _second_site(
     return (1 - share) * site(state) + share * site(other)
 
 
+def _second_phase(
+    state: State, site: Site, share: float, rate: float, centre: float, breadth: float
+) -> Array:
+    """Two phases side by side pass for one rate that rises very steeply."""
+    grown = share * _risen(state.warmth, centre, breadth)
+    other = replace(state, rate=np.full_like(state.rate, rate))
+    return (1 - grown) * site(state) + grown * site(other)
+
+
 def _bound(
     state: State, site: Site, share: float, coupling: float, damping: float, power: float
 ) -> Array:
-    bound = state.function("two_spin", omega_d=coupling) * np.exp(-((damping * state.t) ** power))
+    decay = (damping * state.t) ** power + state.breaking * state.rate * state.t
+    bound = state.function("two_spin", omega_d=coupling) * np.exp(-decay)
     return (1 - share) * site(state) + share * bound
 
 
@@ -243,6 +257,20 @@ ADDITIONS = (
         family="sites",
     ),
     Addition(
+        "second_phase",
+        "a phase with a hop rate of its own, whose share grows with T",
+        [
+            _number("phase_share", 0.3, 0, 1),
+            _rate("phase_rate", 1.0, upper=100),
+            _number("phase_centre", 0.6, 0, 1.5),
+            _number("phase_breadth", 0.15, 0.02, 0.5),
+        ],
+        polarisation=_second_phase,
+        starts=[(0.9, 3.0, 0.5, 0.15)],
+        family="sites",
+        needs="constant",
+    ),
+    Addition(
         "bound_muon",
         "muons bound between two spins",
         [
@@ -253,6 +281,13 @@ ADDITIONS = (
         ],
         polarisation=_bound,
         starts=[(0.03, coupling, 0.15, 1.3) for coupling in (0.7, 1.0, 1.9)],
+    ),
+    Addition(
+        "bond_breaking",
+        "bonds that a hop breaks",
+        [_number("bond_breaking", 0.05, 0, 5)],
+        change=lambda s, breaking: replace(s, breaking=breaking),
+        needs="bound_muon",
     ),
     Addition(
         "electronic",
@@ -320,6 +355,14 @@ ADDITIONS = (
         "a background that changes with the field",
         [_number("field_background", 0.001, -0.1, 0.1)],
         change=lambda s, size: _outside(s, size * np.abs(s.field) / (np.abs(s.field).max() + 1e-9)),
+    ),
+    Addition(
+        "field_amplitude",
+        "an amplitude that the field restores",
+        [_number("restored_share", 0.02, 0, 3), _number("restoring_field", 10.0, 3, 3000, "G")],
+        change=lambda s, share, half: _amplitude(
+            s, 1 + share * s.field**2 / (s.field**2 + half**2)
+        ),
     ),
     Addition(
         "stray_field",

@@ -1,17 +1,14 @@
 """A whole experiment, as a line of stages: spectra → bins → candidates → conclusions → result."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-import numpy as np
-
-from ....chance import chi2_chance
 from ....data.spectrum import Spectrum
 from ....errors import InputError, unknown
 from ....findings import Finding, finding
-from ....fitting.result import Estimate, with_findings
-from ....fitting.review.quality import BAD
-from ....fitting.settings import FitSettings, diffusion_factor
+from ....fitting.result import with_findings
+from ....fitting.settings import FitSettings
 from ....fitting.summary import inputs_of
 from ....intake.detectors import empty_detector_doubts
 from ....intake.grouping import Along, Members, group_series
@@ -20,24 +17,19 @@ from ....jobs.job import AnalyseSettings
 from ....jobs.parallel import Pool
 from ....jobs.resuming import code_digest, fingerprint
 from ....model.registry import get_function
-from ....plugins import version
-from ....progress import tell
 from ....schema import changed, stored
 from ..activation import logged_temperature_finding
 from ..several import Sample
-from . import energy
 from .additions import known_additions
 from .binned import binned
 from .candidates import Candidates, named, searched, wishes_of
-from .model import ENERGY, Fit, Model, Series, SeriesProblem, covariance_of
-from .points import FreeRates, free_rates, quality_of
-from .record import Analysis, Tried
-from .search import best_among
-from .verdicts import judge_memory, memory_by_temperature, what_moves
-from .wording import as_setting, described, law_range
-from .work_shown import by_dynamic_kt, steps_to, tried
+from .conclusions import concluded
+from .model import Model, Series, SeriesProblem
+from .outliers import better_without, by_itself, unlike_the_rest
+from .record import Analysis, SeriesPoint
 
 _BALANCE = ("alpha", "beta")
+_AS_PRINTED = 1e-3  # how closely a job must name a temperature
 _FUNCTIONS = ("ito_kadono", "spin_sde", "long_tail", "two_spin")
 
 
@@ -109,61 +101,55 @@ def _candidates(
     return searched(series, wishes, pool, stem)
 
 
-def _parameters(series: Series, fit: Fit) -> dict[str, Estimate]:
-    problem = SeriesProblem(series, fit.model)
-    errors = np.sqrt(np.diag(covariance_of(problem, problem.vector(fit.values))))
-    found = {
-        v.name: Estimate(value=fit.values[v.name], error=error, unit=v.unit, at_bound=not error)
-        for v, error in zip(problem.free, errors.tolist(), strict=True)
-    }
-    return found | {
-        n: Estimate(value=v, error=0, state="fixed")
-        for n, v in fit.values.items()
-        if n not in found
-    }
-
-
-def _doubts(
-    series: Series, found: Candidates, free: FreeRates, answered: bool
-) -> Iterator[Finding]:
-    chosen, quality = found.chosen, quality_of(found.chosen)
-    if quality != "good":
-        missed = [f"{point.temperature:g}" for point in free.points if point.quality != "good"]
-        where = f", most at {', '.join(missed)} K" if 0 < len(missed) < len(free.points) else ""
-        allowed = " The error is widened for that." if answered else ""
+def _aside_doubts(points: Sequence[SeriesPoint]) -> Iterator[Finding]:
+    if points:
+        at = ", ".join(f"{point.temperature:g}" for point in points)
         yield finding(
-            "doubtful_fit" if answered or quality != "bad" else "misfit",
-            "even the best model misses the data (χ²/ndf = "
-            f"{chosen.chi2 / chosen.ndf:.2f}){where}.{allowed}",
-            "Look at the residuals in the report.",
+            "set_aside",
+            f"the spectra at {at} K are set aside as unlike the rest, as under magnetic order or "
+            "after a fault in a run.",
+            "Look at them in the report. `set_aside = []` in the job keeps them.",
+            runs=[run for point in points for run in point.runs],
         )
-    if not answered:
-        return
-    gain, more = energy.law_test(chosen, free)
-    if chi2_chance(gain, more) < BAD:
-        message = (
-            f"free rates gain {gain:.0f} in χ² over the law, for {more} more parameters. The "
-            "error is widened for that."
-        )
-        yield finding("arrhenius", message)
-    if outside := [f"{point.temperature:g}" for point in free.points if not point.in_law]:
-        low, high = law_range(series, chosen.model)
-        message = (
-            f"the law holds from {low:g} to {high:g} K, and the rate leaves it at "
-            f"{', '.join(outside)} K."
-        )
-        yield finding("arrhenius", message, "Edit the range in job.toml to change that.")
-    if not found.others:
-        message = (
-            "the job names no alternatives, so the model's part of the error is only the "
-            "allowance for unlisted physics."
-        )
-        yield finding("assumption", message, "Remove the job's model to search again.")
-    if not series.data.fields.any():
-        message = (
-            "all runs are in zero field, where a static spread of fields can pass for slow hopping."
-        )
-        yield finding("assumption", message, "Add a weak longitudinal field, such as 10 G.")
+
+
+def _without(
+    aside: set[float],
+    groups: Sequence[Members],
+    sample: Sample,
+    options: AnalyseSettings,
+    pool: Pool,
+) -> Analysis:
+    if not (kept := [group for group in groups if group.temperature not in aside]):
+        raise InputError("set_aside leaves no temperature. Name fewer.")
+    series = _series(kept, sample.settings)
+    found = _candidates(series, kept, sample, options, pool)
+    said = changed(options, set_aside=tuple(sorted(aside))) if aside else options
+    return changed(
+        concluded(series, kept, found, sample, said),
+        set_aside=[by_itself(group) for group in groups if group.temperature in aside],
+    )
+
+
+def _named_aside(groups: Sequence[Members], named: Sequence[float]) -> set[float]:
+    known = [group.temperature for group in groups]
+    nearest = {asked: min(known, key=lambda each: abs(each - asked)) for asked in named}
+    for asked, found in nearest.items():
+        if not math.isclose(asked, found, rel_tol=_AS_PRINTED):
+            raise InputError(f"set_aside: no run is at {asked:g} K. The nearest is {found:g} K.")
+    return {*nearest.values()}
+
+
+def _analysed(
+    groups: Sequence[Members], sample: Sample, options: AnalyseSettings, pool: Pool
+) -> Analysis:
+    whole = _without(_named_aside(groups, options.set_aside or ()), groups, sample, options, pool)
+    if options.model or options.set_aside is not None:
+        return whole
+    if aside := unlike_the_rest(groups, whole):
+        rest = _without(aside, groups, sample, options, pool)
+        return rest if better_without(whole, rest) else whole
+    return whole
 
 
 def run_analysis(sample: Sample, options: AnalyseSettings, pool: Pool) -> Analysis:
@@ -187,132 +173,15 @@ def run_analysis(sample: Sample, options: AnalyseSettings, pool: Pool) -> Analys
             "no temperature could be fitted. "
             f"{problems[0] if problems else 'Name zero- or longitudinal-field runs.'}"
         )
-    series = _series(groups, sample.settings)
-    findings += _visit_doubts(groups)
-    found = _candidates(series, groups, sample, options, pool)
-
-    tell("testing the law against free rates")
-    chosen = found.chosen
-    free, others = free_rates(series, chosen, groups), energy.plausible(found.others, chosen)
-    answer = energy.activation_energy(series, chosen, others, free) if chosen.energy else None
-    refusal = energy.refusal(found.all, chosen, free, answer)
-    memory, doubts = judge_memory(series, found.all)
-    points = free.points
-    if with_memory := best_among(found.all, memory=True):
-        points = [
-            changed(p, memory=m)
-            for p, m in zip(points, memory_by_temperature(series, with_memory), strict=True)
-        ]
-    usual, usual_quality = by_dynamic_kt(series)
-    result = Analysis(
-        version=version(),
-        valid=True,
-        quality=quality_of(chosen),
+    result = changed(
+        _analysed(groups, sample, options, pool),
         simulated=any(spectrum.simulated for spectrum in spectra),
-        citations=_citations(chosen),
         inputs=inputs_of(path for spectrum in spectra for path in spectrum.inputs),
-        settings={
-            **stored(sample.settings),
-            "analyse": stored(
-                changed(
-                    options,
-                    model=as_setting(series, chosen),
-                    alternatives=[as_setting(series, fit) for fit in found.others],
-                )
-            ),
-        },
-        sample=sample.name,
-        model=described(series, chosen.model),
-        parameters=_parameters(series, chosen),
-        chi2=chosen.chi2,
-        ndf=chosen.ndf,
-        memory=memory,
-        steps=steps_to(series, chosen),
-        alternatives=[
-            tried(described(series, f.model), f, chosen.score - f.score)
-            for f in found.others
-            if f.score < chosen.score + energy.NOT_REJECTED
-        ],
-        rejected=[
-            tried(described(series, f.model), f, chosen.score - f.score)
-            for f in found.others
-            if f.score >= chosen.score + energy.NOT_REJECTED
-        ],
-        dynamic_kt=usual,
-        dynamic_kt_quality=usual_quality,
-        points=points,
         problems=problems,
-        mover=what_moves(series, chosen, others, free) if _shows_hopping(found, free) else None,
     )
-    findings += [*doubts, *_doubts(series, found, free, not refusal)]
-    if refusal:
-        findings.append(
-            finding("no_energy", f"{refusal.reason}.", f"Measure {refusal.next_measurement}.")
-        )
-        result = _without_energy(result, refusal)
-    else:
-        jumps = sample.settings.jumps
-        result = changed(
-            result,
-            activation_energy=answer,
-            range=law_range(series, chosen.model),
-            law_test=energy.law_test(chosen, free),
-            diffusion=energy.diffusion(series, chosen, others, free, diffusion_factor(jumps))
-            if jumps
-            else None,
-        )
-        findings += (
-            [finding("assumption", "D assumes that the muon itself does not move.")]
-            if jumps
-            else []
-        )
+    findings += [*_visit_doubts(groups), *_aside_doubts(result.set_aside), *result.findings]
     if options.temperature == "set":
         logged = [(g.temperature, s.logged_temperature) for g in groups for s in g.spectra]
-        findings += logged_temperature_finding(
-            logged, answer.value if answer and not refusal else None
-        )
+        answer = result.activation_energy
+        findings += logged_temperature_finding(logged, answer.value if answer else None)
     return with_findings(result, findings)
-
-
-def _shows_hopping(found: Candidates, free: FreeRates) -> bool:
-    still = best_among(found.all, law="constant")
-    needed = not still or still.score >= found.chosen.score + energy.NOT_REJECTED
-    return (
-        needed
-        and energy.describes(found.chosen)
-        and any(not p.hop_rate.undetermined for p in free.points)
-    )
-
-
-def _citations(fit: Fit) -> list[str]:
-    names = ["ito_kadono" if fit.model.dynamics == "jumps" else "spin_sde"]
-    names += ["two_spin"] if "bound_muon" in fit.model.additions else []
-    return [text for name in names for text in get_function(name).citations]
-
-
-def _without_energy(result: Analysis, refusal: energy.Refusal) -> Analysis:
-    """No model's energy is left to be quoted. Where no hopping shows, no rate counts as known."""
-
-    def blank(rows: Sequence[Tried]) -> list[Tried]:
-        return [changed(row, activation_energy=None) for row in rows]
-
-    return changed(
-        result,
-        reason=refusal.reason,
-        next_measurement=refusal.next_measurement,
-        parameters={n: e for n, e in result.parameters.items() if n not in (ENERGY, "log_rate")},
-        steps=blank(result.steps),
-        alternatives=blank(result.alternatives),
-        rejected=blank(result.rejected),
-        points=[
-            changed(
-                p,
-                law_rate=None,
-                in_law=False,
-                hop_rate=changed(
-                    p.hop_rate, undetermined=p.hop_rate.undetermined or not result.mover
-                ),
-            )
-            for p in result.points
-        ],
-    )

@@ -28,8 +28,7 @@ _OF_RANGE = 0.5  # the share of the plausible models' range that is one error
 _PER_END = 0.025  # of E_a: what ends the law also bends it, before that shows
 _UNLISTED = 0.065  # of E_a: the allowance for physics that is on no list
 _RATE_UNLISTED = 0.3  # the same in ln ν: what counts as a hop differs from model to model
-_DESCRIBES = 2.5  # the χ²/ndf beyond which a model does not describe the data
-_FOLLOWS = 12.0  # the same, for what free rates gain over the law
+_FOLLOWS = 12.0  # the χ² that free rates may gain over the law, for each parameter
 _LEAST_RISE = 2.0  # the factor by which the rate must grow
 _VAGUEST = 0.35  # the relative error beyond which an energy says nothing
 
@@ -40,10 +39,6 @@ def plausible(fits: Sequence[Fit], chosen: Fit) -> list[Fit]:
         for fit in fits
         if fit is not chosen and fit.energy and fit.score < chosen.score + NOT_REJECTED
     ]
-
-
-def describes(fit: Fit) -> bool:
-    return fit.chi2 < _DESCRIBES * fit.ndf
 
 
 def weight(fit: Fit, chosen: Fit) -> float:
@@ -135,14 +130,14 @@ def refusal(
             f"law needs {FEWEST_TEMPERATURES} to be tested"
         )
         return Refusal(reason, _MORE_TEMPERATURES)
-    if not describes(chosen):
-        reason = f"no model describes the data (χ²/ndf = {ratio:.1f}), as happens in a magnet"
+    if not chosen.describes:
+        reason = (
+            f"no model describes the data (χ²/ndf = {ratio:.1f}), as happens in a magnet, with "
+            "muonium, or with an unsteady instrument"
+        )
         return Refusal(reason, _DECOUPLING)
     if still and still.score < chosen.score + NOT_REJECTED:
-        reason = (
-            "no diffusion is seen: a model in which nothing is activated fits about as well or "
-            "better"
-        )
+        reason = "no activated diffusion is seen: a model without it fits about as well or better"
         return Refusal(reason, f"higher temperatures, and {_DECOUPLING}")
     rising = [
         p

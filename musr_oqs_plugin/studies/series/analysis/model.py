@@ -27,6 +27,9 @@ PER_PARAMETER = 8.0
 """What each parameter must gain in χ². Among two dozen additions, chance gives that in about one
 series of ten."""
 
+DESCRIBES = 2.5
+"""The χ²/ndf beyond which a model does not describe the data."""
+
 _STEP = 1e-6
 _OWN = {
     "rate": (0.0, 2e3, 0.05),
@@ -251,6 +254,10 @@ class Fit:
     @property
     def energy(self) -> float | None:
         return self.values.get(ENERGY)
+
+    @property
+    def describes(self) -> bool:
+        return self.chi2 < DESCRIBES * self.ndf
 
     @property
     def misfit(self) -> float:

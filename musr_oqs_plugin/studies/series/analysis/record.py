@@ -68,6 +68,7 @@ class Analysis(Result):
         and their number beyond the law's.
     steps: from the plain model to the chosen one. `alternatives` could not be rejected.
     dynamic_kt: what plain dynamic Kubo-Toyabe, free at each temperature, would have said.
+    set_aside: temperatures that are unlike the rest, each with a plain fit of its own.
     series: one analysis for each sample, by its folder's name. There is then nothing else here.
     """
 
@@ -91,5 +92,6 @@ class Analysis(Result):
     dynamic_kt: Estimate | None = None
     dynamic_kt_quality: Quality | None = None
     points: list[SeriesPoint] = Field(default_factory=list)
+    set_aside: list[SeriesPoint] = Field(default_factory=list)
     problems: list[str] = Field(default_factory=list)
     series: dict[str, "Analysis"] = Field(default_factory=dict)

@@ -6,8 +6,15 @@ from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
 from ....progress import tell
-from .model import Dynamics, Fit, Law, Model, Series, fitted, start_from
-from .starts import FEWEST_IN_LAW, first_fit, law_starts, relaxing_start, with_free_rates
+from .model import DESCRIBES, Dynamics, Fit, Law, Model, Series, fitted, start_from
+from .starts import (
+    FEWEST_IN_LAW,
+    bound_start,
+    first_fit,
+    law_starts,
+    relaxing_start,
+    with_free_rates,
+)
 
 Move: TypeAlias = tuple[Model, dict[str, float]]
 
@@ -17,6 +24,14 @@ _WORTH_HASTE = 20.0  # in χ²: unless those gain this much, all are tried at on
 _FOLLOWED = 3  # of the moves that were tried for a step or two, so many are fitted to the end
 _HOPELESS = 400.0  # in χ²: no few additions bring back a model that lies this far behind
 _FRESH = 2  # laws and ranges from free rates, in each round
+_NEEDED_AS = {"activated": "law", "constant": "constant", "free": "free"}
+_BOUND_BETTER = 2.0  # the factor in χ² by which a start with bound muons must win
+_HOPE = 3  # rounds as good as the last that may be needed before a model describes the data
+_FAR_OFF = 2 * DESCRIBES  # the χ²/ndf beyond which no branch can learn from another
+
+
+def _out_of_reach(before: Fit, after: Fit) -> bool:
+    return after.chi2 * (after.chi2 / before.chi2) ** _HOPE > DESCRIBES * after.ndf
 
 
 @dataclass(frozen=True)
@@ -36,7 +51,7 @@ class Search:
 
     def allows(self, model: Model) -> bool:
         known, count = self.series.additions, self.series.data.temperatures.size
-        has = {"", model.dynamics, *model.additions, *(["law"] if model.law == "activated" else [])}
+        has = {"", model.dynamics, *model.additions, _NEEDED_AS[model.law]}
         families = [known[name].family or name for name in model.additions]
         wanted = {
             name for name in self.wishes.required if known[name].needs != "law" or "law" in has
@@ -141,7 +156,7 @@ class Search:
                 best = self.best_of(self.fresh_laws(best), best, 1)
             if len(best.model.additions) > 1:
                 best = self.best_of(self.removals_from(best), best, 1)
-            if best.score > fit.score - 1:
+            if best.score > fit.score - 1 or _out_of_reach(fit, best):
                 return best
             fit = best
         return fit
@@ -153,7 +168,7 @@ class Search:
 
     def carried_over(self, fit: Fit, dynamics: Dynamics, law: Law) -> Fit | None:
         """With other dynamics or another law, and as many of its additions as those allow."""
-        lacking = {"drifts"} - {dynamics} | ({"law"} if law != "activated" else set())
+        lacking = {"drifts"} - {dynamics} | ({*_NEEDED_AS.values()} - {_NEEDED_AS[law]})
         kept = {n for n in fit.model.additions if self.series.additions[n].needs not in lacking}
         kept |= {n for n in self.wishes.required if self.series.additions[n].needs not in lacking}
         same = law == fit.model.law
@@ -177,6 +192,10 @@ def branch(series: Series, wishes: Wishes, dynamics: Dynamics, law: Law) -> list
     """Every fit on the way from the plain model to the best one with these dynamics and this
     law."""
     search, free = Search(series, wishes), first_fit(series, dynamics)
+    if not free.describes and "bound_muon" not in wishes.forbidden:
+        additions = frozenset({"bound_muon", "bond_breaking"}) - wishes.forbidden
+        bound = bound_start(series, Model(dynamics, "free", additions))
+        free = bound if bound.chi2 * _BOUND_BETTER < free.chi2 else free
     if law == "activated":
         starts = [search.finished(*move) for move in search.fresh_laws(free, 3)]
     else:
@@ -213,6 +232,8 @@ def exchange(search: Search) -> None:
     The best model with memory and the best without are each other's strongest rivals, and so is
     the best model in which nothing is activated.
     """
+    if all(fit.chi2 > _FAR_OFF * fit.ndf for fit in search.fits.values()):
+        return
     law: Law = "activated" if best_among(search.fits.values(), law="activated") else "free"
     forbidding = replace(search.wishes, forbidden=search.wishes.forbidden | {"memory"})
     requiring = replace(search.wishes, required=search.wishes.required | {"memory"})
@@ -238,7 +259,7 @@ def exchange(search: Search) -> None:
                 carried, 1 if before and before.score < carried.score - _HOPELESS / 10 else 4
             )
     for _ in range(3):
-        if best := best_among(search.fits.values(), law=law):
+        if (best := best_among(search.fits.values(), law=law)) and best.describes:
             search.survey(best)
         if best is best_among(search.fits.values(), law=law):
             break

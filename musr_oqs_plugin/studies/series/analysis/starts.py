@@ -23,6 +23,7 @@ from .model import (
 
 FEWEST_IN_LAW = 3
 _WIDTHS, _RATES = np.geomspace(0.06, 2.5, 10), np.geomspace(0.02, 200, 11)  # 1/µs, and over Δ
+_COUPLINGS = np.geomspace(0.6, 2.6, 6).tolist()  # 1/µs
 _ROUGH = 0.08  # in ln ν: the grid of laws is this coarse
 _EDGES = 12  # ends of the range that are tried on each side
 
@@ -82,6 +83,19 @@ def relaxing_start(series: Series, model: Model) -> Fit:
         key=lambda fit: fit.chi2,
     )
     return fitted(series, model, best.values)
+
+
+def bound_start(series: Series, model: Model) -> Fit:
+    """For a sample in which most muons are bound. A plain model would take their swing for the
+    dip of a wide field, and no small addition leads away from that."""
+    plain = {"width": 0.3, "q": 0.7, "amplitude": 0.2, "background": 0.03, "bound_share": 0.6}
+    plain |= {"bond_breaking": 0.3}
+    starts = (plain | {"omega_d": coupling} for coupling in _COUPLINGS)
+    best = min(
+        (fitted(series, model, start, steps=5, tolerance=1) for start in starts),
+        key=lambda fit: fit.chi2,
+    )
+    return fitted(series, model, best.values, tolerance=1)
 
 
 def without_law(series: Series, fit: Fit) -> Model:

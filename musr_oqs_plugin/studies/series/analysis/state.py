@@ -104,6 +104,7 @@ class State:
     warmth: from 0 at the series' lowest temperature to 1 at its highest.
     rate, width, q: the hop rate, the total width, and the share of its square that moves.
     background: the asymmetry of muons outside the sample. It may depend on time.
+    breaking: what a bound muon's swing is damped by, over the hop rate.
     """
 
     t: Array
@@ -119,6 +120,7 @@ class State:
     _curves: Curves
     tail: float | None = None
     memory: Array | None = None
+    breaking: float = 0.0
 
     def function(self, name: str, **values: Array | float) -> Array:
         """A registered function in each run's field, as [run, t]."""
