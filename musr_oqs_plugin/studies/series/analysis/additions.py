@@ -79,7 +79,7 @@ def _smooth(warmth: Array, *logarithms: float) -> Array:
 
 
 def _risen(warmth: Array, centre: float, breadth: float) -> Array:
-    return (1 + np.tanh((warmth - centre) / (2 * breadth))) / 2
+    return np.asarray((1 + np.tanh((warmth - centre) / (2 * breadth))) / 2)
 
 
 def _step(warmth: Array, logarithm: float, centre: float, breadth: float) -> Array:
