@@ -14,7 +14,7 @@ from playwright.sync_api import sync_playwright
 
 import musr_oqs_plugin as oqs
 
-SEED = 1005  # three fields, and a model that the search must add to
+SEED = 1007  # three fields, and a model that the search must add to
 
 
 def timed(temperatures):

@@ -12,7 +12,7 @@ import numpy as np
 
 from musr_oqs_plugin import Array
 
-from .abragam import second_order
+from .jit import inlined, kernel
 from .plan import Bath
 
 _EXACT_BELOW, _SIMULATED_ABOVE = 2e-5, 6e-5
@@ -28,26 +28,45 @@ def smoothstep(x: float, low: float, high: float) -> float:
     return u**3 * (10 - 15 * u + 6 * u * u)
 
 
+@inlined
+def _lag(rate: float, t: float, kept: float) -> float:
+    """(x − 1 + e^(−x))/rate² for x = rate × t. `kept` is e^(−x)."""
+    x = rate * t
+    if x < 0.02:
+        series = 1 / 2 - x * (1 / 6 - x * (1 / 24 - x * (1 / 120 - x * (1 / 720 - x / 5040))))
+        return t * t * series
+    return (x - 1 + kept) / (rate * rate)
+
+
+@kernel
+def _linearised(t: Array, larmor: float, squares: Array, rates: Array, memory: Array) -> Array:
+    curve, kept, floor = np.empty(t.size), np.empty(2), 1e-6 * (squares[0] + squares[1])
+    for i in range(t.size):
+        time, omega, dephasing = max(t[i], 1e-12), larmor, 0.0
+        for c in range(2):
+            kept[c] = math.exp(-rates[c] * time)
+            lag = _lag(rates[c], time, kept[c])
+            omega += memory[c] * lag / time
+            dephasing += squares[c] * lag
+        cos, sin = math.cos(omega * time), math.sin(omega * time)
+        damped = heating = tilt = swing = 0.0
+        for c in range(2):
+            inverse = 1 / (rates[c] ** 2 + omega**2 + floor)
+            damped += 2 * time * omega * memory[c] * inverse
+            heating += 2 * time * squares[c] * rates[c] * inverse
+            even = squares[c] * (omega**2 - rates[c] ** 2) * inverse**2
+            tilt += even
+            swing += kept[c] * (even * cos + 2 * squares[c] * rates[c] * omega * inverse**2 * sin)
+        damped = max(damped, -30.0)
+        change = math.expm1(-damped)
+        loss = tilt * (2 + change) + heating * (-change / damped if damped else 1.0)
+        loss -= 2 * swing * math.exp(-damped / 2 - dephasing)
+        curve[i] = math.exp(-max(loss, 0.0))
+    return curve
+
+
 def linearised(t: Array, bath: Bath) -> Array:
-    t = np.maximum(t, 1e-12)
-    squares = bath.widths**2
-    lags = [second_order(rate, t) for rate in bath.rates.tolist()]
-    omega = bath.omega + (bath.memory[0] * lags[0] + bath.memory[1] * lags[1]) / t
-    inverse = 1 / (bath.rates[:, None] ** 2 + omega**2 + 1e-6 * bath.width**2)
-    damped = np.clip(2 * t * omega * (bath.memory @ inverse), -30, None) + 1e-200
-    heating = 2 * t * ((squares * bath.rates) @ inverse)
-    even = squares[:, None] * (omega**2 - bath.rates[:, None] ** 2) * inverse**2
-    odd = 2 * (squares * bath.rates)[:, None] * omega * inverse**2
-    kept = np.exp(
-        -bath.rates[:, None] * t - damped / 2 - squares[0] * lags[0] - squares[1] * lags[1]
-    )
-    swing = (even * kept).sum(axis=0) * np.cos(omega * t) + (odd * kept).sum(axis=0) * np.sin(
-        omega * t
-    )
-    loss = (
-        even.sum(axis=0) * (1 + np.exp(-damped)) - heating * np.expm1(-damped) / damped - 2 * swing
-    )
-    return np.asarray(np.exp(-np.maximum(loss, 0.0)))
+    return _linearised(t, float(bath.omega), bath.widths**2, bath.rates, bath.memory)
 
 
 def _loss_and_memory_error(bath: Bath) -> tuple[float, float]:
