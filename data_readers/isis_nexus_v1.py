@@ -1,4 +1,10 @@
-"""ISIS muon NeXus, version 1, in HDF4 or HDF5."""
+"""ISIS muon NeXus, version 1, in HDF4 or HDF5.
+
+Under `histogram_data_1`: `counts`, split by `/switching_states`, with the good bins as attributes;
+`resolution`; and `time_zero`, checked against `corrected_time`. Elsewhere:
+`/instrument/detector/deadtimes`, `/instrument/beam/frames_period_daq`, `/sample/magnetic_field`
+and `/sample/temperature`.
+"""
 
 from musr_oqs_plugin import InputError, Reader, Run, Source
 

@@ -1,4 +1,10 @@
-"""ISIS muon NeXus, version 2, in HDF5 or HDF4, as ISIS, ARGUS and the converters write it."""
+"""ISIS muon NeXus, version 2, in HDF5 or HDF4, as ISIS, ARGUS and the converters write it.
+
+Under the detector: `counts`, or a data group's; `resolution` or `histogram_resolution`;
+`time_zero`, `t0_bin` or `time_zero_bin`; good bins as attributes, datasets or `first_good_time`;
+and `dead_time`. Elsewhere: `/periods/good_frames_daq` or `/good_frames`, and
+`/sample/magnetic_field` and `/sample/temperature`, perhaps with `_1`.
+"""
 
 from musr_oqs_plugin import Reader, Run, Source
 from musr_oqs_plugin.data.writing import SIGNATURE

@@ -62,7 +62,11 @@ def test_no_imports_go_in_a_circle():
 
 def test_the_manual_lists_every_code_as_it_is():
     page = (ROOT / "docs" / "findings.md").read_text(encoding="utf-8")
-    rows = re.findall(r"^\| `(\w+)` \| (\w+) \| (.*) \|$", page, re.MULTILINE)
+    rows = [
+        (code, section.partition("`")[0], meaning)
+        for section in page.split("## `")[1:]
+        for code, meaning in re.findall(r"^- `(\w+)`: (.*)$", section, re.MULTILINE)
+    ]
     assert rows == [(code, kind.severity, kind.meaning) for code, kind in CODES.items()]
 
 

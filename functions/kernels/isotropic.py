@@ -1,4 +1,10 @@
-"""The isotropic spin SDE's integrator, in the precision of the noise that it is given."""
+"""The isotropic spin SDE's integrator, in the precision of the noise that it is given.
+
+The field is averaged over each step, which stays exact at any ν, so about 80 steps replace 20,000.
+Lanes of 64 trajectories advance as vectors, and chunks are summed in a fixed order. Our own fits
+use float32, with steps to suit. A plain call stays in float64, which halves the lanes of a vector,
+because hosts take finite-difference steps as small as 1e-8.
+"""
 
 from collections.abc import Callable
 from functools import cache, partial

@@ -1,4 +1,10 @@
-"""From a problem and start values to a solution: a minimum with its errors."""
+"""From a problem and start values to a solution: a minimum with its errors.
+
+Our own descent finds the minimum, with slopes by differences: a network is a small part of a fit's
+time, so its own derivatives would not pay. MIGRAD starts there, with the covariance and an exact
+gradient, so it costs a few steps at any size. Errors come from the Jacobian, since HESSE's second
+differences would cost more curves and be noisier.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

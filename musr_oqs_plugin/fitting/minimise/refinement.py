@@ -3,6 +3,9 @@
 Each round corrects the sketch at the present point, descends on it, and lets the simulation judge
 the step. Where the sketch misleads, its steps are cut until it serves only as the simulation's
 slopes. So the end is the simulation's own minimum, whatever the sketch is worth.
+
+Last, the `fast` curves are shifted to agree with `high` ones near the minimum. Profiles and
+intervals run on the corrected sketch, and the simulation checks their ends.
 """
 
 import math
