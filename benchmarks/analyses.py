@@ -1,7 +1,8 @@
 """Does `analyse` find the true energy, within its error, when it does not know the model?
 
 Usage: python benchmarks/analyses.py [FIRST SEED [EXPERIMENTS WITH DIFFUSION]]
-Its thresholds were set on the seeds below 1000, and the default seeds start there.
+The search and its thresholds were set on the seeds below 1000, and without diffusion on those below
+2000. The default seeds start there.
 """
 
 import measure
@@ -32,7 +33,7 @@ def outcome(case):
 
 if __name__ == "__main__":
     first, count = [*map(int, sys.argv[1:]), *(1000, 60)[len(sys.argv) - 1 :]]
-    cases = [(experiments.without_diffusion, first + k) for k in range(count // 3)]
+    cases = [(experiments.without_diffusion, 2 * first + k) for k in range(count // 3)]
     cases += [(experiments.with_diffusion, first + k) for k in range(count)]
     outcomes = measure.in_parallel(outcome, cases)[::-1]
     answered = [row for row in outcomes[:count] if row[1]]

@@ -215,9 +215,10 @@ def without_diffusion(seed):
             "activated relaxation",
             "critical slowing",
             "growing stretched relaxation",
+            "relaxation that the field quenches",
             "nothing more",
         ],
-        p=[0.4, 0.2, 0.25, 0.15],
+        p=[0.3, 0.15, 0.2, 0.25, 0.1],
     )
     features.append(cause)
     rates = {
@@ -225,7 +226,10 @@ def without_diffusion(seed):
         * np.exp(-rng.uniform(40, 150) / K_B * (1 / temperatures - 1 / temperatures[-1])),
         "critical slowing": rng.uniform(0.3, 2) / (1 + 12 * warmth) ** 1.3,
         "growing stretched relaxation": rng.uniform(0.05, 0.3) * warmth**2,
+        "relaxation that the field quenches": rng.uniform(0.05, 0.4) * warmth**3,
         "nothing more": 0 * warmth,
-    }[cause]
-    curves = curves * np.exp(-((rates[:, None, None] * T) ** (0.6 if "stretched" in cause else 1)))
+    }[cause][:, None, None]
+    if "quenches" in cause:
+        rates = rates / (1 + (np.array(fields)[:, None] / rng.uniform(20, 100)) ** 2)
+    curves = curves * np.exp(-((rates * T) ** (0.6 if "stretched" in cause else 1)))
     return Experiment(measured(rng, curves, temperatures, fields, features), None, list(features))

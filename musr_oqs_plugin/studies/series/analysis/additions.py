@@ -29,7 +29,7 @@ class Addition:
         is that without this addition.
     starts: other values to start from, one for each parameter.
     family: a model has at most one addition of a family.
-    needs: "law" or "constant" for such a rate, "drifts", or the name of another addition.
+    needs: "law" or "constant" for such a rate, "drifts", or another addition or its family.
     """
 
     name: str
@@ -175,7 +175,7 @@ def _bound(
 
 
 def _relaxing(state: State, site: Site, rate: Array | float) -> Array:
-    return site(state) * np.exp(-rate * state.t)
+    return site(state) * np.exp(-((rate * state.t) ** state.stretch))
 
 
 def _outside(state: State, signal: Array) -> State:
@@ -329,6 +329,13 @@ ADDITIONS = (
         _knots("electronic_rate", 5, 0.01, 0, 5, "1/µs"),
         polarisation=lambda s, site, *rates: _relaxing(s, site, np.abs(_through(s.warmth, *rates))),
         family="electronic",
+    ),
+    Addition(
+        "stretched",
+        "a stretched form of that relaxation",
+        [_number("electronic_stretch", 0.8, 0.3, 1.0)],
+        change=lambda s, stretch: replace(s, stretch=stretch),
+        needs="electronic",
     ),
     Addition(
         "holder",

@@ -1,7 +1,7 @@
 """The activation energy with an error that allows for not knowing the model, or why there is none.
 
-benchmarks/analyses.py measures how these rules do. Their thresholds were set on its seeds below
-1000, and the manual reports on others.
+benchmarks/analyses.py measures how these rules do. The manual reports on seeds that had no part
+in setting them.
 """
 
 import math

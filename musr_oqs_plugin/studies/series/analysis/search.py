@@ -60,7 +60,7 @@ class Search:
         return (
             wanted <= model.additions
             and not has & self.wishes.forbidden
-            and all(known[name].needs in has for name in model.additions)
+            and all(known[name].needs in {*has, *families} for name in model.additions)
             and len(set(families)) == len(families)
             and min(model.below, model.above) >= 0
             and (model.law != "activated" or in_law >= FEWEST_IN_LAW)

@@ -105,6 +105,7 @@ class State:
     rate, width, q: the hop rate, the total width, and the share of its square that moves.
     background: the asymmetry of muons outside the sample. It may depend on time.
     breaking: what a bound muon's swing is damped by, over the hop rate.
+    stretch: the exponent of the electronic relaxation.
     """
 
     t: Array
@@ -121,6 +122,7 @@ class State:
     tail: float | None = None
     memory: Array | None = None
     breaking: float = 0.0
+    stretch: float = 1.0
 
     def function(self, name: str, **values: Array | float) -> Array:
         """A registered function in each run's field, as [run, t]."""
