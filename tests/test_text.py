@@ -94,7 +94,12 @@ def test_a_missing_field_is_asked_for():
 
 @pytest.mark.parametrize(
     ("bad", "said"),
-    [("9 0.1 0.1", "line 5: the time"), ("0.9 oops 0.1", "line 4: 'oops'"), ("0.9 0.1", "line 4")],
+    [
+        ("9 0.1 0.1", "line 5: the time"),
+        ("0.9 oops 0.1", "line 4: 'oops'"),
+        ("#DIV/0! 0.1 0.1", "line 4: '#DIV/0!'"),
+        ("0.9 0.1", "line 4"),
+    ],
 )
 def test_a_bad_row_is_named(bad, said):
     with pytest.raises(oqs.InputError, match=said):

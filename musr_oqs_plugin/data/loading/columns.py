@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from ...errors import InputError
 
 _COMMENT = ("#", "!", "%", "//")
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|DIV/0!|(VALUE|REF|NUM|NULL)!|NAME\?)")
 _NUMBER = re.compile(r"[-+]?((\d+[.,]?\d*|[.,]\d+)([ed][-+]?\d+)?|nan|inf)", re.IGNORECASE)
 _DECIMAL_COMMAS = re.compile(r"\S*[^\s,](\s+[^\s,]\S*[^\s,]|\s+[^\s,])+")
 
@@ -58,7 +59,8 @@ def split_table(text: str) -> Table:
         (number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;"')
     ]
     for index, (number, line) in enumerate(lines):
-        if line.lstrip(' \t,;"').startswith(_COMMENT):
+        start = line.lstrip(' \t,;"')
+        if start.startswith(_COMMENT) and not _SPREADSHEET_ERROR.match(start):
             table.header += [] if table.blocks else [line]
             continue
         parts = cells(line)
