@@ -92,16 +92,16 @@ def ordered(spectrum):
 
 def test_a_magnetic_cold_end_is_set_aside():
     data = [*map(ordered, series(LAW)[:2]), *series(LAW)[2:]]
-    result = oqs.analyse(data, forbid=only(), workers=1)
+    result = oqs.analyse(data, forbid=[*only(), "drifts"], workers=1)
     assert result.activation_energy.value == pytest.approx(120, abs=4)
     assert [p.temperature for p in result.set_aside] == [20] and "set_aside" in codes(result)
     assert oqs.analyse(data, **result.settings["analyse"]).chi2 == pytest.approx(result.chi2)
-    kept = oqs.analyse(data, forbid=only(), set_aside=[], workers=1)
+    kept = oqs.analyse(data, forbid=[*only(), "drifts"], set_aside=[], workers=1)
     assert "no model describes" in kept.reason and len(kept.points) == KELVIN.size
     with pytest.raises(oqs.InputError, match="nearest is 20 K"):
         oqs.analyse(data, set_aside=[25])
-    oqs.save_result(result, "out", figures=["svg"])
-    assert "20 K were set aside" in Path("out/methods.txt").read_text(encoding="utf-8")
+    oqs.save_result(result, "out")
+    assert "20 K were set aside" in Path("out/report.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(("faulty", "aside"), [([7], [270]), (range(6, 14), [])])
@@ -110,7 +110,7 @@ def test_one_bad_run_is_set_aside_but_never_the_warm_half(faulty, aside):
         replace(s, asymmetry=s.asymmetry + 0.03 * (k in faulty) * (k % 2))
         for k, s in enumerate(series(LAW))
     ]
-    result = oqs.analyse(data, forbid=only(), workers=1)
+    result = oqs.analyse(data, forbid=[*only(), "drifts"], workers=1)
     assert [p.temperature for p in result.set_aside] == aside
     assert bool(result.activation_energy) == bool(aside)
 
@@ -122,7 +122,7 @@ def test_most_muons_bound_between_two_spins():
         return replace(s, asymmetry=s.asymmetry + 0.14 * (bound - free))
 
     data = [*map(with_bound, series(LAW), LAW.repeat(2))]
-    result = oqs.analyse(data, forbid=only("bound_muon", "bond_breaking"), workers=1)
+    result = oqs.analyse(data, forbid=[*only("bound_muon", "bond_breaking"), "drifts"], workers=1)
     assert result.activation_energy.value == pytest.approx(120, abs=6)
     assert result.parameters["bound_share"].value == pytest.approx(0.7, abs=0.02)
 
@@ -133,7 +133,7 @@ def test_two_phases_are_no_activated_rate():
         replace(cold, asymmetry=cold.asymmetry + share * (warm.asymmetry - cold.asymmetry))
         for cold, warm, share in zip(series(0 * LAW), series(0 * LAW + 3), grown, strict=True)
     ]
-    result = oqs.analyse(data, forbid=only("second_phase"), workers=1)
+    result = oqs.analyse(data, forbid=[*only("second_phase"), "drifts"], workers=1)
     assert "no activated diffusion" in result.reason
 
 
@@ -143,7 +143,7 @@ def test_each_sample_has_its_own_energy_and_folder():
         for name, rates in (("garnet", LAW), ("oxide", LAW**0.6))
         for s in series(rates)
     ]
-    oqs.save_result(result := oqs.analyse(data, forbid=only(), workers=1), "out")
+    oqs.save_result(result := oqs.analyse(data, forbid=[*only(), "drifts"], workers=1), "out")
     found = [oqs.load_result(f"out/{name}").activation_energy.value for name in result.series]
     assert found == pytest.approx([120, 72], rel=0.05)
     oqs.save_result(result.series["oxide"], "out")
@@ -156,7 +156,7 @@ def test_the_saved_job_gives_the_same_numbers_and_can_be_edited():
         "analyse",
         "my runs",
         "--forbid",
-        ",".join(only("memory")),
+        ",".join([*only("memory"), "jumps"]),
         "--workers",
         1,
         "--figures",
@@ -187,7 +187,12 @@ def test_a_lattice_that_none_of_our_models_describes():
 
 def test_a_magnet_gives_no_energy():
     assert cli(
-        "analyse", real("isis/BaFe2Se2O"), "--forbid", ",".join(only("electronic")), "--workers", 1
+        "analyse",
+        real("isis/BaFe2Se2O"),
+        "--forbid",
+        ",".join([*only("electronic"), "drifts"]),
+        "--workers",
+        1,
     ).out.startswith("No activation energy")
     assert (
         json.loads(Path("results/result.json").read_text(encoding="utf-8"))["activation_energy"]
@@ -302,7 +307,7 @@ def test_a_plug_ins_addition_is_tried(monkeypatch):
         analyse, "known_additions", lambda: {each.name: each for each in (*ADDITIONS, slope)}
     )
     data = [replace(s, asymmetry=s.asymmetry + 0.002 * T) for s in series(LAW)]
-    result = oqs.analyse(data, forbid=only(), workers=1)
+    result = oqs.analyse(data, forbid=[*only(), "drifts"], workers=1)
     assert result.parameters["slope"].value == pytest.approx(0.002, abs=1e-4)
 
 

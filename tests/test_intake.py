@@ -2,6 +2,7 @@
 answers."""
 
 import csv
+import functools
 import json
 import shutil
 from dataclasses import replace
@@ -362,6 +363,9 @@ def test_a_fit_that_runs_out_of_restarts_has_not_converged(monkeypatch):
     assert not oqs.fit(spectra(), "dynamic_kt").valid
 
 
+logbook_once = functools.cache(logbook)
+
+
 @settings(max_examples=8)
 @given(st.permutations(range(14)), st.text("ab1 _-(", max_size=6))
 def test_the_logbook_does_not_depend_on_names_or_order(tmp_path_factory, order, decoration):
@@ -376,7 +380,7 @@ def test_the_logbook_does_not_depend_on_names_or_order(tmp_path_factory, order, 
             (row["number"], row["sample"], row["kind"]) for row in rows if row["kind"] != "unusable"
         ]
 
-    assert decisions(logbook(folder)) == decisions(logbook(source))
+    assert decisions(logbook(folder)) == decisions(logbook_once(source))
 
 
 def test_real_copper_goes_through_the_whole_stage():
