@@ -2,7 +2,7 @@
 
 Usage: python benchmarks/analyses.py [FIRST SEED [EXPERIMENTS WITH DIFFUSION]]
 The search and its thresholds were set on the seeds below 1000, and without diffusion on those below
-2000. The default seeds start there.
+3000. The default seeds start there.
 """
 
 import measure
@@ -33,7 +33,7 @@ def outcome(case):
 
 if __name__ == "__main__":
     first, count = [*map(int, sys.argv[1:]), *(1000, 60)[len(sys.argv) - 1 :]]
-    cases = [(experiments.without_diffusion, 2 * first + k) for k in range(count // 3)]
+    cases = [(experiments.without_diffusion, 3 * first + k) for k in range(count // 3)]
     cases += [(experiments.with_diffusion, first + k) for k in range(count)]
     outcomes = measure.in_parallel(outcome, cases)[::-1]
     answered = [row for row in outcomes[:count] if row[1]]

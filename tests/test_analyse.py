@@ -211,7 +211,11 @@ def made_up(chi2=1000, law="activated", additions=(), values=5):
 
 def free_rates(rates=(0.1, 0.3, 1, 2, 4), error=0.05, exponential=False, chi2=995):
     points = [
-        SimpleNamespace(hop_rate=Estimate(value=rate, error=error * rate), exponential=exponential)
+        SimpleNamespace(
+            hop_rate=Estimate(value=rate, error=error * rate),
+            width=Estimate(value=0.3, error=0),
+            exponential=exponential,
+        )
         for rate in rates
     ]
     return SimpleNamespace(
@@ -229,6 +233,7 @@ def free_rates(rates=(0.1, 0.3, 1, 2, 4), error=0.05, exponential=False, chi2=99
         ({"free": free_rates(error=0.8)}, "at 0 temperatures"),
         ({"free": free_rates(exponential=True)}, "plain exponential"),
         ({"free": free_rates((1, 1.1, 1.2, 1.3, 1.4))}, "hardly rises"),
+        ({"free": free_rates((2, 5, 10, 20, 40))}, "fast at every temperature"),
         ({"free": free_rates(chi2=800)}, "over no range"),
         ({"energy": Answer(value=100, error=50, statistical=1, model=50)}, "disagree"),
     ],

@@ -19,7 +19,7 @@ from ..several import Sample
 from . import energy
 from .candidates import Candidates
 from .model import ENERGY, Fit, Series, SeriesProblem, covariance_of
-from .points import FreeRates, free_rates, quality_of
+from .points import FreeRates, always_narrowed, free_rates, quality_of
 from .record import Analysis, Tried
 from .search import best_among
 from .verdicts import judge_memory, memory_by_temperature, what_moves
@@ -170,7 +170,10 @@ def _shows_hopping(found: Candidates, free: FreeRates) -> bool:
     still = best_among(found.all, law="constant")
     needed = not still or still.score >= found.chosen.score + energy.NOT_REJECTED
     return (
-        needed and found.chosen.describes and any(not p.hop_rate.undetermined for p in free.points)
+        needed
+        and found.chosen.describes
+        and not always_narrowed(free)
+        and any(not p.hop_rate.undetermined for p in free.points)
     )
 
 

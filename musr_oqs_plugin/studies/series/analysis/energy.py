@@ -13,7 +13,7 @@ import numpy as np
 from ....constants import BOLTZMANN
 from ..arrhenius import ROOM
 from .model import ENERGY, Fit, Series, SeriesProblem, covariance_of
-from .points import FreeRates, well_known
+from .points import FreeRates, always_narrowed, well_known
 from .record import Answer
 from .search import best_among
 from .starts import FEWEST_IN_LAW
@@ -154,6 +154,12 @@ def refusal(
         reason = (
             "a plain exponential fits as well wherever the rate changes, so that need not be "
             "hopping"
+        )
+        return Refusal(reason, f"lower temperatures, and {_DECOUPLING}")
+    if always_narrowed(free):
+        reason = (
+            "the hopping would be fast at every temperature, and that cannot be told from "
+            "electronic relaxation"
         )
         return Refusal(reason, f"lower temperatures, and {_DECOUPLING}")
     if rising[-1].hop_rate.value < _LEAST_RISE * rising[0].hop_rate.value:

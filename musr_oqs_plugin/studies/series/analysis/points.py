@@ -15,6 +15,7 @@ from .model import Fit, Series, SeriesProblem, covariance_of, first_runs
 from .record import SeriesPoint
 from .starts import own_values, with_free_rates
 
+_NARROWED = 4.0  # the ν/Δ from which a moving field only makes an exponential, as electrons do
 _DETERMINED = 0.5  # the relative error below which a rate is known
 
 
@@ -118,3 +119,7 @@ def free_rates(series: Series, chosen: Fit, groups: Sequence[Members]) -> FreeRa
 def well_known(point: SeriesPoint) -> bool:
     """With the shape that the other temperatures give."""
     return point.hop_rate.error < _DETERMINED * point.hop_rate.value
+
+
+def always_narrowed(free: FreeRates) -> bool:
+    return all(p.hop_rate.value > _NARROWED * p.width.value for p in free.points)
