@@ -1,6 +1,7 @@
 """A result as HTML: a fragment for Jupyter, and a report that needs no other file."""
 
 import json
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -130,11 +131,20 @@ def _own_file(name: str) -> str:
     return Path(__file__).with_name(name).read_text(encoding="utf-8")
 
 
+_ALL_TRACES = re.compile(r"(?<=\.register\()\[(?:[\w$]+\(\),){20,}[\w$]+\(\)\]")
+_UNTIL_HEATMAP = '(all=>[all.find(load=>load().name==="heatmap")()])'
+
+
 @cache
 def _library() -> str:
+    """Plotly starts each of its kinds of trace as it loads, which takes over a second. The page
+    needs one beyond the core. A bundle that lists them in another way stays as it is."""
     from plotly.offline import get_plotlyjs
 
-    return str(get_plotlyjs())
+    def lazy(traces: re.Match[str]) -> str:
+        return f"{_UNTIL_HEATMAP}({traces[0].replace('()', '')})"
+
+    return _ALL_TRACES.sub(lazy, str(get_plotlyjs()))
 
 
 _VIEWER = """<section id="viewer" hidden>
