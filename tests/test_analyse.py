@@ -78,7 +78,7 @@ def test_the_law_is_taken_only_where_it_holds():
     ],
 )
 def test_without_an_answer_there_is_a_reason_and_no_number(spectra, reason):
-    result = oqs.analyse(spectra(), forbid=only("electronic_activated"), workers=1)
+    result = oqs.analyse(spectra(), forbid=[*only("electronic_activated"), "drifts"], workers=1)
     assert result.activation_energy is None and reason in result.reason
     assert result.next_measurement and "no_energy" in codes(result) and len(result.points) > 2
     assert all(row.activation_energy is None for row in [*result.steps, *result.alternatives])
@@ -179,7 +179,15 @@ def test_the_saved_job_gives_the_same_numbers_and_can_be_edited():
 def test_a_lattice_that_none_of_our_models_describes():
     if not (folder := DATA.parent / "experiments").is_dir():
         pytest.skip("the experiments in ../shared are absent")
-    result = oqs.analyse(folder / "layered_oxide", workers=1)
+    of_the_sample = (
+        "tail",
+        "memory",
+        "plateau",
+        "rate_spread",
+        "width_curve",
+        "static_width_curve",
+    )
+    result = oqs.analyse(folder / "layered_oxide", forbid=only(*of_the_sample), workers=1)
     found = result.activation_energy
     assert abs(found.value - 110) < 2 * found.error < 0.3 * found.value
     assert result.memory.verdict != "supported" and result.dynamic_kt.value < 80

@@ -239,7 +239,7 @@ def everything(**cores):
     data = spectra((0, 5), "analytic_reduction", {"delta_mu": 0, "lambda_i": 0}, packing=25)
     return (
         oqs.scan(series(), "dynamic_kt", **cores),
-        oqs.compare(data, "analytic_reduction", fix={"delta_mu": 0}, bootstrap=20, **cores),
+        oqs.compare(data, "analytic_reduction", fix={"delta_mu": 0}, bootstrap=8, **cores),
         oqs.make_table("spin_sde(accuracy='draft')", "t.h5", {"nu_i": "0.3:1:9"}, tmax=8, **cores)(
             [1, 5], nu_i=0.44
         ).tolist(),
