@@ -111,7 +111,7 @@ def tail_spectrum(tail: float) -> tuple[Array, Array]:
 
 
 @inlined
-def _second_order(
+def second_order_at(
     rate: float, field: float, tau: float, kept: float, cos: float, sin: float
 ) -> float:
     """Re (zτ − 1 + e^(−zτ))/z² for z = rate − i field. `kept` is e^(−rate τ), and `cos`
@@ -143,14 +143,14 @@ def _frame(
             own = rates[c]
             kept = math.exp(-own * x) if 0 < own * x < 40 else (0.0 if own * x else 1.0)
             size = own * own + field * field + spread
-            swinging += variances[c] * _second_order(own, field, x, kept, cos, sin)
+            swinging += variances[c] * second_order_at(own, field, x, kept, cos, sin)
             settled += variances[c] * (own * x + 1 - 2 * own * own / size) / size
-            dephasing += variances[c] * _second_order(own, 0.0, x, kept, 1.0, 0.0)
+            dephasing += variances[c] * second_order_at(own, 0.0, x, kept, 1.0, 0.0)
         # At second order the swing would never end. The fields along z dephase it.
         coherent = math.exp(-dephasing * dephasing / (dephasing + 2 / turning))
         loss = 2 * (coherent * swinging + (1 - coherent) * settled)
         if chirp:
-            phase = field * x + chirp * _second_order(rate, 0.0, x, kept, 1.0, 0.0)
+            phase = field * x + chirp * second_order_at(rate, 0.0, x, kept, 1.0, 0.0)
             cos, sin = math.cos(phase), math.sin(phase)
         opening = x**3 / (x**3 + 0.3)
         size = 2 * (resting * (1 + rates[0] * x) + moving * (1 + rate * x))

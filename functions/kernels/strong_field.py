@@ -12,7 +12,8 @@ import numpy as np
 
 from musr_oqs_plugin import Array
 
-from .jit import inlined, kernel
+from .jit import kernel
+from .network import second_order_at
 from .plan import Bath
 
 _EXACT_BELOW, _SIMULATED_ABOVE = 2e-5, 6e-5
@@ -28,16 +29,6 @@ def smoothstep(x: float, low: float, high: float) -> float:
     return u**3 * (10 - 15 * u + 6 * u * u)
 
 
-@inlined
-def _lag(rate: float, t: float, kept: float) -> float:
-    """(x − 1 + e^(−x))/rate² for x = rate × t. `kept` is e^(−x)."""
-    x = rate * t
-    if x < 0.02:
-        series = 1 / 2 - x * (1 / 6 - x * (1 / 24 - x * (1 / 120 - x * (1 / 720 - x / 5040))))
-        return t * t * series
-    return (x - 1 + kept) / (rate * rate)
-
-
 @kernel
 def _linearised(t: Array, larmor: float, squares: Array, rates: Array, memory: Array) -> Array:
     curve, kept, floor = np.empty(t.size), np.empty(2), 1e-6 * (squares[0] + squares[1])
@@ -45,7 +36,7 @@ def _linearised(t: Array, larmor: float, squares: Array, rates: Array, memory: A
         time, omega, dephasing = max(t[i], 1e-12), larmor, 0.0
         for c in range(2):
             kept[c] = math.exp(-rates[c] * time)
-            lag = _lag(rates[c], time, kept[c])
+            lag = second_order_at(rates[c], 0.0, time, kept[c], 1.0, 0.0)
             omega += memory[c] * lag / time
             dephasing += squares[c] * lag
         cos, sin = math.cos(omega * time), math.sin(omega * time)

@@ -1,7 +1,7 @@
 """Fresh starts: a shape from a grid, and a law with its range from free rates."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -71,6 +71,14 @@ def first_fit(series: Series, dynamics: Dynamics) -> Fit:
     )
 
 
+def _most_promising(
+    series: Series, model: Model, starts: Iterable[dict[str, float]], steps: int
+) -> dict[str, float]:
+    """The best values that a few steps from each start lead to."""
+    tried = (fitted(series, model, start, steps=steps, tolerance=1) for start in starts)
+    return min(tried, key=lambda fit: fit.chi2).values
+
+
 def relaxing_start(series: Series, model: Model) -> Fit:
     """For a model in which electrons explain the changes, from the best of a few widths. Free
     rates would take a fast electronic relaxation for a wide and narrowed nuclear field."""
@@ -78,11 +86,7 @@ def relaxing_start(series: Series, model: Model) -> Fit:
         {"width": width, "q": 0.9, "rate": 0.05 * width, "amplitude": 0.2, "background": 0.03}
         for width in _WIDTHS[1:-2]
     )
-    best = min(
-        (fitted(series, model, start, steps=4, tolerance=1) for start in starts),
-        key=lambda fit: fit.chi2,
-    )
-    return fitted(series, model, best.values)
+    return fitted(series, model, _most_promising(series, model, starts, steps=4))
 
 
 def bound_start(series: Series, model: Model) -> Fit:
@@ -91,11 +95,7 @@ def bound_start(series: Series, model: Model) -> Fit:
     plain = {"width": 0.3, "q": 0.7, "amplitude": 0.2, "background": 0.03, "bound_share": 0.6}
     plain |= {"bond_breaking": 0.3}
     starts = (plain | {"omega_d": coupling} for coupling in _COUPLINGS)
-    best = min(
-        (fitted(series, model, start, steps=5, tolerance=1) for start in starts),
-        key=lambda fit: fit.chi2,
-    )
-    return fitted(series, model, best.values, tolerance=1)
+    return fitted(series, model, _most_promising(series, model, starts, steps=5), tolerance=1)
 
 
 def without_law(series: Series, fit: Fit) -> Model:
