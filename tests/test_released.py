@@ -1,6 +1,7 @@
-"""What commit c302c40 released stays: its surface, and the values of its fits.
+"""What was released stays: the surface, the values of fits, and saved jobs and results.
 
-The files in tests/released/ were written by that commit, from simulated data. Never rewrite them.
+The files in tests/released/ come from simulated data. Commit c302c40 wrote surface.json and
+fits.json, and commit 76720a7 the others, whose paths are made relative. Never rewrite them.
 """
 
 import copy
@@ -12,8 +13,11 @@ from surface import surface
 
 import musr_oqs_plugin as oqs
 
-RELEASED = json.loads((ROOT / "tests/released/surface.json").read_text(encoding="utf-8"))
-FITS = json.loads((ROOT / "tests/released/fits.json").read_text(encoding="utf-8"))
+FOLDER = ROOT / "tests/released"
+RELEASED, LATEST, FITS, ANALYSIS, STORED = (
+    json.loads((FOLDER / f"{name}.json").read_text(encoding="utf-8"))
+    for name in ("surface", "surface_76720a7", "fits", "analysis", "analysis_result")
+)
 
 
 def breaks(old, new, place=""):
@@ -32,7 +36,8 @@ def breaks(old, new, place=""):
 
 
 def test_the_released_surface_is_whole():
-    assert breaks(RELEASED, surface()) == []
+    assert breaks(RELEASED, now := surface()) == []
+    assert breaks(LATEST, now) == []
 
 
 def test_a_removal_a_change_and_a_new_demand_are_caught():
@@ -52,3 +57,25 @@ def test_fits_give_the_released_values(case):
     for name, (value, error) in case["estimates"].items():
         assert result[name].value == pytest.approx(value, abs=shift * error), name
         assert result[name].error == pytest.approx(error, rel=spread), name
+
+
+def test_a_stored_analysis_opens_whole_and_can_be_saved_again():
+    result = oqs.load_result(FOLDER / "analysis_result.json")
+    assert result.model_dump(mode="json", exclude_unset=True) == STORED
+    assert str(result).startswith("E_a = 90.5 ± 6.2 meV")
+    assert oqs.load_result(oqs.save_result(result, "out")[0].parent) == result
+
+
+def test_a_saved_analysis_job_gives_its_energy_again():
+    result, before = oqs.run_job(FOLDER / "analysis_job.toml", workers=1), STORED["parameters"]
+    assert result.memory.verdict == STORED["memory"]["verdict"]
+    for name, estimate in before.items():
+        assert result.parameters[name].value == pytest.approx(
+            estimate["value"], abs=max(estimate["error"], 1e-3)
+        ), name
+
+
+def test_a_plan_gives_the_released_errors():
+    given = oqs.plan("spin_sde", {"delta_mu": 0.15, "delta_i": 0.25, "nu_i": 0.3}).given
+    assert given.errors == pytest.approx(ANALYSIS["plan"]["errors"], rel=0.01)
+    assert given.with_explanations == pytest.approx(ANALYSIS["plan"]["with_explanations"], rel=0.2)
