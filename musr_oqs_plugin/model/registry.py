@@ -14,7 +14,7 @@ from .expression import number, parse
 from .foreign_names import refuse_foreign
 from .function import Function, tree_of
 from .table import Grid, read_table, table_function
-from .tree import Leaf, Node, Operation
+from .tree import Leaf, Node, Operation, map_leaves
 
 _FUNCTIONS = Plugins("musr_oqs_plugin.functions", "function", Function)
 _SYMBOLS: dict[type, str] = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*"}
@@ -45,7 +45,8 @@ def get_function(text: str) -> Function:
     """A registered function, or one written as text: `a1 * spin_sde * exponential + a2`.
 
     Any other name in the text is a free number. `spin_sde(accuracy="high")` sets an option, and
-    `table("file.h5")` loads a table.
+    `table("file.h5")` loads a table. `exponential(rate=slow)` renames a parameter. The other
+    parameters of such a call keep their names, and a name that stands twice is one parameter.
     """
     if text in list_functions():
         return Function(_registered(text))
@@ -90,6 +91,26 @@ def _named(name: str) -> Node:
     return standard.get(name, Parameter(name, default=0.1, meaning="free number"))
 
 
+def _called(function: Node, keywords: list[ast.keyword]) -> Node | None:
+    """Set the options and rename the parameters of a function. Anything else gives None."""
+    options = {
+        str(k.arg): k.value.value
+        for k in keywords
+        if isinstance(k.value, ast.Constant) and isinstance(k.value.value, str | int)
+    }
+    names = {str(k.arg): k.value.id for k in keywords if isinstance(k.value, ast.Name)}
+    if len(options) + len(names) < len(keywords):
+        return None
+    tree = tree_of(Function(function).with_options(**options))
+    if not names:
+        return tree.root
+    tree.completed(dict.fromkeys(names, 0.0))
+    return map_leaves(
+        tree.root,
+        lambda leaf: replace(leaf, names=tuple(names.get(n, n) for n in leaf.names), pinned=True),
+    )
+
+
 def _node(node: ast.expr) -> Node:
     if (constant := number(node)) is not None:
         return Parameter("factor").checked(constant)
@@ -106,13 +127,11 @@ def _node(node: ast.expr) -> Node:
         case ast.Call(func=ast.Name(id=name), args=arguments):
             if name not in list_functions():
                 refuse_foreign(name)
-            options = {
-                str(k.arg): k.value.value
-                for k in node.keywords
-                if isinstance(k.value, ast.Constant) and isinstance(k.value.value, str | int)
-            }
-            if len(options) == len(node.keywords) and not arguments:
-                return tree_of(Function(_registered(name)).with_options(**options)).root
+            if not arguments and (called := _called(_registered(name), node.keywords)):
+                return called
+        case ast.Call(func=ast.Call() as inner, args=[]):
+            if called := _called(_node(inner), node.keywords):
+                return called
     raise InputError(
         f"'{ast.unparse(node)}' cannot be part of a model. Join functions, names and numbers with "
         "+, - and *, as in 'a1 * spin_sde * exponential + a2'."

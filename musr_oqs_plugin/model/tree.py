@@ -33,17 +33,25 @@ class Leaf:
     """One use of a model. `names` are what the whole function calls its parameters.
 
     given: the options that the user set, be it to their defaults.
+    pinned: its names are never numbered, so it shares each parameter that has the same name.
     """
 
     definition: Definition
     options: Mapping[str, str | int]
     names: tuple[str, ...] = ()
     given: frozenset[str] = frozenset()
+    pinned: bool = False
 
     @property
     def emulator(self) -> Emulator | None:
         """Any option asks for the simulation itself."""
         return None if self.given else self.definition.emulator
+
+    def renamed(self, names: Mapping[str, str]) -> Leaf:
+        """Pin its names, and change those that `names` has by the model's own word for them."""
+        own = [p.name for p in self.definition.parameters]
+        pairs = zip(own, self.names or own, strict=True)
+        return replace(self, names=tuple(names.get(*pair) for pair in pairs), pinned=True)
 
     def own_values(self, values: Values) -> dict[str, float]:
         return {
@@ -91,9 +99,9 @@ def products(node: Node) -> list[list[Leaf | Parameter | float]]:
 def _name_apart(tree: Node) -> Node:
     """Number the parameters whose names clash: `rate` twice becomes `rate_1` and `rate_2`."""
     leaves = [node for node in walk(tree) if isinstance(node, Leaf)]
-    uses = Counter(p.name for leaf in leaves for p in leaf.definition.parameters)
+    uses = Counter(p.name for leaf in leaves if not leaf.pinned for p in leaf.definition.parameters)
     uses.update({node.name for node in walk(tree) if isinstance(node, Parameter)})
-    taken = set(uses)
+    taken = set(uses).union(*(leaf.names for leaf in leaves if leaf.pinned))
 
     def fresh(name: str) -> str:
         if uses[name] > 1:
@@ -101,10 +109,22 @@ def _name_apart(tree: Node) -> Node:
             taken.add(name)
         return name
 
-    return map_leaves(
-        tree,
-        lambda leaf: replace(leaf, names=tuple(fresh(p.name) for p in leaf.definition.parameters)),
-    )
+    def named(leaf: Leaf) -> Leaf:
+        if leaf.pinned:
+            return leaf
+        return replace(leaf, names=tuple(fresh(p.name) for p in leaf.definition.parameters))
+
+    return map_leaves(tree, named)
+
+
+def _arguments(leaf: Leaf) -> list[str]:
+    """List what differs from a bare name. One argument is enough to pin a leaf's other names."""
+    changed = [o.name for o in leaf.definition.options if leaf.options[o.name] != o.default]
+    changed = changed or (sorted(leaf.given) if leaf.definition.emulator else [])
+    pairs = list(zip(leaf.definition.parameters, leaf.names, strict=True)) if leaf.pinned else []
+    renamed = [pair for pair in pairs if pair[0].name != pair[1]] or pairs[:1]
+    options = [f"{name}={leaf.options[name]!r}" for name in changed]
+    return [*(f"{own.name}={name}" for own, name in renamed), *options]
 
 
 def as_text(node: Node, bracket: bool = False) -> str:
@@ -115,9 +135,7 @@ def as_text(node: Node, bracket: bool = False) -> str:
         )
         return f"({text})" if bracket and not product else text
     if isinstance(node, Leaf):
-        changed = [o.name for o in node.definition.options if node.options[o.name] != o.default]
-        changed = changed or (sorted(node.given) if node.definition.emulator else [])
-        settings = ", ".join(f"{name}={node.options[name]!r}" for name in changed)
+        settings = ", ".join(_arguments(node))
         return node.definition.name + (f"({settings})" if settings else "")
     return node.name if isinstance(node, Parameter) else repr(node)
 
@@ -176,8 +194,9 @@ class Tree:
         for node in walk(self.root):
             if isinstance(node, Leaf):
                 for own, name in zip(node.definition.parameters, node.names, strict=True):
-                    self.parameters[name] = replace(own, name=name)
-                    self.roles[name] = own.role or role_by_name(own.name, own.unit)
+                    if not (node.pinned and name in self.parameters):
+                        self.parameters[name] = replace(own, name=name)
+                        self.roles[name] = own.role or role_by_name(own.name, own.unit)
             elif isinstance(node, Parameter):
                 self.parameters.setdefault(node.name, node)
         for name in RESERVED:
