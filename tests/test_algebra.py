@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import musr_oqs_plugin as oqs
-from musr_oqs_plugin.model.expression import Expression
+from musr_oqs_plugin.model.expression import Expression, on_arrays
 
 T = np.linspace(0, 5, 11)
 
@@ -124,3 +124,30 @@ def test_listing_loads_no_model(tmp_path):
     code = "import sys, musr_oqs_plugin as oqs; print(oqs.list_functions(), list(sys.modules))"
     said = in_python(code, tmp_path).stdout
     assert "spin_sde" in said and "musr_oqs_functions." not in said and "'numba'" not in said
+
+
+def test_renamed_parameters_are_shared_by_name_and_read_back():
+    text = "a * dynamic_kt + b * dynamic_kt(delta=wide) * exponential(rate=nu)"
+    function, t = oqs.get_function(text), np.linspace(0, 9, 10)
+    kt = oqs.get_function("dynamic_kt")
+    assert function.name == text
+    assert [p.name for p in function.parameters] == ["a", "delta", "nu", "b", "wide"]
+    np.testing.assert_allclose(
+        function(t, a=1, b=2, delta=0.2, wide=0.6, nu=0.4),
+        kt(t, delta=0.2, nu=0.4) + 2 * kt(t, delta=0.6, nu=0.4) * np.exp(-0.4 * t),
+    )
+    with pytest.raises(oqs.InputError, match="delta"):
+        oqs.get_function("dynamic_kt(detla=wide)")
+
+
+@given(st.floats(-0.5, 1.5), st.lists(st.floats(-3, 3), min_size=2, max_size=6))
+def test_ties_interpolate_alike_on_numbers_and_on_arrays(x, values):
+    knots, listed = np.linspace(0, 1, len(values)), ", ".join(map(repr, values))
+    expected = {
+        "lines": np.interp(x, knots, values),
+        "curve": np.polyval(np.polyfit(knots, values, len(values) - 1), x),
+    }
+    for name, value in expected.items():
+        text = f"{name}(x, {listed})"
+        assert Expression.of(text)({"x": x}) == pytest.approx(value, abs=1e-7)
+        assert on_arrays(text)[0]({"x": np.full(2, x)}) == pytest.approx([value] * 2, abs=1e-7)
