@@ -13,7 +13,7 @@ from ..constants import Array
 from ..errors import Faults, naming, unknown
 from ..fitting.minimise.levels import at_level
 from ..model.definition import Parameter, Values
-from ..model.expression import FUNCTIONS, Expression
+from ..model.expression import FUNCTIONS, INTERPOLATIONS, Expression
 from ..model.function import Function, tree_of
 from ..model.registry import get_function
 from .formulas import DEPARTURES, FORMULAS, IN_A_FIELD
@@ -22,7 +22,7 @@ from .user_functions import LIBRARY, MHZ_PER_GAUSS, PREFIX, fewest, from_musrfit
 
 _BY_NAME = {name.lower(): names for names in FORMULAS for name in names.split()}
 _ARITHMETIC: Mapping[str, Callable[..., float]] = {
-    **FUNCTIONS,
+    **{name: each for name, each in FUNCTIONS.items() if name not in INTERPOLATIONS},
     "ln": lambda x: math.log(abs(x)),
     "log": lambda x: math.log10(abs(x)),
     "sqrt": lambda x: math.sqrt(abs(x)),

@@ -1,0 +1,176 @@
+"""`Addition`, an effect that is written on arrays, and how it becomes a function of a model."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import cache
+from graphlib import TopologicalSorter
+
+import numpy as np
+
+from ...constants import BOLTZMANN, Array
+from ..all_runs import AllRuns
+from ..definition import Parameter
+from ..expression import on_arrays
+from ..function import fit_function, tree_of, with_many
+from ..tree import Leaf, Node, map_leaves
+from .effect import Effect
+from .laws import Span
+from .tied import TiedModel, call, with_role
+
+_OPTIONAL = {"tail": "tail", "breaking": "bond_breaking", "stretch": "electronic_stretch"}
+
+
+@dataclass(frozen=True, eq=False)
+class Addition:
+    """An effect for `analyse` that is written on arrays. Its fits cannot be written as text, so
+    `effect` is the better way to add one.
+
+    meaning: in plain words, to follow "with".
+    parameters: their defaults are where a fit starts, and should change the spectra only a little.
+    change: `(state, *values)` to the state with this in it.
+    polarisation: `(state, site, *values)` to the sample's polarisation, as [run, t]. `site(state)`
+        is that without this addition.
+    starts: other values to start from, one for each parameter.
+    family: a model has at most one addition of a family.
+    needs: "law" or "constant" for such a rate, "drifts", or another addition or its family.
+    """
+
+    name: str
+    meaning: str
+    parameters: Sequence[Parameter]
+    _: KW_ONLY
+    change: Callable[..., "State"] | None = None
+    polarisation: Callable[..., Array] | None = None
+    starts: Sequence[Sequence[float]] = ()
+    family: str = ""
+    needs: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """Each quantity is a column, with a row for each run, and `t` is a row.
+
+    warmth: from 0 at the series' lowest temperature to 1 at its highest.
+    rate, width, q: the hop rate, the total width, and the share of its square that moves.
+    background: the asymmetry of muons outside the sample. It may depend on time.
+    breaking: what a bound muon's precession is damped by, over the hop rate.
+    stretch: the exponent of the electronic relaxation.
+    """
+
+    t: Array
+    temperature: Array
+    warmth: Array
+    field: Array
+    rate: Array
+    width: Array
+    q: Array
+    amplitude: Array
+    background: Array
+    jumps: bool
+    _runs: AllRuns
+    tail: float | None = None
+    memory: Array | None = None
+    breaking: float = 0.0
+    stretch: float = 1.0
+
+    def function(self, name: str, **values: Array | float) -> Array:
+        """Return a registered function in each run's field, as [run, t]."""
+        leaf, given = call(name), {key: np.ravel(value) for key, value in values.items()}
+        if name == "spin_sde" and "q" in given:
+            delta, q = given["delta"], given["q"]
+            given |= {"delta_mu": delta * np.sqrt(1 - q), "delta_i": delta * np.sqrt(q)}
+        defaults = {p.name: np.array([p.default]) for p in leaf.definition.parameters}
+        return self._runs.curves(leaf, defaults | given | {"field": np.ravel(self.field)})
+
+
+def _with_dynamics(model: TiedModel, state: State, first: State) -> Node:
+    """Return the model's tree, with another function for the dynamics if the state asks for it."""
+    if (state.jumps, state.tail is None) == (first.jumps, first.tail is None):
+        return model.root
+    name = "ito_kadono" if state.jumps else "spin_sde" if state.tail is None else "long_tail"
+    return map_leaves(model.root, lambda f: call(name) if with_role(f, "hop_rate") else f)
+
+
+def _asymmetry(
+    addition: Addition, model: TiedModel, span: Span, runs: AllRuns, values: Mapping[str, Array]
+) -> Array:
+    def column(name: str) -> Array:
+        return np.broadcast_to(values[name], runs.runs)[:, None]
+
+    def site(state: State) -> Array:
+        quantities = {"field": state.field, "delta": state.width, "q": state.q}
+        quantities |= {model.hop_rate: state.rate, "T": state.temperature}
+        more = {name: getattr(state, key) for key, name in _OPTIONAL.items()}
+        more["lambda_i"] = state.memory
+        new = {n: np.ravel(v) for n, v in (quantities | more).items() if v is not None}
+        own = {"k_B": np.array([BOLTZMANN]), "lambda_i": np.zeros(1), **values, **new}
+        own |= {"lambda_mu": own.get("lambda_mu", np.zeros(1))}
+        own |= {"delta_mu": own["delta"] * np.sqrt(1 - own["q"])}
+        own |= {"delta_i": own["delta"] * np.sqrt(own["q"])}
+        ties = {name: on_arrays(text) for name, text in model.ties.items() if name not in new}
+        for name in TopologicalSorter({n: needs for n, (_, needs) in ties.items()}).static_order():
+            if name in ties and "run_order" not in ties[name][1]:
+                own[name] = np.ravel(ties[name][0](own))
+        root = _with_dynamics(model, state, first)
+        with_sample, without = (
+            runs.curves(root, own | {"amplitude": np.array([size])}) for size in (1.0, 0.0)
+        )
+        return with_sample - without
+
+    optional = {key: float(values[name][0]) for key, name in _OPTIONAL.items() if name in values}
+    state = first = State(
+        runs.t,
+        column("kelvin"),
+        (column("kelvin") - span.low) / span.size,
+        *map(column, ("field", model.hop_rate, "delta", "q", "amplitude")),
+        runs.curves(model.root, {**values, "amplitude": np.zeros(1)}),
+        "delta_i" not in model.ties,
+        runs,
+        memory=column("lambda_i") if "lambda_i" in model.ties else None,
+        **optional,
+    )
+    own = [float(values[p.name][0]) for p in addition.parameters]
+    state = addition.change(state, *own) if addition.change else state
+    curves = addition.polarisation(state, site, *own) if addition.polarisation else site(state)
+    return state.amplitude * curves + state.background
+
+
+def _as_leaf(addition: Addition, model: TiedModel, span: Span, fields: Sequence[float]) -> Leaf:
+    """Return one function that gives the model's whole asymmetry with the addition in it."""
+    instrument = ("alpha", "beta", "field_offset", "field_scale", "t0_shift")
+    parameters = [p for name, p in model.parameters.items() if name not in instrument]
+    remembering = cache(lambda times, count: AllRuns(np.frombuffer(times), count))
+
+    def many(t: Array, **values: Array) -> Array:
+        runs = remembering(t.tobytes(), values["field"].size)
+        return _asymmetry(addition, model, span, runs, values)
+
+    def formula(t: Array, **values: float) -> Array:
+        """Compute one run among all the others, since an addition may look at them."""
+        others = {"kelvin": span.temperatures, "field": fields}
+        rows = {n: np.array([v, *others.get(n, [v] * len(fields))]) for n, v in values.items()}
+        return np.asarray(_asymmetry(addition, model, span, AllRuns(t, 1 + len(fields)), rows)[0])
+
+    function = with_many(many)(fit_function(*parameters, name=addition.name)(formula))
+    return tree_of(function).leaves[0].renamed({})
+
+
+def as_effect(addition: Addition, span: Span, fields: Sequence[float]) -> Effect:
+    """`span` and `fields` have each run's temperature and field."""
+
+    def change(model: TiedModel, *own: Parameter) -> TiedModel | None:
+        if not {"delta", "q", "amplitude"} <= set(model.parameters):
+            return None
+        if "kelvin" not in model.parameters:
+            model = model.defining(Parameter("kelvin", unit="K", meaning="temperature"), kelvin="T")
+        return replace(model, frame=_as_leaf(addition, model, span, fields))
+
+    return Effect(
+        addition.name,
+        addition.meaning,
+        addition.parameters,
+        change,
+        starts=addition.starts,
+        family=addition.family,
+        needs=addition.needs,
+    )

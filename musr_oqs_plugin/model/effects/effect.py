@@ -1,0 +1,137 @@
+"""The one type of effect, and how users write their own."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+
+from ...errors import InputError
+from ..definition import Parameter
+from ..function import Function, tree_of
+from ..registry import get_function
+from ..tree import Leaf, Node, Operation
+from .tied import TiedModel
+
+
+@dataclass(frozen=True, eq=False)
+class Effect:
+    """One thing that a sample or an instrument may add to a model.
+
+    meaning: in plain words, to follow "with".
+    parameters: the first is its strength, which does nothing at 0. A fit starts at the defaults.
+    change: `(model, *parameters)` to the model with this in it, or to None if it does not apply.
+    starts: other values to start from, one for each parameter.
+    family: a model has at most one effect of a family.
+    needs: "law" or "constant" for such a hop rate, "drifts", or another effect or its family.
+    prior: for a fault of the instrument, the standard deviation of its strength about 0.
+    remedy: for an effect that can pass for memory, the measurement that tells the two apart.
+    trials: plausible values, at which such an effect is screened. By default, its starts.
+    odd: it can differ between the two directions of the field, as memory does.
+    """
+
+    name: str
+    meaning: str
+    parameters: Sequence[Parameter]
+    change: Callable[..., TiedModel | None]
+    _: KW_ONLY
+    starts: Sequence[Sequence[float]] = ()
+    family: str = ""
+    needs: str = ""
+    prior: float = 0.0
+    remedy: str = ""
+    trials: Sequence[Sequence[float]] = ()
+    odd: bool = False
+
+    @property
+    def all_starts(self) -> list[Sequence[float]]:
+        return [[p.default for p in self.parameters], *self.starts]
+
+    def applied(self, model: TiedModel, prefix: str = "") -> TiedModel | None:
+        """Return the model with this effect, whose parameters' names then begin with `prefix`."""
+        own = [replace(p, name=prefix + p.name) if prefix else p for p in self.parameters]
+        if any(p.name in model.parameters for p in own):
+            return None
+        return self.change(model.defining(*own), *own)
+
+
+def number(
+    name: str, start: float, lower: float, upper: float, meaning: str, unit: str = ""
+) -> Parameter:
+    return Parameter(
+        name, default=start, lower=lower, upper=upper, meaning=meaning, unit=unit, role="other"
+    )
+
+
+def rate(name: str, start: float, meaning: str, lower: float = 0, upper: float = 5) -> Parameter:
+    return number(name, start, lower, upper, meaning, "1/µs")
+
+
+MORE_FIELDS = "more fields, up to one that decouples the nuclei"
+
+
+def _renamed(node: Node, names: Mapping[str, Parameter]) -> Node:
+    if isinstance(node, Operation):
+        return Operation(node.symbol, _renamed(node.left, names), _renamed(node.right, names))
+    if isinstance(node, Leaf):
+        own = tuple(names[name].name if name in names else name for name in node.names)
+        return replace(node, names=own, pinned=True)
+    return names.get(node.name, node) if isinstance(node, Parameter) else node
+
+
+def effect(
+    name: str,
+    meaning: str,
+    *parameters: Parameter,
+    ties: Mapping[str, str] | None = None,
+    starts: Sequence[Sequence[float]] = (),
+    family: str = "",
+    needs: str = "",
+) -> Callable[[Callable[[Function], Function]], Effect]:
+    """Make an effect for `analyse`, `compare` and `plan` from a Python function that takes the
+    sample's polarisation as a `Function`, and returns the changed one.
+
+    meaning: in plain words, to follow "with".
+    parameters: the effect's own. The first is its strength, which must do nothing at 0. Their
+        defaults are where a fit starts, and should change the spectra only a little.
+    ties: for each other new parameter of the result, arithmetic on these, `T`, `k_B` and `field`.
+    starts: other values to start from, one for each parameter.
+    family: a model has at most one effect of a family.
+    needs: "law" or "constant" for such a hop rate, or the name or family of another effect.
+    """
+    tied = dict(ties or {})
+
+    def decorate(function: Callable[[Function], Function]) -> Effect:
+        plain = Function(tree_of(get_function("ito_kadono")).leaves[0].renamed({}))
+        new = {p.name: p for p in function(plain).parameters if p not in plain.parameters}
+        listed = [p.name for p in parameters]
+        loose = [n for n, p in new.items() if not p.fixed and n not in (*listed, *tied)]
+        if loose or not parameters:
+            raise InputError(
+                f"the effect '{name}' leaves {', '.join(loose) or 'its strength'} open. List "
+                "each new parameter, with the strength first, or tie it."
+            )
+        others = [p for n, p in new.items() if n not in listed]
+
+        def change(model: TiedModel, *own: Parameter) -> TiedModel:
+            names = dict(zip(listed, own, strict=True))
+            for parameter in others:
+                names[parameter.name] = replace(parameter, name=model.fresh(parameter.name))
+                model = model.defining(names[parameter.name])
+            for key, text in tied.items():
+                words = (names[w].name if w in names else w for w in re.split(r"(\w+)", text))
+                model = model.defining(**{names[key].name: "".join(words)})
+            return model.with_sites(lambda s: _renamed(tree_of(function(Function(s))).root, names))
+
+        if stray := [key for key in tied if key not in new]:
+            raise InputError(f"the effect '{name}' ties {stray[0]}, which its function lacks.")
+        return Effect(
+            name,
+            meaning,
+            parameters,
+            change,
+            starts=starts,
+            family=family,
+            needs=needs,
+            remedy=MORE_FIELDS,
+        )
+
+    return decorate
