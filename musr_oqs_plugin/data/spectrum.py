@@ -51,6 +51,15 @@ class SharedErrors:
         return np.array([np.interp(t, self.t, row) for row in self.shifts])
 
 
+@dataclass(frozen=True)
+class Calibration:
+    """The alpha that a transverse-field run gave, with its error and that run's name."""
+
+    run: str
+    alpha: float
+    error: float
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Spectrum(Header):
     """Asymmetry, as a fraction, and its error at the times `t`, in µs.
@@ -73,6 +82,7 @@ class Spectrum(Header):
     period_names: the labels of its periods.
     sources: marks of the counts that it was made from, which do not depend on a file's name.
     direction: the sign of a log that tells the field's two directions apart, or 0.
+    calibration: its own, where the runs of one fit do not all have the same.
     """
 
     t: Array
@@ -101,6 +111,7 @@ class Spectrum(Header):
     period_names: str = ""
     sources: tuple[str, ...] = ()
     direction: int = 0
+    calibration: Calibration | None = None
 
     def __post_init__(self) -> None:
         for name in ("t", "asymmetry", "error", "width"):

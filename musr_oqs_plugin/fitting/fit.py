@@ -6,6 +6,7 @@ from typing import cast
 
 import numpy as np
 
+from ..constants import Array
 from ..data.spectrum import Spectrum, correct
 from ..errors import InputError, warn
 from ..intake.conditions import oriented
@@ -65,13 +66,22 @@ def asked_of(setup: Setup) -> Asked:
     )
 
 
+def _fresh_starts(setup: Setup) -> list[Array]:
+    """Defined parameters have defaults to go by, and so their laws need no search of their own."""
+    sketch, layout = setup.levels.sketch, setup.layout
+    defined, given = layout.settings.define, layout.instances(layout.settings.start)
+    if defined and set(sketch.names) <= {*given, *layout.constraints}:
+        return [sketch.vector({})]
+    return law_starts(setup) if set(layout.law) - set(defined) else search(setup)
+
+
 def solve_setup(setup: Setup, also: Sequence[Values] = (), *, searching: bool = True) -> Solution:
     """Fit from the starts that a search finds, and `also` from these."""
     sketch = setup.levels.sketch
     starts = [inside(sketch, sketch.vector(values)) for values in also]
     if searching:
         tell("searching for start values")
-        starts = [*(law_starts(setup) if setup.layout.law else search(setup)), *starts]
+        starts = [*_fresh_starts(setup), *starts]
     return solve(setup.levels, starts, setup.task.settings.backend)
 
 
@@ -80,15 +90,16 @@ def _curves(setup: Setup, solution: Solution) -> list[Curve]:
     pairs, values = list(zip(setup.task.spectra, setup.layout.own, strict=True)), solution.values
     facts: list[Settings] = [
         {
-            "t": s.t,
+            "t": setup.times(k),
             "label": s.label,
             "run": s.name,
             "title": s.title,
             "field": s.field,
             "temperature": s.temperature,
             "variables": own,
+            "order": setup.layout.order[k],
         }
-        for s, own in pairs
+        for k, (s, own) in enumerate(pairs)
     ]
     for key in ("label", "run"):  # so that no two rows look alike
         uses = Counter(own[key] for own in facts)

@@ -1,16 +1,18 @@
 """Which variables a global fit has: each model parameter once, once a group, or once a run."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
 from ..constants import BOLTZMANN
+from ..data.spectrum import Spectrum
 from ..errors import InputError, unknown
+from ..intake.conditions import instrument_of, run_order
 from ..model.definition import Parameter, narrowed_limits, role_by_name
 from ..model.expression import Derived, Expression
 from ..model.tree import Tree
 from .problem import COARSE_STEP, FINE_STEP, Variable
-from .settings import FitSettings, base_name, diffusion_factor, mentioned_names
+from .settings import CONDITIONS, FitSettings, base_name, diffusion_factor, mentioned_names
 
 T = TypeVar("T")
 
@@ -61,9 +63,23 @@ def law_ties(settings: FitSettings, model: Tree) -> dict[str, Expression]:
 
 def law_parameters(settings: FitSettings, model: Tree) -> list[str]:
     """The names that only those ties bring in."""
-    known = {"T", "k_B", *model.parameters, *(p.name for p in INSTRUMENT)}
+    known = {*CONDITIONS, *model.parameters, *(p.name for p in INSTRUMENT)}
     names = (name for tie in law_ties(settings, model).values() for name in tie.names)
     return [name for name in dict.fromkeys(names) if base_name(name) not in known]
+
+
+def typical_size(parameter: Parameter) -> float:
+    """Return the size of a defined parameter, for when its value is near 0."""
+    either_sign = min((parameter.upper - parameter.lower) / 5, 1) * (parameter.lower < 0)
+    return max(
+        min(3 * abs(parameter.default), parameter.upper - parameter.lower), either_sign, 1e-3
+    )
+
+
+def numbered(labels: Sequence[Hashable]) -> list[int]:
+    """Number labels from 0, in the order in which they first appear."""
+    numbers = {label: k for k, label in enumerate(dict.fromkeys(labels))}
+    return [numbers[label] for label in labels]
 
 
 class Layout:
@@ -71,6 +87,7 @@ class Layout:
 
     `groups` numbers each spectrum's group, and `temperatures` are for ties that use T. With
     `runs_by_group`, the settings number the runs within each group, as those of a scan do.
+    `spectra` tell each run's field, instrument, calibration and place in the order of measurement.
     """
 
     def __init__(
@@ -80,9 +97,19 @@ class Layout:
         groups: Sequence[int],
         temperatures: Sequence[float] = (),
         runs_by_group: bool = False,
+        spectra: Sequence[Spectrum] = (),
     ) -> None:
         self.model, self.settings, self.groups = model, settings, groups
-        self._temperatures = temperatures or [1.0] * len(groups)
+        self.temperatures = temperatures or [1.0] * len(groups)
+        self.order = run_order(spectra) or [1] * len(groups)
+        self._fields = [s.field or 0.0 for s in spectra] or [0.0] * len(groups)
+        self._calibrations = [s.calibration for s in spectra] or [None] * len(groups)
+        self._numbers = {
+            "run": range(len(groups)),
+            "group": groups,
+            "instrument": numbered([*map(instrument_of, spectra)]) or [0] * len(groups),
+            "calibration": numbered(self._calibrations),
+        }
         self._runs_by_group = runs_by_group
         mentioned = mentioned_names(settings)
         for extra in (ALPHA, BETA):
@@ -91,14 +118,21 @@ class Layout:
                     f"'{extra.name}' is the detectors' balance. Use another name in the model."
                 )
         wanted = set(map(base_name, mentioned)) - set(model.parameters)
+        wanted |= {ALPHA.name} if any(self._calibrations) else set()
         self.instrument = [p.name for p in INSTRUMENT if p.name in wanted]
         self.law = law_parameters(settings, model)
         self.table = model.parameters | {p.name: p for p in INSTRUMENT if p.name in wanted}
         self.table |= {name: Parameter(name) for name in self.law}
-        self._scope = dict.fromkeys(settings.per_run, "run") | dict.fromkeys(
-            settings.per_group, "group"
-        )
+        self.table |= {name: each.parameter(name) for name, each in settings.define.items()}
+        self._scope = {ALPHA.name: "calibration"} if any(self._calibrations) else {}
+        for scope in ("instrument", "run", "group"):
+            self._scope |= dict.fromkeys(getattr(settings, f"per_{scope}"), scope)
         self._check(self._scope, self.table)
+        self._scope = {
+            name: scope
+            for name, scope in self._scope.items()
+            if scope in ("run", "group") or any(self._numbers[scope])
+        }
         self._scope = {
             n: "group" for n in law_ties(settings, model) if n in self.table
         } | self._scope
@@ -110,7 +144,17 @@ class Layout:
         self.base = {instance: name for instance, (name, _) in users.items()}
         self._called = {instance: self._as_called(instance, *users[instance]) for instance in users}
         self._check(mentioned, [*self.table, *self._called.values()])
+        self.constraints = {
+            instance: constraint
+            for instance, (name, k) in users.items()
+            if (constraint := self._constraint(instance, name, k))
+        }
         self.variables = [self._variable(instance, *users[instance]) for instance in users]
+
+    def _constraint(self, instance: str, name: str, k: int) -> tuple[float, float] | None:
+        calibration = self._calibrations[k] if name == ALPHA.name else None
+        measured = calibration and (calibration.alpha, calibration.error)
+        return self.setting(self.settings.constrain, instance) or measured
 
     def _check(self, names: Iterable[str], known: Iterable[str]) -> None:
         for name in names:
@@ -124,8 +168,13 @@ class Layout:
             one_run = self._runs_by_group and name != base_name(name)
             return (name == "T" or one_run) and name not in self.table
 
-        scopes = {self._scope.get(name, "group" if varies_by_group(name) else "") for name in names}
-        return "run" if "run" in scopes else "group" if "group" in scopes else ""
+        def scope(name: str) -> str:
+            if name in ("field", "run_order") and name not in self.table:
+                return "run"
+            return self._scope.get(name, "group" if varies_by_group(name) else "")
+
+        scopes = set(map(scope, names)) - {""}
+        return "run" if len(scopes) > 1 else scopes.pop() if scopes else ""
 
     def _inherit_scopes(self) -> None:
         """What is tied to a per-run parameter is per run itself."""
@@ -137,7 +186,7 @@ class Layout:
                     self._scope[name] = scope
 
     def _suffix(self, scope: str | None, k: int) -> str:
-        return {"run": f"_run{k + 1}", "group": f"_group{self.groups[k] + 1}"}.get(scope or "", "")
+        return f"_{scope}{self._numbers[scope][k] + 1}" if scope else ""
 
     def _instance(self, name: str, k: int) -> str:
         return name + self._suffix(self._scope.get(name), k)
@@ -152,7 +201,8 @@ class Layout:
         """What the names of an expression mean for spectrum k."""
         fellows = [own for own, g in zip(self.own, self.groups, strict=True) if g == self.groups[k]]
         called = {self._called[instance]: instance for own in fellows for instance in own.values()}
-        return {"k_B": BOLTZMANN, "T": self._temperatures[k], **called, **self.own[k]}
+        conditions = self.temperatures[k], BOLTZMANN, self._fields[k], self.order[k]
+        return {**dict(zip(CONDITIONS, conditions, strict=True)), **called, **self.own[k]}
 
     def setting(self, table: Mapping[str, T], instance: str) -> T | None:
         return table.get(self._called[instance], table.get(self.base[instance]))
@@ -167,7 +217,7 @@ class Layout:
 
     def _expression(self, text: str, k: int) -> Expression:
         expression = Expression.of(text)
-        self._check(expression.names, [*self.table, *self._called.values(), "k_B", "T"])
+        self._check(expression.names, {*self.table, *self._called.values(), *CONDITIONS})
         return expression.bound(self._seen_from(k))
 
     def _variable(self, instance: str, name: str, k: int) -> Variable:
@@ -190,10 +240,10 @@ class Layout:
         ]
         called = self._called[instance]
         key = called if any(called in table for table in says) else name
-        constraint = self.setting(settings.constrain, instance)
+        constraint = self.constraints.get(instance)
+        apart = settings.per_run, settings.per_group, settings.per_instrument
         held = parameter.fixed and not any(
-            called in table or name in table
-            for table in (*says[2:], settings.bounds, settings.per_run, settings.per_group)
+            called in table or name in table for table in (*says[2:], settings.bounds, *apart)
         )
         default = min(max(parameter.default, lower), upper)
         start = settings.fix.get(
@@ -208,14 +258,20 @@ class Layout:
             start,
             lower,
             upper,
-            fixed=key in settings.fix or lower == upper or (held and key not in settings.tie),
+            fixed=key in settings.fix
+            or lower == upper
+            or (held and not constraint and key not in settings.tie),
             tie=self._expression(settings.tie[key], k) if key in settings.tie else None,
             unit=parameter.unit,
-            typical=_LAW_SIZE
+            typical=typical_size(parameter)
+            if name in settings.define
+            else _LAW_SIZE
             if name in self.law
             else abs(parameter.default) or (1.0 if parameter is FIELD_OFFSET else 0.1),
             cheap=not shaped and name not in self.law,
-            role=self.model.roles.get(name, "other"),
+            role=self.model.roles.get(name, "other")
+            if shaped or name not in settings.define
+            else "other",
             symbol=parameter.symbol,
             step=COARSE_STEP if any(leaf.definition.single for leaf in shaped) else FINE_STEP,
         )

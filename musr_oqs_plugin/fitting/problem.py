@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
@@ -128,7 +128,6 @@ class Problem:
         self.rows = [slice(a, b) for a, b in itertools.pairwise(edges)]
         self.size = edges[-1]
         self._column = {name: k for k, name in enumerate(self.names)}
-        self._whole = self.reach(self.variables)
         self.reaches = [self.reach(term.names) for term in terms]
         self.steps = np.array([v.step for v in self.free], dtype=np.float64)
         for v in variables:
@@ -140,6 +139,10 @@ class Problem:
             lru_cache(4)(partial(_evaluate, *pair))
             for pair in zip(self.terms, self.reaches, strict=True)
         ]
+
+    @cached_property
+    def _whole(self) -> Reach:
+        return self.reach(self.variables)
 
     def reach(self, names: Iterable[str]) -> Reach:
         needs: dict[str, list[str]] = {}
@@ -259,8 +262,11 @@ class Problem:
             blocks = [Block(rows, np.arange(len(dense)), dense[:, rows]) for rows in self.rows]
         return Jacobian(blocks, plain.variables)
 
+    def forward_ends(self, x: Array) -> Array:
+        """Return each variable's value, and that after one small step within its limits."""
+        step = np.minimum(self.steps * self.scale(x), (self.upper - self.lower) / 2)
+        return np.column_stack([x, np.where(x + step <= self.upper, x + step, x - step)])
+
     def jacobian(self, x: Array, wanted: Mask | None = None) -> Jacobian:
         """Of the whitened residuals, by one small step in each `wanted` variable."""
-        step = np.minimum(self.steps * self.scale(x), (self.upper - self.lower) / 2)
-        ends = np.column_stack([x, np.where(x + step <= self.upper, x + step, x - step)])
-        return self.whitened(self.plain_jacobian(x, ends, wanted))
+        return self.whitened(self.plain_jacobian(x, self.forward_ends(x), wanted))

@@ -47,6 +47,7 @@ class Curve(Record):
     variables: which of the result's parameters this run uses for each of the model's.
     run: its number, as findings name it.
     misfit: the times between which the model misses the data, if it does.
+    order: its place among the fit's runs in the order of measurement, from 1.
     """
 
     label: str
@@ -65,6 +66,7 @@ class Curve(Record):
     residual: list[float]
     run: str = ""
     misfit: tuple[float, float] | None = None
+    order: int | None = None
 
 
 class Profile(Record):
@@ -106,7 +108,8 @@ class RunFate(Record):
 
 class Result(Record):
     """What every result carries. `settings` is the job that repeats it, and `calibration` is
-    the alpha of its calibration run. `warnings` holds the `findings` as text. A stored result
+    the alpha of its first calibration run. Where there are several, `calibrations` has each by its
+    run. `warnings` holds the `findings` as text. A stored result
     may have only the text, and no `quality`."""
 
     format: Literal[1] = 1
@@ -122,6 +125,7 @@ class Result(Record):
     calibration: Estimate | None = None
     systematics: list[Variation] = Field(default_factory=list)
     fates: list[RunFate] = Field(default_factory=list)
+    calibrations: dict[str, Estimate] = Field(default_factory=dict)
 
     @property
     def status(self) -> str:

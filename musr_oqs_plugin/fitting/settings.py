@@ -8,6 +8,7 @@ from typing import Annotated, Literal, Self, TypeVar
 from pydantic import BeforeValidator, Field, model_validator
 
 from ..data.settings import Positive, musrfit_alpha
+from ..model.definition import Parameter
 from ..model.expression import Expression
 from ..schema import Record, Settings, changed, given_values, validated
 
@@ -33,15 +34,21 @@ BY_NAME = (
     "free",
     "per_run",
     "per_group",
+    "per_instrument",
     "profile",
     "upper_limit",
 )
 """The settings whose keys or entries are parameters' names."""
 
 
+CONDITIONS = ("T", "k_B", "field", "run_order")
+"""What ties may use beside the parameters: the temperature, Boltzmann's constant, the applied field,
+and a run's place in the order of measurement, from 1."""
+
+
 def base_name(name: str) -> str:
     """`nu` from `nu_run2` or `nu_group1`."""
-    return re.sub(r"_(run|group)\d+$", "", name)
+    return re.sub(r"_(run|group|instrument|calibration)\d+$", "", name)
 
 
 class Jump(Record):
@@ -50,6 +57,33 @@ class Jump(Record):
     sites: Positive
     vacancy: float = Field(gt=0, le=1)
     length: Positive
+
+
+class Defined(Record):
+    """A parameter that only ties use, or what is known of a free number of the model."""
+
+    meaning: str = ""
+    unit: str = ""
+    default: float = 0.0
+    limits: tuple[Bound, Bound] = (None, None)
+
+    @classmethod
+    def of(cls, parameter: Parameter) -> "Defined":
+        facts = {key: getattr(parameter, key) for key in ("meaning", "unit", "default", "limits")}
+        return validated(cls, facts)
+
+    def parameter(self, name: str) -> Parameter:
+        low, high = self.limits
+        lower, upper = -math.inf if low is None else low, math.inf if high is None else high
+        return Parameter(
+            name,
+            unit=self.unit,
+            default=min(max(self.default, lower), upper),
+            lower=lower,
+            upper=upper,
+            meaning=self.meaning,
+            role="other",
+        )
 
 
 class FitSettings(Record):
@@ -71,6 +105,9 @@ class FitSettings(Record):
     upper_limit: Names = ()
     backend: Literal["iminuit", "lmfit"] = "iminuit"
     accuracy: Accuracy | None = None
+    per_instrument: Names = ()
+    define: dict[str, Defined] = Field(default_factory=dict)
+    wide_bins: bool = False
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -83,6 +120,8 @@ class FitSettings(Record):
             ("tie", "free"),
             ("tie", "bounds"),
             ("per_run", "per_group"),
+            ("per_run", "per_instrument"),
+            ("per_group", "per_instrument"),
         ]:
             if both := sorted(set(getattr(self, a)) & set(getattr(self, b))):
                 raise ValueError(f"{both[0]} is under both {a} and {b}. Keep one.")
@@ -126,10 +165,10 @@ def for_names(settings: AnySettings, known: Collection[str]) -> AnySettings:
     """Without what is said of parameters other than the `known` ones."""
 
     def applies(*names: str) -> bool:
-        return all(base_name(name) in known or name in ("T", "k_B") for name in names)
+        return all(base_name(name) in known or name in CONDITIONS for name in names)
 
     changes: Settings = {}
-    for key in (*BY_NAME, "minos"):
+    for key in (*BY_NAME, "minos", "define"):
         given = getattr(settings, key)
         if isinstance(given, dict):
             changes[key] = {name: value for name, value in given.items() if applies(name)}

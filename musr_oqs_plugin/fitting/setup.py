@@ -5,27 +5,31 @@ The fit is made to (F − B)/(F + B), with alpha in the model.
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..constants import Array
-from ..data.sampling import sampling
+from ..data.sampling import Average, sampling
 from ..data.spectrum import Spectrum, distort
 from ..errors import InputError
 from ..intake.conditions import temperature_groups
 from ..model.definition import Values
+from ..model.expression import on_arrays
 from ..model.function import Function, tree_of
 from ..model.registry import as_asymmetry
 from ..model.tree import Tree, TreeCurve
 from .correlation import Correlation, FewShared, from_covariance
-from .layout import FIELD_OFFSET, FIELD_SCALE, T0_SHIFT, Layout, law_ties
-from .minimise.levels import Levels, at_level
+from .layout import FIELD_OFFSET, FIELD_SCALE, T0_SHIFT, Layout, law_ties, numbered
+from .minimise.levels import SKETCH, Levels, at_level
 from .problem import Problem, Term, gaussian_constraint
-from .settings import FitSettings, in_our_alpha
+from .settings import CONDITIONS, FitSettings, in_our_alpha
+from .stacked import Prior, Source, Stack, StackedProblem
+from .wide_bins import wide_sampling
 
+Sampling: TypeAlias = Callable[[float], tuple[Array, Average]]
 Covariance: TypeAlias = ArrayLike | Sequence[ArrayLike] | None
 
 
@@ -54,7 +58,7 @@ def _group_numbers(
     if labels is not None:
         if len(labels) != len(spectra) or None in labels:
             raise InputError("give every run a group, or none of them.")
-        return [list(dict.fromkeys(labels)).index(label) for label in labels]
+        return numbered(labels)
     for spectrum in spectra:
         if needed and spectrum.temperature is None:
             raise InputError(
@@ -96,7 +100,7 @@ def balance(spectrum: Spectrum, own: Mapping[str, str], values: Values) -> tuple
 
 
 def _prediction(
-    model: Tree, spectrum: Spectrum, layout: Layout, k: int
+    model: Tree, spectrum: Spectrum, layout: Layout, k: int, sample: Sampling
 ) -> Callable[[Values], Array]:
     own, field = layout.own[k], spectrum.field or 0.0
     extra = {name: own[name] for name in layout.instrument}
@@ -104,7 +108,7 @@ def _prediction(
 
     @lru_cache(3)
     def sampled(shift: float) -> tuple[TreeCurve, Callable[[Array], Array]]:
-        times, average = sampling(spectrum, shift)
+        times, average = sample(shift)
         return model.on(times, remember=2 * len(own) + 2), average
 
     def predict(values: Values) -> Array:
@@ -127,26 +131,76 @@ class Setup:
     raw: Sequence[Spectrum]
     noise: _Noise
 
+    @cached_property
+    def stack(self) -> Stack | None:
+        """The spectra in wide bins, if the settings ask for that."""
+        if not self.task.settings.wide_bins:
+            return None
+        return Stack.of(self.task.spectra, self.layout.temperatures, self.layout.order)
+
+    def times(self, k: int) -> Array:
+        """Return the times of the points that spectrum k is fitted in."""
+        if not self.stack:
+            return self.raw[k].t
+        return np.asarray(self.stack.bins.centres[k, self.stack.bins.kept[k]])
+
+    def _term(self, model: Tree, k: int, level: str) -> Term:
+        spectrum, raw, names = self.task.spectra[k], self.raw[k], tuple(self.layout.own[k].values())
+        if not self.stack:
+            predict = _prediction(model, spectrum, self.layout, k, partial(sampling, spectrum))
+            error = self.noise.errors[k] / spectrum.error * raw.error
+            return Term(names, predict, raw.asymmetry, error, correlation=self.noise.each[k])
+        bins, kept = self.stack.bins, self.stack.bins.kept[k]
+
+        def on_the_grid(shift: float) -> tuple[Array, Average]:
+            return bins.t, bins.reading_at(np.array([shift]))[k, kept].dot
+
+        sample = on_the_grid if level == SKETCH else partial(wide_sampling, raw)
+        return Term(
+            names,
+            _prediction(model, spectrum, self.layout, k, sample),
+            bins.asymmetry[k, kept],
+            bins.error[k, kept],
+            correlation=bins.correlations[k],
+        )
+
     def problem(self, level: str, seed: int | None = None) -> Problem:
-        layout, model, terms = self.layout, at_level(self.task.model, level, seed), []
-        for k, (spectrum, raw) in enumerate(zip(self.task.spectra, self.raw, strict=True)):
-            terms.append(
-                Term(
-                    tuple(layout.own[k].values()),
-                    _prediction(model, spectrum, layout, k),
-                    raw.asymmetry,
-                    self.noise.errors[k] / spectrum.error * raw.error,
-                    correlation=self.noise.each[k],
-                )
-            )
-        points, constraints = sum(raw.t.size for raw in self.raw), layout.settings.constrain
-        for name in layout.instances(constraints):
-            terms.append(gaussian_constraint(name, *layout.setting(constraints, name) or (0, 1)))
+        layout, model = self.layout, at_level(self.task.model, level, seed)
+        terms = [self._term(model, k, level) for k in range(len(self.raw))]
+        points = sum(term.y.size for term in terms)
+        terms += [gaussian_constraint(name, *each) for name, each in layout.constraints.items()]
+        if level == SKETCH and self.stack and (sources := _sources(layout)):
+            users = {instance: k for k, own in enumerate(layout.own) for instance in own.values()}
+            priors = [Prior(layout.base[n], users[n], *c) for n, c in layout.constraints.items()]
+            root = self.task.model.root
+            return StackedProblem(self.stack, root, layout.variables, sources, priors, terms)
         return Problem(layout.variables, terms, self.noise.joint, points)
 
     @cached_property
     def levels(self) -> Levels:
-        return Levels.of(self.problem, self.task.model.leaves, self.task.settings.accuracy)
+        leaves, accuracy = self.task.model.leaves, self.task.settings.accuracy
+        return (Levels.in_wide_bins if self.stack else Levels.of)(self.problem, leaves, accuracy)
+
+
+def _sources(layout: Layout) -> dict[str, Source] | None:
+    """Say where each parameter comes from in each run. None if a tie names one run's variable."""
+    variables, sources = {v.name: v for v in layout.variables}, {}
+    for name in layout.table:
+        own = [variables[each[name]] for each in layout.own]
+        own = own if len({v.name for v in own}) > 1 else own[:1]
+        texts = [v.tie.text if v.tie else "" for v in own]
+        ties = [(text, np.array(texts) == text) for text in dict.fromkeys(texts) if text]
+        if any(set(on_arrays(text)[1]) - {*layout.table, *CONDITIONS} for text, _ in ties):
+            return None
+        sources[name] = Source(["" if v.tie else v.name for v in own], ties)
+    return sources
+
+
+def _check_wide_bins(task: Task) -> None:
+    if task.covariance is not None:
+        raise InputError("a covariance belongs to the spectra's own points. Remove wide_bins.")
+    if any(parameter.unit == "MHz" for parameter in task.model.parameters.values()):
+        raise InputError("wide bins would average a precession away. Remove wide_bins.")
 
 
 def prepare(task: Task) -> Setup:
@@ -162,12 +216,14 @@ def prepare(task: Task) -> Setup:
             raise InputError(
                 f"{spectrum.label}: it has no temperature for T. Give it one in a job."
             )
+    if settings.wide_bins:
+        _check_wide_bins(task)
     groups = _group_numbers(spectra, task.groups, bool(settings.per_group))
     temperatures = np.array([spectrum.temperature or 0.0 for spectrum in spectra])
     means = np.bincount(groups, temperatures) / np.bincount(groups)
     return Setup(
         replace(task, settings=settings),
-        Layout(task.model, settings, groups, means[groups].tolist(), task.runs_by_group),
+        Layout(task.model, settings, groups, means[groups].tolist(), task.runs_by_group, spectra),
         [s if s.final or s.alpha is None else s.with_alpha(None) for s in spectra],
         _noise(spectra, task.covariance),
     )

@@ -72,6 +72,20 @@ def measured_order(runs: Sequence[Header]) -> list[int]:
     return sorted(range(len(runs)), key=rank)
 
 
+def run_order(runs: Sequence[Header]) -> list[int]:
+    """Return each run's place in the order of measurement, from 1."""
+    return (np.argsort(measured_order(runs)) + 1).tolist()  # type: ignore[no-any-return]
+
+
+def instrument_of(run: Header) -> str:
+    return run.instrument.strip().lower()
+
+
+def by_instrument(spectra: Sequence[Spectrum]) -> list[list[Spectrum]]:
+    names = dict.fromkeys(map(instrument_of, spectra))
+    return [[s for s in spectra if instrument_of(s) == name] for name in names]
+
+
 def oriented(spectra: Sequence[Spectrum]) -> list[Spectrum]:
     """Where a signed log shows that like headers hide both directions, with the fields signed."""
     hidden = [s.direction * math.copysign(1, s.field or 0) for s in spectra]

@@ -23,7 +23,7 @@ _LIBRARIES = {*sys.stdlib_module_names, "numpy", "scipy", "numba", "llvmlite", "
 _OURS = ("musr_oqs_plugin", "musr_oqs_functions")
 _FACTS = (
     "label", "field", "alpha", "beta", "final", "warnings", "temperature", "pulse_width",
-    "pulse_separation", "pulse_ratio", "first_pulse",
+    "pulse_separation", "pulse_ratio", "first_pulse", "calibration", "instrument", "start_time",
 )  # fmt: skip
 _MOST_FILES = 2000  # of a package
 
@@ -135,7 +135,7 @@ def model_digest(model: Tree) -> str:
 def fingerprint(spectra: Sequence[Spectrum], model: str, settings: Record) -> str:
     """`model` is a digest of the model's code."""
     facts = [[getattr(s, name) for name in _FACTS] for s in spectra]
-    text = json.dumps([version(), model, stored(settings), facts], sort_keys=True)
+    text = json.dumps([version(), model, stored(settings), facts], sort_keys=True, default=repr)
     digest = hashlib.sha256(text.encode())
     for s in spectra:
         digest.update(np.array([s.t, s.width, s.asymmetry, s.error], np.float32).tobytes())

@@ -120,6 +120,20 @@ class Levels:
         insisted = bool(asked) or any(leaf.given for leaf in leaves)
         return cls(sketch, build("fast") if finer else exact, exact, accuracy, insisted, emulation)
 
+    @classmethod
+    def in_wide_bins(
+        cls, build: Callable[[str], Problem], leaves: Sequence[Leaf], asked: str | None
+    ) -> "Levels":
+        """There every model is sketched, on a grid of times. The fit ends on that sketch if it
+        agrees with the models themselves at the spectra's own times."""
+        sketch, accuracy = build(SKETCH), final_accuracy(leaves, asked)
+        exact, emulation = build(accuracy or "default"), None
+        finer = accuracy and ACCURACIES.index(accuracy) > ACCURACIES.index("fast")
+        if not accuracy or is_emulated(leaves, asked):
+            emulation = Emulation(sketch, build(EMULATED_WITH_ERROR))
+        insisted = bool(asked) or any(leaf.given for leaf in leaves)
+        return cls(sketch, build("fast") if finer else exact, exact, accuracy, insisted, emulation)
+
 
 @dataclass(frozen=True, eq=False)
 class SlopeGaps:

@@ -166,7 +166,7 @@ def _same_signs(problem: Problem, spectra: Sequence[Spectrum]) -> Limits:
 def search(setup: Setup) -> list[Array]:
     """The few most promising starts. What the user gave is not changed."""
     problem, layout = setup.levels.sketch, setup.layout
-    given = set(layout.instances([*layout.settings.start, *layout.settings.constrain]))
+    given = {*layout.instances(layout.settings.start), *layout.constraints}
     guesses = [
         {n: v for n, v in guess.items() if n not in given} for guess in _guesses(layout, setup.raw)
     ]

@@ -173,6 +173,7 @@ def _components(model: Tree, values: Values) -> dict[tuple[Leaf, ...], float]:
 
 def _amplitudes(setup: Setup, solution: Solution) -> Iterator[Finding]:
     model, values = setup.task.model, solution.values
+    correcting = any(leaf.pinned for leaf in model.leaves)  # functions that share parameters
     names = [v.name for v in solution.problem.free if v.role in ("amplitude", "background")]
     for spectrum, own in zip(setup.task.spectra, setup.layout.own if names else (), strict=False):
         parts = _components(model, {name: values[instance] for name, instance in own.items()})
@@ -180,7 +181,7 @@ def _amplitudes(setup: Setup, solution: Solution) -> Iterator[Finding]:
         relaxing = [abs(size) if swinging else size for shape, size in parts.items() if shape]
         up, down = (sum(max(sign * size, 0.0) for size in relaxing) for sign in (1, -1))
         listed = ", ".join(f"{size:.2g}" for size in parts.values())
-        if min(up, down) > max(_CANCELLING * max(up, down), 0.02):
+        if min(up, down) > max(_CANCELLING * max(up, down), 0.02) and not correcting:
             cause = "cancel each other, so the components mean nothing on their own"
         elif max(up, down, abs(sum(parts.values()))) > LARGEST_ASYMMETRY:
             cause = "are more than a spectrometer can see"

@@ -1,0 +1,141 @@
+"""A function for all runs at once, with its slope in each parameter.
+
+A curve is remembered under the function and the values that it was asked for, so whatever calls
+for it, in whatever order, gets the right one.
+"""
+
+from collections import OrderedDict
+from collections.abc import Callable, Collection, Mapping
+from functools import partial
+
+import numpy as np
+
+from ..constants import Array
+from ..errors import LimitError
+from .definition import LARGEST, Parameter
+from .tree import Leaf, Node, Operation
+
+FIELD = "field"
+
+_STEP, _SMALLEST = 1e-5, 0.01  # a slope's relative step, and the value below which it is absolute
+_REMEMBERED = 12_000  # curves of single runs, which take about 20 MB with their slopes
+_OPERATORS: dict[str, Callable[[Array, Array], Array]] = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+}
+
+
+def step_at(value: Array) -> Array:
+    """Return the step over which a slope is taken at this value."""
+    return _STEP * (np.abs(value) + _SMALLEST)
+
+
+def _quickest(leaf: Leaf, t: Array, arguments: Array) -> Array:
+    """Compute a row of `t` for each column of `arguments`, whose first row is the field."""
+    definition = leaf.definition
+    names = [FIELD, *(p.name for p in definition.parameters)]
+    if definition.many:
+        return definition.many(t, **dict(zip(names, arguments, strict=True)))
+    options = {**leaf.options, **({"accuracy": "draft"} if "accuracy" in leaf.options else {})}
+    formula = definition.sketch or partial(definition.formula, **options)
+    rows = [*map(tuple, arguments.T.tolist())]
+    known = {row: formula(t, **dict(zip(names, row, strict=True))) for row in dict.fromkeys(rows)}
+    return np.array([known[row] for row in rows])
+
+
+class _Curves:
+    """One function's curves at one set of arguments. Each slope is computed when first needed."""
+
+    def __init__(self, leaf: Leaf, t: Array, arguments: Array) -> None:
+        self._leaf, self._t, self._arguments = leaf, t, arguments
+        for parameter, row in zip(leaf.definition.parameters, arguments[1:], strict=True):
+            low, high = row.min(), row.max()
+            if not max(parameter.lower, -LARGEST) <= low <= high <= min(parameter.upper, LARGEST):
+                parameter.checked(low)
+                parameter.checked(high)
+        self.values, self._slopes = _quickest(leaf, t, arguments), dict[int, Array]()
+
+    def slope(self, place: int) -> Array:
+        if place not in self._slopes:
+            upper = self._leaf.definition.parameters[place - 1].upper if place else LARGEST
+            stepped, value = self._arguments.copy(), self._arguments[place]
+            step = np.where(value + step_at(value) > upper, -1, 1) * step_at(value)
+            stepped[place] += step
+            change = _quickest(self._leaf, self._t, stepped) - self.values
+            self._slopes[place] = change / step[:, None]
+        return self._slopes[place]
+
+
+class AllRuns:
+    """Evaluates trees at the times `t`, in their quickest form, for a fixed number of runs.
+
+    `values` always has the field and each parameter, with one value for all runs or one for each.
+    """
+
+    def __init__(self, t: Array, runs: int) -> None:
+        self.t, self.runs = t, runs
+        self._remembered: OrderedDict[tuple[object, bytes], _Curves] = OrderedDict()
+
+    def __reduce__(self) -> tuple[type, tuple[Array, int]]:
+        return AllRuns, (self.t, self.runs)
+
+    def _curves(self, leaf: Leaf, values: Mapping[str, Array]) -> _Curves:
+        arguments = np.empty((1 + len(leaf.names), self.runs))
+        for row, name in enumerate((FIELD, *leaf.names)):
+            arguments[row] = values[name]
+        key = (leaf.definition, *leaf.options.values()), arguments.tobytes()
+        if key not in self._remembered:
+            try:
+                self._remembered[key] = _Curves(leaf, self.t, arguments)
+            except LimitError as error:
+                raise LimitError(f"{leaf.definition.name}: {error}") from None
+            if len(self._remembered) > max(_REMEMBERED // self.runs, 60):
+                self._remembered.popitem(last=False)
+        self._remembered.move_to_end(key)
+        return self._remembered[key]
+
+    def _value(self, node: Node, values: Mapping[str, Array], found: dict[int, Array]) -> Array:
+        if isinstance(node, Operation):
+            left, right = (self._value(side, values, found) for side in (node.left, node.right))
+            value = _OPERATORS[node.symbol](left, right)
+        elif isinstance(node, Leaf):
+            value = self._curves(node, values).values
+        else:
+            value = values[node.name][:, None] if isinstance(node, Parameter) else np.float64(node)
+        found[id(node)] = value
+        return value
+
+    def curves(self, root: Node, values: Mapping[str, Array]) -> Array:
+        """Return the tree's curves as [run, t]."""
+        return self._value(root, values, {}) + np.zeros((self.runs, self.t.size))
+
+    def slopes(
+        self, root: Node, values: Mapping[str, Array], wanted: Collection[str]
+    ) -> dict[str, Array]:
+        """Return the curves' slopes in those `wanted` names that the tree has, as [run, t]."""
+        parts: dict[int, Array] = {}
+        self._value(root, values, parts)
+        slopes: dict[str, Array] = {}
+
+        def note(name: str, slope: Array) -> None:
+            slopes[name] = slopes[name] + slope if name in slopes else slope
+
+        def descend(node: Node, factor: Array) -> None:
+            """`factor` is the slope of the whole in this node's value."""
+            if isinstance(node, Operation) and node.symbol == "*":
+                descend(node.left, factor * parts[id(node.right)])
+                descend(node.right, factor * parts[id(node.left)])
+            elif isinstance(node, Operation):
+                descend(node.left, factor)
+                descend(node.right, factor if node.symbol == "+" else -factor)
+            elif isinstance(node, Leaf):
+                curves = self._curves(node, values)
+                for place, name in enumerate((FIELD, *node.names)):
+                    if name in wanted:
+                        note(name, factor * curves.slope(place))
+            elif isinstance(node, Parameter) and node.name in wanted:
+                note(node.name, factor)
+
+        descend(root, np.ones((self.runs, self.t.size)))
+        return slopes
