@@ -10,7 +10,11 @@ from ..schema import Settings
 
 
 def result_json(result: Result) -> str:
-    """Every float in full. Rows of numbers stay on one line."""
+    return json_text(result.model_dump())
+
+
+def json_text(content: Settings) -> str:
+    """Write every float in full. Rows of numbers stay on one line."""
 
     def text(value: object, indent: str) -> str:
         if isinstance(value, dict) and value:
@@ -24,7 +28,7 @@ def result_json(result: Result) -> str:
             return json.dumps(value)
         return f"{marks[0]}\n{indent} " + f",\n{indent} ".join(items) + f"\n{indent}{marks[1]}"
 
-    return text(result.model_dump(), "") + "\n"
+    return text(content, "") + "\n"
 
 
 def stored_result(file: Path, text: str) -> Settings:
@@ -37,5 +41,5 @@ def stored_result(file: Path, text: str) -> Settings:
     if isinstance(content, dict) and "format" in content:
         check_version(content["format"], file)
         if content.get("kind") in ("fit", "comparison", "scan", "analysis"):
-            return content
+            return {key: value for key, value in content.items() if key != "checksum"}
     raise InputError(f"{file}: this is not a result of musr-oqs. Name a result.json that it wrote.")

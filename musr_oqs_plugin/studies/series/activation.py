@@ -17,14 +17,12 @@ from ...fitting.settings import Jump
 from ...fitting.uncertainty.covariance import invert
 from ...jobs.job import ScanSettings
 from ...schema import changed
+from ..engine.policy import FOLLOWS, FORGIVING
+from ..engine.ranges import charge, long_enough, rises_enough
 from ..results import Point
 from .arrhenius import Rates, fit_law, law_problem, log_rate
 
-_FOLLOWS = 0.005  # the chance above which a range follows the law
-_LEFT_OUT, _PLATEAU = 8.0, 5.0  # what leaving out a point, and a plateau, must gain in χ²
 _CHOICE = 1.0  # the χ² that a point left out, or a plateau, gains by chance
-_FORGIVING = 8.0  # the χ² over which a choice's weight falls by e; benchmarks/law_choice.py set it
-_LEAST_RISE = 1.3  # the factor by which an activated rate must grow over its range
 _LOGGED_MATTERS = 0.01  # the relative distance from the set points that is worth a finding
 
 
@@ -52,37 +50,31 @@ def _try(rates: Rates, span: slice, plateau: bool) -> _Trial:
     problem, starts = law_problem(own := rates[span], plateau)
     x = min((descend(problem, start, tolerance=1e-4) for start in starts), key=problem.chi2)
     error = math.sqrt(invert(problem.jacobian(x).normal, problem.scale(x))[0][0, 0])
-    rise = float(np.ptp(log_rate(own.t, problem.values(x))))
-    fits = chi2_chance(problem.chi2(x), own.t.size - x.size) > _FOLLOWS
+    law = np.exp(log_rate(own.t, problem.values(x)))
+    fits = chi2_chance(problem.chi2(x), own.t.size - x.size) > FOLLOWS
     return _Trial(
         span,
         plateau,
         problem.chi2(x),
         x[0],
         error,
-        fits and x[0] > 3 * error and rise > math.log(_LEAST_RISE),
+        fits and x[0] > 3 * error and bool(rises_enough(law[0], law[-1])),
     )
 
 
 def _activated_range(rates: Rates, plateau: bool) -> _Trial | None:
-    """The law over as many neighbouring points as follow it, with a plateau if they need one.
-
-    Among many points, some three lie on a line by chance, so there a range needs four.
-    """
+    """Return the best range by the rule of `ranges`, among those that follow the law."""
     count = rates.t.size
     best, lowest = None, math.inf
-    for size in range(count, (2 if count < 7 else 3), -1):
-        if _LEFT_OUT * (count - size) > lowest:
+    for size in range(count, 0, -1):
+        if charge(count - size, False) > lowest:
             break
         for first, flat in itertools.product(range(count - size + 1), {True, plateau}):
-            if (
-                size - flat < 3
-                or (flat and not plateau and size < 5)
-                or np.ptp(rates.t[first : first + size]) == 0
-            ):
+            extras = flat + (flat and not plateau)  # a plateau that was not asked for is tested too
+            if not long_enough(size, count, extras) or np.ptp(rates.t[first : first + size]) == 0:
                 continue
             trial = _try(rates, slice(first, first + size), flat)
-            score = trial.chi2 + _LEFT_OUT * (count - size) + _PLATEAU * flat
+            score = trial.chi2 + charge(count - size, flat)
             if trial.follows and score < lowest:
                 best, lowest = trial, score
     return best
@@ -114,7 +106,7 @@ def _with_choice(
         distance = abs(other.energy - energy.value)
         if other.error < energy.value:
             error = max(
-                error, math.hypot(energy.error, distance * min(math.exp(-behind / _FORGIVING), 1.0))
+                error, math.hypot(energy.error, distance * min(math.exp(-behind / FORGIVING), 1.0))
             )
     widened = changed(energy, error=error)
     return changed(law, parameters=law.parameters | {"activation_energy": widened})

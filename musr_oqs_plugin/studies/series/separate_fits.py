@@ -20,8 +20,9 @@ from ...jobs.parallel import Pool
 from ...jobs.stored import result_json
 from ...model.tree import Tree
 from ...progress import Partial, tell
-from ...schema import changed
-from ..results import Point, load_result
+from ...schema import changed, validated
+from ..engine.store import keep, recall
+from ..results import Point
 
 
 def _first_fit(spectra: list[Spectrum], model: Tree, settings: FitSettings) -> FitResult | str:
@@ -82,13 +83,13 @@ class Group:
     def recall(self) -> None:
         for settled in (False, True) if self.folder else ():
             with suppress(InputError):
-                if isinstance(fit := load_result(self._path(settled)), FitResult):
-                    self.fit, self.settled = fit, settled
+                if content := recall(self._path(settled)):
+                    self.fit, self.settled = validated(FitResult, content), settled
 
     def keep(self, fit: FitResult, settled: bool) -> None:
         self.fit, self.settled = fit, settled
         if self.folder:
-            write_file(self._path(settled), result_json(fit))
+            keep(self._path(settled), result_json(fit))
             self._path(not settled).unlink(missing_ok=True)
 
     def point(self, fit: FitResult | None = None) -> Point:

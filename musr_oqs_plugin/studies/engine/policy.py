@@ -1,0 +1,106 @@
+"""Every threshold on which a conclusion rests, each with its source.
+
+"Set by" names a benchmark. Its manual page gives the seeds that set the value, and the results on
+others. A "convention" is a customary value, and a "judgement" has not been measured.
+"""
+
+# Which model fits
+
+PER_PARAMETER = 8.0
+"""The χ² that a model's score charges for each parameter. Among two dozen effects, chance gains
+that much in about one series of ten: 24 × P(χ²₁ > 8) = 0.11."""
+
+NOT_REJECTED = 40.0
+"""How far a plausible model's score may lie above the best. At usual counts, a detail of the true
+physics that no model has is worth tens in χ². Set by benchmarks/analyses.py."""
+
+TOLD_APART = 16.0
+"""How much worse every model without an effect must score, for the effect to be named as being in
+the sample. Convention: 4σ."""
+
+PRIOR_REACH = 3.0
+"""The widths of its prior within which a fault of the instrument is believed. Convention: 3σ."""
+
+DESCRIBES = 2.5
+"""The χ²/ndf beyond which a model does not describe the data at all. Judgement: real magnets lie
+far above it, and the crystals of benchmarks/analyses.py mostly below."""
+
+LAST_TIME = 16.0
+"""The µs at which an analysis ends by default. Under a thousandth of the muons live longer, and
+stray counts come to matter: exp(−16/2.197) = 7 × 10⁻⁴."""
+
+# The range of the Arrhenius law
+
+FEWEST_IN_LAW = 3
+"""Points in a range: one more than the law has parameters, so that it is tested."""
+
+MANY_TEMPERATURES = 7
+"""From this many on a range needs one point more, since some three lie on a line by chance. Set by
+benchmarks/law_choice.py."""
+
+FEWEST_TEMPERATURES = 4
+"""In an analysis, whose shared shape takes up one more. Judgement."""
+
+LEAST_RISE = 2.0
+"""The factor by which a hop rate must grow over its range. Judgement: a wrong model moves a fitted
+rate by tens of percent."""
+
+FOLLOWS = 0.005
+"""The chance above which a scan's rates follow the law. Set by benchmarks/law_choice.py."""
+
+FORGIVING = 8.0
+"""The χ² over which the weight of a scan's other ranges falls by e. Set by
+benchmarks/law_choice.py."""
+
+LAW_MISFIT = 12.0
+"""The χ² that free rates may gain over an analysis's law, for each parameter. Set by
+benchmarks/analyses.py."""
+
+# What an analysis may claim
+
+KNOWN = 0.5
+"""The relative error below which a hop rate is known. Convention: 2σ from 0."""
+
+NARROWED = 4.0
+"""The ν/Δ from which a moving field only makes an exponential, as electrons do. The Gaussian start
+of the curve then lasts under 1/(4Δ), in which it loses under 6%."""
+
+SLOW = 0.5
+"""The ν/Δ that an upper limit must stay under, for "no diffusion". Judgement: from there on, hopping
+removes the dip of the Kubo-Toyabe function."""
+
+ALL_MOVES = 0.95
+"""The q above which the host's nuclei could be too few to see. Judgement."""
+
+VAGUEST = 0.35
+"""The relative error beyond which an energy says nothing. Convention: about 3σ from 0."""
+
+HALVING = 15.0
+"""The rise in score that halves the weight of a plausible model. Set by benchmarks/analyses.py."""
+
+OF_SPREAD = 0.6
+"""The share of the farthest weighted model's distance that is one error. Set by
+benchmarks/analyses.py."""
+
+UNMODELLED, PER_END, PER_EXCESS = 0.06, 0.025, 0.2
+"""The allowance for physics that no model has, as shares of the energy: always; for each end of the
+series that leaves the law; and times the root of χ²/ndf − 1. Set by benchmarks/analyses.py."""
+
+RATE_UNMODELLED = 0.3
+"""The same allowance in ln ν. Judgement: what counts as a hop differs from model to model."""
+
+# Temperatures that are set aside
+
+STRAINED, RELIEF, ENOUGH = 0.5, 4.0, 0.15
+"""The excess of χ²/ndf over 1 from which such temperatures are looked for, the factor by which it
+must fall without them, and an excess that is not worth another one. Set by benchmarks/analyses.py."""
+
+# Memory
+
+AS_WELL = 6.0
+"""For each temperature, and up to NOT_REJECTED, the χ² within which a model without memory does
+about as well. Set by benchmarks/false_alarms.py."""
+
+SEEN_BESIDE_ALL, BEYOND_DOUBT = 2.0, 5.0
+"""The σ that Λ needs with all ordinary effects free, unless it has the second beside every pair: so
+many can imitate any smooth curve. Set by benchmarks/false_alarms.py."""

@@ -1,0 +1,32 @@
+"""The one cache of finished fits. Each file carries a checksum, and one that fails it is not used."""
+
+import hashlib
+import json
+import re
+from contextlib import suppress
+from pathlib import Path
+
+from ...errors import InputError
+from ...files import MAX_FILE_BYTES, read_text, write_file
+from ...schema import Settings
+
+_SEAL = re.compile(r',\s*"checksum": "(\w+)"\s*\}\s*\Z')
+
+
+def _checksum(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:16]
+
+
+def keep(path: Path, text: str) -> None:
+    """Write a JSON object, with the checksum of its text as its last key."""
+    body = text.rstrip().removesuffix("}").rstrip()
+    write_file(path, f'{body},\n "checksum": "{_checksum(body)}"\n}}\n')
+
+
+def recall(path: Path) -> Settings | None:
+    """Return what `keep` wrote, or None if the file is missing or has changed."""
+    with suppress(InputError, ValueError):
+        text = read_text(path, MAX_FILE_BYTES)
+        if (seal := _SEAL.search(text)) and seal[1] == _checksum(body := text[: seal.start()]):
+            return dict(json.loads(body + "}"))
+    return None
