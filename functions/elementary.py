@@ -3,6 +3,7 @@
 import numpy as np
 
 from musr_oqs_plugin import Array, Parameter, fit_function
+from musr_oqs_plugin.model.function import with_many
 
 RATE = Parameter(
     "rate",
@@ -21,6 +22,7 @@ def constant(t: Array, *, field: float, value: float) -> Array:
     return np.full(t.shape, value)
 
 
+@with_many(lambda t, field, rate: np.exp(-rate[:, None] * t))
 @fit_function(RATE)
 def exponential(t: Array, *, field: float, rate: float) -> Array:
     """exp(−rate t)."""

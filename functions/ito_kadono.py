@@ -4,6 +4,7 @@ An ion hop redraws the part of variance qΔ², a muon hop all of the field.
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -46,7 +47,7 @@ def _sketch(t: Array, *, field: float, delta: float, q: float, nu_i: float, nu_m
     return emulator("ito_kadono").curve(delta * t, point)
 
 
-@with_many(many_curves("ito_kadono"))
+@with_many(partial(many_curves, "ito_kadono"))
 @fit_function(
     DELTA,
     Q,

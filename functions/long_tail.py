@@ -4,6 +4,8 @@ The part of variance qΔ² has the correlation (1 + sνt)^(−1/s). An ion in a 
 which gives s near 1. At s = 0 this is `spin_sde` without memory.
 """
 
+from functools import partial
+
 from musr_oqs_plugin import GAMMA_MU, Array, Parameter, fit_function
 from musr_oqs_plugin.model.function import with_many
 
@@ -24,7 +26,7 @@ TAIL = Parameter(
 )
 
 
-@with_many(many_curves("long_tail", "tail"))
+@with_many(partial(many_curves, "long_tail"))
 @fit_function(
     DELTA,
     Q,

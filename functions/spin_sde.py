@@ -34,7 +34,7 @@ from .kernels.emulator import MAX_RATE, emulator, most_torque, scaled
 from .kernels.isotropic import simulated
 from .kernels.many import many_curves
 from .kernels.network import LAST, Scaled
-from .kernels.plan import Bath, Plan
+from .kernels.plan import NO_WIDTH, Bath, Plan
 from .kernels.strong_field import blended, linear_share, linearised, plain_share, smoothstep
 
 _END = 64.0  # Δt up to which the emulator is the answer: 32 µs at 2/µs
@@ -170,7 +170,28 @@ def _sketch_error(t: Array, *, field: float, **values: float) -> Array:
     return np.where(outside, np.abs(_simulated(t, bath, "fast", 1, "float32") - sketch), error)
 
 
-@with_many(many_curves("spin_sde", "memory"))
+def _many(t: Array, *, field: Array, **values: Array) -> Array:
+    def one(k: int) -> Array:
+        return _sketch(t, field=float(field[k]), **{n: float(v[k]) for n, v in values.items()})
+
+    delta = np.hypot(values["delta_mu"], values["delta_i"])
+    curves = many_curves(
+        "spin_sde",
+        t,
+        one,
+        field=field,
+        delta=delta,
+        q=(values["delta_i"] / (delta + NO_WIDTH)) ** 2,
+        nu_i=values["nu_i"],
+        nu_mu=values["nu_mu"],
+        memory=values["lambda_i"],
+    )
+    for k in np.flatnonzero(values["lambda_mu"]).tolist():
+        curves[k] = one(k)
+    return curves
+
+
+@with_many(_many)
 @with_emulator(answer=_plain, error=_sketch_error)
 @fit_function(
     DELTA_MU,

@@ -6,7 +6,6 @@ import pytest
 from helpers import reference, spectra
 from hypothesis import given
 from hypothesis import strategies as st
-from musr_oqs_functions import widths_from_q
 from oracles import cost
 
 import musr_oqs_plugin as oqs
@@ -67,24 +66,22 @@ def test_a_fit_simulates_only_where_the_emulators_error_matters():
     assert sharp.computed_by == "high"
 
 
-@pytest.mark.parametrize(("name", "last"), [("spin_sde", "lambda_i"), ("long_tail", "tail")])
-def test_many_curves_at_once_are_the_single_ones(name, last):
-    rows = np.array([[0, 0.3, 0.5, 0.2, 0.03], [-9, 0.5, 1, 4, 0.1], [900, 0.2, 0.4, 1, 0]])
-    function = oqs.get_function(name)
-
-    def single(k):
-        field, delta, q, rate, extra = rows[k]
-        widths = dict(zip(("delta_mu", "delta_i"), widths_from_q(delta, q), strict=True))
-        return function(
-            T,
-            field=field,
-            nu_i=rate,
-            **{last: extra},
-            **(widths if name == "spin_sde" else {"delta": delta, "q": q}),
-        )
-
-    many = tree_of(function).leaves[0].definition.many(T, rows, single)
-    np.testing.assert_allclose(many, [single(k) for k in range(3)], atol=1e-9)
+@pytest.mark.parametrize(
+    ("name", "tolerance"),
+    [("spin_sde", 1e-9), ("long_tail", 1e-9), ("ito_kadono", 3e-3), ("dynamic_kt", 3e-3)],
+)
+def test_many_curves_at_once_are_the_single_ones(name, tolerance):
+    function, fields = oqs.get_function(name), np.array([0, -9, 900.0])
+    columns = {
+        p.name: (p.default + 0.1 * (p.name == "nu_mu")) * np.array([1, 1.3, 0.7])
+        for p in function.parameters
+    }
+    single = [
+        function(T, field=field, **{name: column[k] for name, column in columns.items()})
+        for k, field in enumerate(fields)
+    ]
+    many = tree_of(function).leaves[0].definition.many(T, field=fields, **columns)
+    np.testing.assert_allclose(many, single, atol=tolerance)
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ decides for itself where that is good enough to be its answer.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from pathlib import Path
@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from musr_oqs_plugin import Array
 
 from .jit import kernel
-from .network import LAST, Scaled, assemble
+from .network import LAST, Scaled, assemble, assemble_many, inputs_of_many, tail_spectrum
 from .strong_field import smoothstep
 
 MAX_RATE, MAX_TORQUE = 300.0, 5.0
@@ -116,26 +116,23 @@ class Emulator:
         )
 
     def curves(
-        self, t: Array, widths: Array, points: Sequence[Scaled], other: Callable[[int], Array]
+        self, t: Array, widths: Array, points: Array, other: Callable[[int], Array]
     ) -> Array:
-        """As [point, t], in one pass through the network. `other(k)` gives the curve of a point
-        at or beyond the network's edge."""
-        signal, at, last = np.array([point.inputs() for point in points]), 0, float(t.max())
+        """Return a curve for each row of `points`, which has the fields of `Scaled`, in one pass
+        through the network. `other(k)` gives the curve of a row at or beyond its edge."""
+        signal, at = inputs_of_many(points), 0
         for number, size in enumerate(self.sizes.tolist()):
             layer = self._doubles[at : (at := at + (signal.shape[1] + 1) * size)].reshape(-1, size)
             signal = signal @ layer[:-1] + layer[-1]
             if number < self.sizes.size - 1:
                 _activate(signal.ravel())
-        found = np.empty((len(points), t.size))
-        for k, (point, width) in enumerate(zip(points, widths.tolist(), strict=True)):
-            if (
-                width * last > LAST
-                or abs(point.field) > self.fields[0]
-                or _as_seen(point) is not point
-            ):
-                found[k] = other(k)
-            else:
-                found[k] = assemble(tau := width * t, point.frame(tau), signal[k])
+        _, rate, field, _, memory, tail = points.T
+        spectrum = tail_spectrum(float(tail[0])) if tail[0] else (np.ones(1), np.ones(1))
+        found = assemble_many(t, widths, points, *spectrum, signal)
+        beyond = (widths * t.max() > LAST) | (np.abs(field) > self.fields[0]) | (tail != tail[0])
+        beyond |= (rate > MAX_RATE) | (memory > MAX_TORQUE * (1 + rate / 2))
+        for k in np.flatnonzero(beyond).tolist():
+            found[k] = other(k)
         return found
 
     @cached_property

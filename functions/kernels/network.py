@@ -191,3 +191,31 @@ def assemble(tau: Array, frame: Array, outputs: Array) -> Array:
             + frame[3, i] * _spline(outputs, SLOW + SWING + 6, SWING, place)
         )
     return curve
+
+
+@kernel
+def inputs_of_many(points: Array) -> Array:
+    """Return the network's inputs for rows of q, rate, field, muon rate, memory and tail."""
+    inputs = np.empty((points.shape[0], 14))
+    for k in range(points.shape[0]):
+        q, rate, field, muon_rate, memory, tail = points[k]
+        inputs[k] = _inputs(q, rate, muon_rate, memory / (1 + rate / 2), field, tail)
+    return inputs
+
+
+@kernel
+def assemble_many(
+    t: Array, widths: Array, points: Array, shares: Array, factors: Array, outputs: Array
+) -> Array:
+    """Return a curve for each of those rows. `shares` and `factors` are the tail's spectrum."""
+    curves = np.empty((widths.size, t.size))
+    variances, rates = np.empty(1 + shares.size), np.empty(1 + shares.size)
+    for k in range(widths.size):
+        q, rate, field, muon_rate, memory, _ = points[k]
+        variances[0], rates[0] = 1 - q, muon_rate
+        for c in range(shares.size):
+            variances[c + 1], rates[c + 1] = q * shares[c], rate * factors[c]
+        tau = widths[k] * t
+        frame = _frame(tau, variances, rates, q, rate, field, 2 * memory)
+        curves[k] = assemble(tau, frame, outputs[k])
+    return curves

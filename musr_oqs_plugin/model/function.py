@@ -210,7 +210,8 @@ def fit_function(
 
 
 def with_many(many: Callable[..., Array]) -> Callable[[Function], Function]:
-    """For a function of ours whose sketch can be had for many runs in one call."""
+    """Give a function of ours a quick form for many runs: `many(t, field=..., ...)` takes a value
+    for each run in every argument, and returns a row for each. It may be the sketch."""
 
     def decorate(function: Function) -> Function:
         (leaf,) = tree_of(function).leaves

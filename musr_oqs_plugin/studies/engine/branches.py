@@ -1,0 +1,109 @@
+"""The plan of a search: the best model, and then the strongest rival of each claim that it makes."""
+
+import math
+from dataclasses import replace
+
+from .candidate import Candidate, Law, model_of
+from .fits import Fit, fitted, start_from
+from .policy import DESCRIBES, FEWEST_TEMPERATURES, NOT_REJECTED, PER_PARAMETER
+from .search import Search
+from .series import Series
+from .starts import bound_start, first_fit, relaxing_start
+from .wishes import Wishes
+
+_BOUND_BETTER = 2.0  # the factor in χ² by which a start with bound muons must win
+_MANY_BOUND = 0.15  # the share below which bound muons are left to the search
+_FAR_OFF = 2 * DESCRIBES  # the χ²/ndf beyond which no rival is worth a search
+_HOPELESS = 400.0  # in χ²: no few effects bring back a model that starts this far behind
+_OTHER_DYNAMICS = 150.0  # the same for other dynamics with the leader's effects
+_MEMORY_CHARGE = 6 * PER_PARAMETER  # the most that the score charges for Λ's values
+
+
+def _free_fits(search: Search) -> list[Fit]:
+    """Fit free rates with each kind of dynamics, the best first."""
+    series, forbidden = search.series, search.wishes.forbidden
+    first, *others = [name for name in series.dynamics if name not in forbidden]
+    free = first_fit(series, first)
+    bound = Candidate(first, "free", frozenset({"bound_muon", "bond_breaking"}) - forbidden)
+    if not free.describes and "bound_muon" not in forbidden and model_of(series, bound):
+        other = bound_start(series, bound)
+        many = other.values.get("bound_share", 1.0) > _MANY_BOUND and other.describes
+        free = other if many and other.chi2 * _BOUND_BETTER < free.chi2 else free
+    found = [free]
+    for name in others:
+        candidate = replace(free.candidate, dynamics=name)
+        alike = model_of(series, candidate) and "delta" in free.values
+        found.append(
+            fitted(series, candidate, start_from(free, candidate), tolerance=1)
+            if alike and {name, first} == {"jumps", "drifts"}
+            else first_fit(series, name)
+        )
+    return sorted(found, key=lambda fit: fit.score)
+
+
+def _starts(search: Search, free: Fit, law: Law, count: int = 2) -> list[Fit]:
+    if law == "activated":
+        fits = [search.finished(*move) for move in search.fresh_laws(free, count)]
+        return [fit for fit in fits if math.isfinite(fit.chi2)]
+    return [*filter(None, [search.carried_over(free, free.candidate.dynamics, law)])]
+
+
+def _improve_best(search: Search, starts: list[Fit | None], reach: float, margin: float) -> None:
+    """Improve the best start, if it is within `reach` of the leader. The goal is to come within
+    `margin` of that."""
+    start = min(filter(None, starts), key=lambda fit: fit.score, default=None)
+    leader = search.best()
+    if start and leader and start.score < leader.score + reach:
+        search.improved(start, leader.score + margin)
+
+
+def search_series(series: Series, wishes: Wishes) -> list[tuple[Candidate, dict[str, float]]]:
+    """Return every candidate that was fitted to the end, with its values."""
+    whole = Search(series, wishes)
+    plain = whole.under(replace(wishes, forbidden=wishes.forbidden | {"memory"} - wishes.required))
+    with_memory = whole.under(replace(wishes, required=wishes.required | {"memory"}))
+    law: Law = "activated" if len(series.groups) >= FEWEST_TEMPERATURES else "free"
+    frees = _free_fits(whole)
+    dynamics = frees[0].candidate.dynamics
+    starts, still = _starts(plain, frees[0], law), _starts(plain, frees[0], "constant")
+    relaxing = Candidate(dynamics, "constant", frozenset({"electronic_curve"}))
+    if "electronic_curve" not in wishes.forbidden and model_of(series, relaxing):
+        other = relaxing_start(series, relaxing)
+        still += filter(None, [plain.carried_over(other, dynamics, "constant")])
+        starts += _starts(plain, other, law, 1) if other.score < frees[0].score else []
+    if not starts and law == "activated":
+        law, starts = "free", _starts(plain, frees[0], "free")
+
+    # Memory can explain at once what takes a search without it many effects, so it goes first.
+    remembering = [fit for free in frees for fit in _starts(with_memory, free, law, 1)]
+    first = min(starts, key=lambda fit: fit.score, default=None)
+    if early := [fit for fit in remembering if not first or fit.score < first.score]:
+        with_memory.improved(min(early, key=lambda fit: fit.score))
+    _improve_best(plain, [first], math.inf, NOT_REJECTED + _MEMORY_CHARGE)
+
+    tried: set[tuple[Candidate, str]] = set()
+    for _ in range(2):
+        leader = whole.best(law=law)
+        if not leader or leader.chi2 > _FAR_OFF * leader.ndf or (leader.candidate, "") in tried:
+            break
+        tried.add((leader.candidate, ""))
+        for name in series.dynamics:
+            if name != leader.candidate.dynamics or "memory" in leader.candidate.effects:
+                known = whole.best(law=law, memory=False)
+                carried = plain.carried_over(leader, name, law)
+                better = carried and known and carried.score < known.score
+                reach = math.inf if better else _OTHER_DYNAMICS
+                _improve_best(plain, [carried], reach, NOT_REJECTED * bool(better))
+        if (leader := whole.best(law=law)) and "memory" not in leader.candidate.effects:
+            carried_all = [with_memory.carried_over(leader, name, law) for name in series.dynamics]
+            _improve_best(with_memory, carried_all, _MEMORY_CHARGE, _MEMORY_CHARGE)
+
+    if leader := whole.best(law=law):
+        still += filter(None, [plain.carried_over(leader, leader.candidate.dynamics, "constant")])
+    _improve_best(plain, [*still], 3 * _HOPELESS, NOT_REJECTED)
+    for _ in range(2):
+        if (best := whole.best()) and best.describes:
+            (with_memory if "memory" in best.candidate.effects else plain).survey(best)
+        if best is whole.best():
+            break
+    return [(candidate, fit.values) for candidate, fit in whole.fits.items()]

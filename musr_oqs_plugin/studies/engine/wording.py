@@ -1,0 +1,105 @@
+"""A candidate in plain words, and as a job holds it."""
+
+import math
+import re
+from collections.abc import Collection, Mapping
+
+import numpy as np
+
+from ...errors import InputError, unknown
+from ...jobs.job import SeriesModel
+from ...model.effects.instrument import STEP_PLACE
+from .candidate import ENERGY, LOG_RATE, Candidate, model_of
+from .fits import Fit
+from .series import Series
+from .steering import released_names
+
+_DYNAMICS = {"jumps": "strong collisions", "drifts": "Gaussian-Markov fluctuations"}
+_LAWS = {
+    "activated": "at an activated rate",
+    "constant": "at a constant rate",
+    "free": "at a rate fitted at each temperature",
+}
+_DIGITS = 7  # of a start value in a job: enough to start at the minimum
+
+
+def listed(parts: Collection[str]) -> str:
+    *first, last = parts
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def kelvin(temperatures: Collection[float]) -> str:
+    return f"{', '.join(dict.fromkeys(f'{each:g}' for each in temperatures))} K"
+
+
+def law_range(series: Series, candidate: Candidate) -> tuple[float, float]:
+    temperatures = series.temperatures
+    return float(temperatures[candidate.below]), float(temperatures[-1 - candidate.above])
+
+
+def described(fit: Fit, empirical: Collection[str] = ()) -> str:
+    """Name the dynamics, the law and the effects. Those that are `empirical` are only counted."""
+    series, candidate = fit.series, fit.candidate
+    text = f"{_DYNAMICS.get(candidate.dynamics, candidate.dynamics)} {_LAWS[candidate.law]}"
+    if candidate.law == "activated" and (candidate.below or candidate.above):
+        text += " from {:g} to {:g} K".format(*law_range(series, candidate))
+    named = candidate.effects - set(empirical)
+    parts = [each.meaning for name, each in series.effects.items() if name in named]
+    parts += ["another field distribution above that range"] if candidate.reshaped else []
+    if count := len(empirical):
+        parts.append(f"{count} empirical terms" if count > 1 else "one empirical term")
+    return f"{text}, with {listed(parts)}" if parts else text
+
+
+def as_setting(fit: Fit, beside: Fit | None = None) -> SeriesModel:
+    """Write a fit for a job. `beside` the chosen one, it needs only the starts that differ much."""
+    series, candidate, values = fit.series, fit.candidate, dict(fit.values)
+    if beside:
+        known = beside.values
+        values = {
+            key: value
+            for key, value in values.items()
+            if key in (ENERGY, LOG_RATE)
+            or not math.isclose(value, known.get(key, math.inf), rel_tol=0.2)
+        }
+    digits = _DIGITS // 2 if beside else _DIGITS
+    start = {key: float(f"{value:.{digits}g}") for key, value in values.items()}
+    return SeriesModel(
+        dynamics=candidate.dynamics,
+        law=candidate.law,
+        additions=tuple(name for name in series.effects if name in candidate.effects),
+        range=law_range(series, candidate) if candidate.below or candidate.above else (None, None),
+        reshaped=candidate.reshaped,
+        start=start | ({STEP_PLACE: candidate.step_after} if candidate.step_after else {}),
+    )
+
+
+def from_setting(series: Series, setting: SeriesModel) -> Candidate:
+    for name in setting.additions:
+        if name not in series.effects:
+            raise InputError(unknown("effect", name, series.effects))
+    (low, high), temperatures = setting.range, series.temperatures
+    return Candidate(
+        setting.dynamics,
+        setting.law,
+        below=int(np.count_nonzero(temperatures < (low or 0) * (1 - 1e-6))),
+        above=int(np.count_nonzero(temperatures > (high or math.inf) * (1 + 1e-6))),
+        reshaped=setting.reshaped,
+        step_after=round(setting.start.get(STEP_PLACE, 0)),
+    ).with_effects({*setting.additions})
+
+
+def start_of(series: Series, candidate: Candidate, start: Mapping[str, float]) -> dict[str, float]:
+    """Read a job's start values, which may have the released names, such as `rate_at_1`."""
+    model = model_of(series, candidate)
+    assert model
+    released, found = released_names(model, series.span), {}
+    quantities = {"rate": model.hop_rate, "width": "delta", "q": "q"}
+    for name, value in start.items():
+        if own := re.fullmatch(r"(rate|width|q)_at_(\d+)", name):
+            found[f"{quantities[own[1]]}_group{own[2]}"] = value
+        elif name in released:
+            found[released[name].name] = released[name].value(value)
+        else:
+            found[name] = value
+    return found
