@@ -9,7 +9,7 @@ from ..files import MAX_FILE_BYTES, PathLike, read_text
 from ..fitting.result import FitResult, Result
 from ..jobs.stored import stored_result
 from ..schema import Record, validated
-from .series.analysis.record import Analysis
+from .engine.record import Analysis
 
 
 class Candidate(Record):
@@ -47,6 +47,7 @@ class MemoryTest(Record):
     rival, next_measurement: where it is ambiguous, what else it could be and what would decide.
     direction: where it is not seen, which direction of the field that assumes, and what the other
         would give.
+    tested: False where the fit is too bad for a verdict. `verdict` is then "ambiguous".
     """
 
     model: str
@@ -62,14 +63,17 @@ class MemoryTest(Record):
     next_measurement: str = ""
     direction: str = ""
     explanations: list[Explanation] = Field(default_factory=list)
+    tested: bool = True
 
 
 class Comparison(Result):
-    """`quality` is that of the model with the lowest AIC."""
+    """`quality` is that of the model with the lowest AIC. `failed` says, for each model that could
+    not be computed, why."""
 
     kind: Literal["comparison"] = "comparison"
     models: list[Candidate]
     memory: list[MemoryTest] = Field(default_factory=list)
+    failed: dict[str, str] = Field(default_factory=dict)
 
 
 class Point(Record):

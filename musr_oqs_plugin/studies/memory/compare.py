@@ -5,16 +5,25 @@ from collections.abc import Hashable, Sequence
 from dataclasses import asdict, replace
 
 from ...data.spectrum import Spectrum
-from ...errors import InputError, unknown
+from ...errors import InputError, LimitError, unknown
 from ...findings import Finding, finding, placed
 from ...fitting.fit import as_list, asked_of, result_of, solve_setup, warn_anew
 from ...fitting.layout import INSTRUMENT, law_parameters
 from ...fitting.result import FitResult, findings_in, with_findings
 from ...fitting.review.direction import SEEN
-from ...fitting.settings import FitSettings, base_name, for_names, in_our_alpha, mentioned_names
+from ...fitting.settings import (
+    CONDITIONS,
+    FitSettings,
+    base_name,
+    for_names,
+    in_our_alpha,
+    mentioned_names,
+)
 from ...fitting.setup import Covariance, Task, fit_model, prepare
 from ...jobs.job import CompareSettings
 from ...jobs.parallel import Pool
+from ...model.effects.effect import Effect
+from ...model.effects.registry import OwnEffects
 from ...model.expression import Expression
 from ...model.function import Function
 from ...model.registry import as_function
@@ -23,6 +32,7 @@ from ...progress import tell
 from ...schema import changed, stored, validated
 from ..results import Candidate, Comparison, MemoryTest
 from .bootstrap import null_gains
+from .explanations import rivals_of
 from .impostors import MemoryFits, boundary_p, explanations, significance
 from .verdict import judge_memory
 
@@ -55,7 +65,7 @@ def _without(settings: FitSettings, memory: list[str]) -> FitSettings:
 
 
 def _fit_and_test(
-    name: str, task: Task, options: CompareSettings, pool: Pool
+    name: str, task: Task, options: CompareSettings, pool: Pool, rivals: Sequence[Effect]
 ) -> tuple[dict[str, FitResult], list[MemoryTest]]:
     setup = prepare(task)
     asked, full = asked_of(setup), solve_setup(setup)
@@ -70,7 +80,7 @@ def _fit_and_test(
     gain = max(null.chi2 - full.chi2, 0.0) if any(full.values[each] for each in memory) else 0.0
     sigma, fits = (
         significance(gain, len(memory)),
-        MemoryFits(task, bare.task.settings, memory, full, null),
+        MemoryFits(task, bare.task.settings, memory, full, null, rivals),
     )
     limited = memory if sigma < SEEN else []
     result = result_of(setup, full, replace(asked, upper_limits=[*asked.upper_limits, *limited]))
@@ -85,7 +95,7 @@ def _fit_and_test(
         bootstrap_p=(1 + sum(each >= gain for each in gains)) / (1 + len(gains)) if gains else None,
         upper_limits={each: result[each].upper_limit for each in limited},
         explanations=rows,
-        **asdict(judge_memory(result, gain, sigma, rows)),
+        **asdict(judge_memory(result, gain, sigma, rows, rivals)),
     )
     return {f"{name}, Λ = 0": result_of(bare, null), name: result}, [test]
 
@@ -101,7 +111,13 @@ def _findings(models: Sequence[Candidate], tests: Sequence[MemoryTest]) -> list[
             model.name, [f for f in own if model is best or f.code not in _OF_MISFITS]
         )
     for test in tests:
-        if test.verdict == "ambiguous":
+        if not test.tested:
+            message, remedy = (
+                "the fit is too bad for a verdict on memory.",
+                "Find a model that fits.",
+            )
+            findings += placed(test.model, [finding("memory_ambiguous", message, remedy)])
+        elif test.verdict == "ambiguous":
             message = f"the memory is ambiguous, and could be {test.rival}."
             findings += placed(
                 test.model,
@@ -114,7 +130,7 @@ def _check_names(settings: FitSettings, known: Sequence[set[str]]) -> None:
     """A setting may skip a model that lacks its parameters, but not every model."""
     everything = sorted(set().union(*known))
     sums = [
-        [name, *(set(Expression.of(text).names) - {"T", "k_B"})]
+        [name, *(set(Expression.of(text).names) - {*CONDITIONS})]
         for name, text in settings.tie.items()
     ]
     sums += [Expression.of(text).names for text in settings.derive.values()]
@@ -134,6 +150,7 @@ def run_comparison(
     pool: Pool,
     groups: Sequence[Hashable] | None = None,
     covariance: Covariance = None,
+    effects: OwnEffects = (),
 ) -> Comparison:
     functions = {function.name: function for function in map(as_function, models)}
     if not functions:
@@ -143,6 +160,7 @@ def run_comparison(
         {
             *(p.name for p in INSTRUMENT),
             *fit_model(function).parameters,
+            *settings.define,
             *law_parameters(settings, fit_model(function)),
         }
         for function in functions.values()
@@ -150,15 +168,22 @@ def run_comparison(
     _check_names(settings, known)
     fits: dict[str, FitResult] = {}
     tests: list[MemoryTest] = []
+    failed, rivals = dict[str, str](), rivals_of(effects)
     for (name, function), own in zip(functions.items(), known, strict=True):
         tell(f"fitting {name}")
         model = fit_model(function)
         applying = changed(
             for_names(settings, own), jumps=settings.jumps if model.with_role("hop_rate") else ()
         )
-        found, test = _fit_and_test(
-            name, Task(spectra, model, applying, groups, covariance), options, pool
-        )
+        task = Task(spectra, model, applying, groups, covariance)
+        prepare(task)  # a wrong setting is the user's to mend, and stops the whole comparison
+        try:
+            found, test = _fit_and_test(name, task, options, pool, rivals)
+        except LimitError as error:
+            if len(failed) == len(functions) - 1:
+                raise
+            failed[name] = str(error)
+            continue
         fits, tests = fits | found, tests + test
     candidates = []
     for name, fit in fits.items():
@@ -166,6 +191,9 @@ def run_comparison(
         bic = fit.chi2 + free * math.log(fit.ndf + free)
         candidates.append(Candidate(name=name, fit=fit, aic=fit.chi2 + 2 * free, bic=bic))
     findings = _findings(candidates, tests)
+    findings += [
+        finding("model_range", f"{n} cannot be computed here: {why}") for n, why in failed.items()
+    ]
     if options.bootstrap and not tests:
         findings.append(
             finding("setting_unused", "no model has a free Λ, so there was nothing to bootstrap.")
@@ -180,6 +208,7 @@ def run_comparison(
         settings={**stored(settings), "compare": stored(changed(options, models=list(functions)))},
         models=candidates,
         memory=tests,
+        failed=failed,
     )
     return with_findings(result, findings)
 
@@ -192,6 +221,7 @@ def compare(
     seed: int = 0,
     groups: Sequence[Hashable] | None = None,
     covariance: Covariance = None,
+    effects: OwnEffects = (),
     workers: int | None = None,
     scheduler: str | None = None,
     **settings: object,
@@ -199,7 +229,8 @@ def compare(
     """Fit each model as `fit` does, and give a verdict on each that has a free Λ.
 
     A setting applies to the models that have its parameter. `bootstrap` is the number of data
-    sets to simulate without memory.
+    sets to simulate without memory. `effects` are your own, from `effect`, to be set against the
+    memory beside the ordinary explanations.
     """
     spectra, options = (
         as_list(spectra),
@@ -208,7 +239,14 @@ def compare(
     models = [models] if isinstance(models, str | Function) else models
     with Pool(workers, scheduler) as pool:
         result = run_comparison(
-            spectra, models, validated(FitSettings, settings), options, pool, groups, covariance
+            spectra,
+            models,
+            validated(FitSettings, settings),
+            options,
+            pool,
+            groups,
+            covariance,
+            effects,
         )
     warn_anew(result.warnings, spectra)
     return result

@@ -19,10 +19,11 @@ from ...fitting.setup import Task, prepare
 from ...fitting.solution import Solution
 from ...fitting.uncertainty.covariance import inverse_among
 from ...model.definition import Values
+from ...model.effects.effect import Effect
 from ...progress import tell
 from ...schema import changed
 from ..results import Explanation
-from .explanations import RIVALS, Rival, with_rivals
+from .explanations import trials_of, with_rivals
 from .screening import Screen, start_values
 
 _MATTERS = 40.0  # a screened rival within this χ² of the memory is refitted, as is one that ...
@@ -47,7 +48,7 @@ def boundary_p(gain: float, parameters: int) -> float:
 
 
 def significance(gain: float, parameters: int) -> float:
-    """The same in σ."""
+    """Convert Δχ² to a one-sided significance, for parameters that are bounded at 0."""
     p = boundary_p(gain, parameters)
     return abs(NormalDist().inv_cdf(min(p, 0.5))) if p > 1e-300 else math.sqrt(gain)
 
@@ -61,17 +62,18 @@ class MemoryFits:
     names: list[str]
     full: Solution
     null: Solution
+    rivals: Sequence[Effect]
 
 
 def _screen_without_memory(
-    task: Task, problem: Problem, x: Array, memory: Sequence[str], rivals: Sequence[Rival]
+    fits: MemoryFits, task: Task, problem: Problem, x: Array, fitted: Sequence[Effect] = ()
 ) -> Screen:
-    wanted = np.array([name not in memory for name in problem.names], dtype=np.bool_)
-    return Screen(task, problem, x, problem.jacobian(x, wanted), rivals)
+    wanted = np.array([name not in fits.names for name in problem.names], dtype=np.bool_)
+    return Screen(task, problem, x, problem.jacobian(x, wanted), fits.rivals, fitted)
 
 
 def _screened(
-    fits: MemoryFits, screen: Screen, rivals: Sequence[Rival], bare: float
+    fits: MemoryFits, screen: Screen, rivals: Sequence[Effect], bare: float
 ) -> tuple[Explanation, float]:
     """From the screen at the fit with memory, and the χ² `bare` that the rivals reach without it.
 
@@ -83,8 +85,8 @@ def _screened(
     covariance = outcome.covariance[np.ix_(columns, columns)]
     worth = bare - (full.chi2 - outcome.gain) if memory.any() else 0.0
     row = Explanation(
-        name=" + ".join(rival.name for rival in rivals),
-        parts=[rival.name for rival in rivals],
+        name=" + ".join(rival.meaning for rival in rivals),
+        parts=[rival.meaning for rival in rivals],
         gain=max(fits.null.chi2 - bare, 0.0),
         memory=memory[0],
         error=math.sqrt(covariance[0, 0]),
@@ -97,7 +99,7 @@ def _screened(
 class _Refit:
     """The model with some rivals, at the sketch's cost, and in agreement with the fits' own χ²."""
 
-    def __init__(self, fits: MemoryFits, rivals: Sequence[Rival], earlier: Values) -> None:
+    def __init__(self, fits: MemoryFits, rivals: Sequence[Effect], earlier: Values) -> None:
         self._fits, self._rivals = fits, rivals
         self._setup = setup = prepare(with_rivals(fits.task, rivals))
         self._sketch = setup.problem(SKETCH)
@@ -127,14 +129,14 @@ class _Refit:
         them."""
         setup, (first, *others) = self._setup, self._rivals
         if not others:
-            return [start_values(setup, first, trial, 0.5) for trial in first.trials]
-        weak = [start_values(setup, rival, rival.trials[0], 0.1) for rival in self._rivals]
+            return [start_values(setup, first, trial, 0.5) for trial in trials_of(first)]
+        weak = [start_values(setup, rival, trials_of(rival)[0], 0.1) for rival in self._rivals]
         return [{**weak[0], **weak[1], **earlier}]
 
     def _at(self, solution: Solution, strength: float) -> Array:
         values = solution.values
         for rival in self._rivals:
-            values |= start_values(self._setup, rival, rival.trials[0], strength)
+            values |= start_values(self._setup, rival, trials_of(rival)[0], strength)
         return self._sketch.vector(values)
 
     def _anchored(self, problem: Problem, solution: Solution, better: Problem) -> Problem:
@@ -150,10 +152,8 @@ class _Refit:
         return self._bare[1]
 
     def screen_the_others(self) -> Screen:
-        others = [rival for rival in RIVALS if rival not in self._rivals]
-        return _screen_without_memory(
-            self._setup.task, self._without, self._bare[0], self._fits.names, others
-        )
+        fits = self._fits
+        return _screen_without_memory(fits, fits.task, self._without, self._bare[0], self._rivals)
 
     def check_by_simulation(self) -> None:
         fits, fast = self._fits, self._setup.levels.fast
@@ -171,8 +171,8 @@ class _Refit:
         among[k] = True
         normal = problem.jacobian(x).normal + np.diag(0.1 / problem.scale(x) ** 2)
         return Explanation(
-            name=" + ".join(rival.name for rival in self._rivals),
-            parts=[rival.name for rival in self._rivals],
+            name=" + ".join(rival.meaning for rival in self._rivals),
+            parts=[rival.meaning for rival in self._rivals],
             gain=max(self._fits.null.chi2 - bare, 0.0),
             memory=x[k],
             error=math.sqrt(inverse_among(normal, problem.scale(x), among)[k, k]),
@@ -184,14 +184,16 @@ class _Refit:
 ALL_AT_ONCE = "all at once"
 
 
-def _best_pairs(refits: Mapping[tuple[Rival, ...], _Refit]) -> list[tuple[Rival, ...]]:
+def _best_pairs(
+    known: Sequence[Effect], refits: Mapping[tuple[Effect, ...], _Refit]
+) -> list[tuple[Effect, ...]]:
     """Each leading rival with those that, by the screen at its own fit, add most."""
     pairs = []
     for (leader,) in sorted(refits, key=lambda rivals: refits[rivals].chi2)[:_LEADERS]:
         screen = refits[leader,].screen_the_others()
-        gains = {rival: screen.outcome([rival]).gain for rival in RIVALS if rival is not leader}
+        gains = {rival: screen.outcome([rival]).gain for rival in known if rival is not leader}
         partners = sorted(gains, key=lambda rival: -gains[rival])[:_PARTNERS]
-        pairs += [tuple(sorted((leader, partner), key=RIVALS.index)) for partner in partners]
+        pairs += [tuple(sorted((leader, partner), key=known.index)) for partner in partners]
     return pairs
 
 
@@ -199,29 +201,29 @@ def explanations(fits: MemoryFits, *, refitting: bool) -> list[Explanation]:
     """Every rival alone and the pairs that matter, the best first, and then all at once."""
     tell("screening the ordinary explanations")
     full, null, gain = fits.full, fits.null, fits.null.chi2 - fits.full.chi2
-    screen = Screen(fits.task, full.problem, full.x, full.errors.white)
+    screen = Screen(fits.task, full.problem, full.x, full.errors.white, fits.rivals)
     bare_task = replace(fits.task, settings=fits.bare_settings)
-    bare = _screen_without_memory(bare_task, null.problem, null.x, (), RIVALS)
+    bare = _screen_without_memory(fits, bare_task, null.problem, null.x)
 
-    def screened(rivals: tuple[Rival, ...], without: Screen = bare) -> tuple[Explanation, float]:
+    def screened(rivals: tuple[Effect, ...], without: Screen = bare) -> tuple[Explanation, float]:
         return _screened(fits, screen, rivals, without.chi2 - without.outcome(rivals).gain)
 
     def margin(row: Explanation, parabola: float = math.inf) -> float:
         return min(gain - row.gain, row.sigma**2, parabola)
 
-    singles: dict[tuple[Rival, ...], tuple[Explanation, float]] = {
-        (rival,): screened((rival,)) for rival in RIVALS
+    singles: dict[tuple[Effect, ...], tuple[Explanation, float]] = {
+        (rival,): screened((rival,)) for rival in fits.rivals
     }
     rows, refits = (
         {rivals: row for rivals, (row, _) in singles.items()},
-        dict[tuple[Rival, ...], _Refit](),
+        dict[tuple[Effect, ...], _Refit](),
     )
 
-    def refit(chosen: Iterable[tuple[Rival, ...]]) -> None:
+    def refit(chosen: Iterable[tuple[Effect, ...]]) -> None:
         for rivals in dict.fromkeys(chosen):
             alone = [refits[rival,] for rival in rivals if (rival,) in refits]
             earlier = min(alone, key=lambda each: each.chi2).values if alone else {}
-            tell(f"refitting with {' and '.join(rival.name for rival in rivals)}")
+            tell(f"refitting with {' and '.join(rival.meaning for rival in rivals)}")
             refits[rivals] = _Refit(fits, rivals, earlier)
             rows[rivals] = refits[rivals].explanation()
 
@@ -231,13 +233,15 @@ def explanations(fits: MemoryFits, *, refitting: bool) -> list[Explanation]:
             each for each in ranked[1:] if margin(*singles[each]) < max(_MATTERS, _EXPLAINS * gain)
         ]
         refit([ranked[0], *mattering][:_SINGLES])
-        weakest = min(itertools.combinations(RIVALS, 2), key=lambda pair: margin(*screened(pair)))
-        refit([*_best_pairs(refits), weakest])
+        weakest = min(
+            itertools.combinations(fits.rivals, 2), key=lambda pair: margin(*screened(pair))
+        )
+        refit([*_best_pairs(fits.rivals, refits), weakest])
         closest = sorted(refits, key=lambda rivals: margin(rows[rivals]))[:_CHECKED]
         checking = margin(rows[closest[0]]) > 0 and full.problem is not full.judge
         bare = min(refits.values(), key=lambda each: each.chi2).screen_the_others()
         for rivals in (each for each in closest if checking and margin(rows[each]) < _CLOSE_CALL):
             refits[rivals].check_by_simulation()
             rows[rivals] = refits[rivals].explanation()
-    together = changed(screened(RIVALS, bare)[0], name=ALL_AT_ONCE)
+    together = changed(screened((*fits.rivals,), bare)[0], name=ALL_AT_ONCE)
     return [*sorted(rows.values(), key=lambda row: -row.gain), together]

@@ -22,6 +22,7 @@ from ...fitting.settings import FitSettings
 from ...fitting.setup import Task, fit_model, prepare
 from ...fitting.uncertainty.covariance import invert, uncertainty
 from ...model.definition import Values
+from ...model.effects.registry import OwnEffects
 from ...model.expression import Expression
 from ...model.function import Function
 from ...model.tree import Tree
@@ -29,7 +30,7 @@ from ...plugins import version
 from ...schema import Record, Settings, validated
 from ..results import Comparison, Scan, load_result
 from ..systematics import main_fit
-from .explanations import RIVALS
+from .explanations import rivals_of
 from .screening import PLAUSIBLE, rival_columns
 
 _TIMES = np.arange(0.04, 20, 0.08)  # µs, the middles of bins
@@ -134,7 +135,7 @@ def _expected(model: Tree, values: Values, field: float, events: float) -> Spect
     )
 
 
-def _information(task: Task, values: Values, fields: int) -> _Information:
+def _information(task: Task, values: Values, fields: int, effects: OwnEffects) -> _Information:
     """The task's first spectra are the fields to choose from, and the others are measured."""
     levels = prepare(task).levels
     problem, x = levels.fast, levels.fast.vector(values)
@@ -142,7 +143,9 @@ def _information(task: Task, values: Values, fields: int) -> _Information:
         problem = levels.emulation.problem
     if not x.size:
         raise InputError("every parameter is fixed, so there is no error to expect. Free one.")
-    nuisances = np.vstack([rival_columns(task, problem.values(x), rival) for rival in RIVALS])
+    nuisances = np.vstack(
+        [rival_columns(task, problem.values(x), rival) for rival in rivals_of(effects)]
+    )
     matrices = []
     for block in uncertainty(problem, x).white.blocks:
         slopes = np.zeros((x.size, block.slopes.shape[1]))
@@ -220,6 +223,7 @@ def plan(
     parameter: str | None = None,
     fix: Sequence[str] = (),
     free: Sequence[str] = (),
+    effects: OwnEffects = (),
 ) -> Plan:
     """The expected errors from `events` in all, at guessed `values`, and the best fields.
 
@@ -227,6 +231,7 @@ def plan(
     fields, shares: by default the result's fields, or else 0, 5 and 10 G, in equal shares.
     parameter: the one to determine best. By default the memory, or else the hop rate.
     fix, free: parameters to hold at their guess, and to fit though they are fixed by default.
+    effects: your own, from `effect`, to be free beside the ordinary explanations.
     """
     guess: dict[str, float | str] = {}
     held: Settings = {"fix": {}, "tie": {}, "free": []}
@@ -267,7 +272,9 @@ def plan(
     candidates = _candidate_fields(tree, true)
     every = np.array([*request.fields, *candidates])
     spectra = [_expected(tree, true, field, request.events) for field in every.tolist()]
-    information = _information(Task([*spectra, *measured], tree, settings), true, every.size)
+    information = _information(
+        Task([*spectra, *measured], tree, settings), true, every.size, effects
+    )
     name, open_ = (
         _chosen(parameter, tree, information.names),
         np.arange(every.size) >= len(request.fields),

@@ -14,7 +14,8 @@ from ...fitting.problem import Problem
 from ...fitting.setup import Setup, Task, prepare
 from ...fitting.uncertainty.covariance import inverse_among
 from ...model.definition import Values
-from .explanations import RIVALS, Rival, with_rivals
+from ...model.effects.effect import Effect
+from .explanations import parameter_names, trials_of, with_rivals
 
 _AT_BOUND = 0.02  # of a variable's typical size
 PLAUSIBLE = 3.0  # a rival's strength is held to about this many of its trial's
@@ -30,21 +31,22 @@ class Outcome:
 
 
 def start_values(
-    setup: Setup, rival: Rival, trial: Sequence[float], strength: float = 1.0
+    setup: Setup, rival: Effect, trial: Sequence[float], strength: float = 1.0
 ) -> dict[str, float]:
     """The rival's variables at a trial, with its strength scaled."""
-    values = zip(rival.parameters, (strength * trial[0], *trial[1:]), strict=True)
-    return {name: value for p, value in values for name in setup.layout.instances([p.name])}
+    values = zip(parameter_names(rival), (strength * trial[0], *trial[1:]), strict=True)
+    return {name: value for own, value in values for name in setup.layout.instances([own])}
 
 
-def rival_columns(task: Task, values: Values, rival: Rival) -> Array:
-    """The change in the whitened residuals for each trial, and for each run if it is per run."""
-    setup = prepare(with_rivals(task, [rival]))
+def rival_columns(task: Task, values: Values, rival: Effect, among: Sequence[Effect] = ()) -> Array:
+    """Return the change in the whitened residuals for each trial, and for each run if it is per
+    run. `among` are all the effects in the model, in the order in which they act."""
+    setup = prepare(with_rivals(task, among or [rival]))
     problem, columns = setup.problem(SKETCH), []
-    for trial in rival.trials:
+    for trial in trials_of(rival):
         neutral = {**values, **start_values(setup, rival, trial, 0.0)}
         base = problem.residuals(problem.vector(neutral))
-        for name in setup.layout.instances([rival.parameters[0].name]):
+        for name in setup.layout.instances(parameter_names(rival)[:1]):
             with suppress(LimitError):
                 stepped = problem.plain_residuals(problem.vector(neutral | {name: trial[0]}))
                 columns.append(problem.whiten(stepped) - base)
@@ -60,9 +62,15 @@ class Screen:
         problem: Problem,
         x: Array,
         slopes: Jacobian,
-        rivals: Sequence[Rival] = RIVALS,
+        known: Sequence[Effect],
+        fitted: Sequence[Effect] = (),
     ) -> None:
-        blocks = [rival_columns(task, problem.values(x), rival) for rival in rivals]
+        """The `known` rivals are screened, but for those that `problem` has `fitted` already."""
+        rivals, values = [rival for rival in known if rival not in fitted], problem.values(x)
+        blocks = [
+            rival_columns(task, values, rival, [r for r in known if r is rival or r in fitted])
+            for rival in rivals
+        ]
         self._owners = [rival for rival, block in zip(rivals, blocks, strict=True) for _ in block]
         columns, residuals = np.vstack(blocks), problem.residuals(x)
         overlap = np.array([slopes.gradient(column) for column in columns])
@@ -79,7 +87,7 @@ class Screen:
         self._own, self._moving = x.size, np.diag(slopes.normal) > 0
         self.chi2 = float(residuals @ residuals)
 
-    def outcome(self, rivals: Collection[Rival]) -> Outcome:
+    def outcome(self, rivals: Collection[Effect]) -> Outcome:
         """A rival that would need a negative strength is left at 0."""
         free = np.array([*self._moving, *(owner in rivals for owner in self._owners)])
         positive = np.array(

@@ -1,0 +1,150 @@
+"""What the analysis of a whole experiment finds, as a value that saves to JSON and loads back."""
+
+from collections.abc import Callable
+from typing import Literal
+
+from numpy.typing import ArrayLike
+from pydantic import Field
+
+from ...constants import Array
+from ...errors import InputError
+from ...fitting.prediction import fitted_curve
+from ...fitting.result import Curve, Estimate, FitResult, Matrix, Quality, Result
+from ...schema import Record
+
+
+class Answer(Record):
+    """`error` is its three parts in quadrature: the fit's own, the spread over the models that
+    cannot be rejected, and an allowance for physics that no model has."""
+
+    value: float
+    error: float
+    statistical: float
+    model: float
+    unmodelled: float = 0.0
+
+
+class Tried(Record):
+    """A model, in plain words. `gain` is the χ² by which it beats the one before it among the
+    steps. Elsewhere it is how far its score lies below the chosen model's."""
+
+    description: str
+    chi2: float
+    parameters: int
+    gain: float
+    activation_energy: float | None = None
+
+
+class SeriesPoint(Record):
+    """One temperature. `hop_rate` and `width` come from a fit in which every rate is free.
+
+    law_rate: what the law gives, if `in_law`. `memory` is Λ, free at each temperature.
+    exponential: a plain exponential fits as well, so the rate rests on the other temperatures.
+    curves: of the chosen model, in wide bins. `chi2` is theirs, and `ndf` counts their bins.
+    visit: from 1, where the visits to its temperature disagree.
+    reason: if it is set aside, how it differs from the rest.
+    """
+
+    temperature: float
+    runs: list[str]
+    hop_rate: Estimate
+    width: Estimate
+    memory: Estimate | None = None
+    law_rate: float | None = None
+    in_law: bool = False
+    exponential: bool = False
+    quality: Quality
+    curves: list[Curve] = Field(default_factory=list)
+    chi2: float | None = None
+    ndf: int | None = None
+    visit: int | None = None
+    reason: str = ""
+
+
+class SeriesMemory(Record):
+    """Unless it was `tested`, there is no verdict, and `verdict` is "ambiguous"."""
+
+    verdict: Literal["supported", "not seen", "ambiguous"]
+    reason: str
+    sigma: float = 0.0
+    tested: bool = True
+
+
+class Mover(Record):
+    """`q` is the share of the field's variance that ion hops change, at `temperature`."""
+
+    verdict: Literal["ions", "the muon", "both", "cannot tell"]
+    reason: str
+    q: Answer | None = None
+    temperature: float | None = None
+
+
+class Analysis(Result):
+    """`activation_energy` is in meV. Without one, `reason` says why, and `next_measurement` what
+    would help.
+
+    answer: which of the three it is. With "no diffusion", `rate_limit` is the 95% upper limit on
+        the hop rate in 1/µs. With "cannot tell", `readings` are the models that compete.
+    muon_activation_energy: where the muon is seen to hop too, with a law of its own.
+    fit: the chosen model as an ordinary fit. `expression` is its function, as `get_function`
+        takes it, and `fit.settings["tie"]` has its laws. `formula` is both as lines of text,
+        and `symbols` says what each name in them means.
+    empirical: the chosen effects that help the fit, but need not be in the sample.
+    diffusion: D at 300 K in cm²/s, if jump paths were given. Its errors are those of ln D, times D.
+    model, parameters, chi2, ndf: of the chosen model. `law_test` is the χ² that free rates gain,
+        and their number beyond the law's.
+    steps: from the plain model to the chosen one. `alternatives` could not be rejected.
+    dynamic_kt: what plain dynamic Kubo-Toyabe, free at each temperature, would have said.
+    set_aside: temperatures that are unlike the rest, each with a plain fit of its own.
+    series: one analysis for each sample, by its folder's name. There is then nothing else here.
+    """
+
+    kind: Literal["analysis"] = "analysis"
+    sample: str = ""
+    activation_energy: Answer | None = None
+    reason: str = ""
+    next_measurement: str = ""
+    range: tuple[float, float] | None = None
+    diffusion: Answer | None = None
+    model: str = ""
+    parameters: dict[str, Estimate] = Field(default_factory=dict)
+    chi2: float = 0.0
+    ndf: int = 0
+    law_test: tuple[float, int] | None = None
+    memory: SeriesMemory | None = None
+    mover: Mover | None = None
+    steps: list[Tried] = Field(default_factory=list)
+    alternatives: list[Tried] = Field(default_factory=list)
+    rejected: list[Tried] = Field(default_factory=list)
+    dynamic_kt: Estimate | None = None
+    dynamic_kt_quality: Quality | None = None
+    points: list[SeriesPoint] = Field(default_factory=list)
+    set_aside: list[SeriesPoint] = Field(default_factory=list)
+    problems: list[str] = Field(default_factory=list)
+    series: dict[str, "Analysis"] = Field(default_factory=dict)
+    answer: Literal["activation energy", "no diffusion", "cannot tell"] | None = None
+    rate_limit: float | None = None
+    readings: list[str] = Field(default_factory=list)
+    muon_activation_energy: Answer | None = None
+    expression: str = ""
+    formula: list[str] = Field(default_factory=list)
+    symbols: dict[str, str] = Field(default_factory=dict)
+    empirical: list[str] = Field(default_factory=list)
+    fit: FitResult | None = None
+
+    def _own_fit(self) -> FitResult:
+        if not self.fit:
+            raise InputError(
+                "this analysis has no fit of its own. Take one sample's from `series`, or run it again."
+            )
+        return self.fit
+
+    @property
+    def covariance(self) -> Matrix:
+        """The statistical covariance of the chosen model's free parameters."""
+        return self._own_fit().covariance
+
+    def model_at(self, temperature: float, field: float = 0.0) -> Callable[[ArrayLike], Array]:
+        """Return the fitted asymmetry at a temperature in K and a field in G, as a function of the
+        time in µs. Between the measured temperatures it follows the model's laws."""
+        return fitted_curve(self._own_fit(), temperature, field)
