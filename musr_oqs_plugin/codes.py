@@ -34,6 +34,11 @@ _WARNINGS = {
         "Check the field's sign.",
     ),
     "doubtful_fit": ("the residuals hint at a misfit", "Look at the plot's residuals."),
+    "calibrations_differ": (
+        "two calibration runs give different alphas",
+        "State it with the result.",
+    ),
+    "unsteady": ("the baseline changed during the experiment", "Calibrate alpha again."),
     "set_aside": ("temperatures that are unlike the rest are not used", "Look at their spectra."),
     "wrong_model": (
         "the width or the rate behaves as under a wrong model",

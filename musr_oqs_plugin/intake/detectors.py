@@ -10,7 +10,7 @@ from ..constants import Array
 from ..data.ranges import format_numbers
 from ..data.spectrum import Spectrum
 from ..findings import Finding, finding
-from .conditions import measured_order
+from .conditions import by_instrument, measured_order
 
 _LEAST_CHANGE = 0.04
 """In the logarithm of a detector's share. In a quarter of a group, it moves alpha by 1%."""
@@ -156,8 +156,9 @@ def detector_finding(detectors: Sequence[int], left_out: bool, regrouped: bool =
 
 def detector_doubts(spectra: Sequence[Spectrum], one_alpha: bool) -> Iterator[Finding]:
     """What speaks against `one_alpha` for these spectra, or against one for each of them."""
-    if detectors := unsteady_detectors(spectra):
-        yield detector_finding(detectors, left_out=False)
+    for own in by_instrument(spectra):
+        if detectors := unsteady_detectors(own):
+            yield detector_finding(detectors, left_out=False)
     if not one_alpha:
         return
     if detectors := regrouped_detectors(spectra):

@@ -40,6 +40,7 @@ class RunEntry(Reduction):
     temperature: Positive | None = None
     sample: str | None = None
     kind: RunKind | None = None
+    calibration: str | None = None
 
 
 Entry = Annotated[RunEntry, BeforeValidator(_entry)]

@@ -11,6 +11,7 @@ from ..data.spectrum import Spectrum
 from ..errors import InputError
 from ..files import OUTPUT_NAME
 from ..findings import Finding, finding
+from .calibrations import able_to_calibrate, calibration_for
 from .conditions import measured_order, oriented
 from .copies import same_run
 from .entries import Balance, RunEntry, RunKind, Selection, entry_for, expand, load_entry
@@ -41,7 +42,6 @@ ZERO_FIELD = 0.5
 MAX_RUNS = 1500
 """In one folder: a week of ten-minute runs is a thousand."""
 
-_CALIBRATING = 300.0  # G: a stronger transverse field is a calibration only if there is no other
 _FEWEST_EVENTS = 1000
 
 
@@ -193,28 +193,42 @@ def _with_samples(lines: Sequence[Logged]) -> tuple[list[Logged], list[Finding]]
     return [*usable, *(line for k, line in enumerate(lines) if k not in places)], findings
 
 
-def _with_calibrations(lines: Sequence[Logged], wanted: bool) -> list[Logged]:
-    """Each sample's first transverse run that shows its middle: in the stated field, and in a weak
-    one, if there is such a run."""
-    found = list(lines)
-    for sample in dict.fromkeys(line.sample for line in lines) if wanted else ():
-        own = {k: line for k, line in enumerate(lines) if line.sample == sample}
-        raw = {
-            k: (
-                line.spectrum.precession == "unexpected",
-                abs(line.spectrum.field or 0) > _CALIBRATING,
-            )
-            for k, line in own.items()
-            if line.kind == "transverse"
-            and not line.entry.kind
-            and line.spectrum
-            and not line.spectrum.final
-            and line.spectrum.precession not in ("brief", "muonium")
-        }
-        if raw and not any(line.kind == "calibration" for line in own.values()):
-            k = min(raw, key=raw.__getitem__)
-            found[k] = replace(lines[k], kind="calibration")
-    return found
+def _calibrations_of(sample: str, lines: Sequence[Logged], among: Sequence[Logged]) -> list[Logged]:
+    """Of the lines `among`, return the sample's own, or else those of a reference sample."""
+    fitted = {line.sample for line in lines if line.fitted}
+    own = [line for line in among if line.sample == sample]
+    return own or [line for line in among if line.sample not in fitted]
+
+
+def calibration_of(line: Logged, lines: Sequence[Logged]) -> Logged | None:
+    """Return the line among the calibrations that gives a fitted run its alpha."""
+    marked = [each for each in lines if each.kind == "calibration" and each.spectrum]
+    own = {each.spectrum: each for each in _calibrations_of(line.sample, lines, marked)}
+    if not (own and line.spectrum):
+        return None
+    return own[calibration_for(line.spectrum, [*filter(None, own)])]
+
+
+def with_calibrations(lines: Sequence[Logged]) -> list[Logged]:
+    """Mark the transverse runs from which a run takes alpha, in each sample for which the job
+    names none. A sample without fitted runs has its first one marked."""
+    offered: list[Logged] = []
+    for sample in dict.fromkeys(line.sample for line in lines):
+        own = [line for line in lines if line.sample == sample]
+        if not any(line.kind == "calibration" for line in own):
+            open_ = [line for line in own if line.kind == "transverse" and not line.entry.kind]
+            able = able_to_calibrate([line.spectrum for line in open_ if line.spectrum])
+            offered += [line for line in open_ if line.spectrum in able]
+    trial = [replace(line, kind="calibration") if line in offered else line for line in lines]
+    used = {
+        calibration_of(line, trial) for line in lines if line.fitted and not line.entry.calibration
+    }
+    busy = {line.sample for line in used if line} | {line.sample for line in lines if line.fitted}
+    first = {line.sample: line for line in reversed(offered) if line.sample not in busy}
+    return [
+        marked if marked in used or line in first.values() else line
+        for line, marked in zip(lines, trial, strict=True)
+    ]
 
 
 def _oriented(lines: Sequence[Logged]) -> list[Logged]:
@@ -240,7 +254,9 @@ def read_logbook(
     lines, findings = _with_samples(_oriented(lines))
     samples = {line.sample for line in lines if line.fitted}
     wanted = calibrating and not (job.calibration and len(samples) < 2)
-    return Logbook(_with_calibrations(lines, wanted), book.missing, [*book.findings, *findings])
+    return Logbook(
+        with_calibrations(lines) if wanted else lines, book.missing, [*book.findings, *findings]
+    )
 
 
 def logbook_of(spectra: Sequence[Spectrum], transverse_too: bool) -> Logbook:

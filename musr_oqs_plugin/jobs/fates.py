@@ -1,6 +1,6 @@
 """What became of each run of a job."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from ..data.loading.locate import number_in_name
@@ -9,12 +9,12 @@ from ..intake.entries import RunEntry
 from ..intake.logbook import Logged
 
 
-def _fate(line: Logged, calibration: RunEntry | None, result: Result) -> RunFate:
+def _fate(line: Logged, calibrations: Collection[RunEntry], result: Result) -> RunFate:
     name, spectrum = "+".join(Path(file).name for file in line.entry.file), line.spectrum
     facts = {"file": name, "number": number_in_name(Path(line.entry.file[0]).stem)}
     if spectrum:
         facts |= {key: getattr(spectrum, key) for key in ("number", "temperature", "field")}
-    if calibration and line.entry.file == calibration.file:
+    if any(line.entry.file == each.file for each in calibrations):
         return RunFate.model_validate(facts | {"fate": "calibration", "reason": "it gives alpha"})
     reason = line.reason.rpartition(f"{name}: ")[2]
     if line.fitted and spectrum:
@@ -33,8 +33,8 @@ def _fate(line: Logged, calibration: RunEntry | None, result: Result) -> RunFate
 
 
 def fates_of(
-    lines: Sequence[Logged], calibration: RunEntry | None, result: Result
+    lines: Sequence[Logged], calibrations: Collection[RunEntry], result: Result
 ) -> list[RunFate]:
-    if calibration and all(line.entry.file != calibration.file for line in lines):
-        lines = [Logged(calibration, None, "calibration"), *lines]
-    return [_fate(line, calibration, result) for line in lines]
+    listed = {line.entry.file for line in lines}
+    apart = [Logged(each, None, "calibration") for each in calibrations if each.file not in listed]
+    return [_fate(line, calibrations, result) for line in (*apart, *lines)]

@@ -10,14 +10,15 @@ import numpy as np
 from ..constants import Array
 from ..data.loading.columns import split_table
 from ..data.ranges import format_numbers
-from ..data.spectrum import Spectrum
+from ..data.spectrum import Calibration, Spectrum
 from ..errors import InputError
 from ..files import check_readable, read_text
 from ..findings import Finding, finding, placed
 from ..fitting.calibration import fit_calibration
 from ..fitting.result import FitResult, findings_in
 from ..fitting.settings import FitSettings, base_name, fit_settings, in_our_alpha, mentioned_names
-from ..intake.conditions import oriented
+from ..intake.calibrations import calibration_doubts
+from ..intake.conditions import by_instrument, instrument_of, oriented
 from ..intake.detectors import (
     detector_doubts,
     detector_finding,
@@ -28,7 +29,14 @@ from ..intake.detectors import (
 )
 from ..intake.entries import Balance, RunEntry, expand, load_entry
 from ..intake.exclusion import REASON, Exclusion
-from ..intake.logbook import Logbook, Logged, read_logbook, unfitted_findings
+from ..intake.logbook import (
+    Logbook,
+    Logged,
+    calibration_of,
+    read_logbook,
+    unfitted_findings,
+    with_calibrations,
+)
 from ..progress import tell
 from ..schema import changed
 from .job import Job
@@ -40,12 +48,18 @@ _SAID_ELSEWHERE = ("at_bound", "undetermined", "inseparable", "not_parabolic", "
 
 @dataclass(frozen=True)
 class Inputs:
-    """`job` names each file, and `settings` has the calibration as a constraint on alpha."""
+    """`job` names each file and each calibration. `saved` is the same job, but leaves the choice of
+    a calibration open where the user did.
+
+    settings: with one calibration as a constraint on alpha. Several are in the spectra.
+    calibrations: the fit of each, by its entry.
+    """
 
     job: Job
+    saved: Job
     spectra: list[Spectrum]
     settings: FitSettings
-    calibration: FitResult | None
+    calibrations: dict[RunEntry, FitResult]
     findings: list[Finding]
     sample: str = ""
     problems: Sequence[str] = ()
@@ -53,22 +67,26 @@ class Inputs:
 
 
 def checked_job(job: Job) -> tuple[Job, FitSettings]:
-    """With its calibration as one file or sum, and its settings of the fit."""
+    """Return it with its calibration as one file or sum, and its settings of the fit. Several
+    calibrations become runs of that kind."""
     if not job.runs:
         raise InputError(
             "there are no runs to fit. Name files or run numbers, or set runs in the job."
         )
     settings = in_our_alpha(fit_settings(job))
-    if not job.calibration:
-        return job, settings
-    if "alpha" in map(base_name, [*settings.fix, *settings.constrain, *settings.tie]):
+    named = job.calibration or any(entry.calibration for entry in job.runs)
+    if named and "alpha" in map(base_name, [*settings.fix, *settings.constrain, *settings.tie]):
         raise InputError(
             "alpha is both given and calibrated. Keep the value or the calibration run."
         )
-    first, *others = expand(job, job.calibration)
-    if others:
-        raise InputError("the calibration must be one run. Add several as in 101+102.")
-    return changed(job, calibration=first), settings
+    if not job.calibration:
+        return job, settings
+    if len(entries := expand(job, job.calibration)) == 1:
+        return changed(job, calibration=entries[0]), settings
+    marked = [changed(entry, kind="calibration") for entry in entries]
+    files = {entry.file for entry in marked}
+    runs = [each for given in job.runs for each in expand(job, given) if each.file not in files]
+    return changed(job, calibration=None, runs=[*runs, *marked]), settings
 
 
 def _balance(settings: FitSettings) -> Balance:
@@ -77,9 +95,12 @@ def _balance(settings: FitSettings) -> Balance:
     return Balance(alpha, settings.fix.get("beta", 1.0))
 
 
+def _wants_alpha(settings: FitSettings) -> bool:
+    return "alpha" not in map(base_name, mentioned_names(settings))
+
+
 def logbook_for(job: Job, settings: FitSettings, waiting: Collection[Path] = ()) -> Logbook:
-    calibrating = "alpha" not in map(base_name, mentioned_names(settings))
-    return read_logbook(job, _balance(settings), calibrating, waiting)
+    return read_logbook(job, _balance(settings), _wants_alpha(settings), waiting)
 
 
 def _calibrated(
@@ -125,14 +146,14 @@ def _calibration_findings(calibration: FitResult) -> list[Finding]:
 
 
 def _left_out(
-    job: Job, settings: FitSettings, spectra: Sequence[Spectrum]
+    job: Job, settings: FitSettings, spectra: Sequence[Spectrum], calibrations: Sequence[RunEntry]
 ) -> tuple[list[int], list[Finding]]:
-    """The detectors without which one alpha holds for all runs, and for their calibration."""
+    """Find the detectors without which alpha holds for one instrument's runs and calibrations."""
     compared, entries = list(spectra), list(job.runs)
-    if job.calibration:
+    for entry in calibrations:
         with suppress(InputError):  # the calibration itself says what is wrong with it
-            compared.append(load_entry(job, job.calibration, _balance(settings), calibrating=True))
-            entries.append(job.calibration)
+            compared.append(load_entry(job, entry, _balance(settings), calibrating=True))
+            entries.append(entry)
     one_alpha = "alpha" not in (*settings.per_run, *settings.per_group)
     chosen = any(entry.forward or entry.backward or entry.grouping for entry in entries)
     unsteady = unsteady_detectors(compared)
@@ -151,38 +172,108 @@ def _left_out(
     return left_out, findings
 
 
-def _prepared(job: Job, settings: FitSettings, runs: Sequence[tuple[RunEntry, Spectrum]]) -> Inputs:
-    """Leave out unsteady detectors, then calibrate."""
-    job, spectra = (
-        changed(job, runs=[entry for entry, _ in runs], exclude_runs=()),
-        [spectrum for _, spectrum in runs],
+def _source(job: Job, line: Logged, lines: Sequence[Logged]) -> RunEntry | None:
+    """Return the calibration of a fitted run: its own, the logbook's, or the job's."""
+    if line.entry.calibration:
+        first, *others = expand(job, RunEntry(file=(line.entry.calibration,)))
+        if others:
+            raise InputError(f"{line.entry.file[0]}: its calibration must be one run, or a sum.")
+        return first
+    found = calibration_of(line, lines)
+    if not found or (job.calibration and found.entry.file == job.calibration.file):
+        return job.calibration
+    return found.entry
+
+
+def _saved(
+    job: Job, runs: Sequence[RunEntry], lines: Sequence[Logged], used: Collection[RunEntry]
+) -> Job:
+    """A calibration that the logbook chose stays one of the runs, so it is chosen again."""
+    given = job.calibration if job.calibration in used else None
+    fitted, order = {entry.file: entry for entry in runs}, dict[tuple[str, ...], RunEntry]()
+    for line in lines:
+        if line.kind == "calibration" and line.entry in used and line.entry != given:
+            sample = runs[0].sample if line.sample == (runs[0].sample or "") else None
+            order[line.entry.file] = changed(line.entry, sample=sample) if sample else line.entry
+    if not order:
+        return changed(job, runs=runs, calibration=given)
+    place = {line.entry.file: k for k, line in enumerate(lines)}
+    entries = [*runs, *(entry for file, entry in order.items() if file not in fitted)]
+    return changed(job, runs=sorted(entries, key=lambda e: place[e.file]), calibration=given)
+
+
+def _prepared(
+    job: Job,
+    settings: FitSettings,
+    runs: Sequence[tuple[RunEntry, Spectrum]],
+    lines: Sequence[Logged],
+) -> Inputs:
+    """Leave out each instrument's unsteady detectors, then calibrate. `runs` are the fitted ones
+    among `lines`."""
+    entries, job = [entry for entry, _ in runs], changed(job, exclude_runs=())
+    sources = [_source(job, line, lines) for line in lines if line.fitted and line.spectrum]
+    if len(used := [*dict.fromkeys(filter(None, sources))]) and not all(sources):
+        raise InputError(
+            f"{entries[sources.index(None)].file[0]}: it has no calibration, and other runs have. "
+            "Name one for it, or for the whole job."
+        )
+    saved, job = _saved(job, entries, lines, used), changed(job, runs=entries)
+    findings, left_out, calibrations = [], {}, dict[RunEntry, FitResult]()
+    for own in by_instrument([spectrum for _, spectrum in runs]):
+        its = [*dict.fromkeys(e for e, (_, s) in zip(sources, runs, strict=True) if e and s in own)]
+        detectors, doubts = _left_out(job, settings, own, its)
+        left_out[instrument_of(own[0])] = detectors
+        findings += [
+            *doubts,
+            *(
+                empty_detector_doubts(own)
+                if "alpha" in settings.constrain and not detectors
+                else ()
+            ),
+        ]
+        for entry in its:
+            if entry in calibrations:
+                findings.append(_borrowed(own[0], calibrations[entry]))
+            else:
+                calibrations[entry] = _calibrated(job, entry, settings, detectors)
+                findings += _calibration_findings(calibrations[entry])
+    alphas = {
+        entry: Calibration(fit.curves[0].run, fit["alpha"].value, fit["alpha"].error)
+        for entry, fit in calibrations.items()
+    }
+    spectra = []
+    for (entry, s), source in zip(runs, sources, strict=True):
+        own_alpha, detectors = alphas[source] if source else None, left_out[instrument_of(s)]
+        if detectors or (own_alpha and s.final):  # a difference of periods is formed at one alpha
+            balance = _balance(settings)._replace(
+                **({"alpha": own_alpha.alpha} if own_alpha else {})
+            )
+            again = load_entry(job, entry, balance, detectors if s.events else ())
+            s = replace(again, transverse=s.transverse, sample=s.sample)
+        spectra.append(replace(s, calibration=own_alpha) if len(alphas) > 1 else s)
+    if len(alphas) == 1:
+        (alpha,) = alphas.values()
+        constrain = settings.constrain | {"alpha": (alpha.alpha, alpha.error)}
+        job, settings = changed(job, calibration=used[0]), changed(settings, constrain=constrain)
+    elif alphas:
+        findings += calibration_doubts(spectra)
+        names = ["+".join(source.file) for source in sources if source]
+        named = [changed(e, calibration=name) for e, name in zip(entries, names, strict=True)]
+        job = changed(job, calibration=None, runs=named)
+    return Inputs(job, saved, oriented(spectra), settings, calibrations, findings, lines=lines)
+
+
+def _borrowed(run: Spectrum, calibration: FitResult) -> Finding:
+    message = (
+        f"the runs on {run.instrument or 'an unnamed instrument'} take alpha from run "
+        f"{calibration.curves[0].run}, as another instrument's do."
     )
-    (left_out, findings), calibration = _left_out(job, settings, spectra), None
-    if "alpha" in settings.constrain and not left_out:
-        findings += empty_detector_doubts(spectra)
-    if job.calibration:
-        calibration = _calibrated(job, job.calibration, settings, left_out)
-        findings += _calibration_findings(calibration)
-        alpha = calibration["alpha"]
-        settings = changed(
-            settings, constrain=settings.constrain | {"alpha": (alpha.value, alpha.error)}
-        )
-    # A difference of periods is formed at one alpha, which is known only now.
-    spectra = [
-        replace(
-            load_entry(job, entry, _balance(settings), left_out if s.events else ()),
-            transverse=s.transverse,
-            sample=s.sample,
-        )
-        if left_out or (calibration and s.final)
-        else s
-        for entry, s in runs
-    ]
-    return Inputs(job, oriented(spectra), settings, calibration, findings)
+    return finding("calibrations_differ", message, "Name a calibration for each instrument.")
 
 
-def gather(job: Job) -> Inputs:
-    """The runs of one fit or comparison, as they are named."""
+def gather(job: Job, precessing: bool = True) -> Inputs:
+    """Read the runs of one fit or comparison, as they are named. Unless its model is `precessing`,
+    transverse runs among them give alpha, where nothing else does."""
     job, settings = checked_job(job)
     exclusion, lines = Exclusion(job), []
     exclusion.check_calibration()
@@ -193,15 +284,27 @@ def gather(job: Job) -> Inputs:
             entry, s := load_entry(job, entry, _balance(settings))
         ):
             lines.append(Logged(entry, None, "unusable", REASON))
+        elif entry.kind == "calibration" and not precessing:
+            lines.append(Logged(entry, s, "calibration", "as the job says"))
         else:
             stated = entry.kind in ("zero field", "longitudinal")
             lines.append(
                 Logged(entry, replace(s, transverse=False) if stated else s, "longitudinal")
             )
-    if not (runs := [(line.entry, line.spectrum) for line in lines if line.spectrum]):
+    seen = [
+        replace(e, kind="transverse") if e.spectrum and e.spectrum.transverse else e for e in lines
+    ]
+    open_ = not (precessing or job.calibration or job.covariance) and _wants_alpha(settings)
+    if open_ and any(line.fitted for line in seen):
+        seen = with_calibrations(seen)
+        lines = seen if any(line.kind == "calibration" for line in seen) else lines
+    if not (
+        runs := [(line.entry, line.spectrum) for line in lines if line.fitted and line.spectrum]
+    ):
         raise InputError("every run is left out. Leave out fewer.")
-    inputs = _prepared(job, settings, runs)
-    return replace(inputs, findings=[*inputs.findings, *exclusion.findings()], lines=lines)
+    inputs = _prepared(job, settings, runs, lines)
+    unused = [each for line in lines for each in unfitted_findings(line)]
+    return replace(inputs, findings=[*unused, *inputs.findings, *exclusion.findings()])
 
 
 def gather_series(job: Job, waiting: Collection[Path] = ()) -> list[Inputs]:
@@ -219,13 +322,6 @@ def gather_series(job: Job, waiting: Collection[Path] = ()) -> list[Inputs]:
     found = []
     for sample in samples:
         lines = [line for line in book.lines if line.sample == sample or line.sample not in samples]
-        calibrations = sorted(
-            (line for line in lines if line.kind == "calibration"),
-            key=lambda line: line.sample != sample,
-        )
-        own = calibrations[0].entry if calibrations else job.calibration
-        if job.calibration and own and own.file == job.calibration.file:
-            own = job.calibration
         runs = [
             (
                 changed(line.entry, sample=sample) if len(samples) > 1 else line.entry,
@@ -235,17 +331,12 @@ def gather_series(job: Job, waiting: Collection[Path] = ()) -> list[Inputs]:
             if line.fitted and line.spectrum
         ]
         runs = with_ranges(job, runs, _balance(settings))
-        inputs = _prepared(changed(job, calibration=own), settings, runs)
-        unused = [
-            each
-            for line in lines
-            if line not in calibrations[1:]
-            for each in unfitted_findings(line)
-        ]
+        inputs = _prepared(job, settings, runs, lines)
+        used = {entry.file for entry in inputs.calibrations}
+        told = [line for line in lines if line.kind != "calibration" or line.entry.file in used]
+        unused = [each for line in told for each in unfitted_findings(line)]
         findings = [*book.findings, *unused, *inputs.findings]
-        found.append(
-            replace(inputs, findings=findings, sample=sample, problems=problems, lines=lines)
-        )
+        found.append(replace(inputs, findings=findings, sample=sample, problems=problems))
     return found
 
 
