@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from .hosts.python import as_callable, as_lmfit
     from .intake.spectra import read_spectrum, reduce
     from .model.definition import Option, Parameter
+    from .model.effects.addition import Addition
+    from .model.effects.effect import effect
     from .model.function import Function, fit_function
     from .model.registry import get_function, list_functions, load_table
     from .msr.export import export_msr
@@ -31,12 +33,11 @@ if TYPE_CHECKING:
     from .report.plots import plot_result
     from .report.saving import save_result
     from .studies.calls import analyse, scan
+    from .studies.engine.record import Analysis
     from .studies.memory.compare import compare
     from .studies.memory.planning import plan
     from .studies.results import Comparison, Scan, load_result
     from .studies.running import run_job
-    from .studies.series.analysis.additions import Addition
-    from .studies.series.analysis.record import Analysis
     from .studies.tabulate import make_table
 
 _HOMES = {
@@ -58,8 +59,9 @@ _HOMES = {
     "studies.memory.compare": "compare",
     "studies.memory.planning": "plan",
     "studies.calls": "analyse scan",
-    "studies.series.analysis.additions": "Addition",
-    "studies.series.analysis.record": "Analysis",
+    "model.effects.addition": "Addition",
+    "model.effects.effect": "effect",
+    "studies.engine.record": "Analysis",
     "studies.results": "Comparison Scan load_result",
     "studies.running": "run_job",
     "studies.tabulate": "make_table",
@@ -95,6 +97,7 @@ __all__ = [
     "as_lmfit",
     "calibrate",
     "compare",
+    "effect",
     "export_msr",
     "fit",
     "fit_function",

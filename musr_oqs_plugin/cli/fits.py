@@ -7,22 +7,17 @@ import typer
 
 from .app import command, progress
 from .options import (
-    Balance,
-    Fitting,
-    Jumps,
     Out,
-    Reducing,
     Text,
     Texts,
     Verbose,
-    Working,
     given,
     named,
     one_temperature,
     option,
     pair,
 )
-from .study import RESULTS, Sources, Study, report, run_study, watch_study
+from .study import RESULTS, Study, report, run_study, watch_study
 
 _PANEL = "Fit"
 
@@ -51,28 +46,32 @@ Within = Annotated[
 Watch = Annotated[bool, option("Go on as runs arrive, until Ctrl-C.", None, None, "--watch")]
 
 
+def _each(models: Texts) -> list[str]:
+    return [name for text in models or () for name in ([text] if "(" in text else text.split(","))]
+
+
 @command(_PANEL)
 def analyse(
     runs: Series,
+    model: Annotated[
+        Texts,
+        option(
+            "A function with a hop rate; may be repeated. Default: ito_kadono, spin_sde.", "EXPR"
+        ),
+    ] = None,
     require: Annotated[
-        Texts, option("Additions that the model must have, or jumps or drifts.", "NAME,...")
+        Texts, option("Effects that the model must have, or jumps or drifts.", "NAME,...")
     ] = None,
     forbid: Annotated[Texts, option("Those that it must not have.", "NAME,...")] = None,
-    fix: Annotated[Texts, option("Hold one of its parameters, such as q.", "NAME=VALUE")] = None,
-    jump: Jumps = None,
     temperature: Thermometer = None,
     within: Within = None,
     watch: Watch = False,
     *,
-    sources: Sources,
-    balance: Balance,
-    reducing: Reducing,
-    working: Working,
+    study: Study,
 ) -> None:
     """Find a model for a whole experiment, and its activation energy. No option is needed."""
     wishes = {"require": ",".join(require or ()) or None, "forbid": ",".join(forbid or ()) or None}
-    table = given(wishes | {"temperature": temperature, "within": within})
-    study = Study(sources, Fitting(fix=fix, jump=jump), balance, reducing, working)
+    table = given(wishes | {"temperature": temperature, "within": within, "models": _each(model)})
     (watch_study if watch else run_study)(runs, study, analyse=table)
 
 
@@ -106,8 +105,7 @@ def compare(
     study: Study,
 ) -> None:
     """Fit several models to the same runs, and give a verdict on the memory."""
-    models = [name for text in model or () for name in ([text] if "(" in text else text.split(","))]
-    table = given({"models": models, "bootstrap": bootstrap, "seed": seed})
+    table = given({"models": _each(model), "bootstrap": bootstrap, "seed": seed})
     run_study(runs, study, compare=table)
 
 

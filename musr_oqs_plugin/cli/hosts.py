@@ -49,17 +49,20 @@ def mantid_plugin(
 
 @command(_PANEL)
 def export(
-    result: Annotated[Path, typer.Argument(help="A fit's result.json, or its folder.")],
+    result: Annotated[
+        Path, typer.Argument(help="A fit's or an analysis's result.json, or its folder.")
+    ],
     out: Annotated[Path, option("The folder for fit.msr and its data files.", "DIR")],
 ) -> None:
     """Write one of our fits as a musrfit input file."""
     from ..fitting.result import FitResult
     from ..msr.export import export_msr
+    from ..studies.engine.record import Analysis
     from ..studies.results import load_result
 
-    if not isinstance(fit := load_result(result), FitResult):
+    if not isinstance(fit := load_result(result), FitResult | Analysis):
         raise InputError(
             f"{result}: this is not one fit. "
-            "Name the result of a fit, or a file in a scan's groups/."
+            "Name the result of a fit or an analysis, or a file in a scan's groups/."
         )
     print(f"Saved {export_msr(fit, out)}")

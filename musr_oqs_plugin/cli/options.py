@@ -167,6 +167,7 @@ class Fitting:
     constrain: Annotated[Texts, _fitting("A Gaussian constraint.", "NAME=MEAN:SIGMA")] = None
     per_run: Annotated[Texts, _fitting("One value for each run.", "NAME")] = None
     per_group: Annotated[Texts, _fitting("One value for each temperature.", "NAME")] = None
+    per_instrument: Annotated[Texts, _fitting("One value for each instrument.", "NAME")] = None
     derive: Annotated[Texts, _fitting("Report a quantity, with its error.", "NAME=EXPR")] = None
     jump: Jumps = None
     minos: Annotated[bool | None, _fitting("MINOS errors of every free parameter.")] = None
@@ -194,7 +195,7 @@ class Fitting:
                 n: pair(v, f"--{key}", f"NAME={form}")
                 for n, v in named(found[key], f"--{key}", form).items()
             }
-        for key in ("free", "per_run", "per_group", "profile", "upper_limit"):
+        for key in ("free", "per_run", "per_group", "per_instrument", "profile", "upper_limit"):
             found[key] = ",".join(found[key] or ()).replace(",", " ").split()
         paths = [numbers(text, "--jump") for text in found.pop("jump") or ()]
         if any(len(path) != 3 for path in paths):

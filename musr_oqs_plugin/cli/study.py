@@ -42,7 +42,9 @@ class Sources:
     field: Annotated[
         Text, option("The signed field in G: one for all runs, or one for each.", "G,...")
     ] = None
-    calibration: Annotated[Text, option("A transverse-field run that gives alpha.", "RUN")] = None
+    calibration: Annotated[
+        Text, option("A transverse-field run that gives alpha, or several.", "RUN")
+    ] = None
     exclude_runs: ExcludeRuns = None
     verbose: Verbose = False
     figures: Annotated[

@@ -6,10 +6,15 @@ from pathlib import Path
 
 from ..errors import InputError, warn
 from ..intake.entries import expand
-from ..schema import Settings, changed, stored, validated
-from .job import Job, counted_from
+from ..schema import Record, Settings, changed, stored, validated
+from .job import AnalyseSettings, CompareSettings, Job, ScanSettings, counted_from
 
-_STUDIES = {"compare", "scan", "analyse"}
+_TABLES: dict[str, type[Record]] = {
+    "compare": CompareSettings,
+    "scan": ScanSettings,
+    "analyse": AnalyseSettings,
+}
+_STUDIES = set(_TABLES)
 _ROLES = ("fix", "start", "free", "tie", "constrain")
 _RIVALS = {
     "fix": _ROLES,
@@ -17,8 +22,9 @@ _RIVALS = {
     "start": ("fix", "tie"),
     "free": ("fix", "tie"),
     "constrain": ("fix", "tie"),
-    "per_run": ("per_group",),
-    "per_group": ("per_run",),
+    "per_run": ("per_group", "per_instrument"),
+    "per_group": ("per_run", "per_instrument"),
+    "per_instrument": ("per_run", "per_group"),
 }
 
 
@@ -84,21 +90,39 @@ def _drop_outdated(content: Settings, changes: Settings, fields: bool) -> None:
     for own, other in (("t0", "t0_bin"), ("t0_bin", "t0")):
         if own in changes.get("reduction", ()):
             reduction.pop(other, None)
-    if any(study in changes for study in _STUDIES):
-        for other in _STUDIES - changes.keys():
-            content.pop(other, None)
+    for study in _STUDIES & changes.keys():
+        for other in _STUDIES & content.keys() - changes.keys():
+            _replace_study(content, other, study)
+    analysis = content.get("analyse", {})
+    if "runs" in changes and "model" in analysis and "found_on" not in analysis["model"]:
+        # Such a job does not tell its writer's choices from those that were made for the user.
+        kept = {"calibration": content, "set_aside": analysis}
+        if lost := [k for k, table in kept.items() if k not in changes and table.pop(k, None)]:
+            warn(f"the job's {' and '.join(lost)} belong to its own runs, and are chosen again.")
     if (
         "runs" in changes
         or "exclude_runs" in changes
-        or {"require", "forbid"} & set(changes.get("analyse", ()))
+        or {"require", "forbid", "models"} & set(changes.get("analyse", ()))
     ):
         for found_before in ("model", "alternatives"):
-            content.get("analyse", {}).pop(found_before, None)
+            analysis.pop(found_before, None)
+
+
+def _replace_study(content: Settings, before: str, study: str) -> None:
+    """Carry over the keys that two studies share, and name those that are lost."""
+    table = content.pop(before)
+    fields = _TABLES[study].model_fields
+    content[study] = {key: table.pop(key) for key in list(table) if key in fields}
+    if lost := [key for key in table if key not in ("model", "alternatives")]:
+        warn(
+            f"{study} does not take {', '.join(lost)} from the job's [{before}] table, so that is not used."
+        )
 
 
 def amended(job: Job, changes: Settings, fields: Sequence[float] = ()) -> Job:
     """`changes` has a job's keys. `fields` is one for all runs, or one for each."""
     content, elsewhere = stored(job), "data" not in changes and Path(job.data) != Path.cwd()
+    content |= {"model": job.model} if "model" in job.model_fields_set else {}
     _drop_roles(content, changes)
     _drop_outdated(content, changes, bool(fields))
     for key, value in changes.items():
@@ -111,7 +135,7 @@ def amended(job: Job, changes: Settings, fields: Sequence[float] = ()) -> Job:
                 name: _here(value[name]) for name in ("grouping", "dead_times") if name in value
             }
             value = content.get(key, {}) | value | files
-        elif key in ("free", "per_run", "per_group", "exclude_runs"):
+        elif key in ("free", "per_run", "per_group", "per_instrument", "exclude_runs"):
             value = [*content.get(key, ()), *value]
         elif key == "scan" and "at" in value:
             before = content.get(key, {})

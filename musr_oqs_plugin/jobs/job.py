@@ -2,8 +2,9 @@
 
 import re
 import tomllib
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Literal, Self, cast
+from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -57,12 +58,14 @@ class ScanSettings(Along):
 class SeriesModel(Record):
     """One model of a whole series. docs/jobs.md describes each key."""
 
-    dynamics: Literal["jumps", "drifts"]
+    dynamics: str
     law: Literal["activated", "constant", "free"] = "activated"
     additions: Names = ()
     range: tuple[Bound, Bound] = (None, None)
     reshaped: bool = False
     start: dict[str, float] = Field(default_factory=dict)
+    set_aside: tuple[float, ...] = ()
+    found_on: str = ""
 
 
 class AnalyseSettings(Record):
@@ -75,6 +78,7 @@ class AnalyseSettings(Record):
     set_aside: tuple[float, ...] | None = None
     model: SeriesModel | None = None
     alternatives: tuple[SeriesModel, ...] = ()
+    models: Texts = ()
 
 
 class Job(Selection, FitSettings):
@@ -99,6 +103,18 @@ class Job(Selection, FitSettings):
         return self
 
 
+def _with_functions(options: AnalyseSettings, change: Callable[[str], str]) -> AnalyseSettings:
+    def own(model: SeriesModel) -> SeriesModel:
+        return changed(model, dynamics=change(model.dynamics))
+
+    return changed(
+        options,
+        models=[*map(change, options.models)],
+        model=options.model and own(options.model),
+        alternatives=[*map(own, options.alternatives)],
+    )
+
+
 def counted_from(job: Job, folder: Path) -> Job:
     """With each path counted from `folder`, so that the job runs from anywhere."""
 
@@ -113,7 +129,8 @@ def counted_from(job: Job, folder: Path) -> Job:
         job,
         data=str((folder / job.data).absolute()),
         out=str(folder / job.out) if job.out else "",
-        model=anchored(job.model),
+        **({"model": anchored(job.model)} if "model" in job.model_fields_set else {}),
+        analyse=job.analyse and _with_functions(job.analyse, anchored),
         compare=job.compare and changed(job.compare, models=[*map(anchored, job.compare.models)]),
     )
 
@@ -149,17 +166,3 @@ def read_job(path: Path) -> tuple[Job, list[Input]]:
         ) from None
     check_version(content.pop("format", 1), path)
     return counted_from(validated(Job, content, path), path.parent), []
-
-
-def job_toml(settings: Settings) -> str:
-    """A result's settings as a job file."""
-    import tomli_w
-
-    def without_none(value: object) -> object:
-        if isinstance(value, dict):
-            return {key: without_none(each) for key, each in value.items() if each is not None}
-        if isinstance(value, list | tuple):
-            return ["none" if each is None else without_none(each) for each in value]
-        return value
-
-    return tomli_w.dumps(cast(Settings, without_none(settings)))

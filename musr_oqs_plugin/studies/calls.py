@@ -8,21 +8,23 @@ from typing import cast
 
 from ..data.settings import Reduction
 from ..data.spectrum import Spectrum
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..files import PathLike
 from ..fitting.fit import as_list, warn_anew
+from ..fitting.result import all_findings
 from ..fitting.review.model_checks import oscillates
 from ..fitting.settings import FitSettings, in_our_alpha
 from ..fitting.setup import fit_model
-from ..jobs.job import AnalyseSettings, ScanSettings
+from ..jobs.job import AnalyseSettings, Job, ScanSettings, counted_from
 from ..jobs.parallel import Pool
+from ..model.effects.registry import OwnEffects
 from ..model.function import Function
 from ..model.registry import get_function
 from ..schema import Record, Settings, validated
+from .analyse import Extras, run_analysis
+from .engine.record import Analysis
 from .results import Scan
-from .running import run_job
-from .series.analysis.analyse import run_analysis
-from .series.analysis.record import Analysis
+from .running import Rerun, execute, run_job
 from .series.scan import run_scan
 from .series.several import of_spectra
 
@@ -91,6 +93,8 @@ def scan(
 def analyse(
     folder: PathLike | Sequence[PathLike] | Sequence[Spectrum],
     *,
+    models: Function | str | Sequence[Function | str] = (),
+    effects: OwnEffects = (),
     cache: PathLike | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -100,17 +104,27 @@ def analyse(
     for not knowing that model. Runs of several samples give one analysis each, under `series`.
 
     folder: or files, or spectra.
+    models: the functions with a hop rate to choose from. By default `ito_kadono` and `spin_sde`.
+    effects: your own, from `effect`, to be tried beside the installed ones.
     cache: a folder in which the search is kept for the next call.
     settings: `require`, `forbid`, `jumps`, `calibration`, and the other keys of docs/jobs.md.
     """
-    table = _taken(settings, AnalyseSettings)
+    functions = [models] if isinstance(models, str | Function) else [*models]
+    if isinstance(model := settings.get("model"), str | Function):
+        functions.append(model)
+        del settings["model"]
+    table, kept = _taken(settings, AnalyseSettings), Path(cache) if cache else None
+    extras = Extras(functions, effects)
     if _names_files(folder):
-        job = _job(folder, settings) | {"analyse": table}
-        return cast(Analysis, run_job(job, cache=cache, workers=workers, scheduler=scheduler))
+        job = counted_from(validated(Job, _job(folder, settings) | {"analyse": table}), Path())
+        with Pool(workers, scheduler) as pool:
+            result = cast(Analysis, execute(job, pool, Rerun(kept), extras))
+        warn(*all_findings(result))
+        return result
     given = as_list(cast(Sequence[Spectrum], folder))
+    options, fitting = validated(AnalyseSettings, table), validated(FitSettings, settings)
     with Pool(workers, scheduler) as pool:
-        study = partial(run_analysis, options=validated(AnalyseSettings, table), pool=pool)
-        fitting = in_our_alpha(validated(FitSettings, settings))
-        result = of_spectra(given, fitting, Path(cache) if cache else None, study)
+        study = partial(run_analysis, options=options, pool=pool, extras=extras)
+        result = of_spectra(given, in_our_alpha(fitting), kept, study)
     warn_anew([*result.problems, *result.warnings], given)
     return result

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import cast
 
 from ..data.reduction.dead_times import dead_time_files
 from ..errors import InputError, naming, warn
@@ -19,6 +20,7 @@ from ..fitting.result import (
     findings_in,
     with_findings,
 )
+from ..fitting.review.model_checks import oscillates
 from ..fitting.setup import Covariance, Task, fit_model
 from ..fitting.summary import inputs_of
 from ..jobs.fates import fates_of
@@ -27,10 +29,11 @@ from ..jobs.job import Job, counted_from, read_job
 from ..jobs.parallel import Pool
 from ..plugins import version
 from ..schema import Settings, changed, stored, validated
+from .analyse import Extras, run_analysis
+from .engine.policy import LAST_TIME
+from .engine.record import Analysis
 from .memory.compare import run_comparison
 from .results import AnyStudy, Scan
-from .series.analysis.analyse import run_analysis
-from .series.analysis.record import Analysis
 from .series.scan import run_scan
 from .series.several import AnySeries, Sample, folder_names, overview
 from .systematics import with_systematics
@@ -72,13 +75,39 @@ def _settings(job: Job, result: Result) -> Settings:
     return {"format": 1, **model, **stored(changed(job, out="")), **found}
 
 
+def _with_fit_job(result: Analysis, given: Inputs) -> Analysis:
+    """Give the chosen model's fit the job that repeats it, on the runs that it used."""
+    if not (fit := result.fit):
+        return result
+    entries = dict(zip((s.label for s in given.spectra), given.job.runs, strict=True))
+    kept = sorted({label for point in result.points for label in point.runs}, key=[*entries].index)
+    places = {label: k for k, point in enumerate(result.points) for label in point.runs}
+    runs = [entries[label] for label in kept]
+    if {"temperature", "within"} & set(result.settings["analyse"]) or any(
+        p.visit for p in result.points
+    ):
+        runs = [
+            changed(entries[label], group=str(k + 1), temperature=result.points[k].temperature)
+            for label, k in places.items()
+        ]
+    job = Job(data=given.job.data, runs=tuple(runs), calibration=given.job.calibration)
+    ending = {} if given.job.reduction.tmax else {"tmax": LAST_TIME}
+    job = changed(job, reduction=changed(given.job.reduction, **ending))
+    own = dict(fit.settings)
+    if given.job.calibration:
+        own["constrain"] = {n: c for n, c in own.get("constrain", {}).items() if n != "alpha"}
+    own = {key: value for key, value in own.items() if value}
+    return changed(result, fit=changed(fit, settings={"format": 1, **stored(job), **own}))
+
+
 def _recorded(result: AnyResult, given: Inputs, before: Sequence[Input]) -> AnyResult:
     """With the job that repeats it, and with all of its inputs and findings."""
-    job, calibration = given.job, given.calibration
+    calibrations = list(given.calibrations.values())
+    alphas = {each.curves[0].run: each["alpha"] for each in calibrations}
     inputs = [
         *result.inputs,
-        *(calibration.inputs if calibration else ()),
-        *inputs_of(_side_files(job)),
+        *(item for each in calibrations for item in each.inputs),
+        *inputs_of(_side_files(given.job)),
     ]
     now = {item.sha256 for item in inputs}
     altered = [
@@ -89,14 +118,17 @@ def _recorded(result: AnyResult, given: Inputs, before: Sequence[Input]) -> AnyR
     return changed(
         with_findings(result, [*given.findings, *altered, *findings_in(result)]),
         inputs=inputs,
-        settings=_settings(job, result),
-        fates=fates_of(given.lines, job.calibration, result),
-        calibration=calibration["alpha"] if calibration else None,
+        settings=_settings(given.saved, result),
+        fates=fates_of(given.lines, given.calibrations, result),
+        calibration=next(iter(alphas.values()), None),
+        calibrations=alphas if len(alphas) > 1 else {},
     )
 
 
 def _finished(result: AnyResult, given: Inputs, pool: Pool, before: Sequence[Input]) -> AnyResult:
     result = _recorded(result, given, before)
+    if isinstance(result, Analysis):
+        result = cast(AnyResult, _with_fit_job(result, given))
     if not given.job.systematics:
         return result
     return with_systematics(result, given, lambda job: execute(job, pool, Rerun()))
@@ -131,7 +163,14 @@ def _each_sample(
     return changed(whole, settings=_settings(job, whole)) if whole.series else whole
 
 
-def execute(job: Job, pool: Pool, rerun: Rerun) -> AnyStudy:
+def _with_job(extras: Extras, job: Job) -> Extras:
+    """An analysis takes a job's `model` as its function, and goes on to a later `tmax`."""
+    ends = [each.tmax for each in (job.reduction, *job.runs) if each.tmax]
+    models = [job.model] if "model" in job.model_fields_set else []
+    return replace(extras, models=[*extras.models, *models], last_time=max([LAST_TIME, *ends]))
+
+
+def execute(job: Job, pool: Pool, rerun: Rerun, extras: Extras | None = None) -> AnyStudy:
     if job.scan:
         model = fit_model(job.model)
         failed = Scan(version=version(), valid=False, model=model.text, points=[])
@@ -139,13 +178,11 @@ def execute(job: Job, pool: Pool, rerun: Rerun) -> AnyStudy:
             job, pool, rerun, partial(run_scan, model=model, options=job.scan, pool=pool), failed
         )
     if job.analyse:
-        if job.systematics:
-            raise InputError(
-                "an analysis varies its own model, and takes no systematics. Remove that."
-            )
-        study = partial(run_analysis, options=job.analyse, pool=pool)
+        extras = _with_job(extras or Extras(), job)
+        study = partial(run_analysis, options=job.analyse, pool=pool, extras=extras)
         return _each_sample(job, pool, rerun, study, Analysis(version=version(), valid=False))
-    given = gather(job)
+    models = job.compare.models if job.compare else [job.model]
+    given = gather(job, any(oscillates(fit_model(model)) for model in models))
     entries, spectra = given.job.runs, given.spectra
     groups = [entry.group for entry in entries] if any(entry.group for entry in entries) else None
     covariance = _covariance(job, len(spectra))

@@ -17,7 +17,8 @@ from ..fitting.settings import base_name, for_names, mentioned_names
 from ..jobs.inputs import Inputs
 from ..jobs.job import Job
 from ..progress import listening, tell
-from ..schema import changed
+from ..schema import changed, validated
+from .engine.record import Analysis
 from .results import Comparison, Scan
 
 _LATER_START = 0.2  # µs
@@ -52,12 +53,14 @@ def _backgrounds(job: Job, runs: Sequence[Run]) -> Iterator[tuple[str, str, Job]
         yield "background range", f"its {name}", changed(job, runs=entries)
 
 
-def variations(given: Inputs) -> Iterator[tuple[str, str, Job]]:
-    """(choice, change, job). Each job has the calibration's alpha as a constraint."""
+def variations(given: Inputs, job: Job) -> Iterator[tuple[str, str, Job]]:
+    """Yield (choice, change, job). Each job has the calibration's alpha as a constraint."""
+    alpha_only = {name: each for name, each in given.settings.constrain.items() if name == "alpha"}
     job = changed(
-        given.job,
+        job,
         calibration=None,
-        constrain=given.settings.constrain,
+        constrain={n: each for n, each in job.constrain.items() if n != "mantid_alpha"}
+        | alpha_only,
         systematics=False,
         minos=False,
         profile=(),
@@ -95,7 +98,7 @@ def variations(given: Inputs) -> Iterator[tuple[str, str, Job]]:
                     free=[n for n in job.free if n != "alpha"],
                 ),
             )
-    if T0_SHIFT.name not in mentioned_names(given.settings):
+    if T0_SHIFT.name not in mentioned_names(job):
         step = (
             max(run.bin_width for run in runs)
             if runs
@@ -118,6 +121,8 @@ def main_fit(result: Result) -> FitResult | None:
     """The fit whose parameters are the result: a scan's law, or a comparison's best model."""
     if isinstance(result, Scan):
         return result.arrhenius or result.shared
+    if isinstance(result, Analysis):
+        return result.fit
     if isinstance(result, Comparison):
         return min(result.models, key=lambda each: each.aic).fit
     return result if isinstance(result, FitResult) else None
@@ -152,7 +157,9 @@ def _same_valley(job: Job, result: Result, fit: FitResult) -> Job:
 
 
 def with_systematics(result: AnyResult, given: Inputs, run: Callable[[Job], Result]) -> AnyResult:
-    if not (fit := main_fit(result)):
+    if not (fit := main_fit(result)) or (
+        isinstance(result, Analysis) and not result.activation_energy
+    ):
         return with_findings(
             result,
             [
@@ -161,7 +168,9 @@ def with_systematics(result: AnyResult, given: Inputs, run: Callable[[Job], Resu
             ],
         )
     found, findings = [], []
-    for choice, change, job in variations(given):
+    # An analysis keeps its chosen model, so that a shift is not that of another.
+    base = validated(Job, fit.settings) if isinstance(result, Analysis) else given.job
+    for choice, change, job in variations(given, base):
         tell(f"systematics: {choice}, {change}")
         other = None
         with listening(None), suppress(InputError):
@@ -189,7 +198,7 @@ def with_systematics(result: AnyResult, given: Inputs, run: Callable[[Job], Resu
             f"the choices of analysis move {', '.join(moved)} by more than the statistical error."
         )
         findings.insert(0, finding("systematic", message, parameters=moved))
-    if "alpha" not in given.settings.constrain:
+    if "alpha" not in given.settings.constrain and not given.calibrations:
         findings.append(
             finding(
                 "assumption",

@@ -14,8 +14,8 @@ from ...fitting.settings import FitSettings
 from ...intake.detectors import detector_doubts
 from ...intake.logbook import logbook_of, unfitted_findings
 from ...plugins import version
+from ..engine.record import Analysis
 from ..results import Scan
-from .analysis.record import Analysis
 
 AnySeries = TypeVar("AnySeries", bound=Scan | Analysis)
 

@@ -1,0 +1,220 @@
+"""A whole experiment, as a line of stages: spectra → series → models → conclusions → result."""
+
+import hashlib
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..data.spectrum import Spectrum
+from ..errors import InputError
+from ..findings import Finding, finding
+from ..fitting.result import findings_in, with_findings
+from ..fitting.settings import mentioned_names
+from ..fitting.summary import inputs_of
+from ..intake.detectors import empty_detector_doubts
+from ..intake.grouping import Along, Members, group_series
+from ..intake.lists import same_data_doubts
+from ..jobs.job import AnalyseSettings
+from ..jobs.parallel import Pool
+from ..jobs.resuming import code_digest, fingerprint
+from ..model.effects.registry import OwnEffects
+from ..model.function import Function
+from ..model.registry import as_function
+from ..schema import changed, stored
+from .engine.choice import Choice, named, searched
+from .engine.conclude import concluded
+from .engine.outliers import by_itself, unlike_the_rest, without
+from .engine.policy import LAST_TIME, RELIEF
+from .engine.record import Analysis, SeriesPoint
+from .engine.series import BUILT_IN, Series, dynamics_of
+from .engine.wishes import allows, check_names, wishes_of
+from .engine.wording import as_setting, from_setting, kelvin
+from .series.activation import logged_temperature_finding
+from .series.several import Sample
+
+_AS_PRINTED = 1e-3  # how closely a job must name a temperature
+
+
+@dataclass(frozen=True)
+class Extras:
+    """What a job's `[analyse]` cannot hold.
+
+    models, effects: those that a Python caller passes.
+    last_time: where the spectra end, in µs.
+    """
+
+    models: Sequence[Function | str] = ()
+    effects: OwnEffects = ()
+    last_time: float = LAST_TIME
+
+
+def _until(spectrum: Spectrum, last: float) -> Spectrum:
+    if (count := int(np.count_nonzero(spectrum.t <= last))) < 4:
+        raise InputError(
+            f"{spectrum.label}: it has under four points before {last:g} µs. Lower the packing, or "
+            "widen the range."
+        )
+    columns = {n: getattr(spectrum, n)[:count] for n in ("t", "asymmetry", "error", "width")}
+    return replace(spectrum, **columns)
+
+
+def _reading_doubts(sample: Sample) -> Iterator[Finding]:
+    spectra, settings = sample.spectra, sample.settings
+    yield from (each for spectrum in spectra for each in spectrum.findings)
+    if "alpha" not in mentioned_names(settings) and any(s.alpha is None for s in spectra):
+        message = (
+            "alpha is held at 1, since none was given. That moves the background, and hardly the "
+            "energy."
+        )
+        yield finding("no_alpha", message)
+    elif "alpha" not in settings.constrain and not spectra[0].calibration:
+        yield from empty_detector_doubts(spectra)
+    yield from same_data_doubts(spectra)
+
+
+def _visit_doubts(groups: Sequence[Members]) -> Iterator[Finding]:
+    if later := [group for group in groups if (group.visit or 1) > 1]:
+        yield finding(
+            "visits_differ",
+            f"the second pass through {kelvin([g.temperature for g in later])} disagrees with the "
+            "first, as with hysteresis. Its hop rates are fitted apart, and are not in the law.",
+            "To analyse the passes apart, name the runs of each.",
+            runs=[spectrum.name for group in later for spectrum in group.spectra],
+        )
+
+
+def _aside_doubts(points: Sequence[SeriesPoint]) -> Iterator[Finding]:
+    if points:
+        why = "; ".join(f"at {point.temperature:g} K {point.reason}" for point in points[-2:])
+        yield finding(
+            "set_aside",
+            f"the spectra at {kelvin([point.temperature for point in points])} are set aside as "
+            f"unlike the rest, as under magnetic order or after a fault in a run: {why}.",
+            "Look at them in the report. `set_aside = []` in the job keeps them.",
+            runs=[run for point in points for run in point.runs],
+        )
+
+
+def _places(series: Series, temperatures: Sequence[float]) -> frozenset[int]:
+    known, found = series.temperatures, set[int]()
+    for asked in temperatures:
+        nearest = float(known[np.argmin(np.abs(known - asked))])
+        if not math.isclose(asked, nearest, rel_tol=_AS_PRINTED):
+            raise InputError(f"set_aside: no run is at {asked:g} K. The nearest is {nearest:g} K.")
+        found.update(np.flatnonzero(known == nearest).tolist())
+    if len(found) == known.size:
+        raise InputError("set_aside leaves no temperature. Name fewer.")
+    return frozenset(found)
+
+
+def _mark(spectra: Sequence[Spectrum]) -> str:
+    """Return a digest of the runs' counts, which does not depend on how they are reduced."""
+    marks = [" ".join(s.sources) or s.asymmetry[:4].tobytes().hex() for s in spectra]
+    return hashlib.sha256("\n".join(sorted(marks)).encode()).hexdigest()[:12]
+
+
+def _why_search_again(series: Series, options: AnalyseSettings, mark: str, chosen: bool) -> str:
+    """Say why the job's own model cannot stand. `chosen` means that the user named functions."""
+    if not (model := options.model):
+        return ""
+    if model.found_on not in ("", mark):
+        return "was found on other runs"
+    wishes, candidate = wishes_of(series, options), from_setting(series, model)
+    if chosen and model.dynamics not in series.dynamics:
+        return "has another function than those that are named"
+    plain = replace(wishes, required=frozenset(), forbidden=frozenset())
+    if allows(series, plain, candidate) and not allows(series, wishes, candidate):
+        return "lacks what is required, or has what is forbidden"
+    return ""
+
+
+def _search(series: Series, sample: Sample, options: AnalyseSettings, pool: Pool) -> Choice:
+    wishes, path = wishes_of(series, options), None
+    if sample.folder:
+        made_of = [*series.dynamics.values(), *series.effects.values(), as_function("two_spin")]
+        code = code_digest(made_of, stored(series.settings), series.temperatures)
+        name = fingerprint(series.spectra, code, options)
+        path = sample.folder / "groups" / f"series-{name}-models.json"
+    return searched(series, wishes, pool, path)
+
+
+def _chosen(
+    whole: Series, sample: Sample, options: AnalyseSettings, pool: Pool
+) -> tuple[Choice, frozenset[int]]:
+    """Return the models, and the temperatures that they do without."""
+    if model := options.model:
+        aside = _places(whole, model.set_aside if options.set_aside is None else options.set_aside)
+        return named(without(whole, aside), model, options.alternatives), aside
+    if options.set_aside is not None:
+        aside = _places(whole, options.set_aside)
+        return _search(without(whole, aside), sample, options, pool), aside
+    choice = _search(whole, sample, options, pool)
+    if aside := unlike_the_rest(choice.chosen):
+        rest = _search(without(whole, aside), sample, options, pool)
+        if rest.chosen.excess < choice.chosen.excess / RELIEF:
+            return rest, aside
+    return choice, frozenset()
+
+
+def _groups(
+    sample: Sample, options: AnalyseSettings, last: float
+) -> tuple[list[Members], list[str]]:
+    along = Along(temperature=options.temperature, within=options.within)
+    groups, problems = group_series([_until(s, last) for s in sample.spectra], along)
+    frozen = [s for group in groups if group.temperature <= 0 for s in group.spectra]
+    problems += [f"{s.label}: its temperature is not above 0 K." for s in frozen]
+    problems = [*sample.problems, *problems]
+    if not (groups := [group for group in groups if group.temperature > 0]):
+        raise InputError(
+            "no temperature could be fitted. "
+            f"{problems[0] if problems else 'Name zero- or longitudinal-field runs.'}"
+        )
+    return groups, problems
+
+
+def run_analysis(sample: Sample, options: AnalyseSettings, pool: Pool, extras: Extras) -> Analysis:
+    if "wide_bins" in sample.settings.model_fields_set and not sample.settings.wide_bins:
+        raise InputError(
+            "an analysis needs wide_bins. Remove that, or edit the analysis's fit.toml."
+        )
+    (groups, problems), mark = _groups(sample, options, extras.last_time), _mark(sample.spectra)
+    functions = [*extras.models, *options.models]
+    own = [
+        BUILT_IN.get(m.dynamics, m.dynamics) for m in (options.model, *options.alternatives) if m
+    ]
+    beside = [*BUILT_IN.values(), *own] if own else []
+    whole = Series(groups, dynamics_of(functions or beside), sample.settings, extras.effects)
+    check_names(whole)
+    findings = [*_reading_doubts(sample), *_visit_doubts(groups)]
+    if why := _why_search_again(whole, options, mark, bool(functions)):
+        options = changed(options, model=None, alternatives=())
+        message = f"the job's model {why}, so the search is made again."
+        findings.append(
+            finding("assumption", message, "Remove found_on to keep it for other runs.")
+        )
+    choice, aside = _chosen(whole, sample, options, pool)
+    result = concluded(choice)
+    automatic = sorted({groups[k].temperature for k in aside}) if options.set_aside is None else []
+    found = changed(
+        options,
+        models=[*dict.fromkeys(as_function(each).name for each in functions)],
+        model=changed(as_setting(choice.chosen), set_aside=automatic, found_on=mark),
+        alternatives=[as_setting(fit, choice.chosen) for fit in choice.others],
+    )
+    result = changed(
+        result,
+        settings={**stored(sample.settings), "analyse": stored(found)},
+        sample=sample.name,
+        simulated=any(spectrum.simulated for spectrum in sample.spectra),
+        inputs=inputs_of(path for spectrum in sample.spectra for path in spectrum.inputs),
+        problems=problems,
+        set_aside=[by_itself(groups[k], choice.chosen) for k in sorted(aside)],
+    )
+    findings += [*_aside_doubts(result.set_aside), *findings_in(result)]
+    if options.temperature == "set":
+        logged = [(g.temperature, s.logged_temperature) for g in groups for s in g.spectra]
+        answer = result.activation_energy
+        findings += logged_temperature_finding(logged, answer.value if answer else None)
+    return with_findings(result, findings)

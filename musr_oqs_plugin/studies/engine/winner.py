@@ -1,0 +1,109 @@
+"""The chosen model as an ordinary fit: a function, ties and settings, minimised by MIGRAD."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...fitting.fit import asked_of, result_of, solve_setup
+from ...fitting.minimise.descent import settle_on_bounds
+from ...fitting.result import FitResult
+from ...fitting.settings import Defined, FitSettings, base_name
+from ...fitting.setup import Task, prepare
+from ...fitting.uncertainty.covariance import invert
+from ...model.definition import LARGEST
+from ...progress import tell
+from ...schema import Settings, changed, stored, validated
+from .candidate import ENERGY, FASTEST, LOG_RATE, PREFACTOR
+from .fits import Fit
+from .wishes import named_parameters
+
+_DIGITS = 10
+
+
+def _without_effect(fit: Fit) -> list[str]:
+    """List the variables to hold, so that the data determine all others. One example is q where
+    nothing hops."""
+    problem, x = fit.problem, settle_on_bounds(fit.problem, fit.x)
+    normal, sizes = problem.jacobian(x).normal, np.abs(x) + problem.typical
+    free, held = np.ones(x.size, dtype=np.bool_), []
+    on_bound = (x == problem.lower) | (x == problem.upper)
+    while (singular := invert(normal[free][:, free], sizes[free])[1]).any():
+        open_ = np.flatnonzero(free)[singular].tolist()
+        k = max(open_, key=lambda j: (problem.names[j] != ENERGY, not on_bound[j], j))
+        free[k] = False
+        held.append(problem.names[k])
+    return held
+
+
+def _settings(fit: Fit) -> FitSettings:
+    """Write the formula as a fit's settings, which start at the search's minimum."""
+    formula, problem = fit.problem.formula, fit.problem
+    model, given, needed = formula.model, formula.settings, list(formula.needed)
+    ties = {name: text for name, text in model.ties.items() if name in needed}
+    start, derive = dict(zip(problem.names, fit.x.tolist(), strict=True)), dict(given.derive)
+    held = _without_effect(fit)
+    if LOG_RATE in needed and LOG_RATE not in named_parameters(fit.series.settings):
+        prefactor = float(fit.at_each_temperature(PREFACTOR)[0])
+        if LOG_RATE in start and not held and 1 / LARGEST < prefactor < LARGEST / 1e3:
+            needed.remove(LOG_RATE)
+            del ties[PREFACTOR], start[LOG_RATE]
+            start[PREFACTOR] = prefactor
+    start = {name: float(f"{value:.{_DIGITS}g}") for name, value in start.items()}
+    standard = model.tree.parameters
+    fix = {
+        name: value
+        for name, value in model.fix.items()
+        if name in needed
+        and not (name in standard and standard[name].fixed and standard[name].default == value)
+    }
+    fix |= {name: start.pop(name) for name in held}
+    scopes = formula.scopes | dict.fromkeys(formula.own, "group")  # type: ignore[operator]
+    own_rates = [n for n in start if base_name(n) == model.hop_rate]
+    content: Settings = {
+        "define": {n: Defined.of(model.parameters[n]) for n in model.defined if n in needed},
+        "tie": ties,
+        "fix": fix,
+        "start": start,
+        "bounds": {
+            name: ends
+            for name, ends in (dict.fromkeys(own_rates, (None, FASTEST)) | given.bounds).items()
+            if base_name(name) in needed
+        },
+        "constrain": {n: c for n, c in formula.constraints.items() if n in needed and n not in fix},
+        "derive": derive,
+        "wide_bins": True,
+        "free": (),
+    }
+    for scope in ("run", "group", "instrument"):
+        content[f"per_{scope}"] = [n for n in needed if scopes.get(n) == scope]
+    return validated(FitSettings, stored(given) | content)
+
+
+def task_of(fit: Fit) -> Task:
+    series = fit.series
+    groups = None if series.grouped_as_usual else series.places.tolist()
+    return Task(series.spectra, fit.model.tree, _settings(fit), groups)
+
+
+def ordinary_fit(fit: Fit) -> FitResult:
+    """Minimise the chosen model as any fit, from the search's minimum. Its settings then start at
+    its own."""
+    tell("fitting the chosen model")
+    task = task_of(fit)
+    asked = asked_of(setup := prepare(task))
+    solution = solve_setup(setup, [{}], searching=False)
+    if solution.errors.singular.any():
+        values, names = solution.values, solution.problem.names
+        open_ = [n for n, each in zip(names, solution.errors.singular, strict=True) if each]
+        held = {name: values[name] for name in open_ if name != ENERGY}
+        start = {name: values[name] for name in names if name not in held}
+        constrain = {n: each for n, each in task.settings.constrain.items() if n not in held}
+        fix = task.settings.fix | held
+        task = replace(
+            task, settings=changed(task.settings, fix=fix, start=start, constrain=constrain)
+        )
+        asked = asked_of(setup := prepare(task))
+        solution = solve_setup(setup, [{}], searching=False)
+    result = result_of(setup, solution, asked)
+    start = {n: float(f"{result[n].value:.{_DIGITS}g}") for n in task.settings.start}
+    return changed(result, settings=result.settings | {"start": start})
