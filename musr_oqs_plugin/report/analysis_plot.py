@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..constants import Array
-from ..studies.series.analysis.record import Analysis, SeriesPoint
+from ..studies.engine.record import Analysis, SeriesPoint
 from .cells import with_error
 from .heading import heading
 from .panels import COLOURS, draw_estimates, draw_fit, literal, math_label, new_figure

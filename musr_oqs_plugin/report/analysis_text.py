@@ -1,18 +1,20 @@
 """What an analysis says, in words and tables."""
 
 from ..fitting.result import Estimate
-from ..studies.series.analysis.record import Analysis, Answer, Tried
+from ..fitting.settings import base_name
+from ..studies.engine.record import Analysis, Answer, SeriesMemory, Tried
 from .cells import Table, with_error
 
 
 def answer_text(answer: Answer, unit: str) -> str:
     parts = f"{answer.statistical:.2g} statistical, {answer.model:.2g} from the model"
+    parts += f", {answer.unmodelled:.2g} for unmodelled physics" * bool(answer.unmodelled)
     return f"{with_error(answer.value, answer.error)} {unit} ({parts})"
 
 
 def energy_line(result: Analysis) -> str:
     if not (energy := result.activation_energy) or not result.range:
-        return f"no activation energy: {result.reason or 'it could not be analysed'}"
+        return f"no activation energy{', cannot tell' * bool(result.readings)}: {result.reason or 'it could not be analysed'}"
     return f"E_a = {answer_text(energy, 'meV')} from {result.range[0]:g} to {result.range[1]:g} K"
 
 
@@ -20,18 +22,34 @@ def set_aside_text(result: Analysis) -> str:
     return f"{', '.join(f'{point.temperature:g}' for point in result.set_aside)} K"
 
 
+def memory_text(memory: SeriesMemory) -> str:
+    return f"memory is {memory.verdict}" if memory.tested else "no verdict on memory"
+
+
 def lead_lines(result: Analysis) -> list[str]:
-    """What follows the first line."""
-    lines = [f"What would help: {result.next_measurement}."] if result.next_measurement else []
+    """Return what follows the first line."""
+    lines = [f"One reading: {reading}." for reading in result.readings]
+    lines += [f"What would help: {result.next_measurement}."] if result.next_measurement else []
+    if muon := result.muon_activation_energy:
+        lines.append(f"The muon hops too, with E_a = {answer_text(muon, 'meV')}.")
     if diffusion := result.diffusion:
-        lines.append(f"D at 300 K = {answer_text(diffusion, 'cm²/s')}.")
+        lines.append(
+            f"D at 300 K = {answer_text(diffusion, 'cm²/s')}, from the Arrhenius term alone, "
+            "without any plateau."
+        )
     if result.model:
         label = "Model" if result.activation_energy else "The model that fits best"
         lines.append(f"{label}: {result.model} (χ²/ndf = {result.chi2:.0f}/{result.ndf}).")
+    if result.empirical:
+        lines.append(
+            f"Empirical terms, which help the fit but need not be real: {', '.join(result.empirical)}."
+        )
     if result.set_aside:
         lines.append(f"Set aside as unlike the rest: {set_aside_text(result)}.")
     if memory := result.memory:
-        lines.append(f"Memory: {memory.verdict}. {memory.reason}")
+        lines.append(
+            f"Memory: {memory.verdict if memory.tested else 'no verdict'}. {memory.reason}"
+        )
     if mover := result.mover:
         lines.append(f"What moves: {mover.verdict}. {mover.reason}")
     return lines
@@ -44,6 +62,8 @@ def _energy(row: Tried) -> str:
 def _cell(estimate: Estimate | None) -> str:
     if estimate is None:
         return ""
+    if estimate.upper_limit is not None:
+        return f"< {estimate.upper_limit:.2g}"
     return with_error(estimate.value, estimate.error) + (" ?" if estimate.undetermined else "")
 
 
@@ -85,6 +105,42 @@ def points_table(result: Analysis) -> Table:
     return Table("Temperatures (? is not determined)", header, rows, notes)
 
 
+def formula_table(result: Analysis) -> Table:
+    """The parameters' own table defines the other symbols."""
+    shown = {base_name(name) for name in own_parameters(result)}
+    notes = [f"{name}: {text}." for name, text in result.symbols.items() if name not in shown]
+    return Table("Formula", [""], [[line] for line in result.formula], notes)
+
+
+def own_parameters(result: Analysis) -> dict[str, Estimate]:
+    """Return the parameters under the formula's names, without the released ones beside them."""
+    if not (fit := result.fit):
+        return result.parameters
+    return {n: e for n, e in result.parameters.items() if n in fit.parameters or n in fit.derived}
+
+
+def _remarks(estimate: Estimate) -> str:
+    remarks = ["at its bound"] * estimate.at_bound + [estimate.state] * (estimate.state != "free")
+    remarks += ["MINOS {:+.2g} {:+.2g}".format(*estimate.minos)] if estimate.minos else []
+    remarks += [f"below {estimate.upper_limit:.3g} at 95%"] if estimate.upper_limit else []
+    return ", ".join(remarks)
+
+
+def parameters_table(result: Analysis) -> Table:
+    rows = [
+        [
+            name,
+            with_error(e.value, e.error),
+            e.unit,
+            result.symbols.get(base_name(name), "").removesuffix(f", in {e.unit}"),
+            _remarks(e),
+        ]
+        for name, e in own_parameters(result).items()
+    ]
+    title = "Parameters of the model, with statistical errors"
+    return Table(title, ["name", "value", "unit", "meaning", ""], rows)
+
+
 def analysis_tables(result: Analysis) -> list[Table]:
     if result.series:
         rows = [[own.sample, name, energy_line(own)] for name, own in result.series.items()]
@@ -94,8 +150,7 @@ def analysis_tables(result: Analysis) -> list[Table]:
         [f"{row.chi2:.0f}", f"{row.gain:.0f}" if k else "", _energy(row), row.description]
         for k, row in enumerate(result.steps)
     ]
-    middle = ["The answer is the middle of the models that cannot be rejected."] * bool(energy)
-    header = ["χ²", "behind by", energy, "model"]
+    header = ["χ²", "Δscore", energy, "model"]
     others = [
         Table(
             title,
@@ -103,31 +158,12 @@ def analysis_tables(result: Analysis) -> list[Table]:
             [[f"{r.chi2:.0f}", f"{-r.gain:.0f}", _energy(r), r.description] for r in rows],
         )
         for title, rows in (
-            ("Models that cannot be rejected (behind in χ² + 8 a parameter)", result.alternatives),
+            (
+                "Models that cannot be rejected (the score is χ² + 8 for each parameter)",
+                result.alternatives,
+            ),
             ("Rejected models", result.rejected),
         )
     ]
-    parameters = [
-        [
-            name,
-            with_error(e.value, e.error),
-            e.unit,
-            "at its bound" if e.at_bound else "" if e.state == "free" else e.state,
-        ]
-        for name, e in result.parameters.items()
-    ]
-    return [
-        Table(
-            "How the model was built",
-            ["χ²", "gain", energy, "step"],
-            steps,
-            [*middle, _usual(result)],
-        ),
-        points_table(result),
-        *others,
-        Table(
-            "Parameters of the model, with statistical errors",
-            ["name", "value", "unit", ""],
-            parameters,
-        ),
-    ]
+    built = Table("How the model was built", ["χ²", "Δχ²", energy, "step"], steps, [_usual(result)])
+    return [formula_table(result), parameters_table(result), points_table(result), built, *others]

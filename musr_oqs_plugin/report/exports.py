@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 
 from ..files import csv_text, one_line
 from ..fitting.result import Curve, FitResult, estimates_of
+from ..studies.engine.record import Analysis
 from ..studies.results import Comparison, Scan
-from ..studies.series.analysis.record import Analysis
 from .cells import labelled
 from .tables import varied
 

@@ -103,9 +103,9 @@ def _is_among(path: Path, inputs: Sequence[PathLike]) -> bool:
     return path.exists() and any(Path(each).exists() and path.samefile(each) for each in inputs)
 
 
-def job_name(earlier: Earlier, inputs: Sequence[PathLike]) -> str:
+def job_name(earlier: Earlier, inputs: Sequence[PathLike], stem: str) -> str:
     """A job that the user wrote, edited or just ran stays as it is."""
-    names = (f"job{f'_{k}' * (k > 1)}.toml" for k in count(1))
+    names = (f"{stem}{f'_{k}' * (k > 1)}.toml" for k in count(1))
     return next(
         name
         for name in names

@@ -2,9 +2,9 @@
 
 from ..files import one_line
 from ..fitting.result import FitResult, Result
+from ..studies.engine.record import Analysis
 from ..studies.results import Comparison, Scan
-from ..studies.series.analysis.record import Analysis
-from .analysis_text import energy_line
+from .analysis_text import energy_line, memory_text
 from .cells import with_error
 
 
@@ -48,13 +48,15 @@ def _analysis(result: Analysis) -> str:
         each = "; ".join(f"{own.sample}: {energy_line(own)}" for own in result.series.values())
         return f"Analysis of {len(result.series)} samples. {each}"
     line = energy_line(result)
-    memory = f"; memory is {result.memory.verdict}" if result.memory else ""
+    memory = f"; {memory_text(result.memory)}" if result.memory else ""
     return f"{line[0].upper()}{line[1:]}{memory}"
 
 
 def _comparison(result: Comparison) -> str:
     verdicts = [
-        f"memory is {test.verdict} in {test.model}" for test in result.memory if test.verdict
+        f"{f'memory is {test.verdict}' if test.tested else 'no verdict on memory'} in {test.model}"
+        for test in result.memory
+        if test.verdict
     ]
     text = "Comparison of models" + (f": {'; '.join(verdicts)}" if verdicts else "")
     if any(each.code == "other_direction" for each in result.findings):
@@ -73,8 +75,6 @@ def _quality(result: Result) -> str:
     if isinstance(result, Scan) and result.quality != "good":
         count = sum(point.fit.quality == result.quality for point in result.points)
         return f"{text} at {count} of {len(result.points)}" if count else text
-    if isinstance(result, Analysis) and result.activation_energy and result.quality != "good":
-        return f"{text}, which the error allows for"
     return f"{text}: the model does not describe the data" if result.quality == "bad" else text
 
 

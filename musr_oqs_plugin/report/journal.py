@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 
 from ..constants import Array
 from ..fitting.result import Curve
+from ..studies.engine.record import Analysis
 from ..studies.results import AnyStudy, Scan
-from ..studies.series.analysis.record import Analysis
 from ..studies.systematics import main_fit
 from .analysis_plot import draw_quantity, draw_rates, middle_point
 from .panels import binned, display_bins, frame, image, literal

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from ..files import one_line
 from ..fitting.result import Estimate, FitResult, Result, estimates_of
 from ..fitting.settings import base_name
+from ..studies.engine.record import Analysis
 from ..studies.results import AnyStudy, Comparison, Scan
-from ..studies.series.analysis.record import Analysis
 from .cells import with_error
 from .heading import heading
 from .methods import citations_of

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 from ..files import one_line
 from ..fitting.result import FitResult, Result, worst_quality
+from ..studies.engine.record import Analysis
 from ..studies.results import Comparison, Scan
-from ..studies.series.analysis.record import Analysis
 from ..studies.systematics import main_fit
 from .analysis_text import energy_line, set_aside_text
 from .cells import with_error

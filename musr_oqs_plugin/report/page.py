@@ -12,9 +12,9 @@ from urllib.parse import quote
 from ..files import command_line
 from ..findings import Finding
 from ..fitting.result import FitResult, Result, all_findings, findings_in
-from ..jobs.job import job_toml
+from ..jobs.writing import job_toml
+from ..studies.engine.record import Analysis
 from ..studies.results import AnyStudy, Comparison, Scan
-from ..studies.series.analysis.record import Analysis
 from .analysis_text import lead_lines
 from .cells import Table
 from .heading import heading

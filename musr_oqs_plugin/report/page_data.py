@@ -11,8 +11,8 @@ from ..data.ranges import format_numbers
 from ..errors import InputError
 from ..fitting.result import Curve, Estimate, FitResult, estimates_of
 from ..schema import Settings
+from ..studies.engine.record import Analysis, SeriesPoint
 from ..studies.results import AnyStudy, Comparison, Point, Scan, load_result
-from ..studies.series.analysis.record import Analysis, SeriesPoint
 from ..studies.series.arrhenius import log_rate
 from .analysis_plot import law_curve
 from .cells import labelled, with_error

@@ -9,8 +9,8 @@ from ..constants import Array
 from ..data.spectrum import Spectrum
 from ..errors import InputError
 from ..fitting.result import FitResult
+from ..studies.engine.record import Analysis
 from ..studies.results import AnyStudy, Comparison, Scan
-from ..studies.series.analysis.record import Analysis
 from .analysis_plot import plot_analysis
 from .cells import labelled
 from .heading import heading

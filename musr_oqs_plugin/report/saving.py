@@ -4,11 +4,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from ..files import PathLike
-from ..jobs.job import Job, job_toml
+from ..jobs.job import Job
 from ..jobs.stored import result_json
+from ..jobs.writing import job_toml, portable
 from ..schema import validated
+from ..studies.engine.record import Analysis
 from ..studies.results import AnyStudy, Comparison, Scan
-from ..studies.series.analysis.record import Analysis
 from .exports import analysis_csv, comparison_csv, curves_csv, scan_csv, scan_db
 from .folder import REPORT, earlier_in, job_name, listing, replace_result
 from .journal import journal_figures
@@ -18,6 +19,11 @@ from .page import Origin, page
 from .panels import image
 from .plots import plot_result
 from .tables import position
+
+_ABOUT_THE_FIT = (
+    "# The model that the analysis chose, as an ordinary fit: musr-oqs fit fit.toml\n"
+    "# Its errors are statistical. Without wide_bins, it is fitted to the runs' own bins.\n"
+)
 
 
 def _tables(result: AnyStudy) -> dict[str, str]:
@@ -86,7 +92,10 @@ def write_result(
     if not samples:
         files = {**(_for_paper(result, figures) if figures else {}), **files, **_tables(result)}
     if isinstance(result, Analysis) and not samples and "runs" in result.settings:
-        files[job_name(earlier, inputs)] = job_toml(result.settings)
+        files[job_name(earlier, inputs, "job")] = job_toml(portable(result.settings, home))
+        if result.fit and result.expression:
+            own = portable(result.fit.settings, home) | {"out": "fit"}
+            files[job_name(earlier, inputs, "fit")] = _ABOUT_THE_FIT + job_toml(own)
     origin = Origin(home, listing(files, written), command, renewing)
     files[REPORT] = page(result, png, origin)
     if not samples or "result.json" in earlier.sums:

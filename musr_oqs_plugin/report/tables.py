@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from ..fitting.result import Estimate, FitResult, Result, estimates_of, role_of
 from ..fitting.settings import base_name
+from ..studies.engine.record import Analysis
 from ..studies.results import Comparison, MemoryTest, Point, Scan
-from ..studies.series.analysis.record import Analysis
 from ..studies.systematics import largest_shifts, main_fit
 from .analysis_text import analysis_tables
 from .cells import Table, labelled, with_error
@@ -86,7 +86,7 @@ def _memory_row(test: MemoryTest) -> list[str]:
         for name, limit in test.upper_limits.items()
     ]
     p = f"{test.p:.2g}" if test.p else "< 1e-300"
-    verdict = "; ".join([test.verdict or "not assessed", *limits])
+    verdict = "; ".join([(test.verdict or "not assessed") if test.tested else "none", *limits])
     return [test.model, f"{test.delta_chi2:.2f}", p, f"{test.sigma:.1f}", bootstrap, verdict]
 
 
@@ -133,6 +133,7 @@ def _comparison(result: Comparison) -> list[Table]:
          f"{m.bic:.1f}", f"{m.bic - bic:.1f}", m.fit.status]
         for m in models
     ]  # fmt: skip
+    ranking += [[name, *[""] * 6, "cannot be computed"] for name in result.failed]
     side = [[n, unit, *(_cell(fit, n) for fit in fits)] for n, unit in varied(fits).items()]
     return [
         _runs(min(models, key=lambda each: each.aic).fit, "Runs, with the χ² of the lowest AIC"),
@@ -235,12 +236,13 @@ def tables(result: Result) -> list[Table]:
         assert isinstance(result, Comparison | Scan)
         found = _scan(result) if isinstance(result, Scan) else _comparison(result)
     if alpha := result.calibration:
-        row = [
-            with_error(alpha.value, alpha.error),
-            with_error(1 / alpha.value, alpha.error / alpha.value**2),
+        rows = [
+            [with_error(a.value, a.error), with_error(1 / a.value, a.error / a.value**2), run]
+            for run, a in (result.calibrations or {"": alpha}).items()
         ]
+        header = ["alpha (musrfit)", "mantid_alpha", "run" * bool(result.calibrations)]
         found.insert(
             len(found) if isinstance(result, Analysis) else 0,
-            Table("Calibration", ["alpha (musrfit)", "mantid_alpha"], [row]),
+            Table("Calibration", header, rows),
         )
     return [table for table in [*found, *_systematics(result)] if table.rows]

@@ -4,9 +4,9 @@ import textwrap
 
 from ..files import columns, one_line
 from ..fitting.result import Result
+from ..studies.engine.record import Analysis
 from ..studies.memory.planning import Design, Plan
 from ..studies.results import Scan
-from ..studies.series.analysis.record import Analysis
 from .analysis_text import lead_lines
 from .cells import Table
 from .heading import heading
@@ -17,7 +17,9 @@ _WIDTH = 100
 
 def _table(table: Table) -> str:
     notes = [textwrap.fill(one_line(note), _WIDTH) for note in table.notes]
-    return "\n".join([one_line(table.title), columns([table.header, *table.rows]), *notes])
+    return "\n".join(
+        [one_line(table.title), columns([*[table.header] * any(table.header), *table.rows]), *notes]
+    )
 
 
 def as_text(result: Result) -> str:
