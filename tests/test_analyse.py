@@ -12,13 +12,13 @@ import law_choice
 import numpy as np
 import pytest
 from helpers import DATA, cli, codes, real, refused
-
-import musr_oqs_plugin as oqs
-from musr_oqs_plugin.fitting.result import Estimate
 from musr_oqs_plugin.studies.series.analysis import energy, verdicts
 from musr_oqs_plugin.studies.series.analysis.additions import ADDITIONS
 from musr_oqs_plugin.studies.series.analysis.model import Fit, Model
-from musr_oqs_plugin.studies.series.analysis.record import Answer
+
+import musr_oqs_plugin as oqs
+from musr_oqs_plugin.fitting.result import Estimate
+from musr_oqs_plugin.studies.engine.record import Answer
 
 T = (np.arange(150) + 0.5) * 0.1
 KELVIN = np.array([150.0, 190, 230, 270, 310, 350, 390])

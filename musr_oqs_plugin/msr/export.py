@@ -1,26 +1,35 @@
 """One of our fits as a musrfit input file, with its reduced spectra as fit type 8."""
 
 import math
-from dataclasses import replace
+import re
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import TypeVar, cast
 
 import numpy as np
 
+from ..constants import BOLTZMANN, Array
 from ..data.spectrum import Spectrum
 from ..data.writing import musrfit_text
 from ..errors import InputError, warn
 from ..files import PathLike, one_line, write_files
-from ..fitting.result import Estimate, FitResult
-from ..fitting.settings import FitSettings
+from ..fitting.layout import INSTRUMENT
+from ..fitting.result import Curve, Estimate, FitResult
+from ..fitting.settings import CONDITIONS, FitSettings, base_name
 from ..model.definition import Parameter, narrowed_limits
-from ..model.function import tree_of
+from ..model.expression import Expression
+from ..model.function import Function, tree_of
 from ..model.registry import get_function, list_functions
 from ..model.tree import Leaf, products
 from ..plugins import version
 from ..schema import validated
+from ..studies.engine.record import Analysis
 from .formulas import IN_A_FIELD
 from .rewriting import parameter_line, statistic_lines
+from .ties import in_musrfit
 from .user_functions import LIBRARY, PREFIX, scale
+
+T = TypeVar("T")
 
 _NATIVE = {ours: theirs + " {field}" for theirs, ours in IN_A_FIELD.items()}
 _NATIVE |= {"constant": "const", "exponential": "simplExpo", "gaussian": "simpleGss"}
@@ -30,8 +39,11 @@ _NATIVE |= {"stretched_exponential": "generExpo", "cosine": "TFieldCos"}
 class _Blocks:
     """FITPARAMETER, FUNCTIONS and each run's map, filled as THEORY asks for values."""
 
-    def __init__(self, result: FitResult, settings: FitSettings) -> None:
+    def __init__(self, result: FitResult, settings: FitSettings, function: Function) -> None:
         self._result, self._settings = result, settings
+        self._parameters = {p.name: p for p in (*INSTRUMENT, *function.parameters)}
+        self._parameters |= {name: each.parameter(name) for name, each in settings.define.items()}
+        self._constants: dict[tuple[str, float], str] = {}
         self._numbers: dict[str, int] = {}
         self.parameters: list[str] = []
         self.functions: list[str] = []
@@ -48,46 +60,95 @@ class _Blocks:
             )
         return self._numbers[name]
 
-    def _variable(self, name: str, parameter: Parameter) -> int:
+    def _setting(self, table: Mapping[str, T], instance: str) -> T | None:
+        return table.get(instance, table.get(base_name(instance)))
+
+    def _variable(self, name: str) -> int:
+        """Return the number of a parameter that is fitted or held."""
         estimate, settings = self._result[name], self._settings
-        tie = settings.tie.get(name, settings.tie.get(parameter.name, "")).strip()
-        if estimate.state == "tied" and tie in self._result.parameters:
-            return self._variable(tie, parameter)
-        if estimate.state == "tied":
-            self.notes.append(
-                f"{name} is exported as fixed. Write its tie, {tie}, under FUNCTIONS."
-            )
-        elif {name, parameter.name} & set(settings.constrain):
-            self.notes.append(f"musrfit has no constraints, so {name} is exported without its own.")
         if estimate.state != "free":
             return self._add(name, Estimate(value=estimate.value, error=0.0))
-        low, high = settings.bounds.get(name, settings.bounds.get(parameter.name, (None, None)))
+        if self._setting(settings.constrain, name):
+            self.notes.append(f"musrfit has no constraints, so {name} is exported without its own.")
+        parameter = self._parameters.get(base_name(name), Parameter("free"))
+        low, high = self._setting(settings.bounds, name) or (None, None)
         return self._add(name, estimate, *narrowed_limits(parameter, low, high))
 
-    def _word(self, numbers: list[int], factor: str = "") -> str:
-        """The argument that gives each run its parameter, times `factor`."""
-        word = str(numbers[0])
-        if len(set(numbers)) > 1:
-            self.maps += [] if tuple(numbers) in self.maps else [tuple(numbers)]
-            word = f"map{self.maps.index(tuple(numbers)) + 1}"
-        if not factor:
-            return word
-        text = f"{factor} * {'par' * word.isdecimal()}{word}"
+    def _word(self, numbers: Sequence[int]) -> str:
+        """Return the text that gives each run its parameter."""
+        if len(set(numbers)) == 1:
+            return f"par{numbers[0]}"
+        self.maps += [] if tuple(numbers) in self.maps else [tuple(numbers)]
+        return f"map{self.maps.index(tuple(numbers)) + 1}"
+
+    def _held(self, values: Sequence[float], name: str = "constant") -> str:
+        """Return the text that gives each run a held value."""
+        numbers = []
+        for value in values:
+            key = self._constants.setdefault((name, value), f"{name}_{len(self._constants) + 1}")
+            numbers.append(self._add(key, Estimate(value=value, error=0.0)))
+        return self._word(numbers)
+
+    def _value(self, name: str, curve: Curve) -> float:
+        if name in curve.variables or name not in CONDITIONS:
+            return self._result[curve.variables.get(name, name)].value
+        conditions = curve.temperature or 0.0, BOLTZMANN, curve.field or 0.0, curve.order or 1
+        return dict(zip(CONDITIONS, conditions, strict=True))[name]
+
+    def _in_each_run(self, text: str) -> list[float]:
+        tie = Expression.of(text)
+        return [tie({n: self._value(n, c) for n in tie.names}) for c in self._result.curves]
+
+    def _text(self, name: str) -> str:
+        """Return a parameter in musrfit's arithmetic. Where only some runs have a tie, each tie is
+        switched on for its own."""
+        curves = self._result.curves
+        if name in CONDITIONS and name not in curves[0].variables:
+            return repr(BOLTZMANN) if name == "k_B" else self._held(self._in_each_run(name), name)
+        instances = [curve.variables.get(name, name) for curve in curves]
+        ties = [
+            self._setting(self._settings.tie, each) if self._result[each].state == "tied" else None
+            for each in instances
+        ]
+        parts = []
+        for tie in dict.fromkeys(filter(None, ties)):
+            text = in_musrfit(tie, self._text, self._in_each_run, self._held)
+            switch = [float(each == tie) for each in ties]
+            parts.append(text if all(switch) else f"{self._held(switch)} * {text}")
+        if not all(ties):
+            zero = [] if not parts else [self._add("zero", Estimate(value=0.0, error=0.0))]
+            own = zip(instances, ties, strict=True)
+            parts.append(
+                self._word([zero[0] if tie else self._variable(each) for each, tie in own])
+            )
+        return parts[0] if len(parts) == 1 else f"({' + '.join(parts)})"
+
+    def _as_argument(self, text: str) -> str:
+        if re.fullmatch(r"(par|map)\d+", text):
+            return text.removeprefix("par")
         self.functions += [] if text in self.functions else [text]
         return f"fun{self.functions.index(text) + 1}"
 
     def _argument(self, name: str, parameter: Parameter) -> str:
-        numbers = [
-            self._variable(c.variables[name], replace(parameter, name=name))
-            for c in self._result.curves
-        ]
-        return self._word(numbers, "" if scale(parameter) == 1 else repr(scale(parameter)))
+        factor = "" if scale(parameter) == 1 else f"{scale(parameter)!r} * "
+        return self._as_argument(factor + self._text(name))
 
     def _field(self) -> str:
-        fields = [Estimate(value=curve.field or 0.0, error=0.0) for curve in self._result.curves]
-        return self._word(
-            [self._add(f"field_run{k}", each) for k, each in enumerate(fields, 1)], "gamma_mu"
-        )
+        curves = self._result.curves
+        fields = [Estimate(value=curve.field or 0.0, error=0.0) for curve in curves]
+        text = self._word([self._add(f"field_run{k}", each) for k, each in enumerate(fields, 1)])
+        if "field_scale" in curves[0].variables:
+            text = f"{text} * {self._text('field_scale')}"
+        if "field_offset" in curves[0].variables:
+            text = f"({text} + {self._text('field_offset')})"
+        return self._as_argument(f"gamma_mu * {text}")
+
+    def at_bin_centres(self, function: Function, curve: Curve) -> Array:
+        """Return a run's data, less what the fit's averaging and time zero add to its model."""
+        own = {n: self._value(n, curve) for n in curve.variables}
+        field = (curve.field or 0.0) * own.get("field_scale", 1) + own.get("field_offset", 0)
+        plain = function(curve.t, field=field, **{p.name: own[p.name] for p in function.parameters})
+        return np.asarray(np.array(curve.data) - curve.fit + plain)
 
     def theory_line(self, factor: Leaf | Parameter | float) -> str:
         if isinstance(factor, Parameter):
@@ -122,16 +183,27 @@ def export_files(result: FitResult) -> tuple[dict[str, str | bytes], list[str]]:
     settings = {
         key: value for key, value in result.settings.items() if key in FitSettings.model_fields
     }
-    blocks = _Blocks(result, validated(FitSettings, settings))
-    summands = products(tree_of(get_function(result.model)).root)
+    function = get_function(result.model)
+    blocks = _Blocks(result, validated(FitSettings, settings), function)
+    summands = products(tree_of(function).root)
+    reductions = [result.settings.get("reduction", {}), *result.settings.get("runs", ())]
+    lacking = ["wide_bins"] * bool(settings.get("wide_bins"))
+    lacking += [
+        key for key in ("pulse_width", "pulse_separation") if any(key in r for r in reductions)
+    ]
+    lacking += ["t0_shift"] * ("t0_shift" in result.curves[0].variables)
+    if lacking:
+        blocks.notes.append(
+            f"musrfit has no {' or '.join(lacking)}, so what that adds to the fitted curve is taken "
+            "off the exported data. This holds near the fitted values only."
+        )
     theory = "\n+\n".join("\n".join(map(blocks.theory_line, product)) for product in summands)
     files: dict[str, str | bytes] = {}
     runs = []
     for k, curve in enumerate(result.curves):
         facts = curve.model_dump(include={"t", "error", "title", "field", "temperature"})
-        spectrum = Spectrum(
-            **facts, asymmetry=np.array(curve.data), final=True, simulated=result.simulated
-        )
+        data = blocks.at_bin_centres(function, curve) if lacking else np.array(curve.data)
+        spectrum = Spectrum(**facts, asymmetry=data, final=True, simulated=result.simulated)
         files[f"fit_run{k + 1}.dat"] = musrfit_text(spectrum)
         entries = " ".join(str(numbers[k]) for numbers in blocks.maps) or "0"
         runs += [f"RUN fit_run{k + 1} ANY ANY ASCII", "fittype 8", f"map {entries}", "xy-data 1 2"]
@@ -164,9 +236,17 @@ def export_files(result: FitResult) -> tuple[dict[str, str | bytes], list[str]]:
     return {"fit.msr": "\n".join(lines) + "\n", **files}, list(dict.fromkeys(blocks.notes))
 
 
-def export_msr(result: FitResult, folder: PathLike) -> Path:
-    """Write fit.msr and one data file a run into `folder`. Gives the path of fit.msr."""
-    files, notes = export_files(result)
+def export_msr(result: FitResult | Analysis, folder: PathLike) -> Path:
+    """Write fit.msr and one data file a run into `folder`. Gives the path of fit.msr. Of an
+    analysis, that is the chosen model's fit."""
+    if isinstance(result, Analysis) and not (result.fit and result.expression):
+        raise InputError(
+            "this analysis has no fit that text can name. Export one sample's, with registered "
+            "functions, from this release."
+        )
+    files, notes = export_files(
+        cast(FitResult, result.fit) if isinstance(result, Analysis) else result
+    )
     write_files(folder, files, [item.path for item in result.inputs])
     warn(*notes)
     return Path(folder, "fit.msr")
