@@ -1,13 +1,16 @@
 """Whole simulated experiments at random, most of them with physics that `analyse` does not have.
 
-Even seeds come from the lattice, which has ions, nuclei and a muon, and none of our models.
+There are two families. In the first, even seeds come from one layered lattice, which has ions,
+nuclei and a muon, and odd seeds from mixtures of our functions. The second has made-up crystals.
+None has memory.
 """
 
 import measure
 
 # isort: split
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import crystals
 import lattice
 import numpy as np
 
@@ -233,3 +236,35 @@ def without_diffusion(seed):
         rates = rates / (1 + (np.array(fields)[:, None] / rng.uniform(20, 100)) ** 2)
     curves = curves * np.exp(-((rates * T) ** (0.6 if "stretched" in cause else 1)))
     return Experiment(measured(rng, curves, temperatures, fields, features), None, list(features))
+
+
+def on_a_crystal(number, seed):
+    rng = np.random.default_rng([4, number, seed])
+    features = Features(rng)
+    fields = [(0, 5, 10), (0, 10, 20), (0, 5, 20), (0, 10), (0, 5, -5)][rng.integers(5)]
+    temperatures, rates, energy = hop_rates(rng, rng.integers(7, 12), features)
+    features.append(f"crystal {number}, {crystals.network_of(number)}")
+    hops = rates * min(0.4, crystals.HOPS[-1] / rates.max())
+    curves = crystals.polarisation(number, T, fields, hops)
+    return Experiment(measured(rng, curves, temperatures, fields, features), energy, list(features))
+
+
+def with_a_fault(experiment, seed):
+    """Return the same experiment on an instrument with one fault."""
+    rng, spectra = np.random.default_rng([5, seed]), experiment.spectra
+    fault = rng.choice(["a step of alpha", "a drift of alpha", "a wrong field", "a faulty run"])
+    place, size = rng.integers(2, len(spectra) - 2), rng.choice([-1, 1]) * rng.uniform(0.005, 0.02)
+    scale, offset = [(1 + 4 * size, 0), (1, 25 * size)][rng.integers(2)]
+    lost = rng.uniform(0.1, 0.4)
+
+    def spoilt(k, s):
+        if fault == "a wrong field":
+            return replace(s, field=(s.field - offset) / scale)
+        if fault == "a faulty run":
+            return replace(s, asymmetry=s.asymmetry + lost * (k == place) * (0.22 - s.asymmetry))
+        alpha = 1 + size * (k >= place if "step" in fault else k / len(spectra))
+        measured = ((alpha + 1) * s.asymmetry - alpha + 1) / (alpha + 1 - (alpha - 1) * s.asymmetry)
+        return replace(s, asymmetry=measured)
+
+    spectra = [spoilt(k, s) for k, s in enumerate(spectra)]
+    return Experiment(spectra, experiment.energy, [*experiment.features, str(fault)])

@@ -22,6 +22,7 @@ TRUTH = {
     "background": 0.03,
 }
 FIELDS = (0.0, 5.0, 10.0)
+KEPT = Path(__file__).parents[1] / "build" / "benchmarks"
 
 _missed = []
 
@@ -100,7 +101,7 @@ def kept(name, make):
     """An array that is slow to make, and seeded. Delete build/benchmarks to make it again."""
     import numpy as np
 
-    path = Path(__file__).parents[1] / "build" / "benchmarks" / f"{name}.npy"
+    path = KEPT / f"{name}.npy"
     if not path.exists():
         path.parent.mkdir(parents=True, exist_ok=True)
         np.save(path, make())

@@ -128,3 +128,10 @@ def ended(process):
         return process.communicate(timeout=PATIENCE)
     finally:
         process.kill()
+
+
+def experiment(name):
+    """One of the simulated experiments with a known energy, which are read in place."""
+    if not (path := DATA.parent / "experiments" / name).is_dir():
+        pytest.skip("the experiments in ../shared are absent")
+    return path

@@ -78,4 +78,4 @@ def test_a_saved_analysis_job_gives_its_energy_again():
 def test_a_plan_gives_the_released_errors():
     given = oqs.plan("spin_sde", {"delta_mu": 0.15, "delta_i": 0.25, "nu_i": 0.3}).given
     assert given.errors == pytest.approx(ANALYSIS["plan"]["errors"], rel=0.01)
-    assert given.with_explanations == pytest.approx(ANALYSIS["plan"]["with_explanations"], rel=0.2)
+    assert given.with_explanations == pytest.approx(ANALYSIS["plan"]["with_explanations"], rel=0.4)

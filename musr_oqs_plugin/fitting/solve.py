@@ -183,7 +183,7 @@ def solve(levels: Levels, starts: Sequence[Array], backend: str = "iminuit") -> 
         )
         cost = emulation.cost(solution.x)
         allowed = _NEGLIGIBLE[0] + _NEGLIGIBLE[1] * len(solution.problem.terms)
-        if cost < allowed or _hopeless(solution, cost):
+        if cost < allowed or _hopeless(solution, 0.0 if levels.wide else cost):
             return replace(solution, computed_by="emulator", numerical_error=cost)
         tell("simulating, since the emulator's error would matter")
         starts = [inside(levels.sketch, solution.x)]

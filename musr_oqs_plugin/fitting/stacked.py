@@ -8,7 +8,7 @@ from graphlib import CycleError, TopologicalSorter
 import numpy as np
 
 from ..constants import BOLTZMANN, Array
-from ..data.spectrum import Spectrum, distort
+from ..data.spectrum import Spectrum, correct, distort
 from ..errors import InputError, LimitError
 from ..model.all_runs import FIELD, AllRuns, step_at
 from ..model.expression import on_arrays
@@ -178,17 +178,18 @@ class StackedProblem(Problem):
     def _bin_slopes(self, values: Mapping[str, Array], names: Sequence[str]) -> dict[str, Array]:
         """Return the slope of each run's bins in those of `names` on which they depend."""
         runs, reading = self.stack.runs, self.stack.bins.reading_at(values["t0_shift"])
-        curves, slopes = runs.curves(self._root, values), runs.slopes(self._root, values, names)
+        curves, slopes = runs.with_slopes(self._root, values, names)
+        alpha, beta = self._balance(values)
+        binned = (reading @ curves[..., None])[..., 0]
+        stretch = 1 / correct(measured := distort(binned, alpha, beta), alpha, beta)[1]
         found = {}
         if slopes:
-            binned, balance = (reading @ curves[..., None])[..., 0], self._balance(values)
-            stretch = (distort(binned + 1e-6, *balance) - distort(binned - 1e-6, *balance)) / 2e-6
-            read = reading @ np.stack(list(slopes.values()), axis=-1) * stretch[..., None]
-            found = dict(zip(slopes, read.transpose(2, 0, 1), strict=True))
-        for name in set(_AFTER_THE_CURVES) & set(names):
+            read = np.stack(list(slopes.values()), axis=1) @ reading.transpose(0, 2, 1)
+            found = dict(zip(slopes, read.transpose(1, 0, 2) * stretch, strict=True))
+        for name in (name for name in _AFTER_THE_CURVES if name in names):
             step = step_at(values[name]) / 10
             stepped = self._measured(curves, {**values, name: values[name] + step})
-            found[name] = (stepped - self._measured(curves, values)) / step[:, None]
+            found[name] = (stepped - measured) / step[:, None]
         return found
 
     def _secant(self, x: Array, k: int, ends: Array) -> Array:
@@ -214,17 +215,18 @@ class StackedProblem(Problem):
             points[1 + side * count + np.arange(count), columns] = ends[columns, 1 - side]
         with np.errstate(all="ignore"):
             every = self._arguments(points)
-            values, steep = {name: rows[0] for name, rows in every.items()}, np.zeros(count, bool)
+            values = {name: rows[0] for name, rows in every.items()}
             changes = {
                 name: rows[1 : 1 + count] - (rows[1 + count :] if central else rows[0])
                 for name, rows in every.items()
                 if len(rows) > 1
             }
             by_name = self._bin_slopes(values, [n for n, each in changes.items() if each.any()])
-            chain = np.empty((len(bins.error), count, len(by_name)))
+            chain = np.empty((len(bins.error), 1 + count, len(by_name)))
             for k, name in enumerate(by_name):
-                steep |= ~(np.abs(changes[name]) < _LINEAR * step_at(values[name])).all(axis=1)
-                chain[..., k] = changes[name].T
+                chain[:, 0, k], chain[:, 1:, k] = values[name], changes[name].T
+            here, chain = chain[:, :1], chain[:, 1:]
+            steep = ~(np.abs(chain) < _LINEAR * step_at(here)).all(axis=(0, 2))
             inner = np.array([*by_name.values()]).reshape(-1, *bins.error.shape).transpose(1, 0, 2)
             slopes = -(chain @ (inner / bins.error[:, None])).transpose(1, 0, 2)[:, bins.kept]
             still = np.zeros((count, 1))

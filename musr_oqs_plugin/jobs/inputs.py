@@ -189,7 +189,8 @@ def _saved(
     job: Job, runs: Sequence[RunEntry], lines: Sequence[Logged], used: Collection[RunEntry]
 ) -> Job:
     """A calibration that the logbook chose stays one of the runs, so it is chosen again."""
-    given = job.calibration if job.calibration in used else None
+    named = [each for each in used if each == job.calibration or (each.kind and len(used) == 1)]
+    given = named[0] if named else None
     fitted, order = {entry.file: entry for entry in runs}, dict[tuple[str, ...], RunEntry]()
     for line in lines:
         if line.kind == "calibration" and line.entry in used and line.entry != given:
@@ -303,7 +304,12 @@ def gather(job: Job, precessing: bool = True) -> Inputs:
     ):
         raise InputError("every run is left out. Leave out fewer.")
     inputs = _prepared(job, settings, runs, lines)
-    unused = [each for line in lines for each in unfitted_findings(line)]
+    asking = "Is it the calibration run? If not, leave it out, or give alpha."
+    unused = [
+        replace(each, remedy=asking) if each.code == "calibration_run" else each
+        for line in lines
+        for each in unfitted_findings(line)
+    ]
     return replace(inputs, findings=[*unused, *inputs.findings, *exclusion.findings()])
 
 

@@ -39,7 +39,11 @@ def _table(content: Settings, path: tuple[str, ...]) -> list[str]:
     for key, value in content.items():
         line = _pair(key, _inline(value))
         if isinstance(value, dict) and (not path or (len(line) > _WIDTH and path != ("define",))):
-            tables += ["", f"[{'.'.join((*path, key))}]", *_table(value, (*path, key))]
+            heading = ["", f"[{'.'.join((*path, key))}]"]
+            if isinstance(model := value.get("model"), dict):  # it is read and edited first
+                tables += ["", f"[{key}.model]", *_table(model, (key, "model"))]
+                value = {name: each for name, each in value.items() if name != "model"}
+            tables += [*heading, *_table(value, (*path, key))]
         elif isinstance(value, list | tuple) and (len(line) > _WIDTH or key in _ONE_A_LINE):
             lines += [_pair(key, "["), *(f"    {_inline(each)}," for each in value), "]"]
         elif value is not None:

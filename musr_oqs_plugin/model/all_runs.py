@@ -6,16 +6,19 @@ for it, in whatever order, gets the right one.
 
 from collections import OrderedDict
 from collections.abc import Callable, Collection, Mapping
-from functools import partial
+from functools import lru_cache, partial
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..constants import Array
 from ..errors import LimitError
-from .definition import LARGEST, Parameter
+from .definition import FIELD as APPLIED
+from .definition import LARGEST, Definition, Parameter
 from .tree import Leaf, Node, Operation
 
-FIELD = "field"
+FIELD = APPLIED.name
 
 _STEP, _SMALLEST = 1e-5, 0.01  # a slope's relative step, and the value below which it is absolute
 _REMEMBERED = 12_000  # curves of single runs, which take about 20 MB with their slopes
@@ -44,27 +47,44 @@ def _quickest(leaf: Leaf, t: Array, arguments: Array) -> Array:
     return np.array([known[row] for row in rows])
 
 
+@lru_cache(maxsize=256)
+def _limits(definition: Definition) -> Array:
+    """Return the lowest and the highest value of the field and of each parameter, as two rows."""
+    limits = [(-LARGEST, LARGEST), *(p.limits for p in definition.parameters)]
+    return np.asarray(np.clip(limits, -LARGEST, LARGEST).T)
+
+
 class _Curves:
     """One function's curves at one set of arguments. Each slope is computed when first needed."""
 
     def __init__(self, leaf: Leaf, t: Array, arguments: Array) -> None:
+        low, high, (lower, upper) = arguments.min(1), arguments.max(1), _limits(leaf.definition)
+        if not ((lower <= low) & (high <= upper)).all():
+            for parameter, *ends in zip(
+                (APPLIED, *leaf.definition.parameters), low, high, strict=True
+            ):
+                for end in ends:
+                    parameter.checked(end)
+        self._rows: slice | NDArray[np.intp] = slice(None)
+        if (low[1:] == high[1:]).all():  # the runs differ only in their field
+            _, first, self._rows = np.unique(arguments[0], return_index=True, return_inverse=True)
+            arguments = arguments[:, first]
         self._leaf, self._t, self._arguments = leaf, t, arguments
-        for parameter, row in zip(leaf.definition.parameters, arguments[1:], strict=True):
-            low, high = row.min(), row.max()
-            if not max(parameter.lower, -LARGEST) <= low <= high <= min(parameter.upper, LARGEST):
-                parameter.checked(low)
-                parameter.checked(high)
-        self.values, self._slopes = _quickest(leaf, t, arguments), dict[int, Array]()
+        self._distinct, self._slopes = _quickest(leaf, t, arguments), dict[int, Array]()
+        self.values = self._distinct[self._rows]
 
     def slope(self, place: int) -> Array:
         if place not in self._slopes:
-            upper = self._leaf.definition.parameters[place - 1].upper if place else LARGEST
-            stepped, value = self._arguments.copy(), self._arguments[place]
-            step = np.where(value + step_at(value) > upper, -1, 1) * step_at(value)
+            stepped, upper = self._arguments.copy(), _limits(self._leaf.definition)[1, place]
+            step = step_at(stepped[place])
+            step[stepped[place] + step > upper] *= -1
             stepped[place] += step
-            change = _quickest(self._leaf, self._t, stepped) - self.values
-            self._slopes[place] = change / step[:, None]
+            change = _quickest(self._leaf, self._t, stepped) - self._distinct
+            self._slopes[place] = (change / step[:, None])[self._rows]
         return self._slopes[place]
+
+
+_Parts: TypeAlias = dict[int, tuple[Array, _Curves | None]]
 
 
 class AllRuns:
@@ -95,27 +115,35 @@ class AllRuns:
         self._remembered.move_to_end(key)
         return self._remembered[key]
 
-    def _value(self, node: Node, values: Mapping[str, Array], found: dict[int, Array]) -> Array:
+    def _value(self, node: Node, values: Mapping[str, Array], found: _Parts) -> Array:
+        """`found` gathers each node's value, and each leaf's curves."""
+        if id(node) in found:
+            return found[id(node)][0]
+        own = None
         if isinstance(node, Operation):
-            left, right = (self._value(side, values, found) for side in (node.left, node.right))
+            left, right = (
+                self._value(node.left, values, found),
+                self._value(node.right, values, found),
+            )
             value = _OPERATORS[node.symbol](left, right)
         elif isinstance(node, Leaf):
-            value = self._curves(node, values).values
+            value = (own := self._curves(node, values)).values
         else:
-            value = values[node.name][:, None] if isinstance(node, Parameter) else np.float64(node)
-        found[id(node)] = value
+            value = values[node.name][:, None] if isinstance(node, Parameter) else np.array(node)
+        found[id(node)] = value, own
         return value
 
     def curves(self, root: Node, values: Mapping[str, Array]) -> Array:
         """Return the tree's curves as [run, t]."""
         return self._value(root, values, {}) + np.zeros((self.runs, self.t.size))
 
-    def slopes(
+    def with_slopes(
         self, root: Node, values: Mapping[str, Array], wanted: Collection[str]
-    ) -> dict[str, Array]:
-        """Return the curves' slopes in those `wanted` names that the tree has, as [run, t]."""
-        parts: dict[int, Array] = {}
-        self._value(root, values, parts)
+    ) -> tuple[Array, dict[str, Array]]:
+        """Return the curves, and their slopes in those `wanted` names that the tree has."""
+        parts: _Parts = {}
+        ones = np.ones((self.runs, self.t.size))
+        whole = self._value(root, values, parts) * ones
         slopes: dict[str, Array] = {}
 
         def note(name: str, slope: Array) -> None:
@@ -124,18 +152,17 @@ class AllRuns:
         def descend(node: Node, factor: Array) -> None:
             """`factor` is the slope of the whole in this node's value."""
             if isinstance(node, Operation) and node.symbol == "*":
-                descend(node.left, factor * parts[id(node.right)])
-                descend(node.right, factor * parts[id(node.left)])
+                descend(node.left, factor * parts[id(node.right)][0])
+                descend(node.right, factor * parts[id(node.left)][0])
             elif isinstance(node, Operation):
                 descend(node.left, factor)
                 descend(node.right, factor if node.symbol == "+" else -factor)
-            elif isinstance(node, Leaf):
-                curves = self._curves(node, values)
+            elif isinstance(node, Leaf) and (curves := parts[id(node)][1]):
                 for place, name in enumerate((FIELD, *node.names)):
                     if name in wanted:
                         note(name, factor * curves.slope(place))
             elif isinstance(node, Parameter) and node.name in wanted:
                 note(node.name, factor)
 
-        descend(root, np.ones((self.runs, self.t.size)))
-        return slopes
+        descend(root, ones)
+        return whole, slopes

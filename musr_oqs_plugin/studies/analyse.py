@@ -179,6 +179,8 @@ def run_analysis(sample: Sample, options: AnalyseSettings, pool: Pool, extras: E
         raise InputError(
             "an analysis needs wide_bins. Remove that, or edit the analysis's fit.toml."
         )
+    if options.alternatives and not options.model:
+        raise InputError("alternatives stand beside a model. Name that too, or remove them.")
     (groups, problems), mark = _groups(sample, options, extras.last_time), _mark(sample.spectra)
     functions = [*extras.models, *options.models]
     own = [

@@ -95,6 +95,7 @@ def variations(given: Inputs, job: Job) -> Iterator[tuple[str, str, Job]]:
                     job,
                     constrain=others,
                     fix=job.fix | {"alpha": value},
+                    start={n: each for n, each in job.start.items() if n != "alpha"},
                     free=[n for n in job.free if n != "alpha"],
                 ),
             )

@@ -89,7 +89,7 @@ class Levels:
 
     Where a model has no quicker way, they are one object. A fit with an `emulation` needs only
     that, unless its error matters. `accuracy` is the simulations' in `exact`, and `insisted` says
-    that the user asked for it.
+    that the user asked for it. A `wide` fit is in wide bins, and stays on its emulation if it is bad.
     """
 
     sketch: Problem
@@ -98,6 +98,7 @@ class Levels:
     accuracy: str | None = None
     insisted: bool = False
     emulation: Emulation | None = None
+    wide: bool = False
 
     @classmethod
     def only(cls, problem: Problem) -> "Levels":
@@ -132,7 +133,15 @@ class Levels:
         if not accuracy or is_emulated(leaves, asked):
             emulation = Emulation(sketch, build(EMULATED_WITH_ERROR))
         insisted = bool(asked) or any(leaf.given for leaf in leaves)
-        return cls(sketch, build("fast") if finer else exact, exact, accuracy, insisted, emulation)
+        return cls(
+            sketch,
+            build("fast") if finer else exact,
+            exact,
+            accuracy,
+            insisted,
+            emulation,
+            wide=True,
+        )
 
 
 @dataclass(frozen=True, eq=False)

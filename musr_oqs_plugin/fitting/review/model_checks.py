@@ -126,8 +126,8 @@ def _simulation_error(setup: Setup, solution: Solution) -> Iterator[Finding]:
         if cost > _STATED + len(setup.task.spectra) / 10:
             yield finding(
                 "simulation_error",
-                f"the emulator's own error adds about {cost:.0f} to χ², which is little beside "
-                "the misfit.",
+                f"the emulator's own error adds about {cost:.0f} to χ², in a fit that is bad "
+                "anyway.",
                 "Set accuracy to simulate all the same.",
             )
         return

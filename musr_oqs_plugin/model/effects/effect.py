@@ -26,6 +26,8 @@ class Effect:
     remedy: for an effect that can pass for memory, the measurement that tells the two apart.
     trials: plausible values, at which such an effect is screened. By default, its starts.
     odd: it can differ between the two directions of the field, as memory does.
+    linear: it does nothing with all its parameters at 0, and has slopes there. A search screens
+        it at that point, where no curve has to be computed again.
     """
 
     name: str
@@ -40,6 +42,7 @@ class Effect:
     remedy: str = ""
     trials: Sequence[Sequence[float]] = ()
     odd: bool = False
+    linear: bool = False
 
     @property
     def all_starts(self) -> list[Sequence[float]]:

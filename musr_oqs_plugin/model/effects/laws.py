@@ -62,17 +62,13 @@ class Span:
 
     def step(self, name: str, centre: float, most: float, narrowest: float) -> list[Parameter]:
         """Return a step's centre and span. The arguments are shares of the whole range."""
-        low, size = self.low, self.size
+        places = (self.low + share * self.size for share in (centre, 0, most))
+        spans = (share * self.size for share in (0.15, narrowest, 0.5))
+        kinds = ("temperature", places, "centre of the step"), ("span", spans, "width of the step")
         return [
-            number(
-                f"{name}_temperature",
-                low + centre * size,
-                low,
-                low + most * size,
-                "centre of the step",
-                "K",
-            ),
-            number(f"{name}_span", 0.15 * size, narrowest * size, size / 2, "its width", "K"),
+            number(f"{name}_{kind}", start, lower, upper, meaning, "K")
+            for kind, values, meaning in kinds
+            for start, lower, upper in [[float(f"{value:.6g}") for value in values]]
         ]
 
     def released_form(self, name: str) -> tuple[str, float, float] | None:
@@ -149,8 +145,8 @@ def _following(
     trends, curves = (span.knots(f"{name}_change", count, change, 1) for count in (2, 4))
     size = replace(change, name=f"{name}_step", default=-0.1)
     return [
-        own(f"{name}_trend", f"{what} that changes steadily with T", trends, trend),
-        own(f"{name}_curve", f"{what} that changes smoothly with T", curves, curve),
+        own(f"{name}_trend", f"{what} that changes steadily with T", trends, trend, linear=True),
+        own(f"{name}_curve", f"{what} that changes smoothly with T", curves, curve, linear=True),
         own(
             f"{name}_step",
             f"{what} that changes in a step",
@@ -173,7 +169,8 @@ def rate_effects(span: Span) -> list[Effect]:
             "saturation",
             "a hop rate that levels off when warm",
             [number("shortest_time", 0.02, 0, 100, "shortest time between hops", "µs")],
-            lambda m, time: m.retied(m.hop_rate, f"1 / (1 / ({{}}) + {time.name})"),
+            lambda m, time: m.retied(m.hop_rate, f"{{}} / (1 + {time.name} * {{}})"),
+            linear=True,
             needs="law",
         ),
         Effect(
@@ -181,6 +178,7 @@ def rate_effects(span: Span) -> list[Effect]:
             "a plateau in the hop rate",
             [rate("plateau", 0.02, "hop rate that does not depend on T", upper=100)],
             lambda m, plateau: m.retied(m.hop_rate, f"{{}} + {plateau.name}"),
+            linear=True,
             needs="law",
         ),
         Effect(
@@ -214,6 +212,7 @@ def trend_effects(span: Span) -> list[Effect]:
             if count > 1
             else [replace(memory, name="lambda_i_1")],
             partial(_memory, span),
+            linear=True,
             needs="drifts",
         ),
     ]

@@ -179,6 +179,7 @@ def dynamics_effects(span: Span) -> list[Effect]:
             "muon hopping",
             [muon_rate],
             lambda model, hops: _muon_hopping(model, hops.name),
+            linear=True,
             family="muon",
             remedy=MORE_FIELDS,
             trials=[(0.03,)],

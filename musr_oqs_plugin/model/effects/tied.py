@@ -36,6 +36,7 @@ def call(function: str, **names: str) -> Leaf:
     return _registered(function).renamed(names)
 
 
+@functools.lru_cache(maxsize=1024)
 def with_role(leaf: Leaf, role: str) -> dict[str, Parameter]:
     """Return a leaf's parameters that have this role, by the names that the whole model uses."""
     pairs = zip(leaf.names, leaf.definition.parameters, strict=True)
@@ -96,7 +97,7 @@ class TiedModel:
         """List the parameters of the sample's own functions that have this role."""
         return list(dict.fromkeys(name for leaf in self.sites for name in with_role(leaf, role)))
 
-    @property
+    @functools.cached_property
     def hop_rate(self) -> str:
         """The first hop rate that its function does not hold by default."""
         return min(self.with_role("hop_rate"), key=lambda name: self.parameters[name].fixed)

@@ -16,6 +16,7 @@ _MANY_BOUND = 0.15  # the share below which bound muons are left to the search
 _FAR_OFF = 2 * DESCRIBES  # the χ²/ndf beyond which no rival is worth a search
 _HOPELESS = 400.0  # in χ²: no few effects bring back a model that starts this far behind
 _OTHER_DYNAMICS = 150.0  # the same for other dynamics with the leader's effects
+_MATTERS = 0.05  # the relative change of the energy for which an effect is searched around
 _MEMORY_CHARGE = 6 * PER_PARAMETER  # the most that the score charges for Λ's values
 
 
@@ -57,6 +58,40 @@ def _improve_best(search: Search, starts: list[Fit | None], reach: float, margin
         search.improved(start, leader.score + margin)
 
 
+def _without_the_weightiest(search: Search, best: Fit) -> None:
+    """Search again without the kind of effect on which the energy depends most. Other effects that
+    together do as well lie too many steps away for a survey."""
+    series, simpler = (
+        search.series,
+        [fitted(best.series, *m, steps=3) for m in search.removals_from(best)],
+    )
+    start = max(simpler, key=lambda fit: abs((fit.energy or 0) - (best.energy or 0)), default=None)
+    if not start or abs((start.energy or 0) / (best.energy or 1) - 1) < _MATTERS:
+        return
+    (name,) = best.candidate.effects - start.candidate.effects
+    family = series.effects[name].family
+    kind = {
+        n for n, each in series.effects.items() if n == name or (family and each.family == family)
+    }
+    other = search.under(replace(search.wishes, forbidden=search.wishes.forbidden | kind))
+    goal = best.score + NOT_REJECTED
+    if (start := other.finished(start.candidate, start.values)).score < goal + 2 * _HOPELESS:
+        found = other.improved(start, goal)
+        for name in sorted(set(series.dynamics) - {found.candidate.dynamics}):
+            carried = (
+                other.carried_over(found, name, "activated")
+                if found.score < goal + NOT_REJECTED
+                else None
+            )
+            if carried and carried.score < found.score:
+                other.improved(carried, goal)
+
+
+def _without_phases(fit: Fit) -> Fit:
+    candidate = fit.candidate.with_effects(fit.candidate.effects - {"second_phase"})
+    return fitted(fit.series, candidate, fit.values, steps=0)
+
+
 def search_series(series: Series, wishes: Wishes) -> list[tuple[Candidate, dict[str, float]]]:
     """Return every candidate that was fitted to the end, with its values."""
     whole = Search(series, wishes)
@@ -72,7 +107,11 @@ def search_series(series: Series, wishes: Wishes) -> list[tuple[Candidate, dict[
         still += filter(None, [plain.carried_over(other, dynamics, "constant")])
         starts += _starts(plain, other, law, 1) if other.score < frees[0].score else []
     if not starts and law == "activated":
-        law, starts = "free", _starts(plain, frees[0], "free")
+        # The plain model's rates follow no law, so its shape has to be mended first.
+        rough = Search(series, plain.wishes)
+        shapes = [rough.improved(fit) for fit in _starts(rough, frees[0], "free")]
+        if not (starts := [fit for shape in shapes for fit in _starts(plain, shape, law)]):
+            law, starts = "free", [plain.finished(fit.candidate, fit.values) for fit in shapes]
 
     # Memory can explain at once what takes a search without it many effects, so it goes first.
     remembering = [fit for free in frees for fit in _starts(with_memory, free, law, 1)]
@@ -101,9 +140,19 @@ def search_series(series: Series, wishes: Wishes) -> list[tuple[Candidate, dict[
     if leader := whole.best(law=law):
         still += filter(None, [plain.carried_over(leader, leader.candidate.dynamics, "constant")])
     _improve_best(plain, [*still], 3 * _HOPELESS, NOT_REJECTED)
-    for _ in range(2):
-        if (best := whole.best()) and best.describes:
-            (with_memory if "memory" in best.candidate.effects else plain).survey(best)
-        if best is whole.best():
+    if (at_rest := whole.best(law="constant")) and leader and law == "activated":
+        if at_rest.score < leader.score + NOT_REJECTED:
+            _improve_best(
+                plain, [*_starts(plain, _without_phases(at_rest), law)], _OTHER_DYNAMICS, 0
+            )
+    for turn in range(3):
+        if not ((best := whole.best()) and best.describes):
+            break
+        side = with_memory if "memory" in best.candidate.effects else plain
+        best = side.improved(best) if turn else best
+        side.survey(best)
+        if not turn and best.energy:
+            _without_the_weightiest(side, best)
+        if (now := whole.best()) and now.score > best.score - 1:
             break
     return [(candidate, fit.values) for candidate, fit in whole.fits.items()]

@@ -1,5 +1,6 @@
 """From the fitted models to the result: the answer, the verdicts and the doubts."""
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 
@@ -16,9 +17,9 @@ from ...schema import changed
 from . import energy
 from .candidate import ENERGY, LOG_RATE, PREFACTOR
 from .choice import Choice
-from .fits import Fit, best_among
+from .fits import Fit, best_among, quality_of
 from .formula import formula_lines, readable_expression, symbols_of
-from .outcome import Refusal, refusal
+from .outcome import Refusal, emulated_well, refusal
 from .points import FreeRates, free_rates
 from .policy import NOT_REJECTED, VAGUEST
 from .record import Analysis, Tried
@@ -64,11 +65,11 @@ def _parameters(chosen: Fit, fit: FitResult) -> dict[str, Estimate]:
 
 def _fit_doubts(chosen: Fit, fit: FitResult, free: FreeRates) -> Iterator[Finding]:
     yield from (each for each in findings_in(fit) if each.code in _OF_THE_FIT)
-    if fit.quality != "good":
+    if quality_of(fit) != "good":
         missed = [point.temperature for point in free.points if point.quality != "good"]
         where = f", most at {kelvin(missed)}" if 0 < len(missed) < len(free.points) else ""
         yield finding(
-            "misfit" if fit.quality == "bad" else "doubtful_fit",
+            "misfit" if quality_of(fit) == "bad" else "doubtful_fit",
             f"even the best model misses the data (χ²/ndf = {fit.chi2 / fit.ndf:.2f}){where}.",
             "Look at the residuals in the report.",
         )
@@ -83,6 +84,16 @@ def _fit_doubts(chosen: Fit, fit: FitResult, free: FreeRates) -> Iterator[Findin
     ):
         message = f"the chosen model has no {listed(unused)}, so what is said of that does nothing."
         yield finding("setting_unused", message, "Require its effect.", parameters=unused)
+    if idle := [name for name in settings.define if name not in fit.curves[0].variables]:
+        yield finding(
+            "setting_unused", f"{listed(idle)} is defined, but the model does not use it."
+        )
+    if settings.accuracy and not any(
+        "accuracy" in leaf.options for leaf in chosen.model.tree.leaves
+    ):
+        yield finding(
+            "setting_unused", "the chosen model simulates nothing, so accuracy does nothing."
+        )
     held = [n for n in fit.settings.get("fix", ()) if n in chosen.problem.names]
     if held:
         message = f"the data cannot determine {listed(held)}, so the final fit holds that."
@@ -94,19 +105,21 @@ def _baseline_doubts(chosen: Fit, fit: FitResult) -> Iterator[Finding]:
         chosen.series,
         "Was the beam steered, or the sample moved? Calibrate again then.",
     )
+    cause = "as when alpha changes. The fit allows for that"
+    if quality_of(fit) == "bad":
+        cause = (
+            "in a fit that is bad. Either alpha changed, or the term stands in for something else"
+        )
     if chosen.candidate.step_after:
         order = series.stack.constants["run_order"][0].tolist()
         first = series.spectra[order.index(chosen.candidate.step_after + 1)]
         message = (
             f"the baseline steps by {fit[BASELINE_STEP].value:+.4f} from run {first.name or first.label} "
-            "on, as when alpha changes. The fit allows for that."
+            f"on, {cause}."
         )
         yield finding("unsteady", message, remedy, runs=[first.name])
     if "baseline_drift" in chosen.candidate.effects:
-        message = (
-            f"the baseline drifts by {fit['baseline_drift'].value:+.4f} during the experiment, as "
-            "when alpha changes. The fit allows for that."
-        )
+        message = f"the baseline drifts by {fit['baseline_drift'].value:+.4f} during the experiment, {cause}."
         yield finding("unsteady", message, remedy)
 
 
@@ -137,9 +150,10 @@ def _law_doubts(choice: Choice, free: FreeRates) -> Iterator[Finding]:
 
 
 def _shows_hopping(choice: Choice, free: FreeRates) -> bool:
-    still = best_among(choice.all, law="constant")
+    one_phase = [fit for fit in choice.all if "second_phase" not in fit.candidate.effects]
+    still = best_among(one_phase, law="constant")
     needed = not still or still.score >= choice.chosen.score + NOT_REJECTED
-    known = any(not point.hop_rate.undetermined for point in free.points)
+    known = any(not (point.hop_rate.undetermined or point.exponential) for point in free.points)
     return needed and choice.chosen.describes and not free.always_narrowed and known
 
 
@@ -161,7 +175,7 @@ def concluded(choice: Choice) -> Analysis:
     if memory.tested and (with_memory := best_among(choice.all, memory=True)):
         strengths = memory_by_temperature(with_memory)
         points = [changed(p, memory=each) for p, each in zip(points, strengths, strict=True)]
-    if _shows_hopping(choice, free):
+    if _shows_hopping(choice, free) and emulated_well(fit):
         q = energy.moving_share(choice, place := _telling_place(free))
         mover = what_moves(choice, free, q, points[place].temperature, bool(muon))
     usual, usual_quality = by_dynamic_kt(series)
@@ -169,7 +183,7 @@ def concluded(choice: Choice) -> Analysis:
     result = Analysis(
         version=version(),
         valid=fit.valid,
-        quality=fit.quality,
+        quality=quality_of(fit),
         citations=fit.citations,
         model=described(chosen, empirical),
         expression=readable_expression(fit),
@@ -191,7 +205,11 @@ def concluded(choice: Choice) -> Analysis:
     )
     findings = [*doubts, *_fit_doubts(chosen, fit, free), *_baseline_doubts(chosen, fit)]
     if refused:
-        remedy = f"Measure {refused.next_measurement}." if refused.next_measurement else "Free it."
+        remedy = (
+            f"Measure {refused.next_measurement}."
+            if refused.next_measurement
+            else "Look at the model and at your settings."
+        )
         findings.append(finding("no_energy", f"{refused.reason}.", remedy))
         return with_findings(_without_energy(result, refused), findings)
     jumps = series.settings.jumps
@@ -213,8 +231,7 @@ def _without_energy(result: Analysis, refused: Refusal) -> Analysis:
     def blank(rows: Sequence[Tried]) -> list[Tried]:
         return [changed(row, activation_energy=None) for row in rows]
 
-    def rate(own: Estimate) -> Estimate:
-        limit = own.value + energy.ONE_SIDED_95 * own.error if refused.limit else None
+    def rate(own: Estimate, limit: float | None) -> Estimate:
         return changed(own, undetermined=own.undetermined or not result.mover, upper_limit=limit)
 
     law = (ENERGY, LOG_RATE, PREFACTOR)
@@ -232,7 +249,7 @@ def _without_energy(result: Analysis, refused: Refusal) -> Analysis:
         alternatives=blank(result.alternatives),
         rejected=blank(result.rejected),
         points=[
-            changed(p, law_rate=None, in_law=False, hop_rate=rate(p.hop_rate))
-            for p in result.points
+            changed(p, law_rate=None, in_law=False, hop_rate=rate(p.hop_rate, limit))
+            for p, limit in itertools.zip_longest(result.points, refused.limits)
         ],
     )

@@ -15,14 +15,12 @@ from ...fitting.result import FitResult
 from ..series.arrhenius import ROOM
 from .candidate import ENERGY, PREFACTOR
 from .choice import Choice
-from .fits import Fit
+from .fits import Fit, quality_of
 from .points import FreeRates
 from .policy import OF_SPREAD, PER_END, PER_EXCESS, RATE_UNMODELLED, TOLD_APART, UNMODELLED
 from .record import Answer
 
 MUON_ENERGY = "muon_energy"
-ONE_SIDED_95 = 1.645
-"""The standard deviations from a value to its 95% upper limit."""
 
 
 def _answer(value: float, statistical: float, model: float, unmodelled: float = 0.0) -> Answer:
@@ -64,7 +62,7 @@ def muon_energy(choice: Choice, fit: FitResult) -> Answer | None:
     """Return the muon's own energy, if every model without that law is clearly worse."""
     without = [each for each in choice.others if MUON_ENERGY not in each.values]
     rivalled = any(each.score < choice.chosen.score + TOLD_APART for each in without)
-    return None if rivalled or fit.quality == "bad" else _energy(choice, fit, MUON_ENERGY)
+    return None if rivalled or quality_of(fit) == "bad" else _energy(choice, fit, MUON_ENERGY)
 
 
 def diffusion(choice: Choice, factor: float) -> Answer:

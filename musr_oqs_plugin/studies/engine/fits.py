@@ -10,13 +10,13 @@ import numpy as np
 from ...chance import chi2_chance
 from ...constants import Array
 from ...fitting.minimise.descent import descend
-from ...fitting.result import Quality
+from ...fitting.result import FitResult, Quality
 from ...fitting.review.quality import grade
 from ...fitting.settings import base_name
 from ...fitting.uncertainty.covariance import inverse_among
 from ...model.effects.tied import TiedModel
 from .candidate import ENERGY, Candidate, SeriesProblem, problem_of
-from .policy import DESCRIBES, PER_PARAMETER
+from .policy import DESCRIBES, NARROWED, PER_PARAMETER
 from .ranges import rises_enough
 from .series import Series
 
@@ -85,7 +85,11 @@ class Fit:
         if self.candidate.law != "activated" or not self.energy:
             return True
         inside = self.rates[self.candidate.in_law(self.series)]
-        return bool(rises_enough(inside.min(), inside[-1]))
+        # Beside the muon's own law, ions that are too quick to see would have no law to speak of.
+        hidden = "muon_energy" in self.values and inside.min() > NARROWED * self.values.get(
+            "delta", 1
+        )
+        return bool(rises_enough(inside.min(), inside[-1])) and not hidden
 
     @cached_property
     def slopes(self) -> Array:
@@ -119,6 +123,11 @@ class Fit:
         return values, np.sqrt(np.maximum(variance, 0))
 
 
+def quality_of(fit: FitResult) -> Quality:
+    """Grade an analysis by its χ² in wide bins, unless the fit's other tests find it bad."""
+    return "bad" if fit.quality == "bad" else grade(chi2_chance(fit.chi2, fit.ndf))
+
+
 def as_it_stands(series: Series, candidate: Candidate, values: Mapping[str, float]) -> Fit:
     problem = problem_of(series, candidate)
     x = problem.vector(values)
@@ -131,7 +140,7 @@ def fitted(
     start: Mapping[str, float],
     *,
     steps: int = 20,
-    tolerance: float = 0.3,
+    tolerance: float = 1.0,
 ) -> Fit:
     problem = problem_of(series, candidate)
     x = descend(problem, problem.vector(start), tolerance=tolerance, max_steps=steps)

@@ -9,30 +9,35 @@ from typing import Literal
 
 import numpy as np
 
+from ...constants import Array
 from ...fitting.result import FitResult
 from . import policy
 from .candidate import ENERGY
 from .choice import Choice
-from .energy import ONE_SIDED_95, law_test
-from .fits import Fit, best_among
+from .energy import law_test
+from .fits import Fit, best_among, fitted, quality_of
 from .points import FreeRates, well_known
 from .ranges import rises_enough
 from .record import Answer
+from .starts import with_free_rates
 from .wording import described
 
 _MORE_TEMPERATURES = "more temperatures, where the hop rate lies between 0.1 and 10 times the width"
+_ONE_SIDED_95 = 1.645  # the standard deviations from a value to its 95% upper limit
 _DECOUPLING = 100.0  # G: it decouples nuclear fields, and hardly touches electronic relaxation
 
 
 @dataclass(frozen=True)
 class Refusal:
-    """`readings` are the explanations that compete. `limit` is the highest hop rate, in 1/µs."""
+    """`readings` are the explanations that compete. `limit` is the highest hop rate in 1/µs, and
+    `limits` has that of each temperature."""
 
     reason: str
     next_measurement: str
     answer: Literal["no diffusion", "cannot tell"] = "cannot tell"
     readings: tuple[str, ...] = ()
     limit: float | None = None
+    limits: tuple[float, ...] = ()
 
 
 def _lacking_fields(chosen: Fit) -> str:
@@ -48,35 +53,54 @@ def _lacking_fields(chosen: Fit) -> str:
     )
 
 
+def emulated_well(fit: FitResult) -> bool:
+    """A bad fit stays on the emulator. Tell whether its error is small beside that misfit."""
+    return (fit.numerical_error or 0) < max(fit.chi2 - fit.ndf, fit.ndf / 10) / 3
+
+
 def _advice(*parts: str, otherwise: str = "more counts") -> str:
     return ", and ".join(filter(None, parts)) or otherwise
 
 
-def rate_limit(choice: Choice, free: FreeRates) -> float:
-    """Return the 95% upper limit on the hop rate at any temperature, or the most that a plausible
-    model gives it."""
-    own = max(p.hop_rate.value + ONE_SIDED_95 * p.hop_rate.error for p in free.points)
-    return max([own, *(float(fit.rates.max()) for fit in choice.plausible)])
+def rate_limits(still: Fit) -> Array:
+    """Return each temperature's 95% upper limit on the hop rate, in the shape of a model without a
+    law. Any rate would do if none of the field moved, so q is held at LEAST_MOVING."""
+    series, settings = still.series, still.series.settings
+    if "q" in still.values:
+        start, bounds, constrain = (
+            {name: value for name, value in table.items() if name != "q"}
+            for table in (settings.start, settings.bounds, settings.constrain)
+        )
+        held = {"fix": settings.fix | {"q": policy.LEAST_MOVING}, "free": (), "start": start}
+        series = series.with_settings(
+            settings.model_copy(update=held | {"bounds": bounds, "constrain": constrain})
+        )
+    free = with_free_rates(fitted(series, still.candidate, still.values), tolerance=0.01)
+    rates, errors = free.with_errors(free.model.hop_rate)
+    return np.asarray(rates + _ONE_SIDED_95 * errors)
 
 
 def _without_need_of_a_law(choice: Choice, free: FreeRates, fit: FitResult, still: Fit) -> Refusal:
-    limit, width = rate_limit(choice, free), min(point.width.value for point in free.points)
-    sound = (
-        "bad" not in (fit.quality, still.quality) and "second_phase" not in still.candidate.effects
-    )
-    if sound and limit < policy.SLOW * width:
-        reason = (
-            "no activated diffusion is seen: a model without it fits the data, and the hop rate is "
-            f"below {limit:.2g}/µs at every temperature (95% confidence)"
-        )
-        return Refusal(reason, "higher temperatures", "no diffusion", limit=limit)
     moving = best_among(choice.all, law="activated")
+    sound = quality_of(fit) != "bad" and "second_phase" not in still.candidate.effects
+    if sound and still is choice.chosen:
+        limits, width = rate_limits(still), min(point.width.value for point in free.points)
+        seen = [f for f in choice.plausible if f.values.get("q", 1) >= policy.LEAST_MOVING]
+        if (limit := max([limits.max(), *(f.rates.max() for f in seen)])) < policy.SLOW * width:
+            moved = f", if a hop changes at least {policy.LEAST_MOVING:.0%} of the field's variance"
+            reason = (
+                "no activated diffusion is seen: a model without it fits the data, and the hop rate "
+                f"is below {limit:.2g}/µs (95% confidence){moved * ('q' in still.values)}"
+            )
+            return Refusal(
+                reason, "higher temperatures", "no diffusion", (), float(limit), (*limits,)
+            )
     readings = tuple(described(each) for each in (moving, still) if each)
     if moving and moving.score < choice.chosen.score + policy.NOT_REJECTED:
         reason = "models with and without an activated hop rate fit about equally well"
     else:
         reason = "a model without an Arrhenius law fits best, but it does not rule hopping out"
-    reason += ", and none fits well" * (fit.quality == "bad")
+    reason += ", and none fits well" * (quality_of(fit) == "bad")
     advice = _advice(_lacking_fields(choice.chosen), otherwise="more counts, and more temperatures")
     return Refusal(reason, advice, readings=readings)
 
@@ -158,8 +182,16 @@ def refusal(
         )
         otherwise = "a reference sample, to check that the instrument is steady"
         return Refusal(reason, _advice(_lacking_fields(chosen), otherwise=otherwise))
+    if not emulated_well(fit):
+        reason = (
+            "the best model lies outside the emulator's range, as in a magnet: its numerical error "
+            f"adds {fit.numerical_error:.0f} to χ²"
+        )
+        return Refusal(reason, _lacking_fields(chosen))
     if still and still.score < chosen.score + policy.NOT_REJECTED:
         return _without_need_of_a_law(choice, free, fit, still)
-    if not fit.valid:
-        return Refusal("the fit of the best model is not valid", "more counts")
-    return _of_the_rates(chosen, free, energy) or (energy and _of_the_error(chosen, fit, energy))
+    if found := _of_the_rates(chosen, free, energy) or (
+        energy and _of_the_error(chosen, fit, energy)
+    ):
+        return found
+    return None if fit.valid else Refusal("the fit of the best model is not valid", "")

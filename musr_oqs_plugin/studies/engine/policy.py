@@ -69,6 +69,9 @@ SLOW = 0.5
 """The ν/Δ that an upper limit must stay under, for "no diffusion". Judgement: from there on, hopping
 removes the dip of the Kubo-Toyabe function."""
 
+LEAST_MOVING = 0.5
+"""The q for which that limit holds. Judgement: published fits of ion conductors have 0.5 to 1."""
+
 ALL_MOVES = 0.95
 """The q above which the host's nuclei could be too few to see. Judgement."""
 

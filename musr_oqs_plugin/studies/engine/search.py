@@ -15,7 +15,7 @@ from .candidate import Candidate, Law, problem_of
 from .fits import Fit, best_among, fitted, start_from
 from .policy import DESCRIBES, HALVING, NOT_REJECTED, PER_PARAMETER
 from .series import Series
-from .starts import law_starts, step_places, with_free_rates
+from .starts import at_rest_if_as_good, law_starts, step_places, with_free_rates
 from .wishes import Wishes, allows, offers, wanted_under
 
 Move: TypeAlias = tuple[Candidate, dict[str, float]]
@@ -63,6 +63,7 @@ class Search:
 
     def finished(self, candidate: Candidate, start: dict[str, float]) -> Fit:
         fit, known = fitted(self.series, candidate, start), self.fits.get(candidate)
+        fit = at_rest_if_as_good(fit) if candidate.law == "constant" else fit
         if not fit.keeps_the_range_rule:
             return known or replace(fit, chi2=math.inf)
         if not known or fit.chi2 < known.chi2:
@@ -86,7 +87,13 @@ class Search:
             elif not (name in before.effects or full) and self.allows(candidate):
                 keys = [p.name for p in effect.parameters]
                 own = {key: given[key] for key in keys if key in given}
-                for start in effect.all_starts:
+                replaced = [known[n].parameters for n in before.effects - rest]
+                alike = [ps for ps in replaced if name.endswith("_step") and len(ps) == len(keys)]
+                starts = [[0.0] * len(keys)] if effect.linear else effect.all_starts
+                for start in [
+                    *starts,
+                    *([fit.values.get(p.name, p.default) for p in ps] for ps in alike),
+                ]:
                     yield candidate, fit.values | dict(zip(keys, start, strict=True)) | own
 
     def other_ranges(self, fit: Fit) -> Iterator[Move]:
@@ -215,6 +222,14 @@ class Search:
                 self.kept(promise)
         for move in self.swaps(fit, promises, NOT_REJECTED):
             self.finished(*move)
+        # One step from fresh values says little of an effect that replaces one of its family.
+        for name in sorted(fit.candidate.effects):
+            siblings = [
+                p for p in promises if len(p.fit.candidate.effects ^ fit.candidate.effects) == 2
+            ]
+            for promise in [p for p in siblings if name not in p.fit.candidate.effects][:2]:
+                if promise.fit.candidate not in self.fits:
+                    self.kept(promise)
 
     def carried_over(self, fit: Fit, dynamics: str, law: Law) -> Fit | None:
         """Fit with other dynamics or another law, and as many of the effects as those allow."""

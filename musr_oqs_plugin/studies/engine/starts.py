@@ -10,6 +10,7 @@ from ...constants import Array
 from ...model.effects.tied import TiedModel
 from .candidate import ENERGY, LOG_RATE, Candidate, problem_of
 from .fits import Fit, fitted, start_from
+from .policy import NARROWED, PER_PARAMETER
 from .ranges import ranges_by_promise
 from .series import Series
 
@@ -96,10 +97,25 @@ def bound_start(series: Series, candidate: Candidate) -> Fit:
     return _from_the_best(series, candidate, (plain | {"omega_d": w} for w in _COUPLINGS), 3)
 
 
+def at_rest_if_as_good(fit: Fit) -> Fit:
+    """A part of the field that changes very quickly does nothing, so the data cannot tell it from
+    no such part. Prefer the plainer reading, in which the rest of the field is all there is."""
+    values, rate = fit.values, fit.model.hop_rate
+    if not {"delta", "q", rate} <= set(values) or values[rate] < NARROWED * values["delta"]:
+        return fit
+    start = values | {"delta": values["delta"] * (1 - values["q"]) ** 0.5, "q": 0.7, rate: 1e-3}
+    other = fitted(fit.series, fit.candidate, start)
+    return other if other.score < fit.score + PER_PARAMETER else fit
+
+
 def with_free_rates(fit: Fit, tolerance: float = 1.0) -> Fit:
     """Fit the hop rate at each temperature, in this fit's shape."""
     before, effects = fit.candidate, fit.series.effects
-    kept = {name for name in before.effects if effects[name].needs != "law" or "muon" in name}
+    kept = {
+        name
+        for name in before.effects
+        if effects[name].needs not in ("law", "constant") or "muon" in name
+    }
     candidate = replace(
         before.with_effects(kept), law="free", below=0, above=before.above * before.reshaped
     )

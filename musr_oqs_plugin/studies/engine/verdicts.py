@@ -13,7 +13,7 @@ from ..memory.impostors import significance
 from . import policy
 from .candidate import memory_name, model_of
 from .choice import Choice
-from .fits import Fit, best_among, fitted, start_from
+from .fits import Fit, best_among, fitted, quality_of, start_from
 from .memory_rule import Evidence, judged, reversed_field
 from .points import FreeRates
 from .record import Answer, Mover, SeriesMemory
@@ -105,7 +105,7 @@ def judge_memory(choice: Choice, fit_of_chosen: FitResult) -> tuple[SeriesMemory
     fit = best_among(choice.all, memory=True)
     rivals = [each for each in choice.all if "memory" not in each.candidate.effects]
     bad_fit = "Even the best model fits badly, and a misfit can both hide memory and pass for it."
-    if fit_of_chosen.quality == "bad":
+    if quality_of(fit_of_chosen) == "bad":
         return _no_verdict(bad_fit)
     if not (fit and rivals):
         lacking = "without" if fit else "with"
@@ -155,7 +155,7 @@ def empirical_effects(choice: Choice, fit: FitResult) -> list[str]:
             too_large = 0 < policy.PRIOR_REACH * effect.prior < strength
             replaceable = any(_kind(name) not in map(_kind, f.candidate.effects) for f in close)
             replaceable &= name not in _OF_THE_LAW
-            found += [name] * (fit.quality == "bad" or too_large or replaceable)
+            found += [name] * (quality_of(fit) == "bad" or too_large or replaceable)
     return found
 
 
@@ -192,7 +192,7 @@ def what_moves(choice: Choice, free: FreeRates, q: Answer | None, at: float, bot
         ),
     )
     if choice.chosen.quality == "bad":
-        reason = f"{share} in the best model. That fits badly, so ion and muon diffusion stay open."
+        reason += " The fit is bad, so this q decides nothing."
     elif max(highest + 2 * q.statistical, q.value + 2 * q.error) < policy.ALL_MOVES:
         verdict, reason = "ions", f"{share}. A muon's hop would redraw all of it."
     elif q.value + 2 * q.statistical > policy.ALL_MOVES and (span := _tunnels(free)):

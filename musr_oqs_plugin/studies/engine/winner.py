@@ -6,6 +6,7 @@ import numpy as np
 
 from ...fitting.fit import asked_of, result_of, solve_setup
 from ...fitting.minimise.descent import settle_on_bounds
+from ...fitting.problem import Variable
 from ...fitting.result import FitResult
 from ...fitting.settings import Defined, FitSettings, base_name
 from ...fitting.setup import Task, prepare
@@ -17,7 +18,7 @@ from .candidate import ENERGY, FASTEST, LOG_RATE, PREFACTOR
 from .fits import Fit
 from .wishes import named_parameters
 
-_DIGITS = 10
+_DIGITS = 7
 
 
 def _without_effect(fit: Fit) -> list[str]:
@@ -48,13 +49,17 @@ def _settings(fit: Fit) -> FitSettings:
             needed.remove(LOG_RATE)
             del ties[PREFACTOR], start[LOG_RATE]
             start[PREFACTOR] = prefactor
-    start = {name: float(f"{value:.{_DIGITS}g}") for name, value in start.items()}
     standard = model.tree.parameters
     fix = {
         name: value
         for name, value in model.fix.items()
         if name in needed
-        and not (name in standard and standard[name].fixed and standard[name].default == value)
+        and not (
+            name in standard
+            and name not in model.defined
+            and standard[name].fixed
+            and standard[name].default == value
+        )
     }
     fix |= {name: start.pop(name) for name in held}
     scopes = formula.scopes | dict.fromkeys(formula.own, "group")  # type: ignore[operator]
@@ -77,6 +82,10 @@ def _settings(fit: Fit) -> FitSettings:
     for scope in ("run", "group", "instrument"):
         content[f"per_{scope}"] = [n for n in needed if scopes.get(n) == scope]
     return validated(FitSettings, stored(given) | content)
+
+
+def _rounded(value: float, variable: Variable) -> float:
+    return min(max(float(f"{value:.{_DIGITS}g}"), variable.lower), variable.upper)
 
 
 def task_of(fit: Fit) -> Task:
@@ -105,5 +114,6 @@ def ordinary_fit(fit: Fit) -> FitResult:
         asked = asked_of(setup := prepare(task))
         solution = solve_setup(setup, [{}], searching=False)
     result = result_of(setup, solution, asked)
-    start = {n: float(f"{result[n].value:.{_DIGITS}g}") for n in task.settings.start}
+    variables = solution.problem.variables
+    start = {name: _rounded(result[name].value, variables[name]) for name in task.settings.start}
     return changed(result, settings=result.settings | {"start": start})

@@ -102,7 +102,7 @@ def judge_memory(
         faults += [f"it falls to {together.sigma:.1f}σ {freed}"] * ("unlisted" in doubts)
         faults[-1] += f" (the closest rival is {best.name})"
     reason = f"Λ is {sigma:.1f}σ from 0, but {', and '.join(faults)}"
-    if "bad fit" in doubts:
+    if "bad fit" in doubts and "rival" not in doubts:
         better = "a model that fits, before anything else"
         return Verdict(word, f"{reason}. A verdict needs {better}.", best.name, tested=False)
     measurement = _deciding(best, [curve.field or 0.0 for curve in fit.curves], known)
