@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..constants import Array
-from ..errors import InputError
+from ..errors import InputError, LimitError
 from ..progress import tell
 from .minimise.backends import BACKENDS
 from .minimise.descent import descend, inside, profiled, settle_on_bounds
@@ -44,6 +44,8 @@ than its error, and most by far less, since the error lies along no one of them.
 _BEYOND_MENDING = 10.0  # a misfit this many times the numerical error is the model's own
 _FAST_ERROR = 10.0  # in χ²: more than a fast simulation adds at usual counts, at a width up to 1/µs
 _USUAL_EVENTS = 3e8
+_COSTLY = 50.0  # the width × time from which an exact curve takes tenths of a second
+_BEYOND_REACH = 300.0  # the same for seconds
 _ANCHOR_REACH = 0.1  # the relative move after which the final accuracy is computed again
 
 
@@ -173,6 +175,28 @@ def _hopeless(solution: Solution, numerical_error: float) -> bool:
     return assessment.quality == "bad" and assessment.excess > _BEYOND_MENDING * numerical_error
 
 
+def _sketched_if_hopeless(levels: Levels, starts: Sequence[Array], backend: str) -> Solution | None:
+    """An exact curve costs more with the square of width × time. Where that is large and the fit
+    is bad, the sketch is enough."""
+    if (sketch := levels.sketch) is levels.exact or levels.accuracy:
+        return None
+    values = sketch.values(best_first(sketch, starts)[0])
+    widths = [values[name] for name, v in sketch.variables.items() if v.role == "width"]
+    if (width := max(widths, default=0.0)) * levels.last_time < _COSTLY:
+        return None
+    if not _hopeless(rough := _solved(Levels.only(sketch), starts, backend), 0.0):
+        return None
+    if width * levels.last_time > _BEYOND_REACH:
+        raise LimitError(
+            f"the fit is bad, and runs to a width of {width:.3g}/µs, where the model takes "
+            "minutes to "
+            "compute. Bound the width, lower tmax, or use another model."
+        )
+    gap = levels.exact.plain_residuals(rough.x) - sketch.plain_residuals(rough.x)
+    found = replace(rough, computed_by="emulator", numerical_error=float(gap @ gap))
+    return found if _hopeless(rough, float(gap @ gap)) else None
+
+
 def solve(levels: Levels, starts: Sequence[Array], backend: str = "iminuit") -> Solution:
     """On the emulator if its error does not matter. No fine simulation is spent on a bad fit,
     unless the user asked for one."""
@@ -189,6 +213,8 @@ def solve(levels: Levels, starts: Sequence[Array], backend: str = "iminuit") -> 
         starts = [inside(levels.sketch, solution.x)]
         if assess(solution, range(len(solution.problem.terms))).quality != "bad":
             return _solved(levels, starts, backend)
+    elif sketched := _sketched_if_hopeless(levels, starts, backend):
+        return sketched
     if levels.fast is not levels.exact and not levels.insisted:
         rough = _solved(Levels(levels.sketch, levels.fast, levels.fast, "fast"), starts, backend)
         events = sum(float(np.sum(term.error**-2.0)) for term in rough.problem.terms)
