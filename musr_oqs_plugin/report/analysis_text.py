@@ -14,7 +14,8 @@ def answer_text(answer: Answer, unit: str) -> str:
 
 def energy_line(result: Analysis) -> str:
     if not (energy := result.activation_energy) or not result.range:
-        return f"no activation energy{', cannot tell' * bool(result.readings)}: {result.reason or 'it could not be analysed'}"
+        reason = result.reason or "it could not be analysed"
+        return f"no activation energy: {'cannot tell, since ' * bool(result.readings)}{reason}"
     return f"E_a = {answer_text(energy, 'meV')} from {result.range[0]:g} to {result.range[1]:g} K"
 
 
@@ -42,7 +43,8 @@ def lead_lines(result: Analysis) -> list[str]:
         lines.append(f"{label}: {result.model} (χ²/ndf = {result.chi2:.0f}/{result.ndf}).")
     if result.empirical:
         lines.append(
-            f"Empirical terms, which help the fit but need not be real: {', '.join(result.empirical)}."
+            "Empirical terms, which help the fit but need not be real: "
+            f"{', '.join(result.empirical)}."
         )
     if result.set_aside:
         lines.append(f"Set aside as unlike the rest: {set_aside_text(result)}.")

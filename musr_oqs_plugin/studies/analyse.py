@@ -25,8 +25,8 @@ from ..model.registry import as_function
 from ..schema import changed, stored
 from .engine.choice import Choice, named, searched
 from .engine.conclude import concluded
-from .engine.outliers import by_itself, unlike_the_rest, without
-from .engine.policy import LAST_TIME, RELIEF
+from .engine.outliers import better_without, by_itself, unlike_the_rest, without
+from .engine.policy import LAST_TIME
 from .engine.record import Analysis, SeriesPoint
 from .engine.series import BUILT_IN, Series, dynamics_of
 from .engine.wishes import allows, check_names, wishes_of
@@ -63,7 +63,8 @@ def _until(spectrum: Spectrum, last: float) -> Spectrum:
 def _reading_doubts(sample: Sample) -> Iterator[Finding]:
     spectra, settings = sample.spectra, sample.settings
     yield from (each for spectrum in spectra for each in spectrum.findings)
-    if "alpha" not in mentioned_names(settings) and any(s.alpha is None for s in spectra):
+    open_ = any(s.alpha is None and not s.calibration for s in spectra)
+    if open_ and "alpha" not in mentioned_names(settings):
         message = (
             "alpha is held at 1, since none was given. That moves the background, and hardly the "
             "energy."
@@ -153,7 +154,7 @@ def _chosen(
     choice = _search(whole, sample, options, pool)
     if aside := unlike_the_rest(choice.chosen):
         rest = _search(without(whole, aside), sample, options, pool)
-        if rest.chosen.excess < choice.chosen.excess / RELIEF:
+        if better_without(choice.chosen, rest.chosen):
             return rest, aside
     return choice, frozenset()
 

@@ -117,17 +117,23 @@ def _asymmetry(
         )
         return with_sample - without
 
-    optional = {key: float(values[name][0]) for key, name in _OPTIONAL.items() if name in values}
+    held = {key: float(values[name][0]) for key, name in _OPTIONAL.items() if name in values}
     state = first = State(
-        runs.t,
-        column("kelvin"),
-        (column("kelvin") - span.low) / span.size,
-        *map(column, ("field", model.hop_rate, "delta", "q", "amplitude")),
-        runs.curves(model.root, {**values, "amplitude": np.zeros(1)}),
-        "delta_i" not in model.ties,
-        runs,
+        t=runs.t,
+        temperature=column("kelvin"),
+        warmth=(column("kelvin") - span.low) / span.size,
+        field=column("field"),
+        rate=column(model.hop_rate),
+        width=column("delta"),
+        q=column("q"),
+        amplitude=column("amplitude"),
+        background=runs.curves(model.root, {**values, "amplitude": np.zeros(1)}),
+        jumps="delta_i" not in model.ties,
+        _runs=runs,
+        tail=held.get("tail"),
         memory=column("lambda_i") if "lambda_i" in model.ties else None,
-        **optional,
+        breaking=held.get("breaking", 0.0),
+        stretch=held.get("stretch", 1.0),
     )
     own = [float(values[p.name][0]) for p in addition.parameters]
     state = addition.change(state, *own) if addition.change else state

@@ -162,12 +162,23 @@ def fault_effects(runs: int) -> list[Effect]:
             trials=[(0.3,)],
             odd=True,
         ),
+        # To second order, nuclei that precess at g times the muon's frequency move its Larmor
+        # frequency by 0, −g and +g with the weights 3, 1 and 6. The mean is g/2: 0.06 for ⁷Li.
+        Effect(
+            "nuclear_precession",
+            "the nuclei's own precession in the applied field",
+            [number("precession_shift", 0.05, 0, 0.2, "relative shift of the Larmor frequency")],
+            lambda model, size: model.released("field_scale", f"{{}} + {size.name}"),
+            linear=True,
+            family="larmor",
+        ),
         Effect(
             "field_scale",
             "a wrong field scale",
             [number("field_excess", 0.002, -0.5, 0.5, "relative error of the applied field")],
             lambda model, size: model.released("field_scale", f"{{}} + {size.name}"),
             linear=True,
+            family="larmor",
             prior=0.01,
             remedy="the precession in the same coil's field, to calibrate it",
             trials=[(0.05,)],

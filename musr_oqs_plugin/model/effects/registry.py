@@ -37,7 +37,7 @@ def known_effects(
     known = {each.name: each for each in ours}
     if not isinstance(own, list | tuple) or not all(isinstance(e, Effect | Addition) for e in own):
         raise InputError("effects must be a list. Make each entry with musr_oqs_plugin.effect.")
-    others = [*_EFFECTS.working().values(), *_ADDITIONS.working().values(), *own]
+    others: OwnEffects = [*_EFFECTS.working().values(), *_ADDITIONS.working().values(), *own]
     for each in sorted(dict.fromkeys(others), key=lambda each: isinstance(each, Addition)):
         if each.name in known and each in own:
             raise InputError(f"there is an effect '{each.name}' already. Rename yours.")

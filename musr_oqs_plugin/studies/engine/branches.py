@@ -1,11 +1,12 @@
-"""The plan of a search: the best model, and then the strongest rival of each claim that it makes."""
+"""The plan of a search: the best model, and then the strongest rival of each claim that it
+makes."""
 
 import math
 from dataclasses import replace
 
 from .candidate import Candidate, Law, model_of
 from .fits import Fit, fitted, start_from
-from .policy import DESCRIBES, FEWEST_TEMPERATURES, NOT_REJECTED, PER_PARAMETER
+from .policy import DESCRIBES, FEWEST_TEMPERATURES, NOT_REJECTED, PER_PARAMETER, TOLD_APART
 from .search import Search
 from .series import Series
 from .starts import bound_start, first_fit, relaxing_start
@@ -15,7 +16,7 @@ _BOUND_BETTER = 2.0  # the factor in χ² by which a start with bound muons must
 _MANY_BOUND = 0.15  # the share below which bound muons are left to the search
 _FAR_OFF = 2 * DESCRIBES  # the χ²/ndf beyond which no rival is worth a search
 _HOPELESS = 400.0  # in χ²: no few effects bring back a model that starts this far behind
-_OTHER_DYNAMICS = 150.0  # the same for other dynamics with the leader's effects
+_OTHER_DYNAMICS = 60.0  # the same for other dynamics with the leader's effects
 _MATTERS = 0.05  # the relative change of the energy for which an effect is searched around
 _MEMORY_CHARGE = 6 * PER_PARAMETER  # the most that the score charges for Λ's values
 
@@ -92,67 +93,104 @@ def _without_phases(fit: Fit) -> Fit:
     return fitted(fit.series, candidate, fit.values, steps=0)
 
 
-def search_series(series: Series, wishes: Wishes) -> list[tuple[Candidate, dict[str, float]]]:
-    """Return every candidate that was fitted to the end, with its values."""
-    whole = Search(series, wishes)
-    plain = whole.under(replace(wishes, forbidden=wishes.forbidden | {"memory"} - wishes.required))
-    with_memory = whole.under(replace(wishes, required=wishes.required | {"memory"}))
+def _first_starts(plain: Search, free: Fit) -> tuple[Law, list[Fit], list[Fit]]:
+    """Return the law to search under, starts that have it, and starts with a constant rate."""
+    series, dynamics = plain.series, free.candidate.dynamics
     law: Law = "activated" if len(series.groups) >= FEWEST_TEMPERATURES else "free"
-    frees = _free_fits(whole)
-    dynamics = frees[0].candidate.dynamics
-    starts, still = _starts(plain, frees[0], law), _starts(plain, frees[0], "constant")
+    starts, still = _starts(plain, free, law), _starts(plain, free, "constant")
     relaxing = Candidate(dynamics, "constant", frozenset({"electronic_curve"}))
-    if "electronic_curve" not in wishes.forbidden and model_of(series, relaxing):
+    if "electronic_curve" not in plain.wishes.forbidden and model_of(series, relaxing):
         other = relaxing_start(series, relaxing)
         still += filter(None, [plain.carried_over(other, dynamics, "constant")])
-        starts += _starts(plain, other, law, 1) if other.score < frees[0].score else []
-    if not starts and law == "activated":
-        # The plain model's rates follow no law, so its shape has to be mended first.
-        rough = Search(series, plain.wishes)
-        shapes = [rough.improved(fit) for fit in _starts(rough, frees[0], "free")]
-        if not (starts := [fit for shape in shapes for fit in _starts(plain, shape, law)]):
-            law, starts = "free", [plain.finished(fit.candidate, fit.values) for fit in shapes]
+        starts += _starts(plain, other, law, 1) if other.score < free.score else []
+    if starts or law == "free":
+        return law, starts, still
+    # The plain model's rates follow no law, so its shape has to be mended first.
+    rough = Search(series, plain.wishes)
+    shapes = [rough.improved(fit) for fit in _starts(rough, free, "free")]
+    if starts := [fit for shape in shapes for fit in _starts(plain, shape, law)]:
+        return law, starts, still
+    return "free", [plain.finished(fit.candidate, fit.values) for fit in shapes], still
 
-    # Memory can explain at once what takes a search without it many effects, so it goes first.
-    remembering = [fit for free in frees for fit in _starts(with_memory, free, law, 1)]
-    first = min(starts, key=lambda fit: fit.score, default=None)
-    if early := [fit for fit in remembering if not first or fit.score < first.score]:
-        with_memory.improved(min(early, key=lambda fit: fit.score))
-    _improve_best(plain, [first], math.inf, NOT_REJECTED + _MEMORY_CHARGE)
 
-    tried: set[tuple[Candidate, str]] = set()
-    for _ in range(2):
-        leader = whole.best(law=law)
-        if not leader or leader.chi2 > _FAR_OFF * leader.ndf or (leader.candidate, "") in tried:
-            break
-        tried.add((leader.candidate, ""))
-        for name in series.dynamics:
+def _exchange(plain: Search, with_memory: Search, law: Law) -> None:
+    """Give the leader's effects to the other dynamics, and try it with and without memory."""
+    dynamics, before = plain.series.dynamics, math.inf
+    while (leader := plain.best()) and leader.score < before - NOT_REJECTED:
+        if leader.candidate.law != law or leader.chi2 > _FAR_OFF * leader.ndf:
+            for name in dynamics:
+                with_memory.carried_over(leader, name, leader.candidate.law)
+            return
+        before = leader.score
+        for name in dynamics:
             if name != leader.candidate.dynamics or "memory" in leader.candidate.effects:
-                known = whole.best(law=law, memory=False)
-                carried = plain.carried_over(leader, name, law)
-                better = carried and known and carried.score < known.score
-                reach = math.inf if better else _OTHER_DYNAMICS
-                _improve_best(plain, [carried], reach, NOT_REJECTED * bool(better))
-        if (leader := whole.best(law=law)) and "memory" not in leader.candidate.effects:
-            carried_all = [with_memory.carried_over(leader, name, law) for name in series.dynamics]
-            _improve_best(with_memory, carried_all, _MEMORY_CHARGE, _MEMORY_CHARGE)
+                known, carried = (
+                    plain.best(law=law, memory=False),
+                    plain.carried_over(leader, name, law),
+                )
+                if carried and known and carried.score < known.score:
+                    plain.improved(carried, leader.score + NOT_REJECTED + _MEMORY_CHARGE)
+                else:
+                    _improve_best(plain, [carried], _OTHER_DYNAMICS, 0)
+        if (leader := plain.best(law=law)) and "memory" not in leader.candidate.effects:
+            remembering = [with_memory.carried_over(leader, name, law) for name in dynamics]
+            _improve_best(with_memory, remembering, _MEMORY_CHARGE / 2, _MEMORY_CHARGE)
 
-    if leader := whole.best(law=law):
-        still += filter(None, [plain.carried_over(leader, leader.candidate.dynamics, "constant")])
-    _improve_best(plain, [*still], 3 * _HOPELESS, NOT_REJECTED)
-    if (at_rest := whole.best(law="constant")) and leader and law == "activated":
-        if at_rest.score < leader.score + NOT_REJECTED:
-            _improve_best(
-                plain, [*_starts(plain, _without_phases(at_rest), law)], _OTHER_DYNAMICS, 0
-            )
+
+def _without_a_law(plain: Search, still: list[Fit], law: Law) -> None:
+    """Search for the best model with a constant rate, and then with two phases. If one is a close
+    rival, its shape gives the law another start."""
+    if leader := plain.best(law=law):
+        still = [
+            *still,
+            *filter(None, [plain.carried_over(leader, leader.candidate.dynamics, "constant")]),
+        ]
+    one_phase = plain.under(
+        replace(plain.wishes, forbidden=plain.wishes.forbidden | {"second_phase"})
+    )
+    _improve_best(one_phase, [*still], 3 * _HOPELESS, NOT_REJECTED)
+    if not ((at_rest := plain.best(law="constant")) and leader):
+        return
+    moves = plain.additions_to(at_rest, ["second_phase"])
+    phases = [plain.kept(each) for each in plain.screened(moves, at_rest)]
+    if grown := [fit for fit in phases if fit.score < at_rest.score]:
+        _improve_best(plain, [*grown], _HOPELESS / 2, NOT_REJECTED)
+    if (
+        law == "activated"
+        and (rival := min([at_rest, *grown], key=lambda fit: fit.score)).score
+        < leader.score + NOT_REJECTED
+    ):
+        _improve_best(plain, [*_starts(plain, _without_phases(rival), law)], PER_PARAMETER, 0)
+
+
+def _look_around(plain: Search, with_memory: Search) -> None:
+    """Survey the best model's neighbours. If one of them is clearly better, go on from there."""
     for turn in range(3):
-        if not ((best := whole.best()) and best.describes):
-            break
+        if not ((best := plain.best()) and best.describes):
+            return
         side = with_memory if "memory" in best.candidate.effects else plain
         best = side.improved(best) if turn else best
         side.survey(best)
         if not turn and best.energy:
             _without_the_weightiest(side, best)
-        if (now := whole.best()) and now.score > best.score - 1:
-            break
+        if (now := plain.best()) and now.score > best.score - TOLD_APART:
+            return
+
+
+def search_series(series: Series, wishes: Wishes) -> list[tuple[Candidate, dict[str, float]]]:
+    """Return every candidate that was fitted to the end, with its values."""
+    whole = Search(series, wishes)
+    plain = whole.under(replace(wishes, forbidden=wishes.forbidden | {"memory"} - wishes.required))
+    with_memory = whole.under(replace(wishes, required=wishes.required | {"memory"}))
+    frees = _free_fits(whole)
+    law, starts, still = _first_starts(plain, frees[0])
+    first = min(starts, key=lambda fit: fit.score, default=None)
+    # Memory can explain at once what takes a search without it many effects, so it goes first.
+    remembering = [fit for free in frees for fit in _starts(with_memory, free, law, 1)]
+    if early := [fit for fit in remembering if not first or fit.score < first.score]:
+        with_memory.improved(min(early, key=lambda fit: fit.score))
+    _improve_best(plain, [first], math.inf, NOT_REJECTED + _MEMORY_CHARGE)
+    _exchange(plain, with_memory, law)
+    _without_a_law(plain, still, law)
+    _look_around(plain, with_memory)
     return [(candidate, fit.values) for candidate, fit in whole.fits.items()]

@@ -56,7 +56,8 @@ class Candidate:
         """A later visit that disagrees with the first is never in an Arrhenius law."""
         places = np.arange(count := len(series.groups))
         first = np.array([(g.visit or 1) == 1 or self.law != "activated" for g in series.groups])
-        return (places >= self.below) & (places < count - self.above) & first & (self.law != "free")
+        inside = (places >= self.below) & (places < count - self.above)
+        return np.asarray(inside & first & (self.law != "free"))
 
     def with_effects(self, effects: set[str] | frozenset[str]) -> "Candidate":
         step_after = (self.step_after or 1) if BASELINE_STEP in effects else 0
@@ -138,7 +139,7 @@ class Formula:
     def needed(self) -> list[str]:
         """The parameters on which the asymmetry depends, with the instrument's that are in use."""
         model, said = self.model, set(mentioned_names(self.settings))
-        waiting = [
+        waiting: list[str] = [
             n for n in ("field_offset", "field_scale", "t0_shift") if n in {*model.ties, *said}
         ]
         for node in walk(model.root):
@@ -243,7 +244,7 @@ class SeriesProblem(StackedProblem):
 
     def _constraint(self, name: str, run: int) -> tuple[float, float] | None:
         own = self.series.spectra[run].calibration if name == ALPHA.name else None
-        return self.formula.constraints.get(name) or (own and (own.alpha, own.error))
+        return self.formula.constraints.get(name) or ((own.alpha, own.error) if own else None)
 
     def _variable(self, name: str, instance: str, run: int) -> Variable:
         model, settings = self.formula.model, self.formula.settings

@@ -39,6 +39,12 @@ class Choice:
         """The other models that cannot be rejected."""
         return [fit for fit in self.others if fit.score < self.chosen.score + NOT_REJECTED]
 
+    @property
+    def at_rest(self) -> Fit | None:
+        """The best model with one constant hop rate."""
+        one_phase = [fit for fit in self.all if "second_phase" not in fit.candidate.effects]
+        return best_among(one_phase, law="constant")
+
     def weight(self, fit: Fit) -> float:
         return float(0.5 ** (max(fit.score - self.chosen.score, 0.0) / HALVING))
 
@@ -48,6 +54,7 @@ def _worth_keeping(choice: Choice) -> list[Fit]:
     chosen, fits = choice.chosen, choice.all
     rivals = [best_among(fits, memory=memory) for memory in (True, False)]
     rivals += [best_among(fits, law=law) for law in ("constant", "activated")]
+    rivals += [choice.at_rest]
     rivals += [best_among(fits, dynamics=name) for name in chosen.series.dynamics]
     near = sorted(choice.plausible, key=lambda fit: (fit.score, fit.candidate.order))
     for name in sorted(chosen.candidate.effects):

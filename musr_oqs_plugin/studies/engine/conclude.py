@@ -114,12 +114,16 @@ def _baseline_doubts(chosen: Fit, fit: FitResult) -> Iterator[Finding]:
         order = series.stack.constants["run_order"][0].tolist()
         first = series.spectra[order.index(chosen.candidate.step_after + 1)]
         message = (
-            f"the baseline steps by {fit[BASELINE_STEP].value:+.4f} from run {first.name or first.label} "
+            f"the baseline steps by {fit[BASELINE_STEP].value:+.4f} from run "
+            f"{first.name or first.label} "
             f"on, {cause}."
         )
         yield finding("unsteady", message, remedy, runs=[first.name])
     if "baseline_drift" in chosen.candidate.effects:
-        message = f"the baseline drifts by {fit['baseline_drift'].value:+.4f} during the experiment, {cause}."
+        message = (
+            f"the baseline drifts by {fit['baseline_drift'].value:+.4f} during the "
+            f"experiment, {cause}."
+        )
         yield finding("unsteady", message, remedy)
 
 
@@ -131,8 +135,16 @@ def _law_doubts(choice: Choice, free: FreeRates) -> Iterator[Finding]:
         yield finding("arrhenius", message)
     if outside := [p.temperature for p in free.points if not p.in_law and (p.visit or 1) == 1]:
         low, high = law_range(chosen.series, chosen.candidate)
-        message = f"the law holds from {low:g} to {high:g} K, and the rate leaves it at {kelvin(outside)}."
+        message = (
+            f"the law holds from {low:g} to {high:g} K, and the rate leaves it at "
+            f"{kelvin(outside)}."
+        )
         yield finding("arrhenius", message, "Edit the range in job.toml to change that.")
+    if any("second_phase" in fit.candidate.effects for fit in choice.plausible):
+        message = (
+            "two phases with constant hop rates, whose shares change with T, fit almost as well."
+        )
+        yield finding("assumption", message, "Rule that out, as by diffraction.")
     if not choice.others:
         message = "the job names no alternatives, so the error has no part for the choice of model."
         yield finding("assumption", message, "Remove the job's model to search again.")
@@ -150,8 +162,7 @@ def _law_doubts(choice: Choice, free: FreeRates) -> Iterator[Finding]:
 
 
 def _shows_hopping(choice: Choice, free: FreeRates) -> bool:
-    one_phase = [fit for fit in choice.all if "second_phase" not in fit.candidate.effects]
-    still = best_among(one_phase, law="constant")
+    still = choice.at_rest
     needed = not still or still.score >= choice.chosen.score + NOT_REJECTED
     known = any(not (point.hop_rate.undetermined or point.exponential) for point in free.points)
     return needed and choice.chosen.describes and not free.always_narrowed and known

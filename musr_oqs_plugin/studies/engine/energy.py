@@ -2,9 +2,9 @@
 
     error² = statistical² + model² + unmodelled²
 
-`statistical` is the fit's own. `model` is OF_SPREAD × max(w × |x − x_best|) over the plausible models,
-where w halves for each HALVING by which a score is worse. `unmodelled` is an allowance for physics
-that no model has.
+`statistical` is the fit's own. `model` is OF_SPREAD × max(w × |x − x_best|) over the plausible
+models, where w halves for each HALVING by which a score is worse. `unmodelled` is an allowance for
+physics that no model has.
 """
 
 import math

@@ -85,11 +85,11 @@ def _without_need_of_a_law(choice: Choice, free: FreeRates, fit: FitResult, stil
     sound = quality_of(fit) != "bad" and "second_phase" not in still.candidate.effects
     if sound and still is choice.chosen:
         limits, width = rate_limits(still), min(point.width.value for point in free.points)
-        seen = [f for f in choice.plausible if f.values.get("q", 1) >= policy.LEAST_MOVING]
-        if (limit := max([limits.max(), *(f.rates.max() for f in seen)])) < policy.SLOW * width:
+        if (limit := limits.max()) < policy.SLOW * width:
             moved = f", if a hop changes at least {policy.LEAST_MOVING:.0%} of the field's variance"
             reason = (
-                "no activated diffusion is seen: a model without it fits the data, and the hop rate "
+                "no activated diffusion is seen: a model without it fits the data, and the "
+                "hop rate "
                 f"is below {limit:.2g}/µs (95% confidence){moved * ('q' in still.values)}"
             )
             return Refusal(
@@ -123,7 +123,10 @@ def _of_the_rates(chosen: Fit, free: FreeRates, energy: Answer | None) -> Refusa
     if energy is None or len(rising) < policy.FEWEST_IN_LAW:
         return _too_few_rates(free, len(rising))
     if sum(not point.exponential for point in rising) < 2:
-        reason = "a plain exponential fits as well wherever the rate changes, so that need not be hopping"
+        reason = (
+            "a plain exponential fits as well wherever the rate changes, so that need not be "
+            "hopping"
+        )
         return Refusal(reason, _advice("more counts", _lacking_fields(chosen)))
     if free.always_narrowed:
         reason = (
@@ -188,8 +191,11 @@ def refusal(
             f"adds {fit.numerical_error:.0f} to χ²"
         )
         return Refusal(reason, _lacking_fields(chosen))
-    if still and still.score < chosen.score + policy.NOT_REJECTED:
-        return _without_need_of_a_law(choice, free, fit, still)
+    # Two phases are hopping too, so they compete only where they fit as well, or nothing does.
+    close = policy.NOT_REJECTED if quality_of(fit) == "bad" else policy.PER_PARAMETER
+    for rival, margin in ((still, close), (choice.at_rest, policy.NOT_REJECTED)):
+        if rival and rival.score < chosen.score + margin:
+            return _without_need_of_a_law(choice, free, fit, rival)
     if found := _of_the_rates(chosen, free, energy) or (
         energy and _of_the_error(chosen, fit, energy)
     ):

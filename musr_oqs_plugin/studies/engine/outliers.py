@@ -5,7 +5,7 @@ The warm end is never cut off, since that is where a false model of hopping show
 """
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -26,10 +26,20 @@ from .winner import ordinary_fit
 _MOST_CUTS = 6  # lengths of the cold end that are tried
 _PROMISING = 2.0  # the factor by which the slopes must promise to lower the excess, for a fit
 _SUPPLE = {"width_curve", "amplitude_trend", "electronic_curve", "fast"}
+_HIDING = {f"{name}_{form}" for name in ("amplitude", "fraction") for form in ("curve", "step")}
+"""The effects that can bend to take up one faulty temperature."""
+
+_SIMPLER = (
+    4  # the parameters that a model must save, for a temperature to be set aside on that ground
+)
 
 
 def without(series: Series, places: Collection[int]) -> Series:
     return replace(series, groups=[g for k, g in enumerate(series.groups) if k not in places])
+
+
+def _plain_fit(series: Series, chosen: Fit) -> Fit:
+    return first_fit(series.unsteered, chosen.candidate.dynamics)
 
 
 def _supple_fit(series: Series, chosen: Fit) -> Fit:
@@ -39,7 +49,7 @@ def _supple_fit(series: Series, chosen: Fit) -> Fit:
     free = first_fit(series, chosen.candidate.dynamics)
     families = {known[name].family for name in _SUPPLE} - {""}
     own = {name for name in chosen.candidate.effects if known[name].family not in families}
-    own = {name for name in own if known[name].needs not in ("law", "constant")}
+    own = {name for name in own if known[name].needs not in ("law", "constant")} - _HIDING
     candidate = free.candidate.with_effects(_SUPPLE | own | {BASELINE_STEP})
     if free.excess < ENOUGH or not model_of(series, candidate):
         return free
@@ -77,23 +87,36 @@ def _suspects(fit: Fit) -> Iterator[frozenset[int]]:
 
 
 def unlike_the_rest(chosen: Fit) -> frozenset[int]:
-    """Return the fewest temperatures, by number, without which a supple model fits about as well
-    as it ever does."""
-    if chosen.excess < STRAINED or len(chosen.series.groups) <= FEWEST_TEMPERATURES:
+    """Return the fewest temperatures, by number, without which a plain model fits, or a supple
+    one fits about as well as it ever does."""
+    suspicious = chosen.quality == "bad" or chosen.candidate.effects & _HIDING
+    if not suspicious or len(chosen.series.groups) <= FEWEST_TEMPERATURES:
         return frozenset()
     tell("looking for temperatures that are unlike the rest")
-    supple = _supple_fit(chosen.series, chosen)
-    tried = {}
-    for places in sorted(set(_suspects(supple)), key=lambda each: (len(each), sorted(each))):
-        if _PROMISING * _promised_excess(supple, places) < min(supple.excess, chosen.excess):
-            tried[places] = _supple_fit(without(supple.series, places), chosen).excess
-            if tried[places] < ENOUGH:
-                break
-    least = min(tried.values(), default=math.inf)
-    if least * RELIEF > min(supple.excess, chosen.excess):
+    return _unlike(chosen, _plain_fit) or _unlike(chosen, _supple_fit)
+
+
+def _unlike(chosen: Fit, fit: Callable[[Series, Fit], Fit]) -> frozenset[int]:
+    if (whole := fit(chosen.series, chosen)).excess < STRAINED:
         return frozenset()
-    near = max(least, 0) * 1.5 + ENOUGH
-    return next(places for places, excess in tried.items() if excess < near)
+    tried = {}
+    for places in sorted(set(_suspects(whole)), key=lambda each: (len(each), sorted(each))):
+        if _PROMISING * _promised_excess(whole, places) < whole.excess:
+            tried[places] = fit(without(whole.series, places), chosen).excess
+            if tried[places] < ENOUGH:
+                return places
+    least = min(tried.values(), default=math.inf)
+    if fit is _plain_fit or least * RELIEF > whole.excess:
+        return frozenset()
+    return next(places for places, excess in tried.items() if excess < 1.5 * least + ENOUGH)
+
+
+def better_without(whole: Fit, rest: Fit) -> bool:
+    """Tell whether the rest fit far better, or as well with a much simpler model."""
+    if whole.quality == "bad" and rest.excess < whole.excess / RELIEF:
+        return True
+    saved = whole.problem.counted - rest.problem.counted
+    return saved >= _SIMPLER and rest.quality != "bad"
 
 
 def by_itself(group: Members, common: Fit) -> SeriesPoint:

@@ -66,8 +66,8 @@ NARROWED = 4.0
 of the curve then lasts under 1/(4Δ), in which it loses under 6%."""
 
 SLOW = 0.5
-"""The ν/Δ that an upper limit must stay under, for "no diffusion". Judgement: from there on, hopping
-removes the dip of the Kubo-Toyabe function."""
+"""The ν/Δ that an upper limit must stay under, for "no diffusion". Judgement: from there on,
+hopping removes the dip of the Kubo-Toyabe function."""
 
 LEAST_MOVING = 0.5
 """The q for which that limit holds. Judgement: published fits of ion conductors have 0.5 to 1."""
@@ -85,7 +85,7 @@ OF_SPREAD = 0.6
 """The share of the farthest weighted model's distance that is one error. Set by
 benchmarks/analyses.py."""
 
-UNMODELLED, PER_END, PER_EXCESS = 0.06, 0.025, 0.2
+UNMODELLED, PER_END, PER_EXCESS = 0.055, 0.02, 0.3
 """The allowance for physics that no model has, as shares of the energy: always; for each end of the
 series that leaves the law; and times the root of χ²/ndf − 1. Set by benchmarks/analyses.py."""
 
@@ -96,7 +96,8 @@ RATE_UNMODELLED = 0.3
 
 STRAINED, RELIEF, ENOUGH = 0.5, 4.0, 0.15
 """The excess of χ²/ndf over 1 from which such temperatures are looked for, the factor by which it
-must fall without them, and an excess that is not worth another one. Set by benchmarks/analyses.py."""
+must fall without them, and an excess that is not worth another one. Set by
+benchmarks/analyses.py."""
 
 # Memory
 

@@ -135,7 +135,8 @@ class Analysis(Result):
     def _own_fit(self) -> FitResult:
         if not self.fit:
             raise InputError(
-                "this analysis has no fit of its own. Take one sample's from `series`, or run it again."
+                "this analysis has no fit of its own. Take one sample's from `series`, or "
+                "run it again."
             )
         return self.fit
 

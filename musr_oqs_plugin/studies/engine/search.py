@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from ...constants import Array
 from ...fitting.minimise.descent import promised
+from ...model.effects.effect import Effect
 from ...model.effects.instrument import BASELINE_STEP
 from .candidate import Candidate, Law, problem_of
 from .fits import Fit, best_among, fitted, start_from
@@ -43,6 +44,20 @@ class Promise:
         own = [problem.keys.index(name) for name in names if name in problem.keys]
         inverse = np.linalg.inv(self.normal + np.diag((_RADIUS * problem.scale(x)) ** -2.0))
         return float(x[own] @ np.linalg.solve(inverse[np.ix_(own, own)], x[own]))
+
+
+def _starts(effect: Effect, replaced: Sequence[list[float]]) -> list[Sequence[float]]:
+    """List an effect's starts. A step also starts from the values of the effect that it replaces:
+    at another step's place, or as high as a trend or a curve ends, in the warm half."""
+    starts: list[Sequence[float]] = (
+        [[0.0] * len(effect.parameters)] if effect.linear else effect.all_starts
+    )
+    for values in replaced if effect.name.endswith("_step") and effect.family else ():
+        size, centre, span = effect.parameters
+        was_a_step = len(values) == len(effect.parameters) and values[1] > size.upper
+        warm = (centre.default + centre.upper) / 2
+        starts = [*starts, values if was_a_step else [values[-1], warm, span.default]]
+    return starts
 
 
 @dataclass(eq=False)
@@ -87,13 +102,10 @@ class Search:
             elif not (name in before.effects or full) and self.allows(candidate):
                 keys = [p.name for p in effect.parameters]
                 own = {key: given[key] for key in keys if key in given}
-                replaced = [known[n].parameters for n in before.effects - rest]
-                alike = [ps for ps in replaced if name.endswith("_step") and len(ps) == len(keys)]
-                starts = [[0.0] * len(keys)] if effect.linear else effect.all_starts
-                for start in [
-                    *starts,
-                    *([fit.values.get(p.name, p.default) for p in ps] for ps in alike),
-                ]:
+                replaced = [known[other].parameters for other in before.effects - rest]
+                for start in _starts(
+                    effect, [[fit.values.get(p.name, 0.0) for p in ps] for ps in replaced]
+                ):
                     yield candidate, fit.values | dict(zip(keys, start, strict=True)) | own
 
     def other_ranges(self, fit: Fit) -> Iterator[Move]:
@@ -193,12 +205,14 @@ class Search:
         return best
 
     def improved(self, fit: Fit, goal: float = math.inf) -> Fit:
-        """Go on until a round gains nothing, or until the score `goal` is out of reach."""
+        """Go on until a round gains nothing, or until the score `goal` is out of reach. A model
+        that does not lead needs a large gain to go on."""
         for _ in range(_ROUNDS):
             best = self._round(fit)
             gain = fit.score - best.score
             hopeless = best.chi2 * (best.chi2 / fit.chi2) ** _LOOKAHEAD > DESCRIBES * best.ndf
-            if gain < 1 or hopeless or best.score - _LOOKAHEAD * gain > goal:
+            settled = gain < (1 if best is self.best() else NOT_REJECTED)
+            if settled or hopeless or best.score - _LOOKAHEAD * gain > goal:
                 return best
             fit = best
         return fit

@@ -11,7 +11,7 @@ from ...data.spectrum import Spectrum
 from ...errors import InputError
 from ...fitting.jacobian import Indices
 from ...fitting.layout import FIELD_OFFSET, FIELD_SCALE, T0_SHIFT, numbered
-from ...fitting.settings import FitSettings
+from ...fitting.settings import FitSettings, for_names
 from ...fitting.stacked import Stack
 from ...intake.conditions import instrument_of, measured_order, run_order, temperature_groups
 from ...intake.grouping import Members
@@ -172,11 +172,8 @@ class Series:
     @cached_property
     def unsteered(self) -> "Series":
         """The same runs, with nothing said of any parameter but the detectors' balance."""
-        fix, constrain = (
-            {name: value for name, value in table.items() if name in ("alpha", "beta")}
-            for table in (self.settings.fix, self.settings.constrain)
-        )
-        plain = FitSettings(fix=fix, constrain=constrain)
+        plain = for_names(self.settings, ("alpha", "beta"))
+        plain = FitSettings(fix=plain.fix, constrain=plain.constrain)
         return self if plain == self.settings else self.with_settings(plain)
 
     @cached_property

@@ -1,4 +1,5 @@
-"""The one cache of finished fits. Each file carries a checksum, and one that fails it is not used."""
+"""The one cache of finished fits. Each file carries a checksum, and one that fails it is not
+used."""
 
 import hashlib
 import json

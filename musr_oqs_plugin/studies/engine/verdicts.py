@@ -187,7 +187,8 @@ def what_moves(choice: Choice, free: FreeRates, q: Answer | None, at: float, bot
     verdict, reason = (
         "cannot tell",
         (
-            f"{share}. Muon diffusion gives q = 1, as in a metal such as copper. Ions give that only in "
+            f"{share}. Muon diffusion gives q = 1, as in a metal such as copper. Ions give "
+            "that only in "
             "a host without nuclear moments."
         ),
     )
@@ -199,7 +200,8 @@ def what_moves(choice: Choice, free: FreeRates, q: Answer | None, at: float, bot
         verdict, reason = (
             "the muon",
             (
-                f"{share}, as in muon diffusion, and the rate falls from {span[0]:g} to {span[1]:g} K, "
+                f"{share}, as in muon diffusion, and the rate falls from {span[0]:g} to "
+                f"{span[1]:g} K, "
                 "as only tunnelling makes it."
             ),
         )
