@@ -20,14 +20,14 @@ Precession: TypeAlias = Literal["clear", "unexpected", "brief", "muonium"]
 muonium's frequency."""
 
 
-def distort(asymmetry: Array, alpha: float, beta: float = 1.0) -> Array:
+def distort(asymmetry: Array, alpha: float | Array, beta: float | Array = 1.0) -> Array:
     """The (F − B)/(F + B) that detectors with this alpha and beta measure."""
     return ((alpha * beta + 1) * asymmetry - (alpha - 1)) / (
         (alpha + 1) - (alpha * beta - 1) * asymmetry
     )
 
 
-def correct(raw: Array, alpha: float, beta: float = 1.0) -> tuple[Array, Array]:
+def correct(raw: Array, alpha: float | Array, beta: float | Array = 1.0) -> tuple[Array, Array]:
     """(αF − B)/(αβF + B) from (F − B)/(F + B), and its slope. It undoes `distort`."""
     below = (alpha * beta + 1) + (alpha * beta - 1) * raw
     return ((alpha + 1) * raw + (alpha - 1)) / below, 2 * alpha * (1 + beta) / below**2

@@ -153,7 +153,7 @@ class Layout:
 
     def _constraint(self, instance: str, name: str, k: int) -> tuple[float, float] | None:
         calibration = self._calibrations[k] if name == ALPHA.name else None
-        measured = calibration and (calibration.alpha, calibration.error)
+        measured = (calibration.alpha, calibration.error) if calibration else None
         return self.setting(self.settings.constrain, instance) or measured
 
     def _check(self, names: Iterable[str], known: Iterable[str]) -> None:

@@ -42,8 +42,8 @@ BY_NAME = (
 
 
 CONDITIONS = ("T", "k_B", "field", "run_order")
-"""What ties may use beside the parameters: the temperature, Boltzmann's constant, the applied field,
-and a run's place in the order of measurement, from 1."""
+"""What ties may use beside the parameters: the temperature, Boltzmann's constant, the applied
+field, and a run's place in the order of measurement, from 1."""
 
 
 def base_name(name: str) -> str:

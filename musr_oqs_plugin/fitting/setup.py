@@ -179,7 +179,8 @@ class Setup:
     @cached_property
     def levels(self) -> Levels:
         leaves, accuracy = self.task.model.leaves, self.task.settings.accuracy
-        return (Levels.in_wide_bins if self.stack else Levels.of)(self.problem, leaves, accuracy)
+        levels = (Levels.in_wide_bins if self.stack else Levels.of)(self.problem, leaves, accuracy)
+        return replace(levels, last_time=max(float(s.t[-1]) for s in self.raw))
 
 
 def _sources(layout: Layout) -> dict[str, Source] | None:

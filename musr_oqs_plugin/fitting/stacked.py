@@ -152,7 +152,7 @@ class StackedProblem(Problem):
     def _balance(self, values: Mapping[str, Array]) -> tuple[Array, Array]:
         balanced = self.stack.balanced
         alpha, beta = (np.where(balanced, values[n], 1.0)[:, None] for n in ("alpha", "beta"))
-        return alpha, beta  # type: ignore[return-value]
+        return alpha, beta
 
     def plain_residuals(self, x: Array) -> Array:
         if self._last[0] != x.tobytes():

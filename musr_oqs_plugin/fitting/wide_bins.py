@@ -30,7 +30,7 @@ def _places(t: Array) -> Array:
 
 def _weights(spectrum: Spectrum, last: float) -> Array:
     """Return each point's weight in each wide bin up to the time `last`, as [bin, point]."""
-    bins = np.arange(_places(np.array(last)) + 1)
+    bins = np.arange(int(_places(np.array(last))) + 1)
     return np.asarray((_places(spectrum.t) == bins[:, None]) * spectrum.error**-2.0)
 
 

@@ -115,7 +115,8 @@ def _replace_study(content: Settings, before: str, study: str) -> None:
     content[study] = {key: table.pop(key) for key in list(table) if key in fields}
     if lost := [key for key in table if key not in ("model", "alternatives")]:
         warn(
-            f"{study} does not take {', '.join(lost)} from the job's [{before}] table, so that is not used."
+            f"{study} does not take {', '.join(lost)} from the job's [{before}] table, so "
+            "that is not used."
         )
 
 

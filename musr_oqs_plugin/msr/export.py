@@ -194,7 +194,8 @@ def export_files(result: FitResult) -> tuple[dict[str, str | bytes], list[str]]:
     lacking += ["t0_shift"] * ("t0_shift" in result.curves[0].variables)
     if lacking:
         blocks.notes.append(
-            f"musrfit has no {' or '.join(lacking)}, so what that adds to the fitted curve is taken "
+            f"musrfit has no {' or '.join(lacking)}, so what that adds to the fitted curve is "
+            "taken "
             "off the exported data. This holds near the fitted values only."
         )
     theory = "\n+\n".join("\n".join(map(blocks.theory_line, product)) for product in summands)

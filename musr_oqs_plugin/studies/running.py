@@ -79,7 +79,8 @@ def _with_fit_job(result: Analysis, given: Inputs) -> Analysis:
     """Give the chosen model's fit the job that repeats it, on the runs that it used."""
     if not (fit := result.fit):
         return result
-    entries = dict(zip((s.label for s in given.spectra), given.job.runs, strict=True))
+    saved = {entry.file: entry for entry in given.saved.runs}
+    entries = {s.label: saved[e.file] for s, e in zip(given.spectra, given.job.runs, strict=True)}
     kept = sorted({label for point in result.points for label in point.runs}, key=[*entries].index)
     places = {label: k for k, point in enumerate(result.points) for label in point.runs}
     runs = [entries[label] for label in kept]
@@ -90,7 +91,13 @@ def _with_fit_job(result: Analysis, given: Inputs) -> Analysis:
             changed(entries[label], group=str(k + 1), temperature=result.points[k].temperature)
             for label, k in places.items()
         ]
-    job = Job(data=given.job.data, runs=tuple(runs), calibration=given.job.calibration)
+    if not (calibration := given.job.calibration):
+        calibration, chosen = (
+            given.saved.calibration,
+            [e for e in given.calibrations if e.file in saved],
+        )
+        runs += [changed(entry, kind="calibration") for entry in chosen]
+    job = Job(data=given.job.data, runs=tuple(runs), calibration=calibration)
     ending = {} if given.job.reduction.tmax else {"tmax": LAST_TIME}
     job = changed(job, reduction=changed(given.job.reduction, **ending))
     own = dict(fit.settings)

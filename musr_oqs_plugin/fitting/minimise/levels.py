@@ -89,7 +89,8 @@ class Levels:
 
     Where a model has no quicker way, they are one object. A fit with an `emulation` needs only
     that, unless its error matters. `accuracy` is the simulations' in `exact`, and `insisted` says
-    that the user asked for it. A `wide` fit is in wide bins, and stays on its emulation if it is bad.
+    that the user asked for it. A `wide` fit is in wide bins, and stays on its emulation if it is
+    bad. `last_time` is where the spectra end, in µs.
     """
 
     sketch: Problem
@@ -99,6 +100,7 @@ class Levels:
     insisted: bool = False
     emulation: Emulation | None = None
     wide: bool = False
+    last_time: float = 0.0
 
     @classmethod
     def only(cls, problem: Problem) -> "Levels":
