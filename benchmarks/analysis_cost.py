@@ -37,12 +37,12 @@ if __name__ == "__main__":
         f"{runs} runs: {took:.0f} s, {took / baseline:.2f} of a curve (target 1)", took <= baseline
     )
     measure.target(
-        f"peak memory: {measure.peak_memory():.0f} MB (target 1,000)", measure.peak_memory() < 1000
+        f"peak memory: {measure.peak_memory():.0f} MB (target 500)", measure.peak_memory() < 500
     )
     longer, _, result = timed(100)
     measure.target(
-        f"ten times the temperatures: {longer / took:.1f} times as long (target 15)",
-        longer <= 15 * took,
+        f"ten times the temperatures: {longer / took:.1f} times as long (target 10)",
+        longer <= 10 * took,
     )
     with tempfile.TemporaryDirectory() as folder:
         oqs.save_result(result, folder)
