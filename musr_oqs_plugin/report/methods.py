@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from ..files import one_line
 from ..fitting.result import FitResult, Result, worst_quality
+from ..studies.engine.policy import PER_PARAMETER
 from ..studies.engine.record import Analysis
 from ..studies.results import Comparison, Scan
 from ..studies.systematics import main_fit
@@ -17,7 +18,8 @@ _MINUIT = "F. James and M. Roos, Comput. Phys. Commun. 10, 343 (1975)"
 
 def citations_of(result: Result) -> list[str]:
     minuit = result.settings.get("backend", "iminuit") == "iminuit"
-    return [*result.citations, *([_MINUIT] if minuit and not isinstance(result, Analysis) else [])]
+    fitted = not isinstance(result, Analysis) or result.fit is not None
+    return [*result.citations, *[_MINUIT] * (minuit and fitted)]
 
 
 def _fits(result: Result) -> list[FitResult]:
@@ -33,7 +35,8 @@ def _said(result: Result, code: str) -> list[str]:
 def _reduction(result: Result) -> Iterator[str]:
     settings = result.settings.get("reduction", {})
     if (alpha := result.calibration) and "local_field" not in getattr(result, "derived", ()):
-        carried = "" if isinstance(result, Analysis) else ", and its error was carried into the fit"
+        held = isinstance(result, Analysis) and not result.fit
+        carried = "" if held else ", and its error was carried into the fit"
         yield (
             f"The detector balance, alpha = {with_error(alpha.value, alpha.error)} in musrfit's "
             f"convention, came from a transverse-field run{carried}."
@@ -143,29 +146,32 @@ def _series(scan: Scan) -> Iterator[str]:
 def _analysis(result: Analysis) -> Iterator[str]:
     curves = [curve for point in result.points for curve in point.curves]
     fields = ", ".join(f"{b:g}" for b in sorted({curve.field or 0.0 for curve in curves}))
+    last = "MINUIT's MIGRAD" if _MINUIT in citations_of(result) else "lmfit"
     yield (
         f"The {'simulated ' if result.simulated else ''}spectra at {len(result.points)} "
-        f"temperatures, in {fields} G, were "
-        f"fitted all at once with musr-oqs-plugin {result.version}, in bins that widen with time, "
-        f"by minimising χ² with {_DESCENT}. The curves came from emulators of the models."
+        f"temperatures, in {fields} G, were fitted all at once with musr-oqs-plugin "
+        f"{result.version}, in bins that widen with time. The minimum of χ² was found by "
+        f"{_DESCENT}{f', and {last} then confirmed or improved it' * bool(result.fit)}."
     )
     yield (
-        "Additions to a plain model were kept if each parameter gained 8 in χ², unless a job "
-        f"named the model. It was: {result.model}, with χ²/ndf = {result.chi2:.0f}/{result.ndf}."
+        f"Models were ranked by χ² + {PER_PARAMETER:g} for each free parameter. The chosen one "
+        f"was: {result.model}, with χ²/ndf = {result.chi2:.0f}/{result.ndf}."
     )
+    if result.formula:
+        yield f"Its formula is {'; '.join(result.formula)}."
     if result.set_aside:
         yield f"The spectra at {set_aside_text(result)} were set aside as unlike the rest."
     yield f"The result is {energy_line(result)}."
-    if result.activation_energy:
+    if (energy := result.activation_energy) and energy.unmodelled:
         yield (
-            f"That is the middle of the range over this and {len(result.alternatives)} "
-            "other models that could "
-            "not be rejected. The model's part of the error holds that range, and an allowance "
-            "for physics that none of them has. Both parts "
-            "grow with the root of χ²/ndf where that is above 1."
+            "That is the value of this fit. Its error adds three parts in quadrature: the "
+            "statistical error, the spread over the other models that could not be rejected, and "
+            "an allowance for physics that none of them has, which was set on simulated "
+            "experiments and grows with the misfit."
         )
-    if result.memory:
-        yield f"Memory is {result.memory.verdict}: {result.memory.reason}"
+    if memory := result.memory:
+        verdict = f"Memory is {memory.verdict}" if memory.tested else "No verdict on memory"
+        yield f"{verdict}: {memory.reason}"
 
 
 def methods(result: Result) -> str:
