@@ -12,8 +12,7 @@ from functools import cache
 import numpy as np
 
 from musr_oqs_plugin import GAMMA_MU, Array, LimitError, Parameter, fit_function
-
-from .kernels.jit import kernel
+from musr_oqs_plugin.jit import kernel
 
 MAX_PHASE = 1500.0
 

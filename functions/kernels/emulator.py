@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from musr_oqs_plugin import Array
+from musr_oqs_plugin.jit import kernel
 
-from .jit import kernel
 from .network import LAST, Scaled, assemble, assemble_many, inputs_of_many, tail_spectrum
 from .strong_field import smoothstep
 

@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from musr_oqs_plugin import Array, LimitError
+from musr_oqs_plugin.jit import kernel
 
-from .jit import kernel
 from .laplace import Complex
 
 REACH = 6.8

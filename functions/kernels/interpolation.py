@@ -3,8 +3,7 @@
 import numpy as np
 
 from musr_oqs_plugin import Array
-
-from .jit import kernel
+from musr_oqs_plugin.jit import kernel
 
 MARGIN = 6
 """Nodes in each interpolating polynomial; a grid needs this many beyond the last time."""

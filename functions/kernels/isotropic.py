@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from musr_oqs_plugin import Array
+from musr_oqs_plugin.jit import in_threads, kernel
 
-from .jit import in_threads, kernel
 from .noise import MODES, cholesky_recursion, fill_pool, leading_modes
 from .plan import Plan
 from .samples import CHUNK, LANES, POOL, Reals, pool_entry, sobol_normals, white_noise

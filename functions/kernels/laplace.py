@@ -13,8 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from musr_oqs_plugin import Array, LimitError
-
-from .jit import kernel
+from musr_oqs_plugin.jit import kernel
 
 Complex: TypeAlias = NDArray[np.complex128]
 

@@ -10,9 +10,9 @@ from collections.abc import Callable
 import numpy as np
 
 from musr_oqs_plugin import Array
+from musr_oqs_plugin.jit import kernel
 
 from .interpolation import interpolate
-from .jit import kernel
 from .strong_field import smoothstep
 
 _REACH = 0.45  # of a time: how far to each side it is averaged

@@ -13,8 +13,7 @@ from functools import lru_cache
 import numpy as np
 
 from musr_oqs_plugin import Array
-
-from .jit import inlined, kernel
+from musr_oqs_plugin.jit import inlined, kernel
 
 LAST = 72.0
 """The last τ that the networks have seen."""

@@ -15,8 +15,8 @@ import math
 import numpy as np
 
 from musr_oqs_plugin import Array
+from musr_oqs_plugin.jit import kernel
 
-from .jit import kernel
 from .samples import LANES, POOL, Reals, orthonormalise, shuffle
 
 MODES = 12

@@ -13,10 +13,10 @@ from functools import cached_property
 import numpy as np
 
 from musr_oqs_plugin import Array, LimitError
+from musr_oqs_plugin.jit import kernel
 
 from .abragam import second_order
 from .interpolation import MARGIN, interpolate
-from .jit import kernel
 from .noise import stepped_second_order
 from .samples import CHUNK, POOL
 from .stepping import memory_steps

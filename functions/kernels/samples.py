@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from musr_oqs_plugin import Array
-
-from .jit import kernel
+from musr_oqs_plugin.jit import kernel
 
 Reals: TypeAlias = NDArray[np.floating]
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from musr_oqs_plugin import Array
+from musr_oqs_plugin.jit import inlined
 
-from .jit import inlined
 from .noise import MODES
 from .samples import LANES
 

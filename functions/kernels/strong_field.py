@@ -11,8 +11,8 @@ from collections.abc import Callable
 import numpy as np
 
 from musr_oqs_plugin import Array
+from musr_oqs_plugin.jit import kernel
 
-from .jit import kernel
 from .network import second_order_at
 from .plan import Bath
 

@@ -8,10 +8,10 @@ import math
 import numpy as np
 
 from musr_oqs_plugin import Array, LimitError
+from musr_oqs_plugin.jit import kernel
 
 from .abragam import second_order
 from .interpolation import MARGIN, interpolate
-from .jit import kernel
 
 MAX_STEPS = 200_000
 MAX_WORK = 3e9

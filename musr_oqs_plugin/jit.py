@@ -9,14 +9,14 @@ from typing import Any, TypeVar, cast
 import numba
 import numba.core.event
 
-from musr_oqs_plugin.progress import announce
+from .progress import announce
 
 F = TypeVar("F", bound=Callable[..., object])
 
 
 class _SayWhenCompiling(numba.core.event.Listener):
     def on_start(self, event: numba.core.event.Event) -> None:
-        if event.data["dispatcher"].py_func.__module__.startswith(__package__):
+        if event.data["dispatcher"].py_func.__module__.startswith("musr_oqs_"):
             announce("compiling the numerical kernels, which happens once after an install")
 
     def on_end(self, event: numba.core.event.Event) -> None:
