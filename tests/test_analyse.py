@@ -128,7 +128,7 @@ def test_the_saved_job_gives_the_same_numbers_and_can_be_edited():
         "analyse",
         "my runs",
         "--forbid",
-        ",".join([*only("memory"), "jumps"]),
+        ",".join([*only("memory", "plateau"), "jumps"]),
         "--workers",
         1,
         "--figures",

@@ -101,7 +101,8 @@ def _without_need_of_a_law(choice: Choice, free: FreeRates, fit: FitResult, stil
     else:
         reason = "a model without an Arrhenius law fits best, but it does not rule hopping out"
     reason += ", and none fits well" * (quality_of(fit) == "bad")
-    advice = _advice(_lacking_fields(choice.chosen), otherwise="more counts, and more temperatures")
+    counts = "more counts" * (quality_of(fit) != "bad")
+    advice = _advice(counts, _lacking_fields(choice.chosen), otherwise=_MORE_TEMPERATURES)
     return Refusal(reason, advice, readings=readings)
 
 
