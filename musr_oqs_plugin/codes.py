@@ -39,6 +39,7 @@ _WARNINGS = {
         "State it with the result.",
     ),
     "unsteady": ("the baseline changed during the experiment", "Calibrate alpha again."),
+    "structure": ("a crystal structure may not be what it seems", "Check the cell's content."),
     "set_aside": ("temperatures that are unlike the rest are not used", "Look at their spectra."),
     "wrong_model": (
         "the width or the rate behaves as under a wrong model",

@@ -11,6 +11,7 @@ import musr_oqs_plugin as oqs
 from musr_oqs_plugin.codes import CODES
 
 LAYERS = [
+    "structure",
     "model",
     "data",
     "intake",

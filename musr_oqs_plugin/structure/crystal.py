@@ -1,0 +1,124 @@
+"""One cell of a crystal with all of its atoms, and distances under its periodicity."""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+from ..constants import Array
+from ..errors import InputError, unknown
+from ..findings import Finding
+from .nuclei import Isotope, element_of, mixture
+
+Integers: TypeAlias = NDArray[np.intp]
+Mask: TypeAlias = NDArray[np.bool_]
+
+SAME_PLACE = 0.1
+"""The distance in Å within which two positions are one. Rounded coordinates differ by less."""
+
+
+def heights(cell: Array) -> Array:
+    """Return the distances between a cell's opposite faces."""
+    return np.asarray(1 / np.linalg.norm(np.linalg.inv(cell), axis=0))
+
+
+def shifts_within(cell: Array, reach: float) -> Integers:
+    """List the cells that hold every point within `reach` of the first cell."""
+    counts = np.ceil(reach / heights(cell)).astype(int)
+    return np.array([*itertools.product(*(range(-n, n + 1) for n in counts))])
+
+
+def shortest(cell: Array, fractional: Array) -> Array:
+    """Return the shortest Cartesian vector among the periodic images of each fractional one."""
+    vectors = (fractional - np.round(fractional)) @ cell
+    images = np.array([*itertools.product((0, -1, 1), repeat=3)]) @ cell
+    growth = 2 * vectors @ images.T + (images**2).sum(axis=1)
+    return np.asarray(vectors + images[growth.argmin(axis=-1)])
+
+
+def pairs_within(
+    cell: Array, first: Array, second: Array, reach: float
+) -> tuple[Integers, Integers, Array]:
+    """Find every image of `second` within `reach` of `first`, which are fractional positions.
+    Returns the two indices of each pair, and the vector from the first to the second."""
+    here = first % 1 @ cell
+    there = ((second % 1 + shifts_within(cell, reach)[:, None]) @ cell).reshape(-1, 3)
+    found = KDTree(here).sparse_distance_matrix(KDTree(there), reach, output_type="ndarray")
+    found.sort(order=["i", "j"])
+    return found["i"], found["j"] % len(second), there[found["j"]] - here[found["i"]]
+
+
+@dataclass(frozen=True, eq=False)
+class Crystal:
+    """`cell` has the lattice vectors as rows, in Å. `positions` are fractional, one row an atom.
+
+    stated: the occupancies as given, which a refinement can put a little above 1.
+    enriched: the shares of isotopes that are not natural.
+    """
+
+    cell: Array
+    positions: Array
+    elements: NDArray[np.str_]
+    labels: NDArray[np.str_]
+    stated: Array
+    findings: tuple[Finding, ...] = ()
+    enriched: Mapping[str, float] = field(default_factory=dict)
+
+    @cached_property
+    def occupancies(self) -> Array:
+        return np.asarray(np.minimum(self.stated, 1))
+
+    @property
+    def content(self) -> dict[str, float]:
+        """The atoms of each element in a cell."""
+        totals: dict[str, float] = defaultdict(float)
+        for element, occupancy in zip(self.elements.tolist(), self.stated.tolist(), strict=True):
+            totals[element] += occupancy
+        return {element: round(total, 6) for element, total in sorted(totals.items())}
+
+    @cached_property
+    def isotopes(self) -> dict[str, list[Isotope]]:
+        return {element: mixture(element, self.enriched) for element in self.content}
+
+    def around(self, position: Array, reach: float) -> tuple[Integers, Array]:
+        """Return the atoms within `reach` of a fractional position, the nearest first, and the
+        vectors to them."""
+        _, atoms, vectors = pairs_within(self.cell, position[None], self.positions, reach)
+        order = np.argsort(np.linalg.norm(vectors, axis=1).round(6), kind="stable")
+        return atoms[order], vectors[order]
+
+    def with_occupancies(self, given: Mapping[str, float]) -> "Crystal":
+        """Set the occupancy of each site that is named, by its label or by its element."""
+        stated = self.stated.copy()
+        for name in sorted(given, key=lambda each: each not in self.content):
+            own = (self.elements if name in self.content else self.labels) == name
+            if not own.any():
+                known = [*self.content, *dict.fromkeys(self.labels.tolist())]
+                raise InputError(f"occupancy: {unknown('element or site', name, known)}")
+            if np.ptp(self.occupancies[own]) > 0.05:
+                labels = ", ".join(dict.fromkeys(self.labels[own].tolist()))
+                raise InputError(
+                    f"the sites of {name} are not equally filled, so one occupancy is ambiguous. "
+                    f"Give it for a site's label: {labels}."
+                )
+            stated[own] = given[name]
+        kept = stated > 0
+        columns = {key: getattr(self, key)[kept] for key in ("positions", "elements", "labels")}
+        return replace(self, stated=stated[kept], **columns)
+
+    def with_isotopes(self, enriched: Mapping[str, float]) -> "Crystal":
+        for name in enriched:
+            if (element := element_of(name)) not in self.content:
+                raise InputError(f"there is no {element} in the cell. Remove the isotope {name}.")
+            mixture(element, enriched)
+        return replace(self, enriched=dict(enriched))
+
+
+def formula(content: Mapping[str, float]) -> str:
+    return " ".join(f"{element}{count:.4g}" for element, count in content.items())
