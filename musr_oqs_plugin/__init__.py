@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from .msr.running import run_msr
     from .report.plots import plot_result
     from .report.saving import save_result
+    from .structure.summary import read_structure
     from .studies.calls import analyse, scan
     from .studies.engine.record import Analysis
     from .studies.memory.compare import compare
@@ -47,6 +48,7 @@ _HOMES = {
     "model.function": "Function fit_function",
     "model.registry": "get_function list_functions load_table",
     "findings": "Finding",
+    "structure.summary": "read_structure",
     "data.run": "Run",
     "data.spectrum": "Spectrum",
     "data.loading.reading": "Reader Source read_run",
@@ -110,6 +112,7 @@ __all__ = [
     "plot_result",
     "read_run",
     "read_spectrum",
+    "read_structure",
     "reduce",
     "run_job",
     "run_msr",

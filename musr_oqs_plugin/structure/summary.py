@@ -1,0 +1,174 @@
+"""What a crystal structure says before any measurement: muon sites, widths and jump paths."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from ..constants import Array
+from ..errors import naming, warn
+from ..files import PathLike
+from ..findings import Finding, finding
+from ..schema import Record, validated
+from .crystal import Crystal
+from .jumps import CONNECTIONS, Network, network_of
+from .settings import CrystalSettings, crystal_of
+from .sites import proposed_sites
+from .widths import variances
+
+_BOTH_FILLED = 1.8  # Å: two ions of a kind are hardly ever closer
+
+
+class MuonSite(Record):
+    """`position` is fractional, and widths are in 1/µs.
+
+    width, width_quadrupolar: Δ without quadrupole coupling, and with a strong one.
+    shares: each element's part of `width`². `q` is the mobile element's.
+    delta_i, delta_mu: the widths of the mobile element's field and of the rest.
+    """
+
+    position: tuple[float, float, float]
+    origin: str
+    width: float
+    width_quadrupolar: float
+    shares: dict[str, float]
+    q: float | None = None
+    delta_mu: float | None = None
+    delta_i: float | None = None
+
+
+class JumpPath(Record):
+    """From a site `start`, `count` jumps of `length` Å lead to sites `end`. Of those the share
+    `vacancy` is empty."""
+
+    start: str
+    end: str
+    length: float
+    count: float
+    vacancy: float
+
+
+class Structure(Record):
+    """`cell_content` has the atoms of each element in a cell. `connection` says whether the jumps
+    form chains, layers or a network, and `dimension` is then 1, 2 or 3."""
+
+    format: Literal[1] = 1
+    file: str
+    cell_content: dict[str, float]
+    muon_sites: list[MuonSite]
+    mobile: str = ""
+    jumps: list[JumpPath] = Field(default_factory=list)
+    connection: str = ""
+    dimension: int | None = None
+    findings: list[Finding] = Field(default_factory=list)
+
+
+def muon_site(crystal: Crystal, position: Array, origin: str, mobile: str) -> MuonSite:
+    free, coupled = (variances(crystal, position, each) for each in (False, True))
+    total, moving = sum(free.values()), free.get(mobile, 0.0)
+    return MuonSite(
+        position=tuple(position.tolist()),
+        origin=origin,
+        width=math.sqrt(total),
+        width_quadrupolar=math.sqrt(sum(coupled.values())),
+        shares={element: each / (total or 1) for element, each in free.items()},
+        q=moving / (total or 1) if mobile else None,
+        delta_mu=math.sqrt(max(total - moving, 0)) if mobile else None,
+        delta_i=math.sqrt(moving) if mobile else None,
+    )
+
+
+def jump_paths(network: Network) -> list[JumpPath]:
+    """Group the jumps by their sites' labels and their length. Where a file labels every atom
+    apart, as in P1, they go by the sites' occupancies."""
+    labels = network.labels
+    if len(set(labels)) > 6:
+        labels = [f"{network.element} ({each:.2g})" for each in network.occupancies]
+    lengths, sites = np.linalg.norm(network.vectors, axis=1), Counter(labels)
+    groups: dict[tuple[float, str, str], list[int]] = {}
+    first = -1.0
+    for k in np.argsort(lengths).tolist():
+        first = first if lengths[k] < first + 0.02 else float(lengths[k])
+        groups.setdefault((first, labels[network.start[k]], labels[network.end[k]]), []).append(k)
+    return [
+        JumpPath(
+            start=start,
+            end=end,
+            length=lengths[own].mean(),
+            count=len(own) / sites[start],
+            vacancy=round(network.vacancies[network.end[own]].mean(), 6),
+        )
+        for (_, start, end), own in sorted(groups.items())
+    ]
+
+
+def jump_doubts(network: Network) -> Iterator[Finding]:
+    if not network.dimension:
+        message = "these jumps form closed groups, so no ion can cross the crystal by them."
+        yield finding("structure", message, "Raise the longest jump.")
+    if (nearest := np.linalg.norm(network.vectors, axis=1).min()) < _BOTH_FILLED:
+        yield finding(
+            "assumption",
+            f"sites of {network.element} are {nearest:.2f} Å apart, and are hardly ever filled "
+            "together. The jumps and the lattice function take them to be independent.",
+        )
+
+
+def summary_of(settings: CrystalSettings, crystal: Crystal | None = None) -> Structure:
+    """Describe a crystal, by default the one that the settings name."""
+    crystal, mobile = crystal or crystal_of(settings), settings.mobile
+    findings, sites = [*crystal.findings], [(np.array(p), "given") for p in settings.muon_sites]
+    with naming(settings.structure):
+        network = network_of(crystal, mobile, settings.longest_jump) if mobile else None
+        if not sites:
+            sites = [(each.position, each.kind) for each in proposed_sites(crystal)]
+            message = "the muon sites are estimates from geometry and point charges, without DFT."
+            message = message if sites else "no muon site was found with room for a muon."
+            findings.append(finding("assumption", message, "Give known ones with --muon-site."))
+        described = [muon_site(crystal, position, origin, mobile) for position, origin in sites]
+    return Structure(
+        file=settings.structure,
+        cell_content=crystal.content,
+        muon_sites=described,
+        mobile=mobile,
+        jumps=jump_paths(network) if network else [],
+        connection=CONNECTIONS[network.dimension] if network else "",
+        dimension=network.dimension if network else None,
+        findings=[*findings, *(jump_doubts(network) if network else ())],
+    )
+
+
+def read_structure(
+    file: PathLike,
+    *,
+    mobile: str = "",
+    occupancy: Mapping[str, float] | None = None,
+    isotopes: Mapping[str, float] | None = None,
+    muon_sites: Sequence[Sequence[float]] = (),
+    longest_jump: float | None = None,
+    block: str = "",
+) -> Structure:
+    """Read a CIF, and return its cell's content, its muon sites with their widths, and the jumps.
+
+    mobile: the element whose ions hop. Without one there is no q and there are no jumps.
+    occupancy: the filled share of an element's sites or of one site, as in {"Li": 0.73}.
+    isotopes: shares that are not natural, as in {"6Li": 0.95} or {"D": 1}.
+    muon_sites: fractional coordinates. By default they are proposed.
+    longest_jump: in Å. By default, jumps are as short as lets the ions cross the crystal.
+    block: the name of the structure, in a file that has several.
+    """
+    said = {
+        "structure": file,
+        "mobile": mobile,
+        "occupancy": occupancy or {},
+        "isotopes": isotopes or {},
+        "muon_sites": [tuple(site) for site in muon_sites],
+        "longest_jump": longest_jump,
+        "block": block,
+    }
+    structure = summary_of(validated(CrystalSettings, said))
+    warn(*structure.findings)
+    return structure
