@@ -11,6 +11,7 @@ from typing import Any, Self, TypeVar
 
 from ..errors import InputError, import_extra
 from ..progress import counted, listening, tell
+from ..workers import WORKERS
 
 T = TypeVar("T")
 
@@ -47,6 +48,7 @@ class Pool(ExitStack):
         self._workers, self._scheduler = workers, scheduler
 
     def __enter__(self) -> Self:
+        self.callback(WORKERS.reset, WORKERS.set(self))
         return self
 
     @cached_property

@@ -145,7 +145,9 @@ class Emulator:
 
 @dataclass(frozen=True, eq=False)
 class Definition:
-    """Everything that `fit_function` was told, and the `file` that a table came from."""
+    """Everything that `fit_function` was told, and the `file` that a table came from. A lattice
+    also has the settings that it was `made_from`, and the `delta` and `q` that were
+    `calculated`."""
 
     name: str
     formula: Callable[..., Array]
@@ -162,3 +164,5 @@ class Definition:
     file: str = ""
     emulator: Emulator | None = None
     many: Callable[..., Array] | None = None
+    calculated: Mapping[str, float] | None = None
+    made_from: object = None

@@ -18,6 +18,7 @@ from .tree import Leaf, Node, Operation, map_leaves
 
 _FUNCTIONS = Plugins("musr_oqs_plugin.functions", "function", Function)
 _SYMBOLS: dict[type, str] = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*"}
+_LATTICE = "lattice('FILE.cif', mobile='Li', muon_site='0.5,0,0.25')"
 
 AMPLITUDE = Parameter(
     "amplitude", default=0.2, meaning="asymmetry of the signal", role="amplitude", symbol="A"
@@ -45,11 +46,14 @@ def get_function(text: str) -> Function:
     """A registered function, or one written as text: `a1 * spin_sde * exponential + a2`.
 
     Any other name in the text is a free number. `spin_sde(accuracy="high")` sets an option, and
-    `table("file.h5")` loads a table. `exponential(rate=slow)` renames a parameter. The other
+    `table("file.h5")` loads a table, and `lattice("file.cif", mobile="Li", muon_site="0.5,0,0.25")`
+    simulates a crystal. `exponential(rate=slow)` renames a parameter. The other
     parameters of such a call keep their names, and a name that stands twice is one parameter.
     """
     if text in list_functions():
         return Function(_registered(text))
+    if text == "lattice":
+        raise InputError(f"lattice is made from a crystal structure. Write {_LATTICE}.")
     tree = parse(text)
     function = Function(_node(tree))
     if not tree_of(function).leaves:
@@ -111,6 +115,19 @@ def _called(function: Node, keywords: list[ast.keyword]) -> Node | None:
     )
 
 
+def _lattice(path: str, keywords: list[ast.keyword]) -> Node:
+    """Keywords with a name for their value rename parameters, and the others are settings."""
+    from .lattice import called_lattice
+
+    renaming = [k for k in keywords if isinstance(k.value, ast.Name)]
+    try:
+        settings = {str(k.arg): ast.literal_eval(k.value) for k in keywords if k not in renaming}
+    except (ValueError, TypeError):
+        raise InputError(f"a lattice's settings are text or numbers. Write {_LATTICE}.") from None
+    root = tree_of(called_lattice(path, settings)).root
+    return _called(root, renaming) or root
+
+
 def _node(node: ast.expr) -> Node:
     if (constant := number(node)) is not None:
         return Parameter("factor").checked(constant)
@@ -124,6 +141,10 @@ def _node(node: ast.expr) -> Node:
             return -inner if isinstance(inner, float) else Operation("*", -1.0, inner)
         case ast.Call(func=ast.Name(id="table"), args=[ast.Constant(value=str(path))], keywords=[]):
             return tree_of(load_table(path)).root
+        case ast.Call(func=ast.Name(id="lattice"), args=[ast.Constant(value=str(path))]):
+            return _lattice(path, node.keywords)
+        case ast.Call(func=ast.Name(id="lattice")):
+            raise InputError(f"lattice is made from a crystal structure. Write {_LATTICE}.")
         case ast.Call(func=ast.Name(id=name), args=arguments):
             if name not in list_functions():
                 refuse_foreign(name)
