@@ -7,6 +7,7 @@ from pathlib import Path
 from ..errors import InputError, warn
 from ..intake.entries import expand
 from ..schema import Record, Settings, changed, stored, validated
+from ..structure.settings import CrystalSettings
 from .job import AnalyseSettings, CompareSettings, Job, ScanSettings, counted_from
 
 _TABLES: dict[str, type[Record]] = {
@@ -102,7 +103,8 @@ def _drop_outdated(content: Settings, changes: Settings, fields: bool) -> None:
     if (
         "runs" in changes
         or "exclude_runs" in changes
-        or {"require", "forbid", "models"} & set(changes.get("analyse", ()))
+        or {"require", "forbid", "models", *CrystalSettings.model_fields}
+        & set(changes.get("analyse", ()))
     ):
         for found_before in ("model", "alternatives"):
             analysis.pop(found_before, None)

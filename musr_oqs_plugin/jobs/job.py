@@ -15,6 +15,7 @@ from ..fitting.settings import Bound, FitSettings, Names
 from ..intake.entries import Selection, Texts
 from ..intake.grouping import Along
 from ..schema import Record, Settings, changed, validated
+from ..structure.settings import CrystalSettings
 from .stored import stored_result
 
 
@@ -68,7 +69,7 @@ class SeriesModel(Record):
     found_on: str = ""
 
 
-class AnalyseSettings(Record):
+class AnalyseSettings(CrystalSettings):
     """With a `model` there is no search: it is fitted, and so are its `alternatives`."""
 
     temperature: Literal["set", "logged"] = "set"
@@ -115,16 +116,21 @@ def _with_functions(options: AnalyseSettings, change: Callable[[str], str]) -> A
     )
 
 
+def with_paths(model: str, change: Callable[[str], str]) -> str:
+    """Change the path of each file that a model's text names."""
+    pattern = r"""\b(table|lattice)\(\s*(['"])(.*?)\2"""
+    return re.sub(pattern, lambda call: f"{call[1]}({change(call[3])!r}", model)
+
+
 def counted_from(job: Job, folder: Path) -> Job:
     """With each path counted from `folder`, so that the job runs from anywhere."""
 
     def anchored(model: str) -> str:
-        return re.sub(
-            r"""\btable\(\s*(['"])(.*?)\1\s*\)""",
-            lambda call: f"table({(folder / call[2]).absolute().as_posix()!r})",
-            model,
-        )
+        return with_paths(model, lambda path: (folder / path).absolute().as_posix())
 
+    if job.analyse and job.analyse.structure:
+        structure = str((folder / job.analyse.structure).absolute())
+        job = changed(job, analyse=changed(job.analyse, structure=structure))
     return changed(
         job,
         data=str((folder / job.data).absolute()),

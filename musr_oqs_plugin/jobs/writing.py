@@ -2,7 +2,6 @@
 
 import itertools
 import os
-import re
 from contextlib import suppress
 from pathlib import Path
 
@@ -10,6 +9,7 @@ from ..data.loading.locate import locate, number_in_name
 from ..data.ranges import format_numbers
 from ..errors import InputError
 from ..schema import Settings
+from .job import with_paths
 
 _WIDTH = 100
 _ONE_A_LINE = ("additions", "alternatives")  # lists that people edit by the line
@@ -102,10 +102,7 @@ def portable(settings: Settings, folder: Path) -> Settings:
 
     def with_tables(value: object) -> object:
         if isinstance(value, str):
-            pattern = r"""\btable\(\s*(['"])(.*?)\1\s*\)"""
-            return re.sub(
-                pattern, lambda call: f"table({_relative(Path(call[2]), folder)!r})", value
-            )
+            return with_paths(value, lambda path: _relative(Path(path), folder))
         if isinstance(value, dict):
             return {key: with_tables(each) for key, each in value.items()}
         return [*map(with_tables, value)] if isinstance(value, list) else value
@@ -117,4 +114,6 @@ def portable(settings: Settings, folder: Path) -> Settings:
     if calibration:
         short["calibration"] = _short_entries([calibration], before, data)[0]  # type: ignore[assignment]
     models = {key: with_tables(settings[key]) for key in ("model", "analyse") if key in settings}
+    if structure := settings.get("analyse", {}).get("structure"):
+        models["analyse"]["structure"] = _relative(Path(structure), folder)  # type: ignore[index]
     return settings | models | short
