@@ -10,10 +10,10 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from . import fits, hosts, models, runs
+from . import crystals, fits, hosts, models, runs
 from .app import BAD_INPUT, COMMAND, app, say
 
-__all__ = ["fits", "hosts", "main", "models", "runs"]
+__all__ = ["crystals", "fits", "hosts", "main", "models", "runs"]
 
 _PIPE_CLOSED = 141  # as a shell reports a program that a closed pipe ended
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000

@@ -15,7 +15,7 @@ from .tables import tables
 _WIDTH = 100
 
 
-def _table(table: Table) -> str:
+def table_text(table: Table) -> str:
     notes = [textwrap.fill(one_line(note), _WIDTH) for note in table.notes]
     return "\n".join(
         [one_line(table.title), columns([*[table.header] * any(table.header), *table.rows]), *notes]
@@ -26,7 +26,7 @@ def as_text(result: Result) -> str:
     own = map(as_text, result.series.values()) if isinstance(result, Scan | Analysis) else ()
     lead = lead_lines(result) if isinstance(result, Analysis) else []
     first = "\n".join([heading(result), *map(one_line, lead)])
-    return "\n\n".join([first, *map(_table, tables(result)), *own])
+    return "\n\n".join([first, *map(table_text, tables(result)), *own])
 
 
 def _design(title: str, design: Design, plan: Plan) -> Table:
@@ -70,5 +70,9 @@ def plan_text(plan: Plan) -> str:
         f"These errors are forecasts for {plan.model} at the guessed values, from χ² as a parabola."
     )
     return "\n\n".join(
-        [first, *(_table(_design(title, design, plan)) for title, design in designs.items()), last]
+        [
+            first,
+            *(table_text(_design(title, design, plan)) for title, design in designs.items()),
+            last,
+        ]
     )
