@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from .app import command, progress
+from .crystals import CrystalOptions, crystal_option
 from .options import (
     Out,
     Text,
@@ -66,12 +67,17 @@ def analyse(
     temperature: Thermometer = None,
     within: Within = None,
     watch: Watch = False,
+    structure: Annotated[
+        Text, crystal_option("A crystal structure, whose functions join the search.", "FILE.cif")
+    ] = None,
     *,
+    crystal: CrystalOptions,
     study: Study,
 ) -> None:
     """Find a model for a whole experiment, and its activation energy. No option is needed."""
     wishes = {"require": ",".join(require or ()) or None, "forbid": ",".join(forbid or ()) or None}
     table = given(wishes | {"temperature": temperature, "within": within, "models": _each(model)})
+    table |= given({"structure": structure}) | crystal.settings()
     (watch_study if watch else run_study)(runs, study, analyse=table)
 
 

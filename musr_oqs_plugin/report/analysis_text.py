@@ -4,6 +4,7 @@ from ..fitting.result import Estimate
 from ..fitting.settings import base_name
 from ..studies.engine.record import Analysis, Answer, SeriesMemory, Tried
 from .cells import Table, with_error
+from .structure import position_text, structure_tables
 
 
 def answer_text(answer: Answer, unit: str) -> str:
@@ -27,6 +28,31 @@ def memory_text(memory: SeriesMemory) -> str:
     return f"memory is {memory.verdict}" if memory.tested else "no verdict on memory"
 
 
+def _crystal_lines(result: Analysis) -> list[str]:
+    lines = []
+    if rate := result.ion_hop_rate:
+        lines.append(f"An ion's hop rate at 300 K = {answer_text(rate, '/µs')}.")
+    for site in result.muon_sites:
+        share = f" takes {site.share:.0%} of the muons" * (len(result.muon_sites) > 1)
+        lines.append(
+            f"Muon site {position_text(site.position)}{share}: Δ = "
+            f"{with_error(site.width, site.width_error)}/µs is fitted, and "
+            f"{site.calculated_width:.3f}/µs calculated."
+        )
+    if result.structure and result.points and not result.muon_sites:
+        width = result.points[0].width
+        ranges = [
+            f"{site.width_quadrupolar:.3f} to {site.width:.3f} at {position_text(site.position)}"
+            + (f" (q = {site.q:.2f})" if site.q is not None else "")
+            for site in result.structure.muon_sites[:4]
+        ]
+        lines.append(
+            f"Δ = {_cell(width)}/µs is fitted at {result.points[0].temperature:g} K. The structure "
+            f"gives {'; '.join(ranges) or 'no muon site'}, before the neighbours relax."
+        )
+    return lines
+
+
 def lead_lines(result: Analysis) -> list[str]:
     """Return what follows the first line."""
     lines = [f"One reading: {reading}." for reading in result.readings]
@@ -36,8 +62,9 @@ def lead_lines(result: Analysis) -> list[str]:
     if diffusion := result.diffusion:
         lines.append(
             f"D at 300 K = {answer_text(diffusion, 'cm²/s')}, from the Arrhenius term alone, "
-            "without any plateau."
+            f"without any plateau. {result.diffusion_note}".rstrip()
         )
+    lines += _crystal_lines(result)
     if result.model:
         label = "Model" if result.activation_energy else "The model that fits best"
         lines.append(f"{label}: {result.model} (χ²/ndf = {result.chi2:.0f}/{result.ndf}).")
@@ -168,4 +195,6 @@ def analysis_tables(result: Analysis) -> list[Table]:
         )
     ]
     built = Table("How the model was built", ["χ²", "Δχ²", energy, "step"], steps, [_usual(result)])
-    return [formula_table(result), parameters_table(result), points_table(result), built, *others]
+    crystal = structure_tables(result.structure) if result.structure else []
+    own = [formula_table(result), parameters_table(result), points_table(result)]
+    return [*own, *crystal, built, *others]

@@ -169,6 +169,8 @@ def _analysis(result: Analysis) -> Iterator[str]:
             "an allowance for physics that none of them has, which was set on simulated "
             "experiments and grows with the misfit."
         )
+    if result.diffusion_note:
+        yield f"D came from the crystal's jump paths. {result.diffusion_note}"
     if memory := result.memory:
         verdict = f"Memory is {memory.verdict}" if memory.tested else "No verdict on memory"
         yield f"{verdict}: {memory.reason}"

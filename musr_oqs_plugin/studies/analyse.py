@@ -23,8 +23,11 @@ from ..model.effects.registry import OwnEffects
 from ..model.function import Function
 from ..model.registry import as_function
 from ..schema import changed, stored
+from ..structure.summary import summary_of
 from .engine.choice import Choice, named, searched
 from .engine.conclude import concluded
+from .engine.crystal_report import with_crystal
+from .engine.lattices import lattice_models
 from .engine.outliers import better_without, by_itself, unlike_the_rest, without
 from .engine.policy import LAST_TIME
 from .engine.record import Analysis, SeriesPoint
@@ -188,7 +191,10 @@ def run_analysis(sample: Sample, options: AnalyseSettings, pool: Pool, extras: E
         BUILT_IN.get(m.dynamics, m.dynamics) for m in (options.model, *options.alternatives) if m
     ]
     beside = [*BUILT_IN.values(), *own] if own else []
-    whole = Series(groups, dynamics_of(functions or beside), sample.settings, extras.effects)
+    structure = summary_of(options) if options.structure else None
+    lattices = [text for text in own if "lattice(" in text and options.mobile]
+    dynamics = dynamics_of([*functions, *lattices] if functions else beside)
+    whole = Series(groups, dynamics, sample.settings, extras.effects)
     check_names(whole)
     findings = [*_reading_doubts(sample), *_visit_doubts(groups)]
     if why := _why_search_again(whole, options, mark, bool(functions)):
@@ -197,8 +203,11 @@ def run_analysis(sample: Sample, options: AnalyseSettings, pool: Pool, extras: E
         findings.append(
             finding("assumption", message, "Remove found_on to keep it for other runs.")
         )
+    if structure and options.mobile and not options.model:
+        found_in_it = dynamics_of(lattice_models(whole, options, structure))
+        whole = replace(whole, dynamics={**whole.dynamics, **found_in_it})
     choice, aside = _chosen(whole, sample, options, pool)
-    result = concluded(choice)
+    result = with_crystal(concluded(choice), choice, structure)
     automatic = sorted({groups[k].temperature for k in aside}) if options.set_aside is None else []
     found = changed(
         options,
@@ -211,7 +220,8 @@ def run_analysis(sample: Sample, options: AnalyseSettings, pool: Pool, extras: E
         settings={**stored(sample.settings), "analyse": stored(found)},
         sample=sample.name,
         simulated=any(spectrum.simulated for spectrum in sample.spectra),
-        inputs=inputs_of(path for spectrum in sample.spectra for path in spectrum.inputs),
+        inputs=inputs_of(path for spectrum in sample.spectra for path in spectrum.inputs)
+        + inputs_of([options.structure] if structure else []),
         problems=problems,
         set_aside=[by_itself(groups[k], choice.chosen) for k in sorted(aside)],
     )

@@ -168,7 +168,9 @@ def fault_effects(runs: int) -> list[Effect]:
             "nuclear_precession",
             "the nuclei's own precession in the applied field",
             [number("precession_shift", 0.05, 0, 0.2, "relative shift of the Larmor frequency")],
-            lambda model, size: model.released("field_scale", f"{{}} + {size.name}"),
+            lambda model, size: (
+                None if model.lattices else model.released("field_scale", f"{{}} + {size.name}")
+            ),
             linear=True,
             family="larmor",
         ),

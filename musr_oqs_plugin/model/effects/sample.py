@@ -10,6 +10,9 @@ from .effect import MORE_FIELDS, Effect, number, rate
 from .laws import Span, logistic
 from .tied import TiedModel, call, mixture, product, total, with_role
 
+SITE_FRACTION = "site_fraction"
+"""The share of the muons at the first of two sites in a crystal structure."""
+
 DECOUPLING_RUN = "a run in a field that decouples the nuclei, such as 100 G"
 
 
@@ -23,6 +26,8 @@ def _as_jumps(model: TiedModel, leaf: Leaf) -> tuple[TiedModel, Leaf]:
     texts = dict.fromkeys({"nu_i", "nu_mu"} - set(names), "0")
     if {"delta", "q"} <= set(own):
         names |= {"delta": own["delta"], "q": own["q"]}
+    elif known := leaf.definition.calculated:
+        texts |= {"delta": f"{known['delta']} * {own['scale']}", "q": f"{known['q']}"}
     elif not {"delta", "q"} <= set(model.defined):
         squares = [f"{name}^2" for name in with_role(leaf, "width")] or ["0"]
         half = len(squares) // 2
@@ -119,6 +124,11 @@ def _second_phase(
     model, share = model.computed("phase_fraction", f"{most.name} / {logistic(*where)}", like)
     model, other = model.copied("phase2", hop_rate=hops.name)
     return model.with_sites(lambda site: mixture(site, share, other(site)))
+
+
+def _site_change(model: TiedModel, change: Parameter, *where: Parameter) -> TiedModel | None:
+    text = f"{{}} + {change.name} / {logistic(*where)}"
+    return model.retied(SITE_FRACTION, text) if SITE_FRACTION in model.defined else None
 
 
 def _bound_muon(
@@ -252,6 +262,15 @@ def site_effects(span: Span) -> list[Effect]:
             starts=[(0.9, 3.0, span.low + span.size / 2, 0.15 * span.size)],
             family="sites",
             needs="constant",
+        ),
+        Effect(
+            "site_change",
+            "muons that change their site with T",
+            [
+                number("site_change", -0.1, -1, 1, "change in the share at the first site"),
+                *span.step("site_change", 0.5, 1.5, 0.02),
+            ],
+            _site_change,
         ),
         Effect(
             "bound_muon",

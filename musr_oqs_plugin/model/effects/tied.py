@@ -105,7 +105,13 @@ class TiedModel:
     @property
     def widths(self) -> list[str]:
         """The parameters that scale the whole field: Δ, or else each of its parts."""
-        return ["delta"] if {"delta", "q"} <= set(self.parameters) else self.with_role("width")
+        whole = "delta" in self.defined or {"delta", "q"} <= set(self.parameters)
+        return ["delta"] if whole else self.with_role("width")
+
+    @property
+    def lattices(self) -> list[Leaf]:
+        """The sample's functions that are made from a crystal structure."""
+        return [leaf for leaf in self.sites if leaf.definition.calculated]
 
     def root_of(self, name: str) -> str:
         return self.roots.get(name, name)

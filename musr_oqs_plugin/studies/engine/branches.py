@@ -9,7 +9,7 @@ from .fits import Fit, fitted, start_from
 from .policy import DESCRIBES, FEWEST_TEMPERATURES, NOT_REJECTED, PER_PARAMETER, TOLD_APART
 from .search import Search
 from .series import Series
-from .starts import bound_start, first_fit, relaxing_start
+from .starts import bound_start, changing_sites_start, first_fit, relaxing_start
 from .wishes import Wishes
 
 _BOUND_BETTER = 2.0  # the factor in χ² by which a start with bound muons must win
@@ -145,6 +145,12 @@ def _without_a_law(plain: Search, still: list[Fit], law: Law) -> None:
             *still,
             *filter(None, [plain.carried_over(leader, leader.candidate.dynamics, "constant")]),
         ]
+    for name in plain.series.dynamics:
+        if plain.allows(moving := Candidate(name, "constant", frozenset({"site_change"}))):
+            still = [
+                *still,
+                plain.finished(moving, changing_sites_start(plain.series, name).values),
+            ]
     one_phase = plain.under(
         replace(plain.wishes, forbidden=plain.wishes.forbidden | {"second_phase"})
     )
@@ -189,7 +195,14 @@ def search_series(series: Series, wishes: Wishes) -> list[tuple[Candidate, dict[
     remembering = [fit for free in frees for fit in _starts(with_memory, free, law, 1)]
     if early := [fit for fit in remembering if not first or fit.score < first.score]:
         with_memory.improved(min(early, key=lambda fit: fit.score))
+    # A crystal's own function needs the fewest effects, however well another starts.
+    if (lattice := next((f for f in frees if f.model.lattices), frees[0])) is not frees[0]:
+        _improve_best(plain, [*_starts(plain, lattice, law)], math.inf, math.inf)
     _improve_best(plain, [first], math.inf, NOT_REJECTED + _MEMORY_CHARGE)
+    if frees[0].model.lattices and (
+        other := next((f for f in frees if not f.model.lattices), None)
+    ):
+        _improve_best(plain, [*_starts(plain, other, law, 1)], math.inf, NOT_REJECTED)
     _exchange(plain, with_memory, law)
     _without_a_law(plain, still, law)
     _look_around(plain, with_memory)

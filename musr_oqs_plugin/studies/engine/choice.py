@@ -56,6 +56,7 @@ def _worth_keeping(choice: Choice) -> list[Fit]:
     rivals += [best_among(fits, law=law) for law in ("constant", "activated")]
     rivals += [choice.at_rest]
     rivals += [best_among(fits, dynamics=name) for name in chosen.series.dynamics]
+    rivals.append(best_among(fit for fit in fits if "q" in fit.values))
     near = sorted(choice.plausible, key=lambda fit: (fit.score, fit.candidate.order))
     for name in sorted(chosen.candidate.effects):
         rivals.append(best_among(fit for fit in near if name not in fit.candidate.effects))

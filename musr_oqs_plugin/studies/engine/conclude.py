@@ -183,7 +183,8 @@ def concluded(choice: Choice) -> Analysis:
     muon = muon if muon and not refused and muon.error < VAGUEST * muon.value else None
     (memory, doubts), empirical = judge_memory(choice, fit), empirical_effects(choice, fit)
     points, mover = free.points, None
-    if memory.tested and (with_memory := best_among(choice.all, memory=True)):
+    with_memory = best_among(choice.all, memory=True)
+    if memory.tested and with_memory and with_memory.quality != "bad":
         strengths = memory_by_temperature(with_memory)
         points = [changed(p, memory=each) for p, each in zip(points, strengths, strict=True)]
     if _shows_hopping(choice, free) and emulated_well(fit):

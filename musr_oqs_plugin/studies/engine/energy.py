@@ -17,7 +17,15 @@ from .candidate import ENERGY, PREFACTOR
 from .choice import Choice
 from .fits import Fit, quality_of
 from .points import FreeRates
-from .policy import OF_SPREAD, PER_END, PER_EXCESS, RATE_UNMODELLED, TOLD_APART, UNMODELLED
+from .policy import (
+    OF_SPREAD,
+    ON_A_LATTICE,
+    PER_END,
+    PER_EXCESS,
+    RATE_UNMODELLED,
+    TOLD_APART,
+    UNMODELLED,
+)
 from .record import Answer
 
 MUON_ENERGY = "muon_energy"
@@ -44,7 +52,8 @@ def law_test(chosen: Fit, free: FreeRates) -> tuple[float, int]:
 def unmodelled_share(chosen: Fit) -> float:
     ends = bool(chosen.candidate.below) + bool(chosen.candidate.above)
     excess = max(chosen.excess - 2 * math.sqrt(2 / chosen.ndf), 0.0)  # beyond 2σ of chance
-    return math.hypot(UNMODELLED + PER_END * ends, PER_EXCESS * math.sqrt(excess))
+    always = ON_A_LATTICE if chosen.model.lattices else UNMODELLED
+    return math.hypot(always + PER_END * ends, PER_EXCESS * math.sqrt(excess))
 
 
 def _energy(choice: Choice, fit: FitResult, name: str) -> Answer | None:
@@ -74,7 +83,7 @@ def diffusion(choice: Choice, factor: float) -> Answer:
 
     values, errors = choice.chosen.with_errors(text)
     value = factor * math.exp(min(values[0], 100))
-    unmodelled = RATE_UNMODELLED * unmodelled_share(choice.chosen) / UNMODELLED
+    unmodelled = RATE_UNMODELLED * max(unmodelled_share(choice.chosen) / UNMODELLED, 1)
     return _answer(
         value, *(value * part for part in (errors[0], _spread(choice, log_rate), unmodelled))
     )

@@ -28,11 +28,19 @@ def readable_expression(fit: FitResult) -> str:
     return fit.model if names <= set(fit.curves[0].variables) else ""
 
 
+def _short_names(chosen: Fit) -> dict[str, str]:
+    """Name each lattice, whose call is too long to read in a formula."""
+    calls = [*dict.fromkeys(leaf.definition.name for leaf in chosen.model.lattices)]
+    return {call: "lattice" + f"_{k}" * (len(calls) > 1) for k, call in enumerate(calls, 1)}
+
+
 def formula_lines(chosen: Fit, fit: FitResult) -> list[str]:
     """Write the asymmetry, each tie, and what is held."""
     own, temperatures = chosen.problem.formula.own, chosen.series.temperatures
     ties, variables = fit.settings.get("tie", {}), fit.curves[0].variables
     lines = [f"A(t) = {fit.model}"]
+    for call, name in _short_names(chosen).items():
+        lines[0] = lines[0].replace(call, name)
     for name in dict.fromkeys([*ties, *own]):
         apart = f"fitted at each of {kelvin(temperatures[own[name]])}" if name in own else ""
         lines.append(
@@ -52,6 +60,8 @@ def symbols_of(chosen: Fit, fit: FitResult) -> dict[str, str]:
         f"{', '.join(p.name for p in leaf.definition.parameters)}"
         for leaf in model.tree.leaves
     }
+    for call, name in _short_names(chosen).items():
+        found[name] = f"{found.pop(call)}. In full it is {call}"
     for name in dict.fromkeys(map(base_name, fit.parameters)):
         original = next((each for each, root in model.roots.items() if root == name), "")
         if parameter := model.parameters.get(name):

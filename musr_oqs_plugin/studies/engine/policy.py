@@ -89,6 +89,14 @@ UNMODELLED, PER_END, PER_EXCESS = 0.055, 0.02, 0.3
 """The allowance for physics that no model has, as shares of the energy: always; for each end of the
 series that leaves the law; and times the root of χ²/ndf − 1. Set by benchmarks/analyses.py."""
 
+ON_A_LATTICE = 0.04
+"""In place of UNMODELLED, for a model from a crystal structure. Judgement: a site or a filling that
+is somewhat wrong moves the energy by a few percent. benchmarks/structures.py tests it."""
+
+SCALES = (0.7, 1.25)
+"""The believable range of a fitted width over the calculated one. Judgement: neighbours that move
+out by 12% or in by 7% give these."""
+
 RATE_UNMODELLED = 0.3
 """The same allowance in ln ν. Judgement: what counts as a hop differs from model to model."""
 

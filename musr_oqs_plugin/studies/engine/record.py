@@ -11,6 +11,7 @@ from ...errors import InputError
 from ...fitting.prediction import fitted_curve
 from ...fitting.result import Curve, Estimate, FitResult, Matrix, Quality, Result
 from ...schema import Record
+from ...structure.summary import Structure
 
 
 class Answer(Record):
@@ -79,6 +80,22 @@ class Mover(Record):
     temperature: float | None = None
 
 
+class FittedSite(Record):
+    """A muon site of the best model from a crystal structure, at the lowest temperature.
+
+    quadrupole: the nuclei that a strong field gradient holds. The calculated values are for that.
+    share: of the muons. `width` is the fitted Δ in 1/µs, with its statistical error.
+    """
+
+    position: tuple[float, float, float]
+    quadrupole: str
+    share: float
+    calculated_width: float
+    calculated_q: float
+    width: float
+    width_error: float
+
+
 class Analysis(Result):
     """`activation_energy` is in meV. Without one, `reason` says why, and `next_measurement` what
     would help.
@@ -91,6 +108,9 @@ class Analysis(Result):
         and `symbols` says what each name in them means.
     empirical: the chosen effects that help the fit, but need not be in the sample.
     diffusion: D at 300 K in cm²/s, if jump paths were given. Its errors are those of ln D, times D.
+        With a structure it needs none, and `diffusion_note` says which D it is.
+    structure: what the crystal gives before any fit. `muon_sites` are those that fit, and
+        `ion_hop_rate` the hops that an ion makes in a µs at 300 K, by the Arrhenius term.
     model, parameters, chi2, ndf: of the chosen model. `law_test` is the χ² that free rates gain,
         and their number beyond the law's.
     steps: from the plain model to the chosen one. `alternatives` could not be rejected.
@@ -131,6 +151,10 @@ class Analysis(Result):
     symbols: dict[str, str] = Field(default_factory=dict)
     empirical: list[str] = Field(default_factory=list)
     fit: FitResult | None = None
+    structure: Structure | None = None
+    muon_sites: list[FittedSite] = Field(default_factory=list)
+    ion_hop_rate: Answer | None = None
+    diffusion_note: str = ""
 
     def _own_fit(self) -> FitResult:
         if not self.fit:

@@ -15,9 +15,10 @@ from ...fitting.settings import FitSettings, for_names
 from ...fitting.stacked import Stack
 from ...intake.conditions import instrument_of, measured_order, run_order, temperature_groups
 from ...intake.grouping import Members
-from ...model.effects.effect import Effect
+from ...model.effects.effect import Effect, number
 from ...model.effects.laws import Span
 from ...model.effects.registry import OwnEffects, known_effects
+from ...model.effects.sample import SITE_FRACTION
 from ...model.effects.tied import TiedModel, call
 from ...model.function import Function, tree_of
 from ...model.registry import AMPLITUDE, BACKGROUND, as_function, get_function
@@ -44,6 +45,20 @@ def _as_asymmetry(function: Function) -> Function:
     return AMPLITUDE * function + BACKGROUND
 
 
+def _with_a_width(model: TiedModel) -> TiedModel:
+    """Give a lattice's scale as the Δ of its first site, which every other model has too."""
+    width = (model.lattices[0].definition.calculated or {})["delta"]
+    delta = replace(
+        call("ito_kadono").definition.parameters[0],
+        default=width,
+        lower=0.01 * width,
+        upper=50 * width,
+    )
+    share = number(SITE_FRACTION, 0.5, 0, 1, "share of the muons at the first site")
+    shares = [share] * (SITE_FRACTION in model.parameters)
+    return model.defining(delta, *shares, scale=f"delta / {width}")
+
+
 def plain_model(function: Function) -> TiedModel:
     """Return a function's asymmetry, with no memory. Two widths are given as Δ and q, which the
     data determine far better."""
@@ -55,6 +70,8 @@ def plain_model(function: Function) -> TiedModel:
             "or give a parameter of yours the role hop_rate."
         )
     model = replace(model, fix={**model.fix, **dict.fromkeys(model.with_role("memory"), 0.0)})
+    if model.lattices and model.widths == ["scale"] and "delta" not in model.parameters:
+        return _with_a_width(model)
     if model.widths != ["delta_mu", "delta_i"] or {"delta", "q"} & set(model.parameters):
         return model
     delta, q = call("ito_kadono").definition.parameters[:2]

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...constants import Array
+from ...model.effects.sample import SITE_FRACTION
 from ...model.effects.tied import TiedModel
 from .candidate import ENERGY, LOG_RATE, Candidate, problem_of
 from .fits import Fit, fitted, start_from
@@ -86,6 +87,14 @@ def relaxing_start(series: Series, candidate: Candidate) -> Fit:
     plain = {"q": 0.9, "amplitude": 0.2, "background": 0.03}
     starts = (plain | _with_width(model, w) | {model.hop_rate: 0.05 * w} for w in _WIDTHS[1:-2:2])
     return _from_the_best(series, candidate, starts, 3)
+
+
+def changing_sites_start(series: Series, dynamics: str) -> Fit:
+    """Fit a frozen crystal whose muons move from one site to the other, in either direction."""
+    candidate = Candidate(dynamics, "constant", frozenset({"site_change"}))
+    plain = {"amplitude": 0.2, "background": 0.03, "nu_i": 0.005}
+    starts = (plain | {SITE_FRACTION: cold, "site_change": 1 - 2 * cold} for cold in (0.1, 0.9))
+    return _from_the_best(series, candidate, starts, 4)
 
 
 def bound_start(series: Series, candidate: Candidate) -> Fit:

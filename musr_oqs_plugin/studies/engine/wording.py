@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Collection, Mapping
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -13,6 +14,9 @@ from .candidate import ENERGY, LOG_RATE, Candidate, model_of
 from .fits import Fit
 from .series import Series
 from .steering import released_names
+
+if TYPE_CHECKING:
+    from ...model.lattice import LatticeSettings
 
 _DYNAMICS = {"jumps": "strong collisions", "drifts": "Gaussian-Markov fluctuations"}
 _LAWS = {
@@ -37,10 +41,23 @@ def law_range(series: Series, candidate: Candidate) -> tuple[float, float]:
     return float(temperatures[candidate.below]), float(temperatures[-1 - candidate.above])
 
 
+def _on_a_lattice(fit: Fit) -> str:
+    if not (own := [leaf.definition.made_from for leaf in fit.model.lattices]):
+        return ""
+    sites = cast("list[LatticeSettings]", own)
+    places = listed([f"({', '.join(f'{x:.3g}' for x in each.muon_site)})" for each in sites])
+    coupled = {"ions": "the ions", "host": "the host", "both": "all nuclei"}.get(
+        sites[0].quadrupole
+    )
+    coupling = f", with quadrupole coupling of {coupled}" if coupled else ""
+    return f"a muon at {places}{coupling}, among {sites[0].mobile} ions that hop"
+
+
 def described(fit: Fit, empirical: Collection[str] = ()) -> str:
     """Name the dynamics, the law and the effects. Those that are `empirical` are only counted."""
     series, candidate = fit.series, fit.candidate
-    text = f"{_DYNAMICS.get(candidate.dynamics, candidate.dynamics)} {_LAWS[candidate.law]}"
+    dynamics = _on_a_lattice(fit) or _DYNAMICS.get(candidate.dynamics, candidate.dynamics)
+    text = f"{dynamics} {_LAWS[candidate.law]}"
     if candidate.law == "activated" and (candidate.below or candidate.above):
         text += " from {:g} to {:g} K".format(*law_range(series, candidate))
     named = candidate.effects - set(empirical)
