@@ -1,7 +1,9 @@
 import os
+from pathlib import Path
 
 # Tests run side by side, so each keeps to one BLAS thread.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ["MUSR_OQS_CACHE"] = str(Path(__file__).parents[1] / "build" / "test-tables")
 
 import pytest
 from hypothesis import HealthCheck, settings

@@ -10,7 +10,7 @@ import pytest
 from helpers import EXAMPLES, ROOT, cli
 
 PAGES = [ROOT / "README.md", EXAMPLES / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^```(sh|python|toml|msr)(?: (\S+))?\n(.*?)^```", re.MULTILINE | re.DOTALL)
+BLOCK = re.compile(r"^```(sh|python|toml|msr|cif)(?: (\S+))?\n(.*?)^```", re.MULTILINE | re.DOTALL)
 ELSEWHERE = (
     "explore",
     "musrfit-plugin",

@@ -1,0 +1,133 @@
+"""The function that is simulated from a crystal, against calculations that share no code with
+it."""
+
+import shutil
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from crystal_helpers import TETRAHEDRON, cif, cluster, exact_polarisation
+from helpers import ROOT, assert_recovered, cli, codes, experiment, refused, spectra
+
+import musr_oqs_plugin as oqs
+from musr_oqs_plugin.structure import tables
+from musr_oqs_plugin.structure.environment import environment_of
+from musr_oqs_plugin.structure.settings import CrystalSettings, crystal_of, with_vacancies
+
+SHARED = ROOT.parent / "shared"
+shared = pytest.mark.skipif(not SHARED.exists(), reason="../shared is absent")
+pytestmark = pytest.mark.filterwarnings("ignore::musr_oqs_plugin.OqsWarning")
+T = np.linspace(0, 12, 25)
+
+
+def hydride(more=""):
+    file = cif((3, 3, 6.5), [("H", 0, 0, 0, 0.7), ("La", 0.5, 0.5, 0.4, 1)])
+    return f"lattice({file!r}, mobile='H', muon_site='0.4,0.1,0.22', muons=16000{more})"
+
+
+@shared
+def test_it_agrees_with_the_plain_reference(monkeypatch):
+    monkeypatch.setattr(sys, "path", [*sys.path, str(SHARED)])
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    import crystal
+
+    function, fields = oqs.get_function(hydride(", quadrupole='host'")), [0, 8, 25, 70]
+    box = {"repeats": (6, 6, 2), "reach": 3.2, "axes": (None, "radial")}
+    made = crystal.sample(
+        *crystal.read("made.cif"), [0.4, 0.1, 0.22], ion="H", host="La", filling=0.7, **box
+    )
+    for rate in (0.05, 0.7):
+        expected = crystal.polarisation(T, fields, rate / 0.3, made, muons=8000)
+        own = [function(T, field=field, nu_i=rate) for field in fields]
+        assert np.abs(own - expected).max() < 0.035 and np.std(own - expected) < 0.009
+
+
+def test_many_weak_neighbours_give_kubo_toyabe():
+    ring = [(np.cos(a), np.sin(a), z) for z in (-0.6, 0.6) for a in np.arange(6) * np.pi / 3 + z]
+    vectors = 3.0 * np.array([*ring, (0, 0, 1.17), (0, 0, -1.17)])
+    atoms = [(f"Na{k}", *(v / 11), 1) for k, v in enumerate(vectors)]
+    shell = cif((11, 11, 11), atoms, name="shell.cif")
+    width = oqs.read_structure(shell, muon_sites=[(0, 0, 0)]).muon_sites[0].width
+    function, kt = oqs.get_function(cluster("Na", vectors)), oqs.get_function("static_kt")
+    for field in (0, 3 * width / oqs.GAMMA_MU):
+        t = T / (12 * width) * (4 if field == 0 else 1)  # the nuclei soon precess in a field
+        assert function(t, field=field, nu_i=0) == pytest.approx(
+            kt(t, field=field, delta=width), abs=0.025
+        )
+
+
+@pytest.mark.parametrize(("element", "count"), [("F", 4), ("Na", 3)])
+def test_classical_spins_start_as_quantum_ones(element, count):
+    vectors = 1.9 * TETRAHEDRON[:count]
+    function = oqs.get_function(cluster(element, vectors))
+    exact = exact_polarisation(T, element, vectors)
+    early = np.minimum.accumulate(exact) > 0.6
+    assert early.sum() > 2 and function(T, nu_i=0)[early] == pytest.approx(exact[early], abs=0.012)
+
+
+def test_the_scale_stretches_time_and_the_curves_are_smooth():
+    function = oqs.get_function(hydride())
+    stretched = function(T, field=13, nu_i=0.26, scale=1.3)
+    assert stretched == pytest.approx(function(1.3 * T, field=10, nu_i=0.2), abs=1e-9)
+    assert function(0.0, field=7, nu_i=3) == pytest.approx(1, abs=1e-6)
+    along_rates = [function(4.0, field=5, nu_i=rate) for rate in np.geomspace(0.01, 300, 300)]
+    along_fields = [function(1.5, field=field, nu_i=0.2) for field in np.linspace(-90, 90, 901)]
+    assert all(np.abs(np.diff(each, 2)).max() < 1.5e-3 for each in (along_rates, along_fields))
+    assert np.abs(function([40, 1e3, 1e9], field=1e5, nu_i=1e9)).max() <= 1
+
+
+def test_it_is_an_ordinary_fit_function():
+    text, truth = hydride(), {"amplitude": 0.2, "nu_i": 0.4, "scale": 0.9, "background": 0.03}
+    data = spectra(model=text, values=truth)
+    result = oqs.fit(data, text)
+    assert_recovered(result, truth)
+    assert (
+        result["delta"].value
+        < oqs.read_structure("made.cif", muon_sites=[(0.4, 0.1, 0.22)]).muon_sites[0].width
+    )
+    assert oqs.get_function(result.model).name == result.model
+    one, wrapped = data[1], oqs.as_lmfit(f"0.2 * {text} + 0.03")
+    fitted = wrapped.fit(one.asymmetry, t=one.t, field=one.field, weights=1 / one.error)
+    assert fitted.params["nu_i"].value == pytest.approx(0.4, rel=0.15)
+    best = min(oqs.compare(data, [text, "dynamic_kt"]).models, key=lambda each: each.fit.chi2)
+    assert "lattice" in best.name
+    assert "muon_site" in refused("curve", "lattice('made.cif', mobile='H')")
+
+
+def test_a_table_resumes_and_a_damaged_block_is_made_again(monkeypatch):
+    monkeypatch.setenv("MUSR_OQS_CACHE", "kept")
+    settings = CrystalSettings(structure=cif((3, 9, 9), [("Li", 0, 0, 0, 1)]), mobile="Li")
+    crystal, network = with_vacancies(crystal_of(settings), settings)
+    assert "10%" in crystal.findings[-1].message
+    assert network.diffusion_factor == pytest.approx(1e6 * 3e-8**2 / 2)
+    own, made = environment_of(crystal, network, np.array([0.5, 0.1, 0]), False, False), []
+    simulate = tables.simulate_block
+    monkeypatch.setattr(tables, "simulate_block", lambda *a: made.append(a[1]) or simulate(*a))
+    first = tables.blocks_of(own, 1)
+    assert np.array_equal(tables.blocks_of(own, 2)[:1], first) and made == [0, 1]
+    (path,) = Path("kept").glob("*/0.npz")
+    path.write_bytes((raw := path.read_bytes())[:9000] + bytes([raw[9000] ^ 1]) + raw[9001:])
+    assert np.array_equal(tables.blocks_of(own, 2)[:1], first) and made == [0, 1, 0]
+
+
+@shared
+def test_the_oxyhydride_with_its_structure_also_after_the_project_has_moved():
+    shutil.copytree(experiment("oxyhydride"), "project/runs", copy_function=shutil.copyfile)
+    Path("project/runs").chmod(0o755)
+    shutil.copyfile(SHARED / "structures" / "oxyhydride.cif", "project/own.cif")
+    crystal = "--structure", "project/own.cif", "--mobile", "H", "--muon-site", "0.1,0.05,0.17"
+    done = cli("analyse", "project/runs", *crystal, "--out", "project/found", "--workers", 1)
+    result = oqs.load_result("project/found")
+    energy, rate = result.activation_energy, result.ion_hop_rate
+    assert abs(energy.value - 240) < 2 * energy.error < 0.16 * energy.value
+    assert 1 / 1.6 < rate.value / 0.0863 < 1.6 and result.chi2 < 1.4 * result.ndf
+    assert result.diffusion.value == pytest.approx(rate.value * 1e6 * 2.546e-8**2 / 4, rel=1e-3)
+    assert result.mover.verdict == "ions" and "calculated" in done.out
+    assert "structure" not in codes(result) and result.memory.verdict != "supported"
+    Path("project").rename("moved")
+    assert cli("fit", "moved/found/fit.toml", "--out", "fitted").status == 0
+    again = oqs.load_result("fitted")["activation_energy"]
+    assert again.value == pytest.approx(energy.value, abs=energy.statistical)
+    assert cli("analyse", "moved/found/job.toml", "--out", "again").status == 0
+    assert oqs.load_result("again").ion_hop_rate.value == pytest.approx(rate.value, rel=0.02)
