@@ -151,6 +151,19 @@ def test_a_faulty_option_is_refused(words, cause):
     assert cause in refused("structure", layered(), *words)
 
 
+@pytest.mark.parametrize(
+    ("atoms", "more", "cause"),
+    [
+        (LAYERED[:2], "", "no anion"),
+        (LAYERED[1:], "_pd_phase_name 'Li Co O2'", "its name has Li"),
+        (LAYERED, "_chemical_formula_sum 'Li Co H O2'", "hydrogen"),
+    ],
+)
+def test_atoms_that_seem_to_be_missing_are_a_warning(atoms, more, cause):
+    file = cif((2.8161, 2.8161, 14.0536), atoms, "R -3 m", angles=(90, 90, 120), more=more)
+    assert cause in cli("structure", file).err
+
+
 @given(shift=st.tuples(*[st.floats(-2, 2)] * 3), turn=st.integers(0, 2))
 def test_a_width_depends_on_neither_the_origin_nor_the_axes(shift, turn):
     def width(shift, turn):

@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -23,7 +23,8 @@ _LONGEST_EDGE = 200.0  # Å
 _OVERLAP = 0.55  # of two covalent radii: no bond is that short
 _OVERFULL = 1.15  # the sum of occupancies from which two close sites must both be filled
 _OFF_FORMULA = 0.06  # the share of all atoms by which a cell may differ from its formula
-_EMPTY = 45.0  # Å³ an atom: few solids have more
+_ANIONS = {"H", "D", "C", "N", "O", "F", "P", "S", "Cl", "Se", "Br", "Te", "I"}
+_NAMES = ("_chemical_formula_structural", "_chemical_name_common", "_pd_phase_name")
 _OPERATORS = "Export it again with its symmetry operators."
 
 
@@ -142,10 +143,10 @@ def check_distances(crystal: Crystal) -> None:
         )
 
 
-def _stated_formula(block: cif.Block) -> Counter[str]:
+def _stated_formula(block: cif.Block, *tags: str) -> Counter[str]:
     stated: Counter[str] = Counter()
-    text = "".join(values(block, "_chemical_formula_sum")[:1])
-    if re.fullmatch(r"(\s*[A-Z][a-z]?[\d.]*)+", text):
+    text = "".join(values(block, *(tags or ["_chemical_formula_sum"]))[:1])
+    if re.fullmatch(r"(\s*[A-Z][a-z]?[\d.]*)+", text) and (not tags or re.search(r"\d", text)):
         with suppress(InputError, ValueError):
             for element, count in re.findall(r"([A-Z][a-z]?)([\d.]*)", text):
                 stated[element_in(element)] += float(count or 1)  # type: ignore[assignment]
@@ -204,6 +205,10 @@ def _chosen(block: cif.Block, atoms: Sequence[Listed]) -> Crystal:
     return replace(left[0], findings=(finding("structure", message),))
 
 
+def _hydrogen_share(content: Mapping[str, float]) -> float:
+    return (content.get("H", 0) + content.get("D", 0)) / (sum(content.values()) or 1)
+
+
 def _doubts(block: cif.Block, atoms: Sequence[Listed], crystal: Crystal) -> Iterator[Finding]:
     stated, content = _stated_formula(block), crystal.content
     lacking = [e for e in stated if e not in content and stated[e] > 0.02 * stated.total()]
@@ -219,14 +224,16 @@ def _doubts(block: cif.Block, atoms: Sequence[Listed], crystal: Crystal) -> Iter
                 "correct _chemical_formula_sum."
             )
         yield finding("structure", f"{text}.")
-    if lacking and not {"H", "D"} & set(content):
-        message = "its formula has hydrogen, but gives it no site. The widths may be far too low."
-        yield finding("structure", message, "Use a structure from neutron diffraction.")
-    volume = abs(np.linalg.det(crystal.cell)) / sum(content.values())
-    if volume > _EMPTY:
+    if _hydrogen_share(content) < _hydrogen_share(stated) * (1 - _OFF_FORMULA):
+        message = "its formula has more hydrogen than its sites. The widths may be far too low."
+        yield finding("structure", message, "Use a whole structure from neutron diffraction.")
+    elif gone := [e for e in _stated_formula(block, *_NAMES) if e not in {*content, "H"}]:
+        message = f"its name has {', '.join(gone)}, but its atoms have none. It may be cut short."
+        yield finding("structure", message)
+    elif {"Li", "Na"} & set(content) and not _ANIONS & set(content):
         message = (
-            f"the cell has only {formula(content)}, with {volume:.0f} Å³ for each atom. If atoms "
-            "are left out, the proposed muon sites and the widths are wrong."
+            f"the cell has only {formula(content)}, and no anion. If atoms are left out, the "
+            "proposed muon sites and the widths are wrong."
         )
         yield finding("structure", message)
     said = [number(each, "_cell_volume") for each in values(block, "_cell_volume")]
