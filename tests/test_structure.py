@@ -155,6 +155,7 @@ def test_a_faulty_option_is_refused(words, cause):
     ("atoms", "more", "cause"),
     [
         (LAYERED[:2], "", "no anion"),
+        ([("Co", 0, 0, 0, 0.5)], "", "empty space"),
         (LAYERED[1:], "_pd_phase_name 'Li Co O2'", "its name has Li"),
         (LAYERED, "_chemical_formula_sum 'Li Co H O2'", "hydrogen"),
     ],

@@ -23,6 +23,7 @@ _LONGEST_EDGE = 200.0  # Å
 _OVERLAP = 0.55  # of two covalent radii: no bond is that short
 _OVERFULL = 1.15  # the sum of occupancies from which two close sites must both be filled
 _OFF_FORMULA = 0.06  # the share of all atoms by which a cell may differ from its formula
+_EMPTY = 45.0  # Å³ an atom: few solids have more
 _ANIONS = {"H", "D", "C", "N", "O", "F", "P", "S", "Cl", "Se", "Br", "Te", "I"}
 _NAMES = ("_chemical_formula_structural", "_chemical_name_common", "_pd_phase_name")
 _OPERATORS = "Export it again with its symmetry operators."
@@ -224,15 +225,17 @@ def _doubts(block: cif.Block, atoms: Sequence[Listed], crystal: Crystal) -> Iter
                 "correct _chemical_formula_sum."
             )
         yield finding("structure", f"{text}.")
+    sparse = abs(np.linalg.det(crystal.cell)) > _EMPTY * sum(content.values())
     if _hydrogen_share(content) < _hydrogen_share(stated) * (1 - _OFF_FORMULA):
         message = "its formula has more hydrogen than its sites. The widths may be far too low."
         yield finding("structure", message, "Use a whole structure from neutron diffraction.")
     elif gone := [e for e in _stated_formula(block, *_NAMES) if e not in {*content, "H"}]:
         message = f"its name has {', '.join(gone)}, but its atoms have none. It may be cut short."
         yield finding("structure", message)
-    elif {"Li", "Na"} & set(content) and not _ANIONS & set(content):
+    elif sparse or ({"Li", "Na"} & set(content) and not _ANIONS & set(content)):
+        sign = "much empty space" if sparse else "no anion"
         message = (
-            f"the cell has only {formula(content)}, and no anion. If atoms are left out, the "
+            f"the cell has only {formula(content)}, and {sign}. If atoms are left out, the "
             "proposed muon sites and the widths are wrong."
         )
         yield finding("structure", message)
