@@ -1,7 +1,8 @@
 """Does `analyse --structure` find the energy and the hop rate, on crystals it knows only roughly?
 
 The experiments are simulated by ../shared/crystal.py on five real structures. Unknown to the fit,
-each muon site is displaced, its neighbours move outwards, and it repels the ions. A third of the
+each muon site is displaced, its neighbours move outwards, and it repels the ions by another law
+than the fit can offer. A third of the
 experiments have a second site. The frozen crystals have muons that change site with temperature.
 """
 

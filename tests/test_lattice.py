@@ -43,6 +43,15 @@ def test_it_agrees_with_the_plain_reference(monkeypatch):
         assert np.abs(own - expected).max() < 0.035 and np.std(own - expected) < 0.009
 
 
+def test_a_repelled_neighbour_is_absent_as_often_as_boltzmann_says():
+    file = cif((9, 9, 9), [("F", 0, 0, 0, 0.6)])
+    text = f"lattice({file!r}, mobile='F', muon_site='0.15,0,0', longest_jump=9.5, muons=16000"
+    plain, repelled = (oqs.get_function(f"{text}{more})") for more in ("", ", nearest_weight=0.3"))
+    for rate in (0, 0.1):
+        losses = [1 - float(each(0.3, nu_i=rate)) for each in (plain, repelled)]
+        assert losses[1] / losses[0] == pytest.approx(0.18 / (0.18 + 0.4) / 0.6, rel=0.03)
+
+
 def test_many_weak_neighbours_give_kubo_toyabe():
     ring = [(np.cos(a), np.sin(a), z) for z in (-0.6, 0.6) for a in np.arange(6) * np.pi / 3 + z]
     vectors = 3.0 * np.array([*ring, (0, 0, 1.17), (0, 0, -1.17)])

@@ -47,10 +47,13 @@ _SCALE = Parameter(
 
 
 class LatticeSettings(CrystalSettings):
-    """`quadrupole` names the nuclei that a strong radial field gradient holds."""
+    """`quadrupole` names the nuclei that a strong radial field gradient holds. `nearest_weight`
+    is the Boltzmann factor for an ion on the site nearest to the muon, below 1 if it is
+    repelled."""
 
     muon_site: Position
     quadrupole: Literal["none", "ions", "host", "both"] = "none"
+    nearest_weight: float = Field(1.0, ge=0.01, le=100)
     muons: int = Field(MUONS, ge=1, le=1000 * BLOCK)
 
 
@@ -96,9 +99,11 @@ def _definition(given: str, content: str) -> Definition:
     """`given` is the settings as JSON. The file's checksum, `content`, tells its versions apart."""
     settings = LatticeSettings.model_validate_json(given)
     crystal, network = with_vacancies(crystal_of(settings), settings)
-    held = (settings.quadrupole in (each, "both") for each in ("ions", "host"))
+    ions, host = (settings.quadrupole in (each, "both") for each in ("ions", "host"))
     with naming(settings.structure):
-        own = environment_of(crystal, network, np.array(settings.muon_site), *held)
+        own = environment_of(
+            crystal, network, np.array(settings.muon_site), ions, host, settings.nearest_weight
+        )
     blocks = blocks_of(own, count := max(-(-settings.muons // BLOCK), 2))
     curves = Curves.of(blocks.mean(axis=0), own)
     early = blocks[:, :, : TIMES.size // 4, :-1]

@@ -5,16 +5,17 @@ Nuclear spins are classical vectors. A field is a rate of precession, in units o
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import erfc
 
 from ..constants import Array
 from ..errors import InputError
 from .crystal import Crystal, Integers, heights, shortest
 from .jumps import Network
 from .nuclei import MUON_RATIO, Isotope
-from .sites import sphere
+from .sites import SCREENING, sphere
 from .widths import inverse_sixths, strength
 
 _ALONG = {0: 10.0, 1: 72.0, 2: 16.0, 3: 12.5}
@@ -137,10 +138,37 @@ def _host(
     return tensors, presence, float(each.sum()), float(ratio)
 
 
+def _repelled(own: Environment, apart: Array, weight: float) -> Environment:
+    """Multiply the odds that the nearest site is filled by `weight`, and those of the others by
+    less, as the muon's screened potential falls. The muon's cell is then unlike the rest."""
+    potential = erfc(apart / SCREENING) / apart
+    odds = own.occupancies / (1 - own.occupancies) * weight ** (potential / potential.max())
+    occupancies = odds / (1 + odds)
+    moving = float(occupancies @ _variance(own.tensors))
+    factor = (moving + 1 - own.q) ** 0.5
+    return replace(
+        own,
+        tensors=own.tensors / factor,
+        moved=own.moved[:1],
+        occupancies=occupancies,
+        acceptance=(own.acceptance > 0) * np.minimum(odds[:, None] / odds[own.links], 1),
+        host_tensors=own.host_tensors / factor,
+        distant=own.distant / factor,
+        width=own.width * factor,
+        q=moving / factor**2,
+    )
+
+
 def environment_of(
-    crystal: Crystal, network: Network, position: Array, ions_held: bool, host_held: bool
+    crystal: Crystal,
+    network: Network,
+    position: Array,
+    ions_held: bool,
+    host_held: bool,
+    nearest_weight: float = 1.0,
 ) -> Environment:
-    """The last two arguments say which nuclei a strong radial field gradient holds."""
+    """`ions_held` and `host_held` say which nuclei a strong radial field gradient holds.
+    `nearest_weight` is the Boltzmann factor for an ion on the site that is nearest to the muon."""
     isotopes = crystal.isotopes[network.element]
     sums = inverse_sixths(crystal, position) * crystal.occupancies
     if not (moving := strength(isotopes, ions_held) * float(sums[network.atoms].sum())):
@@ -160,7 +188,7 @@ def environment_of(
     relative = (*np.moveaxis(cells - cells[:, None], -1, 0),)
     moved = np.ravel_multi_index(relative, (*repeats,), mode="wrap")[..., None] * count
     links, acceptance = _links(network, cells, repeats)
-    return Environment(
+    own = Environment(
         tensors=tensors / width,
         moved=(moved + np.arange(count)).reshape(len(cells), -1),
         occupancies=occupancies,
@@ -175,3 +203,5 @@ def environment_of(
         width=width,
         q=moving / width**2,
     )
+    apart = np.linalg.norm(vectors, axis=1)
+    return own if nearest_weight == 1 else _repelled(own, apart, nearest_weight)

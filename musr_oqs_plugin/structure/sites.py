@@ -26,7 +26,7 @@ _CHARGES = {
     3: "B Al Ga In Sc Y La",
     4: "Si Ge Zr Hf",
 }
-_SCREENING = 2.5  # Å: a charge is screened beyond its nearest neighbours. Judgement.
+SCREENING = 2.5  # Å: a charge is screened beyond its nearest neighbours. Judgement.
 _CLEARANCE = 1.25  # Å: a muon comes no nearer to an atom to which it is not bound
 _FLUORINES_APART = 3.1  # Å: a muon draws two fluorines together from at most this far
 _DIRECTIONS, _MOST_SITES, _MOST_ANIONS = 1500, 8, 24
@@ -91,7 +91,7 @@ def _distinct(crystal: Crystal, positions: Array, most: int) -> list[int]:
 
 def _potential(apart: Array, charges: Array) -> Array:
     """Return the screened potential in eV, for distances as [point, atom]."""
-    return np.asarray(14.4 * (erfc(apart / _SCREENING) / apart) @ charges)
+    return np.asarray(14.4 * (erfc(apart / SCREENING) / apart) @ charges)
 
 
 def _beside_anions(crystal: Crystal, anions: Mask) -> Iterator[Proposal]:
@@ -104,7 +104,7 @@ def _beside_anions(crystal: Crystal, anions: Mask) -> Iterator[Proposal]:
     places = np.flatnonzero(anions)
     for anion in places[_distinct(crystal, crystal.positions[places], _MOST_ANIONS)]:
         centre, element = crystal.positions[anion], str(crystal.elements[anion])
-        atoms, vectors = crystal.around(centre, 3 * _SCREENING)
+        atoms, vectors = crystal.around(centre, 3 * SCREENING)
         if element == "F":
             pairs = (crystal.elements[atoms] == "F") & (np.linalg.norm(vectors, axis=1) > 1.5)
             for vector in vectors[pairs & (np.linalg.norm(vectors, axis=1) < _FLUORINES_APART)]:

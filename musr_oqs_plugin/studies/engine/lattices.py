@@ -21,6 +21,8 @@ from .starts import changing_sites_start, first_fit
 
 _MOST_SITES = 4  # of the proposed ones
 _QUICK = 2 * BLOCK  # the muons of a table that only screens
+_NEAREST_WEIGHTS = (0.6, 0.3)  # a repulsion of about a half and one k_B T
+_WITH_REPULSION = 2  # the best sites, for which those are tried
 _SEEN = 0.02  # the share of Δ² from which a quadrupole coupling matters
 _SUPPLE = {"electronic_power", "fast", "width_trend"}  # so that these do not choose the site
 _CLOSE = 150.0  # in χ²: the noise of quick tables, within which a runner-up is kept
@@ -76,22 +78,27 @@ def lattice_models(
         raise InputError(
             f"{settings.structure}: no muon site was found. Give one with --muon-site."
         )
-    singles = sorted(
-        (
-            (_with_hopping(series, [each]), k, j)
-            for k, own in enumerate(variants)
-            for j, each in enumerate(own)
-        )
-    )
-    best, (_, k, j) = singles[0][0], singles[0]
+    scores = [[_with_hopping(series, [each]) for each in own] for own in variants]
+    likeliest = sorted(range(len(variants)), key=lambda k: min(scores[k]))[:_WITH_REPULSION]
+    for k, weight in itertools.product(likeliest, _NEAREST_WEIGHTS):
+        plain = variants[k][scores[k].index(min(scores[k]))]
+        variants[k].append(plain.model_copy(update={"nearest_weight": weight}))
+        scores[k].append(_with_hopping(series, variants[k][-1:]))
+    singles = sorted((score, k, j) for k, own in enumerate(scores) for j, score in enumerate(own))
+    best, k, j = singles[0]
     kept = [[variants[k][j]] for score, k, j in singles[:2] if score < best + _CLOSE]
     # The gradient comes from the muon's charge, so both sites of a pair have the same limit.
     limit = variants[k][j].quadrupole
-    sites = [next((each for each in own if each.quadrupole == limit), own[0]) for own in variants]
+    sites = [
+        min(zip(own, points, strict=True), key=lambda each: (each[0].quadrupole != limit, each[1]))[
+            0
+        ]
+        for own, points in zip(variants, scores, strict=True)
+    ]
     pairs = [[*pair] for pair in itertools.combinations(sites, 2)]
     hopping = [_with_hopping(series, pair) for pair in pairs]
     frozen = [changing_sites_start(*_alone(series, pair)).score for pair in pairs]
-    for scores, reach in ((hopping, -PER_PARAMETER), (frozen, _FAR)):
-        if min(scores, default=math.inf) < best + reach:
-            kept.append(pairs[scores.index(min(scores))])
+    for own, reach in ((hopping, -PER_PARAMETER), (frozen, _FAR)):
+        if min(own, default=math.inf) < best + reach:
+            kept.append(pairs[own.index(min(own))])
     return [_function([each.model_copy(update={"muons": MUONS}) for each in own]) for own in kept]

@@ -50,7 +50,8 @@ def _on_a_lattice(fit: Fit) -> str:
         sites[0].quadrupole
     )
     coupling = f", with quadrupole coupling of {coupled}" if coupled else ""
-    return f"a muon at {places}{coupling}, among {sites[0].mobile} ions that hop"
+    repelled = "are repelled by it and " * any(each.nearest_weight < 1 for each in sites)
+    return f"a muon at {places}{coupling}, among {sites[0].mobile} ions that {repelled}hop"
 
 
 def described(fit: Fit, empirical: Collection[str] = ()) -> str:
