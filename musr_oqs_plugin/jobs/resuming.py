@@ -103,6 +103,8 @@ def _parts(value: object) -> Sequence[object]:
         return [value.co_code, value.co_consts, value.co_names]
     if isinstance(value, Function):
         return [tree_of(value).text, *(leaf.definition for leaf in tree_of(value).leaves)]
+    if isinstance(value, Record):
+        return [value.model_dump_json()]
     if isinstance(value, partial):
         return [value.func, value.args, value.keywords]
     if isinstance(value, types.MethodType):

@@ -58,9 +58,9 @@ def _alone(series: Series, sites: Sequence[LatticeSettings]) -> tuple[Series, st
 
 
 def _score(fit: Fit) -> float:
-    """A site whose couplings would have to be far from the calculated ones comes last."""
+    """A site whose couplings would have to be far from the calculated ones must fit far better."""
     scale = float(fit.at_each_temperature("scale")[0])
-    return fit.score + _FAR * (not SCALES[0] < scale < SCALES[1])
+    return fit.score + _CLOSE * (not SCALES[0] < scale < SCALES[1])
 
 
 def _with_hopping(series: Series, sites: Sequence[LatticeSettings]) -> float:

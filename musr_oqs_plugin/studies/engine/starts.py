@@ -16,6 +16,7 @@ from .ranges import ranges_by_promise
 from .series import Series
 
 _WIDTHS, _RATES = np.geomspace(0.06, 2.5, 10), np.geomspace(0.02, 200, 9)  # 1/µs, and over Δ
+_SCALES = np.geomspace(0.5, 1.8, 12)
 _COUPLINGS = np.geomspace(0.6, 2.6, 6).tolist()  # 1/µs
 
 
@@ -41,7 +42,9 @@ def _grid_starts(series: Series, candidate: Candidate) -> Iterator[dict[str, flo
     data = residuals({})
     flat = (data - residuals({"background": 0.1})) / 0.1
     ones, level = sums(flat, flat), sums(flat, data)
-    for width in _WIDTHS.tolist():
+    # A few near nuclei make the curve oscillate, so a lattice needs finer steps around its width.
+    widths = model.parameters[model.widths[0]].default * _SCALES if model.lattices else _WIDTHS
+    for width in widths.tolist():
         shape = _with_width(model, width) | {"q": 0.8, "amplitude": 0.2}
         curves = [(data - residuals(shape | {model.hop_rate: width * r})) / 0.2 for r in _RATES]
         square, mixed, overlap = np.transpose(  # each [rate, temperature]
