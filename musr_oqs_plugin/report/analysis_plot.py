@@ -9,6 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..constants import Array
+from ..fitting.prediction import values_at
+from ..studies.engine.candidate import PREFACTOR
 from ..studies.engine.record import Analysis, SeriesPoint
 from .cells import with_error
 from .heading import heading
@@ -16,13 +18,16 @@ from .panels import COLOURS, draw_estimates, draw_fit, literal, math_label, new_
 
 
 def law_curve(result: Analysis) -> tuple[Array, Array]:
-    """1000/T, and the law's rate there."""
-    from scipy.interpolate import make_interp_spline
-
+    """Return 1000/T, and the fitted law's rate there. A result without its fit has only the rates
+    at the measured temperatures."""
     law = {1000 / p.temperature: p.law_rate for p in result.points if p.law_rate}
     places, rates = np.transpose(sorted(law.items()))
+    ties = result.fit.settings.get("tie", {}) if result.fit else {}
+    name = next((name for name, text in ties.items() if f"{PREFACTOR} * exp(" in text), None)
+    if not (result.fit and name):
+        return places, rates
     fine = np.linspace(places[0], places[-1], 100)
-    return fine, np.exp(make_interp_spline(places, np.log(rates), k=min(3, len(law) - 1))(fine))
+    return fine, np.array([values_at(result.fit, 1000 / x, 0.0)(name) for x in fine.tolist()])
 
 
 def draw_rates(axes: Axes, result: Analysis, shades: Sequence[str] = COLOURS) -> None:
