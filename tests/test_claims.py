@@ -150,7 +150,10 @@ def test_advice_fits_the_runs_that_there_are():
     assert "more counts" in quick(few).next_measurement
     data = series(0 * LAW + 5, relaxation=0.2 * LAW, q=1)
     assert "100 G" in quick(data, "electronic_activated").next_measurement
-    decoupled = [replace(s, field=300.0) for s in data[::2]]
+    decoupled = [
+        replace(s, field=300.0, asymmetry=rng.normal(0.2 * np.exp(-rate * s.t) + 0.03, s.error))
+        for s, rate in zip(data[::2], 0.2 * LAW, strict=True)
+    ]
     assert "100 G" not in quick([*data, *decoupled], "electronic_activated").next_measurement
 
 

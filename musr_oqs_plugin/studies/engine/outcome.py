@@ -114,7 +114,8 @@ def _too_few_rates(free: FreeRates, rising: int) -> Refusal:
         f"the hop rate is known and activated at {rising} temperature{'s' * (rising != 1)}, and a "
         f"law needs {policy.FEWEST_IN_LAW}"
     )
-    return Refusal(reason, "more counts" if vague else _MORE_TEMPERATURES)
+    more = "more counts" if vague else _MORE_TEMPERATURES
+    return Refusal(reason, _advice(more, _lacking_fields(free.fit) * (not rising)))
 
 
 def _of_the_rates(chosen: Fit, free: FreeRates, energy: Answer | None) -> Refusal | None:
