@@ -146,7 +146,7 @@ def test_the_saved_job_gives_the_same_numbers_and_can_be_edited():
         job.replace('"memory",', '"plateau",', 1), encoding="utf-8"
     )
     assert cli("analyse", "results/edited.toml", "--out", "edited").status == 0
-    assert "plateau" in oqs.load_result("edited").model
+    assert "plateau" in oqs.load_result("edited").parameters
     assert "plateau" in refused("analyse", "my runs", "--require", "plateu")
 
 

@@ -17,6 +17,7 @@ from musr_oqs_plugin.fitting.settings import FitSettings
 from musr_oqs_plugin.fitting.setup import prepare
 from musr_oqs_plugin.intake.grouping import Along, group_series
 from musr_oqs_plugin.jobs.job import AnalyseSettings, Job
+from musr_oqs_plugin.structure.settings import CrystalSettings
 from musr_oqs_plugin.studies.engine.candidate import Candidate
 from musr_oqs_plugin.studies.engine.fits import as_it_stands
 from musr_oqs_plugin.studies.engine.series import Series, dynamics_of
@@ -69,7 +70,10 @@ def assert_slopes_are_plain_differences(fit):
         assert np.linalg.norm(fit.slopes[k] - plain) < 5e-3 * size, problem.names[k]
 
 
-@pytest.mark.parametrize("name", WHOLE.effects)
+GENERAL = sorted(set(WHOLE.effects) - {"site_change"})  # that needs a crystal: see test_lattice.py
+
+
+@pytest.mark.parametrize("name", GENERAL)
 def test_each_effect_has_the_right_slopes_and_is_the_same_as_an_ordinary_fit(name):
     fit = as_it_stands(WHOLE, candidate_with(name), {"log_rate": -1.5, "activation_energy": 110})
     assert_slopes_are_plain_differences(fit)
@@ -83,9 +87,7 @@ def test_each_effect_has_the_right_slopes_and_is_the_same_as_an_ordinary_fit(nam
 
 
 @settings(max_examples=15)
-@given(
-    st.sets(st.sampled_from(sorted(WHOLE.effects)), max_size=3), st.sampled_from([0.0, 0.6, 1.0])
-)
+@given(st.sets(st.sampled_from(GENERAL), max_size=3), st.sampled_from([0.0, 0.6, 1.0]))
 def test_slopes_are_right_for_any_effects_also_at_a_bound(names, q):
     if allows(WHOLE, Wishes(), candidate := candidate_with(*names)):
         assert_slopes_are_plain_differences(as_it_stands(WHOLE, candidate, {"q": q}))
@@ -284,6 +286,7 @@ KEYS = {
     "analyse.alternatives": ([{"dynamics": "jumps"}], "alternatives"),
 }
 ELSEWHERE = {"format", "data", "runs", "calibration", "out", "figures", "analyse"}
+ELSEWHERE |= {f"analyse.{key}" for key in CrystalSettings.model_fields}  # in test_lattice.py
 
 
 def test_every_key_of_a_job_is_among_those_tried():

@@ -3,17 +3,20 @@ it."""
 
 import shutil
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 from crystal_helpers import TETRAHEDRON, cif, cluster, exact_polarisation
 from helpers import ROOT, assert_recovered, cli, codes, experiment, refused, spectra
+from series_helpers import only
 
 import musr_oqs_plugin as oqs
 from musr_oqs_plugin.structure import tables
 from musr_oqs_plugin.structure.environment import environment_of
 from musr_oqs_plugin.structure.settings import CrystalSettings, crystal_of, with_vacancies
+from musr_oqs_plugin.studies.engine import lattices
 
 SHARED = ROOT.parent / "shared"
 shared = pytest.mark.skipif(not SHARED.exists(), reason="../shared is absent")
@@ -120,8 +123,53 @@ def test_a_table_resumes_and_a_damaged_block_is_made_again(monkeypatch):
     assert np.array_equal(tables.blocks_of(own, 2)[:1], first) and made == [0, 1, 0]
 
 
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ({"mobile": "H"}, "needs a structure"),
+        ({"structure": "made.cif", "mobile": "O"}, "element"),
+        ({"structure": "made.cif", "occupancy": {"Li": 1}}, "Li"),
+        ({"structure": "made.cif", "isotopes": {"6Li": 1}}, "no Li"),
+        ({"structure": "made.cif", "muon_sites": [(0, 0, 0)]}, "from H"),
+        ({"structure": "made.cif", "mobile": "H", "longest_jump": 1}, "longest jump"),
+        ({"structure": "made.cif", "block": "other"}, "block"),
+    ],
+)
+def test_each_key_of_a_crystal_reaches_the_analysis(keys, cause):
+    hydride()
+    with pytest.raises(oqs.InputError, match=cause):
+        oqs.analyse([replace(s, temperature=200.0) for s in spectra()], **keys)
+
+
+def test_muons_that_change_their_site_in_a_frozen_crystal_get_no_energy(monkeypatch):
+    monkeypatch.setattr(lattices, "MUONS", 16000)
+    sites, rng, t = ["0.4,0.1,0.22", "0.5,0.5,0.12"], np.random.default_rng(3), T[1:]
+    one, two = (oqs.get_function(hydride().replace(sites[0], site)) for site in sites)
+    data = [
+        oqs.Spectrum(
+            t=t,
+            asymmetry=rng.normal(
+                0.03
+                + 0.2 * (share * two(t, field=b, nu_i=0) + (1 - share) * one(t, field=b, nu_i=0)),
+                0.001,
+            ),
+            error=np.full(t.size, 0.001),
+            field=b,
+            temperature=kelvin,
+            simulated=True,
+        )
+        for kelvin, share in zip(range(150, 301, 30), (0, 0.05, 0.2, 0.5, 0.75, 0.8), strict=True)
+        for b in (0.0, 10.0)
+    ]
+    crystal = {"structure": "made.cif", "mobile": "H", "muon_sites": sites}
+    result = oqs.analyse(data, forbid=only("site_change"), workers=1, **crystal)
+    assert not result.activation_energy and not result.ion_hop_rate
+    assert len(result.muon_sites) == 2 and "site_change" in result.parameters
+
+
 @shared
-def test_the_oxyhydride_with_its_structure_also_after_the_project_has_moved():
+def test_the_oxyhydride_with_its_structure_also_after_the_project_has_moved(monkeypatch):
+    monkeypatch.setattr(lattices, "MUONS", 32000)
     shutil.copytree(experiment("oxyhydride"), "project/runs", copy_function=shutil.copyfile)
     Path("project/runs").chmod(0o755)
     shutil.copyfile(SHARED / "structures" / "oxyhydride.cif", "project/own.cif")
