@@ -85,8 +85,16 @@ def solve_setup(setup: Setup, also: Sequence[Values] = (), *, searching: bool = 
     return solve(setup.levels, starts, setup.task.settings.backend)
 
 
+def _hours(spectrum: Spectrum) -> float | None:
+    """Return how long one run counted. The header of a sum of runs does not tell."""
+    start, end = spectrum.start, spectrum.end
+    if not (start and end and end > start) or len(spectrum.numbers) > 1:
+        return None
+    return (end - start).total_seconds() / 3600
+
+
 def _curves(setup: Setup, solution: Solution) -> list[Curve]:
-    """As asymmetry at the fitted alpha."""
+    """Return each run's data and fit, as asymmetry at the fitted alpha."""
     pairs, values = list(zip(setup.task.spectra, setup.layout.own, strict=True)), solution.values
     facts: list[Settings] = [
         {
@@ -98,6 +106,8 @@ def _curves(setup: Setup, solution: Solution) -> list[Curve]:
             "temperature": s.temperature,
             "variables": own,
             "order": setup.layout.order[k],
+            "events": s.events,
+            "hours": _hours(s),
         }
         for k, (s, own) in enumerate(pairs)
     ]

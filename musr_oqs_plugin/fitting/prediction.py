@@ -1,15 +1,91 @@
 """A fitted model at any temperature and field, from its ties."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cache, partial
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..constants import BOLTZMANN, Array
-from ..model.expression import Expression
+from ..data.spectrum import Spectrum
+from ..model.expression import Expression, on_arrays
 from ..model.registry import get_function
+from ..model.tree import Node
+from ..schema import Record
+from .problem import Variable
 from .result import FitResult
+from .stacked import Source, Stack, StackedProblem
+
+_STEP = 1e-3  # of a parameter's error, for the slopes that carry it to a trend
+_TREND_POINTS = 61
+
+
+class Trend(Record):
+    """A quantity of a fitted model against the temperature in K. `low` and `high` are the edges of
+    its statistical error, at one standard deviation."""
+
+    temperature: list[float]
+    value: list[float]
+    low: list[float]
+    high: list[float]
+
+
+def trend_of(
+    fit: FitResult,
+    text: str,
+    span: tuple[float, float],
+    back: Callable[[Array], Array] = np.asarray,
+) -> Trend | None:
+    """Evaluate arithmetic on a fit's parameters through its ties, from one temperature to another.
+
+    `back` is applied to the value and to the edges of its error: with `np.exp`, `text` is the
+    logarithm of the quantity. Returns None if it depends on what only some runs have.
+    """
+    temperatures, names = np.linspace(*span, _TREND_POINTS), fit.covariance.names
+    covariance, ties = np.array(fit.covariance.values), fit.settings.get("tie", {})
+    steps = _STEP * np.sqrt(np.abs(np.diag(covariance))) + 1e-300
+    moves = np.vstack([0 * steps, np.diag(steps), -np.diag(steps)])
+    known = {name: np.array(value) for name, value in fit.values.items()}
+    known |= {name: fit[name].value + moves[:, k, None] for k, name in enumerate(names)}
+    known |= {"T": temperatures, "k_B": np.array(BOLTZMANN)}
+
+    def evaluated(text: str) -> Array:
+        compute, needed = on_arrays(text)
+        return compute({n: evaluated(ties[n]) if n in ties else known[n] for n in needed})
+
+    try:
+        with np.errstate(all="ignore"):
+            rows = np.broadcast_to(evaluated(text), (len(moves), temperatures.size))
+    except KeyError:
+        return None
+    value, (above, below) = rows[0], np.split(rows[1:], 2)
+    with np.errstate(all="ignore"):
+        slopes = np.where(np.isfinite(above), above - value, value - below) / steps[:, None]
+        error = np.sqrt(np.abs(np.einsum("ik,ij,jk->k", slopes, covariance, slopes)))
+        columns = np.array([temperatures, back(value), back(value - error), back(value + error)])
+    if not np.isfinite(columns).all():
+        return None
+    return Trend(**dict(zip(Trend.model_fields, columns.tolist(), strict=True)))
+
+
+def problem_on(
+    spectra: Sequence[Spectrum],
+    root: Node,
+    ties: Mapping[str, str],
+    variables: Collection[Variable],
+    order: int = 1,
+) -> StackedProblem:
+    """Apply a fitted model to runs that were not in its fit, or that are yet to be measured.
+
+    Each parameter is in `ties` or among the `variables`. `order` is the place in the order of
+    measurement whose baseline the runs have.
+    """
+    temperatures = [spectrum.temperature or 0.0 for spectrum in spectra]
+    sources = {variable.name: Source([variable.name]) for variable in variables}
+    sources |= {name: Source((), [(text, None)]) for name, text in ties.items()}
+    stack = Stack.of(spectra, temperatures, [order] * len(spectra))
+    return StackedProblem(stack, root, list(variables), sources)
 
 
 def values_at(fit: FitResult, temperature: float, field: float) -> Callable[[str], float]:

@@ -48,6 +48,7 @@ class Curve(Record):
     run: its number, as findings name it.
     misfit: the times between which the model misses the data, if it does.
     order: its place among the fit's runs in the order of measurement, from 1.
+    events, hours: all counts of its run and the time that they took, where the file tells.
     """
 
     label: str
@@ -67,6 +68,8 @@ class Curve(Record):
     run: str = ""
     misfit: tuple[float, float] | None = None
     order: int | None = None
+    events: int | None = None
+    hours: float | None = None
 
 
 class Profile(Record):

@@ -24,11 +24,12 @@ from .points import FreeRates, free_rates
 from .policy import NOT_REJECTED, VAGUEST
 from .record import Analysis, Tried
 from .steering import meanings, released_names
+from .trends import free_widths, trends_of
 from .verdicts import empirical_effects, judge_memory, memory_by_temperature, what_moves
 from .winner import ordinary_fit
 from .wishes import named_parameters
-from .wording import described, kelvin, law_range, listed
-from .work_shown import by_dynamic_kt, steps_to, tried
+from .wording import described, difference, kelvin, law_range, listed
+from .work_shown import beside, by_dynamic_kt, steps_to, tried
 
 _OF_THE_FIT = ("not_valid", "model_range", "simulation_error", "interval_open", "not_reported")
 """The findings of the chosen model's fit that an analysis repeats. Its `fit` has them all."""
@@ -174,6 +175,13 @@ def _telling_place(free: FreeRates) -> int:
     return min(range(len(ratios)), key=lambda k: abs(math.log(ratios[k] / 2)))
 
 
+def _source_of_memory(choice: Choice, with_memory: Fit) -> str:
+    if with_memory is choice.chosen:
+        return "the chosen model"
+    standing = "not chosen" if with_memory in choice.plausible else "rejected"
+    return f"the best model with memory, which is {standing}"
+
+
 def concluded(choice: Choice) -> Analysis:
     chosen, series = choice.chosen, choice.chosen.series
     fit = ordinary_fit(chosen)
@@ -182,16 +190,26 @@ def concluded(choice: Choice) -> Analysis:
     refused, muon = refusal(choice, free, fit, answer), energy.muon_energy(choice, fit)
     muon = muon if muon and not refused and muon.error < VAGUEST * muon.value else None
     (memory, doubts), empirical = judge_memory(choice, fit), empirical_effects(choice, fit)
-    points, mover = free.points, None
+    usual, plain = by_dynamic_kt(series)
+    points, mover = (
+        [
+            changed(point, free_width=width, dynamic_kt=beside(point, plain, place))
+            for place, (point, width) in enumerate(zip(free.points, free_widths(free), strict=True))
+        ],
+        None,
+    )
     with_memory = best_among(choice.all, memory=True)
     if memory.tested and with_memory and with_memory.quality != "bad":
         strengths = memory_by_temperature(with_memory)
         points = [changed(p, memory=each) for p, each in zip(points, strengths, strict=True)]
+        memory = changed(memory, source=_source_of_memory(choice, with_memory))
     if _shows_hopping(choice, free) and emulated_well(fit):
         q = energy.moving_share(choice, place := _telling_place(free))
         mover = what_moves(choice, free, q, points[place].temperature, bool(muon))
-    usual, usual_quality = by_dynamic_kt(series)
-    rows = {f: tried(described(f), f, chosen.score - f.score) for f in choice.others}
+    rows = {
+        f: changed(tried(described(f), f, chosen.score - f.score), difference=difference(f, chosen))
+        for f in choice.others
+    }
     result = Analysis(
         version=version(),
         valid=fit.valid,
@@ -211,7 +229,8 @@ def concluded(choice: Choice) -> Analysis:
         alternatives=[rows[each] for each in choice.plausible],
         rejected=[row for each, row in rows.items() if each not in choice.plausible],
         dynamic_kt=usual,
-        dynamic_kt_quality=usual_quality,
+        dynamic_kt_quality=plain.quality,
+        trends=trends_of(chosen, fit, activated=not refused),
         points=points,
         mover=mover,
     )

@@ -22,7 +22,7 @@ from .record import Answer
 from .starts import with_free_rates
 from .wording import described
 
-_MORE_TEMPERATURES = "more temperatures, where the hop rate lies between 0.1 and 10 times the width"
+_MORE_TEMPERATURES = "more temperatures"
 _ONE_SIDED_95 = 1.645  # the standard deviations from a value to its 95% upper limit
 _DECOUPLING = 100.0  # G: it decouples nuclear fields, and hardly touches electronic relaxation
 

@@ -10,6 +10,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...errors import LimitError
+from ...fitting.prediction import problem_on
+from ...fitting.problem import Variable
 from ...intake.grouping import Members
 from ...model.effects.instrument import BASELINE_STEP
 from ...progress import tell
@@ -18,10 +21,11 @@ from .candidate import model_of
 from .fits import Fit, fitted, start_from
 from .points import free_rates
 from .policy import ENOUGH, FEWEST_TEMPERATURES, RELIEF, STRAINED
-from .record import SeriesPoint
+from .record import OtherFit, SeriesPoint
 from .series import Series
 from .starts import first_fit, step_places
 from .winner import ordinary_fit
+from .work_shown import other_fit
 
 _MOST_CUTS = 6  # lengths of the cold end that are tried
 _PROMISING = 2.0  # the factor by which the slopes must promise to lower the excess, for a fit
@@ -119,6 +123,23 @@ def better_without(whole: Fit, rest: Fit) -> bool:
     return saved >= _SIMPLER and rest.quality != "bad"
 
 
+def _common_model(series: Series, point: SeriesPoint, common: Fit, place: int) -> OtherFit | None:
+    """Apply the chosen model to a temperature that is set aside. What each temperature has of its
+    own is taken from the one at `place`. Returns None where the model's laws fail there."""
+    formula, run = common.problem.formula, int(common.series.first_runs[place])
+    known = common.problem.parameters_at(common.x[None])
+    values = {name: float(row[0, min(run, row.shape[1] - 1)]) for name, row in known.items()}
+    own = {name for name, places in formula.own.items() if places[place]}
+    ties = {n: text for n, text in formula.model.ties.items() if n in {*formula.needed} - own}
+    held = [Variable(n, values[n], fixed=True) for n in formula.needed if n not in ties]
+    problem = problem_on(series.spectra, formula.model.root, ties, held, int(values["run_order"]))
+    try:
+        residuals = problem.plain_residuals(np.empty(0))
+    except LimitError:
+        return None
+    return other_fit(point.curves, [residuals[rows] for rows in problem.stack.bins.rows])
+
+
 def by_itself(group: Members, common: Fit) -> SeriesPoint:
     """Fit a plain model to a temperature that is set aside, and say how it differs from the
     nearest that is kept."""
@@ -136,4 +157,4 @@ def by_itself(group: Members, common: Fit) -> SeriesPoint:
             f"its asymmetry is {here[0]:.3f} on a background of {here[1]:.3f}, against "
             f"{there[0]:.3f} and {there[1]:.3f} at {common.series.temperatures[nearest]:g} K"
         )
-    return changed(point, reason=reason)
+    return changed(point, reason=reason, common=_common_model(series, point, common, nearest))

@@ -116,3 +116,17 @@ about as well. Set by benchmarks/false_alarms.py."""
 SEEN_BESIDE_ALL, BEYOND_DOUBT = 2.0, 5.0
 """The σ that Λ needs with all ordinary effects free, unless it has the second beside every pair: so
 many can imitate any smooth curve. Set by benchmarks/false_alarms.py."""
+
+# What to measure next
+
+TELLING_RATES = 0.05, 10.0
+"""The ν/Δ between which a temperature is advised. Judgement: below, hopping hardly changes the
+spectrum, and above, only Δ²/ν shows."""
+
+BEYOND = 0.25
+"""The share by which advice may go beyond the measured temperatures, unless the cryostat's range is
+given. Judgement."""
+
+WORTH_MEASURING = 0.9
+"""The factor by which a plan must lower the whole error, for an analysis that has
+an energy to advise it. Judgement."""

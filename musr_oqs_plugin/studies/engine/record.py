@@ -8,7 +8,7 @@ from pydantic import Field
 
 from ...constants import Array
 from ...errors import InputError
-from ...fitting.prediction import fitted_curve
+from ...fitting.prediction import Trend, fitted_curve
 from ...fitting.result import Curve, Estimate, FitResult, Matrix, Quality, Result
 from ...schema import Record
 from ...structure.summary import Structure
@@ -27,19 +27,48 @@ class Answer(Record):
 
 class Tried(Record):
     """A model, in plain words. `gain` is the χ² by which it beats the one before it among the
-    steps. Elsewhere it is how far its score lies below the chosen model's."""
+    steps. Elsewhere it is how far its score lies below the chosen model's, and `difference` says
+    how it differs from that one."""
 
     description: str
     chi2: float
     parameters: int
     gain: float
     activation_energy: float | None = None
+    difference: str = ""
+
+
+class OtherFit(Record):
+    """Another model on one temperature's runs: its asymmetry in each curve's bins, and its χ²."""
+
+    chi2: float
+    asymmetry: list[list[float]]
+
+
+class Measurement(Record):
+    """What to measure at one temperature, in K.
+
+    fields: in G, one run each. `events` is the counts of those runs together, in equal shares.
+    hours: how long they take at the measured runs' own rate, if the files tell that.
+    statistical_error: of the activation energy in meV, expected once this and all before it are
+        measured. It is None while the data give no law to go by.
+    """
+
+    temperature: float
+    fields: list[float]
+    events: float
+    hours: float | None = None
+    statistical_error: float | None = None
 
 
 class SeriesPoint(Record):
-    """One temperature. `hop_rate` and `width` come from a fit in which every rate is free.
+    """One temperature. `hop_rate` comes from a fit in which every temperature has its own.
 
+    width: Δ in that fit. It is shared or follows a trend, so it is not measured at this one
+        temperature. `free_width` is, in a fit in which both ν and Δ are free at each.
     law_rate: what the law gives, if `in_law`. `memory` is Λ, free at each temperature.
+    dynamic_kt: plain dynamic Kubo-Toyabe, with a width and a rate of this temperature's own.
+    common: if it is set aside, the chosen model. Its `curves` are then of a plain fit of its own.
     exponential: a plain exponential fits as well, so the rate rests on the other temperatures.
     curves: of the chosen model, in wide bins. `chi2` is theirs, and `ndf` counts their bins.
     visit: from 1, where the visits to its temperature disagree.
@@ -60,15 +89,20 @@ class SeriesPoint(Record):
     ndf: int | None = None
     visit: int | None = None
     reason: str = ""
+    free_width: Estimate | None = None
+    dynamic_kt: OtherFit | None = None
+    common: OtherFit | None = None
 
 
 class SeriesMemory(Record):
-    """Unless it was `tested`, there is no verdict, and `verdict` is "ambiguous"."""
+    """Unless it was `tested`, there is no verdict, and `verdict` is "ambiguous". `source` says
+    which model gives the Λ of each temperature."""
 
     verdict: Literal["supported", "not seen", "ambiguous"]
     reason: str
     sigma: float = 0.0
     tested: bool = True
+    source: str = ""
 
 
 class Mover(Record):
@@ -115,6 +149,8 @@ class Analysis(Result):
         and their number beyond the law's.
     steps: from the plain model to the chosen one. `alternatives` could not be rejected.
     dynamic_kt: what plain dynamic Kubo-Toyabe, free at each temperature, would have said.
+    trends: the chosen model's `hop_rate`, `width`, `delta_mu`, `delta_i` and `memory` against T.
+    next_run: the first of what `plan` advises, where more data would help.
     set_aside: temperatures that are unlike the rest, each with a plain fit of its own.
     series: one analysis for each sample, by its folder's name. There is then nothing else here.
     """
@@ -155,6 +191,8 @@ class Analysis(Result):
     muon_sites: list[FittedSite] = Field(default_factory=list)
     ion_hop_rate: Answer | None = None
     diffusion_note: str = ""
+    trends: dict[str, Trend] = Field(default_factory=dict)
+    next_run: Measurement | None = None
 
     def _own_fit(self) -> FitResult:
         if not self.fit:

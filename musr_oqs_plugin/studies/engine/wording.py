@@ -69,6 +69,26 @@ def described(fit: Fit, empirical: Collection[str] = ()) -> str:
     return f"{text}, with {listed(parts)}" if parts else text
 
 
+def difference(fit: Fit, chosen: Fit) -> str:
+    """Say what a model has that the chosen one has not, and what it lacks."""
+    series, own, other = fit.series, fit.candidate, chosen.candidate
+    parts = []
+    if own.dynamics != other.dynamics:
+        parts.append(_on_a_lattice(fit) or _DYNAMICS.get(own.dynamics, own.dynamics))
+    if own.law != other.law:
+        parts.append(f"hopping {_LAWS[own.law]}")
+    if own.law == "activated" and (own.below, own.above) != (other.below, other.above):
+        parts.append("the Arrhenius law from {:g} to {:g} K".format(*law_range(series, own)))
+    for word, one, another in (("with", own, other), ("without", other, own)):
+        names = one.effects - another.effects
+        terms = [effect.meaning for name, effect in series.effects.items() if name in names]
+        terms += ["another field distribution above its range"] * (one.reshaped > another.reshaped)
+        parts += [f"{word} {listed(terms)}"] if terms else []
+    if own.step_after and other.step_after not in (0, own.step_after):
+        parts.append("the baseline's step at another run")
+    return "; ".join(parts) or "the same terms, at another minimum"
+
+
 def as_setting(fit: Fit, beside: Fit | None = None) -> SeriesModel:
     """Write a fit for a job. `beside` the chosen one, it needs only the starts that differ much."""
     series, candidate, values = fit.series, fit.candidate, dict(fit.values)

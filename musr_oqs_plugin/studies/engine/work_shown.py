@@ -1,15 +1,17 @@
 """How the energy moved from model to model, and what the usual analysis would have said."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from ...fitting.result import Estimate, Quality
+from ...constants import Array
+from ...fitting.result import Curve, Estimate
 from ..series.arrhenius import Rates, fit_law
 from .candidate import ENERGY, Candidate
 from .fits import Fit, as_it_stands, fitted, start_from
 from .ranges import long_enough, ranges_by_promise
-from .record import Tried
+from .record import OtherFit, SeriesPoint, Tried
 from .series import Series
 from .starts import first_fit
 from .wishes import Wishes, allows
@@ -42,8 +44,9 @@ def steps_to(chosen: Fit) -> list[Tried]:
     return [tried(described(fit), fit, 0.0), *steps]
 
 
-def by_dynamic_kt(series: Series) -> tuple[Estimate | None, Quality]:
-    """Fit a width and a rate at each temperature, and the law through the rates' best range."""
+def by_dynamic_kt(series: Series) -> tuple[Estimate | None, Fit]:
+    """Fit a width and a rate at each temperature. Return the energy from the rates' best range,
+    and that fit."""
     plain, candidate = series.unsteered, Candidate("dynamic_kt", "free", own=("width",))
     fit = fitted(plain, candidate, start_from(first_fit(plain, "dynamic_kt"), candidate), steps=40)
     rates, errors = fit.with_errors("nu")
@@ -53,5 +56,21 @@ def by_dynamic_kt(series: Series) -> tuple[Estimate | None, Quality]:
             break
         known = Rates(series.temperatures[used], rates[used], np.diag(errors[used] ** 2))
         energy = fit_law(known, bool(plateau), ())[ENERGY]
-        return energy if 0 < 2 * energy.error < energy.value < math.inf else None, fit.quality
-    return None, fit.quality
+        return energy if 0 < 2 * energy.error < energy.value < math.inf else None, fit
+    return None, fit
+
+
+def other_fit(curves: Sequence[Curve], residuals: Sequence[Array]) -> OtherFit:
+    """Return the model that leaves these residuals, (data − model)/error, in the curves' bins."""
+    pairs = zip(curves, residuals, strict=True)
+    return OtherFit(
+        chi2=sum(float(own @ own) for own in residuals),
+        asymmetry=[(curve.data - own * curve.error).tolist() for curve, own in pairs],
+    )
+
+
+def beside(point: SeriesPoint, fit: Fit, place: int) -> OtherFit:
+    """Return another fit of the series at one temperature, whose number is `place`."""
+    residuals, rows = fit.problem.plain_residuals(fit.x), fit.series.stack.bins.rows
+    runs = np.flatnonzero(fit.series.places == place).tolist()
+    return other_fit(point.curves, [residuals[rows[run]] for run in runs])
