@@ -8,7 +8,7 @@ import typer
 from ..errors import InputError
 from ..files import columns, command_line, csv_text
 from .app import command, progress
-from .options import Set, Text, Texts, Working, named, numbers, option
+from .options import Set, Text, Texts, Working, named, numbers, option, pair
 
 _PANEL = "Models"
 
@@ -152,12 +152,15 @@ def plan(
     guess: Annotated[
         Text,
         typer.Argument(
-            metavar="EXPR", help="A model, or a result.json as the guess. Default: spin_sde."
+            metavar="EXPR", help="A model, or a result as the guess. Default: spin_sde."
         ),
     ] = None,
     model: Annotated[Text, option("The same as EXPR.", "EXPR")] = None,
     values: Set = None,
     events: Annotated[float, typer.Option(help="Counts in all runs together.")] = 1.5e8,
+    temperatures: Annotated[
+        Text, option("For an analysis or a scan: the cryostat's range, in K.", "LOW:HIGH")
+    ] = None,
     field: Annotated[
         Text, option("The fields in mind. Default: the result's, or 0,5,10.", "G,...")
     ] = None,
@@ -171,7 +174,11 @@ def plan(
     free: Annotated[Texts, option("Fit what is fixed by default.", "NAME")] = None,
     as_json: Annotated[bool, option("As JSON.", None, None, "--json")] = False,
 ) -> None:
-    """The errors to expect, and the fields and counts that best determine a parameter."""
+    """Say what to measure, and the errors to expect.
+
+    From an analysis or a scan: the temperatures that best determine the activation energy. From a
+    model or one fit: the fields that best determine a parameter.
+    """
     if guess and model:
         raise InputError("the model is given twice. Keep EXPR or --model.")
     with progress():
@@ -186,6 +193,7 @@ def plan(
             parameter=parameter,
             fix=[text.partition("=")[0].strip() for text in fix or ()],
             free=free or (),
+            temperatures=pair(temperatures, "--temperatures", "LOW:HIGH") if temperatures else None,
         )
     print(found.model_dump_json(indent=1) if as_json else found)
 

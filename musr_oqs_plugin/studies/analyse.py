@@ -35,6 +35,7 @@ from .engine.series import BUILT_IN, Series, dynamics_of
 from .engine.wishes import allows, check_names, wishes_of
 from .engine.wording import as_setting, from_setting, kelvin
 from .series.activation import logged_temperature_finding
+from .series.next_runs import first_advice
 from .series.several import Sample
 
 _AS_PRINTED = 1e-3  # how closely a job must name a temperature
@@ -225,6 +226,7 @@ def run_analysis(sample: Sample, options: AnalyseSettings, pool: Pool, extras: E
         problems=problems,
         set_aside=[by_itself(groups[k], choice.chosen) for k in sorted(aside)],
     )
+    result = changed(result, next_run=first_advice(result, choice.chosen.model.tree))
     findings += [*_aside_doubts(result.set_aside), *findings_in(result)]
     if options.temperature == "set":
         logged = [(g.temperature, s.logged_temperature) for g in groups for s in g.spectra]

@@ -28,7 +28,9 @@ from ...model.function import Function
 from ...model.tree import Tree
 from ...plugins import version
 from ...schema import Record, Settings, validated
+from ..engine.record import Analysis
 from ..results import Comparison, Scan, load_result
+from ..series.next_runs import USUAL_EVENTS, SeriesPlan, plan_series
 from ..systematics import main_fit
 from .explanations import rivals_of
 from .screening import PLAUSIBLE, rival_columns
@@ -177,11 +179,10 @@ def _guess(source: Result) -> tuple[str, dict[str, float], Settings, list[Spectr
         if isinstance(source, Comparison)
         else []
     )
-    fit = fits[-1] if fits else None if isinstance(source, Scan) else main_fit(source)
+    fit = fits[-1] if fits else main_fit(source)
     if not (fit and fit.curves and fit.curves[0].variables):
         raise InputError(
-            "this result is not one fit of spectra. Name a fit, a comparison, or a file in a "
-            "scan's groups/."
+            "this result holds no spectra. Name the result of a fit, a comparison or a series."
         )
     own = {name: fit[fit.curves[0].variables[name]] for name in fit_model(fit.model).parameters}
     ties = {
@@ -214,17 +215,18 @@ def _chosen(parameter: str | None, model: Tree, free: Sequence[str]) -> str:
 
 
 def plan(
-    model: Function | str | PathLike | FitResult | Comparison,
+    model: Function | str | PathLike | FitResult | Comparison | Scan | Analysis,
     values: Mapping[str, float | str] | None = None,
     *,
-    events: float = 1.5e8,
+    events: float = USUAL_EVENTS,
     fields: Sequence[float] | None = None,
     shares: Sequence[float] = (),
     parameter: str | None = None,
     fix: Sequence[str] = (),
     free: Sequence[str] = (),
     effects: OwnEffects = (),
-) -> Plan:
+    temperatures: Sequence[float] | None = None,
+) -> Plan | SeriesPlan:
     """The expected errors from `events` in all, at guessed `values`, and the best fields.
 
     model: as for `fit`, or a result or its path, whose values are then the guess.
@@ -242,6 +244,17 @@ def plan(
         source: Function | str | Result = load_result(model)
     else:
         source = model
+    if isinstance(source, Scan | Analysis):
+        idle = {"set": values, "shares": shares, "fix": fix, "free": free, "effects": effects}
+        idle["parameter"] = parameter if parameter != "activation_energy" else None
+        if names := [name for name, given in idle.items() if given]:
+            raise InputError(
+                f"a series is planned for its activation energy, so {names[0]} does not apply. "
+                "Remove it, or plan from a model or from one fit."
+            )
+        return plan_series(source, temperatures, events, fields or ())
+    if temperatures is not None:
+        raise InputError("only a series has temperatures to choose. Name an analysis or a scan.")
     if isinstance(source, Result):
         source, found, held, measured = _guess(source)
         guess |= found

@@ -1,0 +1,249 @@
+"""What an analysis or a scan knows of its Arrhenius law, in the form that a forecast needs.
+
+That is a model with ties in the temperature, and the Fisher information on its variables, which is
+the inverse of their covariance. The information of further runs adds to it.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...constants import BOLTZMANN, Array
+from ...errors import InputError
+from ...fitting.layout import FIELD_OFFSET, FIELD_SCALE, T0_SHIFT, typical_size
+from ...fitting.problem import Variable
+from ...fitting.result import Curve, Estimate, FitResult
+from ...fitting.settings import Defined, base_name
+from ...fitting.setup import fit_model
+from ...model.expression import on_arrays
+from ...model.tree import Tree
+from ..engine.candidate import ENERGY
+from ..engine.policy import KNOWN
+from ..engine.record import Analysis
+from ..results import Scan
+
+_LOG_PREFACTOR, _PLATEAU = "log_prefactor", "plateau"
+_LAW = f"exp({_LOG_PREFACTOR} - {ENERGY} / (k_B * T)) + {_PLATEAU}"
+_OF_THE_INSTRUMENT = ("alpha", "beta", FIELD_OFFSET.name, FIELD_SCALE.name, T0_SHIFT.name)
+_SLOPE_SEEN = 2.0  # the σ by which the rates must rise, for a law to be drawn through them
+
+
+@dataclass(frozen=True)
+class Measured:
+    """One temperature so far. `variable` names its hop rate in a fit of the whole series."""
+
+    temperature: float
+    rate: Estimate
+    width: float
+    fields: Sequence[float]
+    in_law: bool
+    variable: str
+
+
+@dataclass(frozen=True, eq=False)
+class Law:
+    """A model with an activation energy among its variables.
+
+    names, information: the variables that all temperatures share, and what is known of them.
+        Any other free variable is fitted anew at each temperature.
+    rate: the name of the hop rate, which is among the `ties`.
+    """
+
+    tree: Tree
+    ties: Mapping[str, str]
+    variables: Sequence[Variable]
+    rate: str
+    names: Sequence[str]
+    information: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Knowledge:
+    """`runs` are typical of the experiment. `law` is None where the rates show none yet, and
+    `span` has the temperatures beyond which the rates were seen to leave it."""
+
+    measured: Sequence[Measured]
+    runs: Sequence[Curve]
+    law: Law | None
+    span: tuple[float, float]
+
+
+def inverse(matrix: Array) -> Array:
+    """Invert a covariance or an information whose variables differ widely in size."""
+    sizes = np.sqrt(np.abs(np.diag(matrix))) + 1e-150
+    scaled = matrix / np.outer(sizes, sizes) + 1e-11 * np.eye(sizes.size)
+    return np.asarray(np.linalg.inv(scaled) / np.outer(sizes, sizes))
+
+
+def _instance(fit: FitResult, name: str) -> str:
+    """Return the parameter that stands for `name` in further runs, which is the last run's."""
+    last = max(fit.curves, key=lambda curve: curve.order or 0).variables if fit.curves else {}
+    own = [each for each in fit.parameters if name in (each, base_name(each))]
+    return last.get(name) or (own[-1] if own else "")
+
+
+def _variables(fit: FitResult, tree: Tree, ties: Mapping[str, str]) -> dict[str, Variable]:
+    """Return what the model and its ties need, by the fit's own names for them."""
+    defined = {n: Defined(**d).parameter(n) for n, d in fit.settings.get("define", {}).items()}
+    described = {**tree.parameters, **defined}
+    used = [name for text in ties.values() for name in on_arrays(text)[1]]
+    found = {}
+    for name in dict.fromkeys([*tree.parameters, *used, *_OF_THE_INSTRUMENT]):
+        if name not in ties and (instance := _instance(fit, name)):
+            own, parameter = fit[instance], described.get(name)
+            variable = Variable(name, own.value, fixed=own.state != "free", typical=own.error or 1)
+            if parameter:
+                lower, upper, size = parameter.lower, parameter.upper, typical_size(parameter)
+                variable = replace(variable, lower=lower, upper=upper, typical=size)
+            found[instance] = variable
+    return found
+
+
+def _ties(fit: FitResult) -> dict[str, str]:
+    return {n: text for n, text in fit.settings.get("tie", {}).items() if n == base_name(n)}
+
+
+def _covariance(fit: FitResult, names: Sequence[str]) -> Array:
+    places = [fit.covariance.names.index(name) for name in names]
+    return np.asarray(np.array(fit.covariance.values)[np.ix_(places, places)])
+
+
+def _fitted_law(fit: FitResult, tree: Tree, rate: str) -> Law:
+    """Take the law as it stands in a fit of the whole series."""
+    variables = _variables(fit, tree, ties := _ties(fit))
+    shared = [n for n, v in variables.items() if not v.fixed and not _of_one_temperature(n)]
+    names = [variables[name].name for name in shared]
+    return Law(tree, ties, [*variables.values()], rate, names, inverse(_covariance(fit, shared)))
+
+
+def _of_one_temperature(instance: str) -> bool:
+    return instance.removeprefix(base_name(instance)).startswith(("_group", "_run"))
+
+
+def _line_through(rates: Sequence[Measured]) -> dict[str, float] | None:
+    """Fit ln ν against 1/k_B T. Returns None unless the rates clearly rise."""
+    if len({each.temperature for each in rates}) < 2:
+        return None
+    weights = np.array([each.rate.value / each.rate.error for each in rates])
+    rows = np.array([(1, -1 / (BOLTZMANN * each.temperature)) for each in rates]) * weights[:, None]
+    covariance = inverse(rows.T @ rows)
+    offset, energy = covariance @ rows.T @ (weights * np.log([e.rate.value for e in rates]))
+    if energy < _SLOPE_SEEN * math.sqrt(covariance[1, 1]):
+        return None
+    return {_LOG_PREFACTOR: float(offset), ENERGY: float(energy), _PLATEAU: 0.0}
+
+
+def _law_of_rates(
+    fit: FitResult,
+    tree: Tree,
+    rate: str,
+    measured: Sequence[Measured],
+    sharing: bool,
+    fitted: FitResult | None = None,
+) -> Law | None:
+    """Put a law in the place of rates that were fitted one by one.
+
+    `fit` gives the rest of the model, which all temperatures have in common if `sharing`. `fitted`
+    is the Arrhenius fit, if there is one.
+    """
+    rates = [m for m in measured if m.in_law and 0 < m.rate.error < KNOWN * m.rate.value]
+    guess = fitted.values if fitted and fitted[ENERGY].value > 0 else _line_through(rates)
+    if not (guess and rates):
+        return None
+    ties = _ties(fit) | {rate: _LAW}
+    variables = {n: v for n, v in _variables(fit, tree, ties).items() if v.name not in guess}
+    shared = [
+        n for n, v in variables.items() if sharing and not (v.fixed or _of_one_temperature(n))
+    ]
+    covariance = np.diag([*[0.0] * len(shared), *(each.rate.error**2 for each in rates)])
+    every = [*shared, *(each.variable for each in rates)]
+    joint = [k for k, name in enumerate(every) if sharing and name in fit.covariance.names]
+    covariance[np.ix_(joint, joint)] = _covariance(fit, [every[k] for k in joint])
+    coldness = np.array([1 / (BOLTZMANN * each.temperature) for each in rates])
+    activated = np.exp(guess[_LOG_PREFACTOR] - guess[ENERGY] * coldness)
+    slopes = {_LOG_PREFACTOR: activated, ENERGY: -coldness * activated}
+    if fitted and fitted[_PLATEAU].state == "free":
+        slopes[_PLATEAU] = np.ones(len(rates))
+    change = np.eye(len(every), len(shared) + len(slopes))
+    change[len(shared) :, len(shared) :] = np.transpose([*slopes.values()])
+    of_law = [Variable(name, value, fixed=name not in slopes) for name, value in guess.items()]
+    names = [*(variables[name].name for name in shared), *slopes]
+    information = change.T @ inverse(covariance) @ change
+    return Law(tree, ties, [*variables.values(), *of_law], rate, names, information)
+
+
+def _span(measured: Sequence[Measured], law: tuple[float, float] | None) -> tuple[float, float]:
+    """A rate that is known and lies outside the law's range closes that side."""
+    if not law:
+        return 0.0, math.inf
+    known = [m.temperature for m in measured if m.rate.error < KNOWN * m.rate.value] or [*law]
+    return law[0] if min(known) < law[0] else 0.0, law[1] if max(known) > law[1] else math.inf
+
+
+def _hop_rate(tree: Tree, fit: FitResult) -> str:
+    """Return the rate that the fit varies, through a tie or at each temperature."""
+    rates = [(name, _instance(fit, name)) for name in tree.with_role("hop_rate")]
+    return next((n for n, own in rates if not own or fit[own].state != "fixed"), "")
+
+
+def of_analysis(result: Analysis, tree: Tree | None = None) -> Knowledge:
+    """`tree` is the chosen model, for one that its text does not name."""
+    if not (fit := result.fit):
+        raise InputError("this analysis does not hold its fit. Run it again, and plan from that.")
+    tree = tree or fit_model(fit.model)
+    rate = _hop_rate(tree, fit)
+    measured = [
+        Measured(
+            point.temperature,
+            point.hop_rate,
+            point.width.value,
+            [curve.field or 0.0 for curve in point.curves],
+            (point.visit or 1) == 1,
+            f"{rate}_group{k}",
+        )
+        for k, point in enumerate(result.points, 1)
+    ]
+    law = None
+    if ENERGY in fit.covariance.names and not fit[ENERGY].at_bound:
+        seen = result.activation_energy or _line_through(
+            [m for m in measured if 0 < m.rate.error < KNOWN * m.rate.value]
+        )
+        law = _fitted_law(fit, tree, rate) if seen else None
+    elif result.mover:  # it is named only where hopping shows
+        law = _law_of_rates(fit, tree, rate, measured, sharing=True)
+    return Knowledge(measured, fit.curves, law, _span(measured, result.range))
+
+
+def of_scan(scan: Scan) -> Knowledge:
+    tree = fit_model(scan.model)
+    valid = [point for point in scan.points if point.fit.valid]
+    sound = [point for point in valid if point.fit.quality != "bad"] or valid
+    rate = scan.rate or (_hop_rate(tree, sound[0].fit) if sound else "")
+    runs = [curve for point in scan.points for curve in point.fit.curves]
+    if scan.axis != "temperature (K)" or not (sound and runs and rate in sound[0].fit.parameters):
+        raise InputError(
+            "this scan has no fitted hop rate against the temperature. Plan from the result of "
+            "analyse, or from one file in the scan's groups/."
+        )
+    widths = [name for name in tree.with_role("width") if name in sound[0].fit.parameters]
+    measured = [
+        Measured(
+            point.temperature,
+            point.fit[rate],
+            math.hypot(*(point.fit[name].value for name in widths)) or 0.3,
+            point.fields or [curve.field or 0.0 for curve in runs],
+            not (scan.arrhenius and point.left_out) and not point.fit[rate].undetermined,
+            f"{rate}_group{k}",
+        )
+        for k, point in enumerate(sound, 1)
+    ]
+    ends = scan.arrhenius.curves[0].t if scan.arrhenius else None
+    span = _span(measured, (ends[0], ends[-1]) if ends else None)
+    if scan.shared and ENERGY in scan.shared.covariance.names:
+        return Knowledge(measured, runs, _fitted_law(scan.shared, tree, rate), span)
+    best = min(sound, key=lambda p: p.fit[rate].error / (p.fit[rate].value + 1e-12)).fit
+    fit = scan.shared or best
+    law = _law_of_rates(fit, tree, rate, measured, bool(scan.shared), scan.arrhenius)
+    return Knowledge(measured, runs, law, span)
