@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from .model.registry import get_function, list_functions, load_table
     from .msr.export import export_msr
     from .msr.running import run_msr
-    from .report.plots import plot_result
+    from .report.figures.plots import plot_result
     from .report.saving import save_result
     from .structure.summary import read_structure
     from .studies.calls import analyse, scan
@@ -68,7 +68,7 @@ _HOMES = {
     "studies.running": "run_job",
     "studies.tabulate": "make_table",
     "report.saving": "save_result",
-    "report.plots": "plot_result",
+    "report.figures.plots": "plot_result",
     "msr.running": "run_msr",
     "msr.export": "export_msr",
     "hosts.python": "as_callable as_lmfit",
@@ -125,7 +125,8 @@ __all__ = [
 
 VIEWS["text"] = lambda result: import_module(f"{__name__}.report.terminal").as_text(result)
 VIEWS["plan"] = lambda plan: import_module(f"{__name__}.report.terminal").plan_text(plan)
-VIEWS["html"] = lambda result: import_module(f"{__name__}.report.page").fragment(result)
+VIEWS["html"] = lambda result: import_module(f"{__name__}.report.html.page").fragment(result)
+VIEWS["frame"] = lambda result: import_module(f"{__name__}.report.frames").as_frame(result)
 
 
 def __getattr__(name: str) -> object:

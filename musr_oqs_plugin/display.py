@@ -2,5 +2,6 @@
 results need not know of reports."""
 
 from collections.abc import Callable
+from typing import Any
 
-VIEWS: dict[str, Callable[[object], str]] = {}
+VIEWS: dict[str, Callable[[object], Any]] = {}

@@ -23,9 +23,9 @@ MAX_FILE_BYTES = 4 << 30
 MAX_TEXT_BYTES = 32 << 20
 
 OUTPUT_NAME = re.compile(
-    r"result\.json|report\.html|plot\.png|(curves|scan|analysis|comparison)\.csv|scan\.db"
+    r"result\.json|report\.html|plot\.png|(curves|scan|analysis|comparison|samples)\.csv|scan\.db"
     r"|references\.bib|methods\.txt|parameters\.tex"
-    r"|figure_(spectra|arrhenius|rate|widths?|memory|amplitudes)\.(pdf|svg|png)"
+    r"|figure_(spectra|arrhenius|rate|widths?|memory|amplitudes|parameters)\.(pdf|svg|png)"
 )
 """The names of a result's files, apart from its job."""
 

@@ -12,7 +12,6 @@ from series_helpers import JUMPS, KELVIN, LAW, T, only, quick, series
 
 import musr_oqs_plugin as oqs
 from musr_oqs_plugin.intake.calibrations import calibration_for
-from musr_oqs_plugin.report.analysis_plot import law_curve
 from musr_oqs_plugin.studies.engine.memory_rule import Evidence, judged
 
 FEW = only("baseline_step", "baseline_drift", "memory", "fraction_curve", "width_curve")
@@ -186,11 +185,3 @@ SERIES = replace(SOUND, temperatures=8, sigma_beside_all=None, beyond_unlisted=T
 )
 def test_each_rule_of_the_verdict_on_memory(evidence, verdict):
     assert judged(evidence) == verdict
-
-
-def test_the_drawn_law_is_the_fitted_one_also_between_the_temperatures():
-    result = quick(series(LAW + 0.05), "plateau")
-    (places, rates), own = law_curve(result), result.parameters
-    exponent = -own["activation_energy"].value * places / 86.17333
-    law = own["prefactor"].value * np.exp(exponent) + own["plateau"].value
-    assert places.size == 100 and rates == pytest.approx(law, rel=1e-4)

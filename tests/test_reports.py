@@ -47,9 +47,9 @@ def test_a_result_loads_back_whole_and_titles_stay_text(results, kind):
     assert "<" not in data and "Plotly" in library and "Plotly" in own
     page = re.sub(r"(?s)<script.*?</script>", "", page)
     for html in (page, result._repr_html_()):
-        assert "<script" not in html and re.findall(r'(?:src|href)="(.{10})', html) == [
-            "data:image"
-        ]
+        assert "<script" not in html and re.findall(r'src="(.{10})', html) == ["data:image"]
+    linked = set(re.findall(r'href="([^"]*)"', page))
+    assert linked == {path.name for path in paths} - {"report.html"}
     assert (
         "Hayano" in page
         and "Correlations" in page

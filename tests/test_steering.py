@@ -1,6 +1,5 @@
 """Steering a scan, its folder of results, and its report."""
 
-import json
 import os
 import re
 import shutil
@@ -20,7 +19,6 @@ from musr_oqs_plugin.report.folder import alone_in
 
 QUICK = ("--model", "ito_kadono", "--packing", 20, "--workers", 1, "--fix", "q=0.74")
 FIT = ("fit", example(12), "--model", "static_kt", "--alpha", 1.03, "--packing", 20)
-HOSTILE = "</script><img src=x onerror=window.hacked=1><b>"
 
 
 def scan(*more, runs="1,8-19"):
@@ -88,6 +86,18 @@ def test_a_new_result_replaces_the_old_one_and_nothing_else():
     assert set(contents()) - mine == {"result.json", "report.html", "plot.png", "curves.csv"}
     Path("plot.png").write_text("mine")
     assert "plot.png" in refused(*FIT, "--out", ".") and Path("plot.png").read_text() == "mine"
+
+
+@pytest.mark.parametrize("name", ["report.html", "result.json"])
+@pytest.mark.parametrize("edit", [lambda old: old + b"\n ", lambda _: b"my notes"])
+def test_an_edited_report_or_result_is_kept(name, edit):
+    cli(*FIT)
+    Path("results", name).write_bytes(mine := edit(contents()[name]))
+    done = cli(*FIT, "--tmax", 6)
+    assert done.status == 0 and f"kept as edited_1_{name}" in done.err
+    assert contents()[f"edited_1_{name}"] == mine != contents()[name]
+    before = set(contents())
+    assert "kept as" not in cli(*FIT).err and set(contents()) == before
 
 
 def test_a_file_that_cannot_be_replaced_leaves_the_old_result_whole(monkeypatch):
@@ -173,41 +183,3 @@ def test_a_command_for_windows_has_only_double_quotes(words):
         patch.setattr(files, "os", type("os", (), {"name": "nt"}))
         line = files.command_line(words)
     assert [a or b for a, b in re.findall(r'"([^"]*)"|([^\s,;&()]+)', line)] == words
-
-
-@pytest.mark.browser
-@pytest.mark.parametrize("width", [1280, 390])
-def test_the_report_in_a_browser_without_a_network(width):
-    from playwright.sync_api import sync_playwright
-
-    shutil.copytree(EXAMPLES, "runs")
-    Path("job.toml").write_text(
-        f'data = "runs"\nruns = ["1", {{ file = "8-19", sample = {json.dumps(HOSTILE)} }}]'
-    )
-    Path("runs/simulated_00009.nxs").rename("runs/<b>&amp;00009.nxs")
-    assert cli("scan", "job.toml", *QUICK).status == 0
-    with sync_playwright() as driver:
-        browser = driver.chromium.launch(
-            executable_path=shutil.which("chromium") or shutil.which("chromium-browser")
-        )
-        tab, faults = browser.new_page(viewport={"width": width, "height": 800}, offline=True), []
-        tab.on("pageerror", lambda error: faults.append(error))
-        tab.on("request", lambda request: request.url.startswith("http") and faults.append(request))
-        tab.goto(Path("results/report.html").absolute().as_uri())
-        tab.wait_for_selector("body[data-drawn]")
-        assert HOSTILE in tab.inner_text("h1") and tab.evaluate("window.hacked") is None
-        assert tab.evaluate("document.documentElement.scrollWidth") <= width
-        point = tab.locator("#charts .plot").first.locator(".point").first
-        point.scroll_into_view_if_needed()
-        box = point.bounding_box()
-        tab.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
-        tab.wait_for_function(
-            "() => document.getElementById('said').textContent.startsWith('230 K')"
-        )
-        tab.locator("#spectra .legendtext", has_text="<b>&amp;00009.nxs").wait_for()
-        tab.keyboard.press("ArrowRight")
-        assert tab.inner_text("#said").startswith(
-            "250 K"
-        ) and "--at 250:start:nu_i=" in tab.text_content("#lines")
-        assert tab.locator("#map image").count() == 1 and not faults
-        browser.close()

@@ -59,7 +59,7 @@ def structure(
     """Find the muon sites, their field widths and the ions' jump paths in a crystal structure."""
     from ..jobs.job import is_job, read_job
     from ..report.findings import full_lines
-    from ..report.structure import structure_tables
+    from ..report.kinds.structure import structure_tables
     from ..report.terminal import table_text
     from ..schema import validated
     from ..structure.jumps import network_of
@@ -74,8 +74,8 @@ def structure(
     settings = validated(CrystalSettings, said | crystal.settings())
     summary = summary_of(settings, cell := crystal_of(settings))
     if plot:
-        from ..report.panels import save_figure
-        from ..report.structure_plot import plot_structure
+        from ..report.figures.panels import save_figure
+        from ..report.figures.structure import plot_structure
 
         mobile = settings.mobile
         network = network_of(cell, mobile, settings.longest_jump) if mobile else None

@@ -76,8 +76,8 @@ def curve(
             f"{b:g} G": function.numerical_error(t, field=b, **chosen) for b in fields if error
         }
     if plot:
-        from ..report.panels import save_figure
-        from ..report.plots import plot_curves
+        from ..report.figures.panels import save_figure
+        from ..report.figures.plots import plot_curves
 
         title = f"{function.name}: " + ", ".join(
             f"{name} = {value:g}" for name, value in chosen.items()

@@ -36,7 +36,7 @@ def runs(
     with progress():
         from ..jobs.inputs import checked_job, logbook_for
         from ..report.findings import summary_lines
-        from ..report.logbook import logbook_csv, logbook_json, logbook_text
+        from ..report.kinds.logbook import logbook_csv, logbook_json, logbook_text
 
         book = logbook_for(
             *checked_job(
@@ -125,8 +125,8 @@ def asymmetry(
     if out:
         write_spectrum(spectrum, out)
     if plot:
-        from ..report.panels import save_figure
-        from ..report.plots import plot_spectrum
+        from ..report.figures.panels import save_figure
+        from ..report.figures.plots import plot_spectrum
 
         save_figure(plot_spectrum(spectrum), plot, spectrum.inputs)
     if not (out or plot):

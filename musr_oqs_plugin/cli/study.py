@@ -64,20 +64,23 @@ class Study:
     working: Working
 
 
-def report(result: "Result", files: Sequence[Path] = (), verbose: bool = False) -> None:
+def closing_lines(result: "Result", files: Sequence[Path], verbose: bool) -> None:
+    """Print the findings, and where the files are."""
     from ..fitting.result import all_findings
     from ..report.findings import full_lines, summary_lines
-    from ..report.terminal import as_text
 
-    print(as_text(result), end="\n\n", flush=True)
     for severity, text in (full_lines if verbose else summary_lines)(all_findings(result)):
         say(severity, text)
-    if files:
-        for folder in dict.fromkeys(file.parent for file in files):
-            print(
-                f"Saved in {folder}: "
-                f"{', '.join(file.name for file in files if file.parent == folder)}"
-            )
+    for folder in dict.fromkeys(file.parent for file in files):
+        names = ", ".join(file.name for file in files if file.parent == folder)
+        print(f"Saved in {folder}: {names}")
+
+
+def report(result: "Result", files: Sequence[Path] = (), verbose: bool = False) -> None:
+    from ..report.terminal import as_text
+
+    print(as_text(result, verbose), end="\n\n", flush=True)
+    closing_lines(result, files, verbose)
     if not result.valid:
         raise typer.Exit(NOT_VALID)
 
@@ -151,7 +154,7 @@ def _carry_out(
 ) -> tuple["Result", list[Path]]:
     from ..fitting.result import FitResult
     from ..jobs.parallel import Pool
-    from ..report.saving import write_result
+    from ..report.saving import Saving, write_result
     from ..studies.running import Rerun, execute
 
     with Pool(study.working.workers, study.working.scheduler) as pool, naming(order.culprit):
@@ -161,15 +164,8 @@ def _carry_out(
         result = _compare_command(
             [str(order.out / "result.json"), *model, "--out", str(order.out / "memory")], result
         )
-    return result, write_result(
-        result,
-        order.out,
-        {},
-        order.kept,
-        figures=order.job.figures,
-        renewing=waiting is not None,
-        command=COMMAND.get(),
-    )
+    saving = Saving(order.kept, order.job.figures, COMMAND.get(), renewing=waiting is not None)
+    return result, write_result(result, order.out, {}, saving)
 
 
 def run_study(runs: list[str], study: Study, **more: object) -> None:

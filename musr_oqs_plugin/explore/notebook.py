@@ -18,7 +18,7 @@ def _() -> Any:
 
     from musr_oqs_plugin import InputError, plot_result
     from musr_oqs_plugin.explore import own_data, serving, views
-    from musr_oqs_plugin.report.panels import image, image_tag
+    from musr_oqs_plugin.report.figures.panels import image, image_tag
 
     def picture(figure: object) -> object:
         return mo.Html(image_tag(image(figure), "plot"))  # type: ignore[arg-type]

@@ -11,12 +11,14 @@ from ..constants import Array
 from ..data.settings import Reduction
 from ..data.spectrum import Spectrum
 from ..errors import InputError
-from ..fitting.result import estimates_of
+from ..fitting.result import Curve, estimates_of
 from ..intake.spectra import load_spectrum, reduce_loaded
 from ..model.definition import Values
-from ..report.panels import COLOURS
-from ..report.scan_plot import shown_point
-from ..studies.results import Scan, load_result
+from ..report.figures.panels import COLOURS
+from ..report.kinds.analysis import middle_point
+from ..report.kinds.scan import shown_point
+from ..studies.engine.record import Analysis
+from ..studies.results import AnyStudy, Scan, load_result
 from ..studies.systematics import main_fit
 from .chart import Panel, Trace, chart
 from .views import RATES, T, curve
@@ -53,6 +55,26 @@ def own_run(name: str, content: bytes, alpha: float) -> Spectrum:
     return replace(coarse, inputs=(name,), warnings=notes)
 
 
+def _one_temperature(result: AnyStudy) -> tuple[list[Curve], dict[str, float]]:
+    """Return a fit's curves and values. A series gives those of its middle temperature."""
+    if isinstance(result, Scan | Analysis) and result.series:
+        samples: list[AnyStudy] = [*result.series.values()]
+        return _one_temperature(samples[0])
+    if isinstance(result, Analysis) and result.points:
+        middle = middle_point(result)
+        values = {"delta": middle.width.value, "nu_i": middle.hop_rate.value}
+        values |= {"q": result.parameters["q"].value} if "q" in result.parameters else {}
+        if fit := result.fit:
+            own = middle.curves[0].variables
+            values |= {
+                name: fit[own[name]].value for name in ("q", "nu_mu", "lambda_i") if name in own
+            }
+        return middle.curves, values
+    point = shown_point(result) if isinstance(result, Scan) else None
+    fit = point.fit if point else None if isinstance(result, Scan) else main_fit(result)
+    return (fit.curves, {n: e.value for n, e in estimates_of(fit).items()}) if fit else ([], {})
+
+
 def _from_result(name: str, content: bytes) -> OwnData:
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, "result.json")).write_bytes(content)
@@ -60,9 +82,8 @@ def _from_result(name: str, content: bytes) -> OwnData:
             result = load_result(path)
         except InputError as error:
             raise InputError(str(error).replace(str(path), name)) from None
-    point = shown_point(result) if isinstance(result, Scan) else None
-    fit = point.fit if point else None if isinstance(result, Scan) else main_fit(result)
-    if not (fit and fit.curves and fit.curves[0].quantity == "asymmetry"):
+    curves, values = _one_temperature(result)
+    if not (curves and curves[0].quantity == "asymmetry"):
         raise InputError(f"{name}: this result holds no asymmetry. Choose the result of a fit.")
     runs = [
         _coarse(
@@ -74,12 +95,12 @@ def _from_result(name: str, content: bytes) -> OwnData:
                 title=c.label,
             )
         )
-        for c in fit.curves
+        for c in curves
     ]
-    values = {n: e.value for n, e in estimates_of(fit).items()}
+    width, moving = values.get("delta", 0.1), min(max(values.get("q", 1.0), 0), 1)
     known = {
-        "delta_mu": 0.0,
-        "delta_i": values.get("delta", 0.1),
+        "delta_mu": width * (1 - moving) ** 0.5,
+        "delta_i": width * moving**0.5,
         "nu_i": values.get("nu", 0.5),
         "nu_mu": 0.0,
         "lambda_i": 0.0,

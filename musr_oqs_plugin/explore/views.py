@@ -21,7 +21,7 @@ from ..model.function import tree_of
 from ..model.registry import get_function
 from ..model.tree import Tree
 from ..report.cells import with_error
-from ..report.panels import COLOURS
+from ..report.figures.panels import COLOURS
 from .chart import Panel, Trace, chart
 
 T = np.linspace(0, 20, 401)

@@ -108,6 +108,7 @@ def _curves(setup: Setup, solution: Solution) -> list[Curve]:
             "order": setup.layout.order[k],
             "events": s.events,
             "hours": _hours(s),
+            "span": (s.t[0] - s.width[0] / 2, s.t[-1] + s.width[-1] / 2),
         }
         for k, (s, own) in enumerate(pairs)
     ]

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from typing import Literal, TypeAlias, TypeVar, get_args
+from typing import TYPE_CHECKING, Literal, TypeAlias, TypeVar, get_args
 
 from pydantic import Field
 
@@ -10,6 +10,9 @@ from ..display import VIEWS
 from ..findings import Finding, finding, gravest_first, once_each, typed
 from ..model.definition import role_by_name
 from ..schema import Record, Settings, changed
+
+if TYPE_CHECKING:
+    import pandas
 
 Quality: TypeAlias = Literal["good", "doubtful", "bad"]
 
@@ -49,6 +52,7 @@ class Curve(Record):
     misfit: the times between which the model misses the data, if it does.
     order: its place among the fit's runs in the order of measurement, from 1.
     events, hours: all counts of its run and the time that they took, where the file tells.
+    span: from the start of its first bin to the end of its last, in µs.
     """
 
     label: str
@@ -70,6 +74,7 @@ class Curve(Record):
     order: int | None = None
     events: int | None = None
     hours: float | None = None
+    span: tuple[float, float] | None = None
 
 
 class Profile(Record):
@@ -135,15 +140,19 @@ class Result(Record):
         """The one word that every output gives. A fit that is not valid has no quality."""
         return (self.quality or "") if self.valid else "not valid"
 
+    def to_frame(self) -> "pandas.DataFrame":
+        """Return the values, errors and units as a table."""
+        return VIEWS["frame"](self)
+
     def _repr_html_(self) -> str:
-        return VIEWS["html"](self)
+        return str(VIEWS["html"](self))
 
     def __repr__(self) -> str:
         quality = f", quality {self.quality}" if self.quality else ""
         return f"<{type(self).__name__}: {'valid' if self.valid else 'not valid'}{quality}>"
 
     def __str__(self) -> str:
-        return VIEWS["text"](self)
+        return str(VIEWS["text"](self))
 
 
 class FitResult(Result):

@@ -1,19 +1,28 @@
 """What became of each run of a job."""
 
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from ..data.loading.locate import number_in_name
+from ..data.loading.reading import load
+from ..data.run import Header
+from ..errors import InputError
 from ..fitting.result import Result, RunFate
 from ..intake.entries import RunEntry
+from ..intake.exclusion import REASON
 from ..intake.logbook import Logged
 
 
-def _fate(line: Logged, calibrations: Collection[RunEntry], result: Result) -> RunFate:
+def _fate(line: Logged, calibrations: Collection[RunEntry], result: Result, home: Path) -> RunFate:
     name, spectrum = "+".join(Path(file).name for file in line.entry.file), line.spectrum
     facts = {"file": name, "number": number_in_name(Path(line.entry.file[0]).stem)}
-    if spectrum:
-        facts |= {key: getattr(spectrum, key) for key in ("number", "temperature", "field")}
+    header: Header | None = spectrum
+    if line.reason == REASON:
+        with suppress(InputError):
+            header = load(home / line.entry.file[0])
+    if header:
+        facts |= {key: getattr(header, key) for key in ("number", "temperature", "field")}
     if any(line.entry.file == each.file for each in calibrations):
         return RunFate.model_validate(facts | {"fate": "calibration", "reason": "it gives alpha"})
     reason = line.reason.rpartition(f"{name}: ")[2]
@@ -33,8 +42,9 @@ def _fate(line: Logged, calibrations: Collection[RunEntry], result: Result) -> R
 
 
 def fates_of(
-    lines: Sequence[Logged], calibrations: Collection[RunEntry], result: Result
+    lines: Sequence[Logged], calibrations: Collection[RunEntry], result: Result, home: Path
 ) -> list[RunFate]:
+    """A run that the user left out is read in `home` all the same, for its temperature."""
     listed = {line.entry.file for line in lines}
     apart = [Logged(each, None, "calibration") for each in calibrations if each.file not in listed]
-    return [_fate(line, calibrations, result) for line in (*apart, *lines)]
+    return [_fate(line, calibrations, result, home) for line in (*apart, *lines)]

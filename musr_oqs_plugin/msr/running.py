@@ -19,7 +19,7 @@ from ..fitting.summary import Asked, curves_of, inputs_of, summarise
 from ..model.definition import Values, role_by_name
 from ..model.function import tree_of
 from ..report.folder import check_folder
-from ..report.saving import write_result
+from ..report.saving import Saving, write_result
 from .blocks import BlockFit, Places
 from .commands import Commands, read_commands
 from .finding import find
@@ -201,7 +201,7 @@ def fit_and_save(
     }
     text = updated(msr, result, folders, out)
     name = path.name if path.suffix.lower() == ".msr" else path.name + ".msr"
-    return result, write_result(result, out, {name: text}, ())
+    return result, write_result(result, out, {name: text}, Saving())
 
 
 def run_msr(

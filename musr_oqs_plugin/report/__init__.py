@@ -1,1 +1,5 @@
-"""From results to tables, plots and reports."""
+"""Results for people to read.
+
+`kinds` turns each kind of result into a `Presentation`: sentences, tables, charts and spectra. The
+writers show any presentation: `terminal`, `html`, `figures`, `paper` and `data_files`.
+"""

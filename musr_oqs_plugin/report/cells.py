@@ -1,18 +1,80 @@
-"""A table of text, and how numbers are written in it."""
+"""Tables, labels, and how numbers are written in them."""
 
 import math
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+from ..fitting.result import Estimate
+from ..fitting.settings import base_name
+
+_PLAIN_SYMBOL = re.compile(
+    r"(?:\\(?:[Dd]elta|[Ll]ambda|[Gg]amma|[Ss]igma|[Oo]mega|[Tt]heta|[Pp]hi|alpha|beta|kappa|"
+    r"epsilon|eta|rho|tau|nu|mu|xi|chi|mathrm|parallel|perp|ln)(?![a-zA-Z])|[A-Za-z0-9_^{} ,'])+"
+)
+_DERIVED_SYMBOLS = {
+    "delta_eff": r"\Delta_\mathrm{eff}",
+    "D_300K": r"D_{300}",
+    "rate_300K": r"\nu_{300}",
+}
 
 
 @dataclass(frozen=True)
 class Table:
-    """`notes` are sentences that go below it."""
+    """A table of text. `notes` are sentences that go below it. A `detail` is left out of the
+    terminal's short form."""
 
     title: str
     header: list[str]
     rows: list[list[str]]
     notes: Sequence[str] = ()
+    detail: bool = False
+
+    def without_empty_columns(self) -> "Table":
+        kept = [k for k in range(len(self.header)) if any(row[k] for row in self.rows)]
+        rows = [[row[k] for k in kept] for row in self.rows]
+        return replace(self, header=[self.header[k] for k in kept], rows=rows)
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Numbers in full, for a CSV file or a DataFrame."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[object]]
+
+
+@dataclass(frozen=True)
+class Label:
+    """A quantity's name as text, its unit, and its symbol in LaTeX without dollars."""
+
+    name: str
+    unit: str = ""
+    symbol: str = ""
+
+    @classmethod
+    def of(cls, name: str, estimate: Estimate) -> "Label":
+        """A symbol that is more than letters and indices is not used."""
+        symbol = estimate.symbol or _DERIVED_SYMBOLS.get(base_name(name), "")
+        if not _PLAIN_SYMBOL.fullmatch(symbol) or symbol.count("{") != symbol.count("}"):
+            return cls(name, estimate.unit)
+        number = re.search(r"_(?:run|group)?(\d+)$", name)
+        return cls(name, estimate.unit, f"{{{symbol}}}^{{({number[1]})}}" if number else symbol)
+
+    def __str__(self) -> str:
+        return labelled(self.name, self.unit)
+
+
+TEMPERATURE, CHI2_NDF = Label("T", "K", "T"), Label("χ²/ndf", "", r"\chi^2/\mathrm{ndf}")
+
+
+@dataclass(frozen=True)
+class PaperTable:
+    """A table to be typeset, whose cells keep their symbols and errors."""
+
+    header: Sequence[Label | str]
+    rows: Sequence[Sequence[Label | Estimate | str | None]]
+    note: str = ""
 
 
 def with_error(value: float, error: float) -> str:
@@ -30,3 +92,10 @@ def with_error(value: float, error: float) -> str:
 
 def labelled(name: str, unit: str) -> str:
     return f"{name} ({unit})" if unit else name
+
+
+def estimate_text(estimate: Estimate | None) -> str:
+    """Write an estimate for a table that has no room for remarks."""
+    if estimate is None:
+        return ""
+    return with_error(estimate.value, estimate.error) + " ?" * estimate.undetermined

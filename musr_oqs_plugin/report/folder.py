@@ -1,6 +1,7 @@
 """An output folder holds one result, whole, and files that are not ours are left alone.
 
-report.html lists the result's files with their checksums, so the next result knows them.
+report.html lists the result's files with their checksums, so the next result knows them. It holds
+its own checksum too, which is that of its text with zeros in that checksum's place.
 """
 
 import hashlib
@@ -25,7 +26,10 @@ from ..files import (
     replace_all,
 )
 
-REPORT = "report.html"
+REPORT, RESULT = "report.html", "result.json"
+_SEAL = re.compile(rb'(?<=<meta name="musr-oqs-checksum" content=")[0-9a-f]{16}')
+_ZEROS = b"0" * 16
+_UNKNOWN = "-"  # in place of a checksum that is lost, and which no file has
 _LIST = re.compile(r'<meta name="musr-oqs-files" content="([^"]*)">')
 _UNLISTED_REPORT = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _HEAD = 200_000  # bytes of a file in which it shows whose it is
@@ -33,12 +37,24 @@ _LOCK = ".musr-oqs.lock"
 
 
 def listing(files: Mapping[str, str | bytes], folders: Collection[str]) -> str:
-    """The tag for the report's head."""
-    sums = {
-        name: hashlib.sha256(as_bytes(content)).hexdigest()[:16] for name, content in files.items()
-    }
+    """Return the tags for the report's head."""
+    sums = {name: _digest(as_bytes(content)) for name, content in files.items()}
     text = json.dumps({"format": 1, "files": sums, "folders": sorted(folders)})
-    return f'<meta name="musr-oqs-files" content="{html.escape(text)}">'
+    return (
+        f'<meta name="musr-oqs-files" content="{html.escape(text)}">\n'
+        f'<meta name="musr-oqs-checksum" content="{_ZEROS.decode()}">'
+    )
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:16]
+
+
+def sealed(report: str | bytes) -> bytes:
+    """Return a report with its own checksum filled in. One without a place for it stays as it
+    is."""
+    blank = _SEAL.sub(_ZEROS, as_bytes(report), count=1)
+    return _SEAL.sub(_digest(blank).encode(), blank, count=1)
 
 
 def _head(path: Path) -> str:
@@ -56,6 +72,8 @@ class Earlier:
     folders: Sequence[str] = ()
 
     def edited(self, name: str) -> bool:
+        if name == REPORT and not self.sums[name]:
+            return sealed(content := (self.folder / name).read_bytes()) != content
         return not checksum(self.folder / name).startswith(self.sums[name])
 
     def is_foreign(self, name: str) -> bool:
@@ -69,11 +87,13 @@ def earlier_in(folder: Path) -> Earlier:
     with suppress(ValueError, KeyError, TypeError):
         if tag := _LIST.search(report):
             listed = json.loads(html.unescape(tag[1]))
-            sums = {REPORT: "", "result.json": "", **listed["files"]}
+            sums = {REPORT: "", RESULT: "", **listed["files"]}
             folders = [n for n in listed["folders"] if n in there and not there[n].is_symlink()]
             return Earlier(folder, {n: str(sums[n]) for n in files if n in sums}, folders)
-    if _UNLISTED_REPORT in report or re.match(r'\{\s*"format": ?1,', _head(folder / "result.json")):
-        return Earlier(folder, dict.fromkeys(filter(OUTPUT_NAME.fullmatch, files), ""))
+    if _UNLISTED_REPORT in report or re.match(r'\{\s*"format": ?1,', _head(folder / RESULT)):
+        # A report that is not ours has lost the checksums, so nothing is known to be unchanged.
+        mark = _UNKNOWN if REPORT in files and _UNLISTED_REPORT not in report else ""
+        return Earlier(folder, dict.fromkeys(filter(OUTPUT_NAME.fullmatch, files), mark))
     return Earlier(folder)
 
 
@@ -88,7 +108,7 @@ def _refuse_foreign(earlier: Earlier, names: Collection[str]) -> None:
 
 def check_folder(folder: Path, inputs: Sequence[PathLike]) -> None:
     """Refuse, before the work, a folder that could not take its result."""
-    check_not_input([folder / "result.json"], inputs)
+    check_not_input([folder / RESULT], inputs)
     nearest = next(
         path for path in (folder.absolute(), *folder.absolute().parents) if os.path.lexists(path)
     )
@@ -96,7 +116,7 @@ def check_folder(folder: Path, inputs: Sequence[PathLike]) -> None:
         raise InputError(
             f"{nearest}: this is not a folder that can be written to. Choose another output."
         )
-    _refuse_foreign(earlier_in(folder), ["result.json", REPORT, "plot.png", "curves.csv"])
+    _refuse_foreign(earlier_in(folder), [RESULT, REPORT, "plot.png", "curves.csv"])
 
 
 def _is_among(path: Path, inputs: Sequence[PathLike]) -> bool:
@@ -136,7 +156,8 @@ def replace_result(
             names = (f"edited_{k}_{name}" for k in count(1))
             aside = next(each for each in names if not os.path.lexists(folder / each))
             changes |= {aside: (folder / name).read_bytes(), name: None}
-            warn(f"{folder / name} was changed after it was written, and is kept as {aside}.")
+            was = "may have been" if earlier.sums[name] == _UNKNOWN else "was"
+            warn(f"{folder / name} {was} changed after it was written, and is kept as {aside}.")
     replace_all(folder, changes | dict(files))
     for name in set(earlier.folders) - set(folders):
         replace_result(earlier_in(folder / name), {}, (), inputs)

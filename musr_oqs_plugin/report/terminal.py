@@ -4,75 +4,48 @@ import textwrap
 
 from ..files import columns, one_line
 from ..fitting.result import Result
-from ..studies.engine.record import Analysis
-from ..studies.memory.planning import Design, Plan
-from ..studies.results import Scan
-from .analysis_text import lead_lines
+from ..studies.memory.planning import Plan
+from ..studies.series.next_runs import SeriesPlan
 from .cells import Table
-from .heading import heading
-from .tables import tables
+from .kinds import presented
+from .kinds.plan import plan_parts
 
 _WIDTH = 100
+_NARROWEST = 40  # letters, for a last column that wraps
+
+
+def _wrapped(rows: list[list[str]]) -> list[list[str]]:
+    """Continue a long last cell in further rows. A table of one column is a formula, and stays."""
+    if len(rows[0]) < 2:
+        return rows
+    others = max(map(len, columns([row[:-1] for row in rows]).splitlines()), default=0)
+    room, found = max(_WIDTH - others - 2, _NARROWEST), []
+    for row in rows:
+        first, *rest = textwrap.wrap(one_line(row[-1]), room) or [""]
+        found += [[*row[:-1], first], *([*[""] * (len(row) - 1), line] for line in rest)]
+    return found
 
 
 def table_text(table: Table) -> str:
-    notes = [textwrap.fill(one_line(note), _WIDTH) for note in table.notes]
+    notes = [textwrap.fill(one_line(note), _WIDTH, break_on_hyphens=False) for note in table.notes]
+    rows = [*[table.header] * any(table.header), *table.rows]
     return "\n".join(
-        [one_line(table.title), columns([*[table.header] * any(table.header), *table.rows]), *notes]
+        [one_line(table.title), columns(_wrapped(rows) if table.detail else rows), *notes]
     )
 
 
-def as_text(result: Result) -> str:
-    own = map(as_text, result.series.values()) if isinstance(result, Scan | Analysis) else ()
-    lead = lead_lines(result) if isinstance(result, Analysis) else []
-    first = "\n".join([heading(result), *map(one_line, lead)])
-    return "\n\n".join([first, *map(table_text, tables(result)), *own])
+def as_text(result: Result, verbose: bool = True) -> str:
+    """Unless `verbose`, the long lists are left out."""
+    shown = presented(result)
+    tables = [table for table in shown.tables() if table.rows]
+    parts = ["\n".join([shown.heading(), *map(one_line, shown.lead())])]
+    parts += [table_text(table) for table in tables if verbose or not table.detail]
+    if not verbose and any(table.detail for table in tables):
+        parts[-1] += (
+            "\n--verbose lists the parameters and the other models. The report has them too."
+        )
+    return "\n\n".join([*parts, *(as_text(own, verbose) for own in shown.samples().values())])
 
 
-def _design(title: str, design: Design, plan: Plan) -> Table:
-    errors = [design.errors, design.with_explanations, *filter(None, [design.with_measured])]
-    rows = [
-        [
-            name,
-            f"{plan.values[name]:.4g}",
-            *("not determined" if each[name] is None else f"{each[name]:.2g}" for each in errors),
-        ]
-        for name in design.errors
-    ]
-    header = [
-        "name",
-        "guess",
-        "error",
-        "with the ordinary explanations free",
-        "and with the result's runs",
-    ]
-    return Table(f"{title}: {_fields(design)}", header[: len(rows[0])], rows)
-
-
-def _fields(design: Design) -> str:
-    return ", ".join(
-        f"{field:g} G ({share:.0%})"
-        for field, share in zip(design.fields, design.shares, strict=True)
-    )
-
-
-def plan_text(plan: Plan) -> str:
-    first = (
-        f"To determine {plan.parameter} with {plan.events:.3g} events, measure "
-        f"{_fields(plan.recommended)}."
-    )
-    designs = {
-        "As given": plan.given,
-        "Recommended": plan.recommended,
-        "Best if the model is exact": plan.if_exact,
-    }
-    last = (
-        f"These errors are forecasts for {plan.model} at the guessed values, from χ² as a parabola."
-    )
-    return "\n\n".join(
-        [
-            first,
-            *(table_text(_design(title, design, plan)) for title, design in designs.items()),
-            last,
-        ]
-    )
+def plan_text(plan: Plan | SeriesPlan) -> str:
+    return "\n\n".join(p if isinstance(p, str) else table_text(p) for p in plan_parts(plan))

@@ -126,7 +126,7 @@ def _recorded(result: AnyResult, given: Inputs, before: Sequence[Input]) -> AnyR
         with_findings(result, [*given.findings, *altered, *findings_in(result)]),
         inputs=inputs,
         settings=_settings(given.saved, result),
-        fates=fates_of(given.lines, given.calibrations, result),
+        fates=fates_of(given.lines, given.calibrations, result, Path(given.job.data)),
         calibration=next(iter(alphas.values()), None),
         calibrations=alphas if len(alphas) > 1 else {},
     )

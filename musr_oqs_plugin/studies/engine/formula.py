@@ -56,7 +56,7 @@ def symbols_of(chosen: Fit, fit: FitResult) -> dict[str, str]:
     """Say what each function, parameter and condition in the formula is."""
     model, words = chosen.model, set(re.findall(r"\w+", " ".join(formula_lines(chosen, fit))))
     found = {
-        leaf.definition.name: f"{leaf.definition.summary.rstrip('.')}. Its arguments are "
+        leaf.definition.name: f"{leaf.definition.summary.rstrip('.')}, a function of "
         f"{', '.join(p.name for p in leaf.definition.parameters)}"
         for leaf in model.tree.leaves
     }
@@ -65,6 +65,6 @@ def symbols_of(chosen: Fit, fit: FitResult) -> dict[str, str]:
     for name in dict.fromkeys(map(base_name, fit.parameters)):
         original = next((each for each, root in model.roots.items() if root == name), "")
         if parameter := model.parameters.get(name):
-            meaning = f"{original} before its tie acts" if original else parameter.meaning
+            meaning = f"base value of {original}" if original else parameter.meaning
             found[name] = ", in ".join(filter(None, (meaning or "a free number", parameter.unit)))
     return found | {name: text for name, text in _CONDITIONS.items() if name in words}

@@ -109,7 +109,7 @@ def judge_memory(choice: Choice, fit_of_chosen: FitResult) -> tuple[SeriesMemory
         return _no_verdict(bad_fit)
     if not (fit and rivals):
         lacking = "without" if fit else "with"
-        return _no_verdict(f"It was not tested, since the settings allow no model {lacking} it.")
+        return _no_verdict(f"It was not tested, since no model {lacking} it was allowed.")
     evidence, rival = _evidence(fit, rivals)
     if evidence.sigma >= SEEN:
         rivals.append(bare := _without_memory(fit))

@@ -73,7 +73,7 @@ class Plan(Record):
     if_exact: Design
 
     def __str__(self) -> str:
-        return VIEWS["plan"](self)
+        return str(VIEWS["plan"](self))
 
 
 class _Request(Record):
@@ -225,7 +225,7 @@ def plan(
     fix: Sequence[str] = (),
     free: Sequence[str] = (),
     effects: OwnEffects = (),
-    temperatures: Sequence[float] | None = None,
+    temperatures: Sequence[float | str] | None = None,
 ) -> Plan | SeriesPlan:
     """The expected errors from `events` in all, at guessed `values`, and the best fields.
 

@@ -5,7 +5,6 @@ import io
 import textwrap
 import warnings
 from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -13,20 +12,17 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
-from matplotlib.mathtext import MathTextParser
-from matplotlib.ticker import LogLocator
 from numpy.typing import NDArray
 
-from ..constants import Array
-from ..errors import InputError
-from ..files import PathLike, one_line, write_file
-from ..fitting.result import Curve, Estimate
-from ..fitting.review.quality import in_wide_bins, telling_points, wide_bins
-from ..schema import Settings
-from .cells import labelled
-from .latex import symbol_of
+from ...constants import Array
+from ...errors import InputError
+from ...files import PathLike, one_line, write_file
+from ...fitting.result import Curve
+from ...fitting.review.quality import in_wide_bins, telling_points, wide_bins
+from ...schema import Settings
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#882255")
+MARKERS = "osDph*PX"
 POINTS: Settings = {"fmt": "o", "markersize": 3, "elinewidth": 0.7}
 
 _SHOWN = 70  # points of a smooth curve
@@ -161,60 +157,3 @@ def draw_residuals(axes: Axes, curve: Curve, colour: str, alone: bool = True) ->
     axes.stairs(heights, edges, baseline=0 if alone else None, fill=alone, color=colour, alpha=0.75)
     if curve.misfit and alone:
         axes.axvspan(*curve.misfit, color="red", alpha=0.13, linewidth=0, zorder=0.5)
-
-
-def draw_estimates(
-    axes: Axes,
-    x: Sequence[float],
-    estimates: Sequence[Estimate],
-    doubted: Sequence[bool],
-    colour: str,
-    label: str = "",
-    log: bool = False,
-    marker: str = "o",
-) -> tuple[float, float]:
-    """Doubted points are open. One that is not determined sets no limit of the axis, and has no
-    bar if that would fill it. Gives the range that the others need."""
-    places, open_ = np.array(x), np.array(doubted)
-    values, errors = np.array([(e.value, e.error) for e in estimates]).T
-    firm = np.array([not e.undetermined for e in estimates]) & (
-        errors <= 5 * np.median(errors) + 0.2 * np.abs(values)
-    )
-    firm = (values > 2 * errors) & (firm | (errors < 0.3 * values)) if log else firm
-    edges = np.append((values - errors)[firm], (values + errors)[firm]) if firm.any() else values
-    low, high = float(edges.min()), float(edges.max())
-    if log:
-        low, high = (low / 2, high * 2) if firm.any() else (max(low, 1e-3) / 2, max(high, 1e-2) * 2)
-        axes.set(yscale="log", ylim=(low, high))
-        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
-        axes.yaxis.set_major_formatter("{x:g}")
-        axes.yaxis.set_minor_formatter("")
-    elif high > min(low, 0):
-        axes.set_ylim(min(low, 0), high + 0.25 * (high - min(low, 0)))
-    barred = firm | (errors < (0.7 * values if log else 0.25 * (high - min(low, 0))))
-    for chosen, face, name in (
-        (~open_ & barred, colour, label),
-        (open_ | ~barred, "white", label and f"{label}, in doubt"),
-    ):
-        if chosen.any():
-            bars = np.where(barred, errors, np.nan)[chosen]
-            look: Settings = {
-                "fmt": marker,
-                "markersize": 4,
-                "elinewidth": 0.7,
-                "markerfacecolor": face,
-            }
-            axes.errorbar(
-                places[chosen], values[chosen], bars, color=colour, label=name or None, **look
-            )
-    return low, high
-
-
-def math_label(name: str, estimate: Estimate, unit: bool = True) -> str:
-    """With the parameter's symbol, if it has one that matplotlib can set."""
-    text, symbol = literal(name), symbol_of(name, estimate)
-    with suppress(ValueError):
-        if symbol and MathTextParser("path").parse(f"${symbol}$"):
-            text = f"${symbol}$"
-    shown = {"1/µs": "µs$^{-1}$", "1/µs²": "µs$^{-2}$"}.get(estimate.unit, literal(estimate.unit))
-    return labelled(text, shown * unit)

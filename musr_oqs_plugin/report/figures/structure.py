@@ -7,10 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from ..constants import Array
-from ..structure.crystal import Crystal, formula
-from ..structure.jumps import Network
-from ..structure.summary import Structure
+from ...constants import Array
+from ...structure.crystal import Crystal, formula
+from ...structure.jumps import Network
+from ...structure.summary import Structure
 
 _CORNERS = np.array([*itertools.product((0, 1), repeat=3)])
 

@@ -1,24 +1,23 @@
 """Figures at a journal's column width. Marker and darkness tell curves apart, also in grey."""
 
 import itertools
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 from matplotlib import RcParams, rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..constants import Array
-from ..fitting.result import Curve
-from ..studies.engine.record import Analysis
-from ..studies.results import AnyStudy, Scan
-from ..studies.systematics import main_fit
-from .analysis_plot import draw_quantity, draw_rates, middle_point
-from .panels import binned, display_bins, frame, image, literal
-from .scan_plot import MARKERS, draw_arrhenius, draw_parameters, names_by_panel, shown_point
+from ...constants import Array
+from ...fitting.result import Curve
+from ..presentation import Presentation
+from .charts import draw_chart
+from .panels import MARKERS, binned, display_bins, frame, image, literal
 
 COLUMN = 3.375
 """Inches: one column of the Physical Review journals, 8.6 cm."""
+
+_KEY_ROW = 0.2  # inches, for each sample in a key below the axes
 
 SHADES = ("#000000", "#b2182b", "#4393c3", "#e6ab02", "#3f007d", "#1b9e77", "#f4a582", "#777777")
 _STYLE = {
@@ -57,34 +56,32 @@ def _spectra(axes: Axes, curves: Sequence[Curve]) -> None:
         axes.legend(fontsize=7, frameon=False, handletextpad=0.2, ncols=1 + len(curves) // 4)
 
 
-def _drawings(result: AnyStudy) -> dict[str, Callable[[Axes], None]]:
-    found: dict[str, Callable[[Axes], None]] = {}
-    if isinstance(result, Analysis):
-        found["spectra"] = partial(_spectra, curves=middle_point(result).curves)
-        found["arrhenius"] = partial(draw_rates, result=result, shades=SHADES)
-        for name in ("width", "memory") if result.points[0].memory else ("width",):
-            found[name] = partial(draw_quantity, result=result, name=name, shades=SHADES)
-        return found
-    if not isinstance(result, Scan):
-        fit = main_fit(result)
-        return {"spectra": partial(_spectra, curves=fit.curves)} if fit and fit.curves else {}
-    if point := shown_point(result):
-        found["spectra"] = partial(_spectra, curves=point.fit.curves)
-    if result.arrhenius:
-        found["arrhenius"] = partial(draw_arrhenius, scan=result, shades=SHADES)
-    for title, names in names_by_panel(result).items():
-        found[title] = partial(draw_parameters, scan=result, names=names, shades=SHADES)
-    return found
+def _column(panels: int, key_rows: int = 0) -> tuple[Figure, list[Axes]]:
+    height = (0.78 * COLUMN if panels == 1 else 0.55 * COLUMN * panels) + _KEY_ROW * key_rows
+    figure = Figure(figsize=(COLUMN, height), layout="constrained")
+    return figure, [*figure.subplots(panels, sharex=True, squeeze=False).flat]
 
 
-def journal_figures(result: AnyStudy, kinds: Sequence[str]) -> dict[str, bytes]:
-    """The files by name."""
+def _figures(shown: Presentation[Any]) -> Iterator[tuple[str, Figure]]:
+    if view := shown.shown():
+        figure, (axes,) = _column(1)
+        _spectra(axes, view.curves)
+        yield "spectra", figure
+    for name, charts in shown.figures().items():
+        figure, places = _column(len(charts), (len(charts[0].points) - 1) * charts[0].log)
+        for axes, chart, letter in zip(places, charts, "abcd", strict=False):
+            draw_chart(axes, chart, SHADES)
+            axes.label_outer()
+            axes.set_title(f"({letter})" * (len(charts) > 1), fontsize=8, loc="left", pad=2)
+        yield name, figure
+
+
+def journal_figures(shown: Presentation[Any], kinds: Sequence[str]) -> dict[str, bytes]:
+    """Return the files by name."""
     files: dict[str, bytes] = {}
     with rc_context(RcParams(_STYLE)):
-        for name, draw in _drawings(result).items():
-            figure = Figure(figsize=(COLUMN, 0.78 * COLUMN), layout="constrained")
-            draw(axes := figure.subplots())
-            if result.simulated:
-                axes.set_title("simulated data", fontsize=7, loc="right", pad=2)
+        for name, figure in _figures(shown):
+            if shown.result.simulated:
+                figure.axes[0].set_title("simulated data", fontsize=7, loc="right", pad=2)
             files |= {f"figure_{name}.{kind}": image(figure, kind) for kind in kinds}
     return files

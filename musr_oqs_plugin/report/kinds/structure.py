@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from ..structure.crystal import formula
-from ..structure.summary import MuonSite, Structure
-from .cells import Table
+from ...structure.crystal import formula
+from ...structure.summary import MuonSite, Structure
+from ..cells import Table
 
 
 def position_text(position: Sequence[float]) -> str:

@@ -3,20 +3,30 @@
 from collections.abc import Sequence
 from html import escape
 
-from ..codes import CODES
-from ..findings import Finding
-from .cells import Table
-from .findings import by_code, full_lines, summary_lines
+from ...codes import CODES
+from ...findings import Finding
+from ..cells import Table
+from ..findings import by_code, full_lines, summary_lines
+
+_LONG = 28  # letters, beyond which a cell is prose and wraps
+
+
+def _cell(text: str) -> str:
+    return f"<td{' class=prose' * (len(text) > _LONG)}>{escape(text)}</td>"
 
 
 def table_html(table: Table) -> str:
     head = "".join(f"<th>{escape(cell)}</th>" for cell in table.header)
-    rows = ["".join(f"<td>{escape(cell)}</td>" for cell in row) for row in table.rows]
-    body = "\n".join(f"<tr>{row}</tr>" for row in [head, *rows])
+    rows = [f"<thead><tr>{head}</tr></thead>"] * any(table.header)
+    for row in table.rows:
+        marked = any(cell.endswith("(worst)") or cell == "set aside" for cell in row)
+        rows.append(f"<tr{' class=marked' * marked}>{''.join(map(_cell, row))}</tr>")
     title = f"<h3>{escape(table.title)}</h3>\n" * bool(table.title)
-    return f'{title}<div style="overflow-x:auto"><table>\n{body}\n</table></div>' + paragraphs(
-        table.notes
+    body = "\n".join(rows)
+    scrolling = (
+        f'<div class="table" tabindex="0" style="overflow-x:auto"><table>\n{body}\n</table></div>'
     )
+    return title + scrolling + paragraphs(table.notes)
 
 
 def paragraphs(texts: Sequence[str]) -> str:

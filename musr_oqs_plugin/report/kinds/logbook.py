@@ -4,9 +4,9 @@ import json
 from dataclasses import asdict
 from pathlib import Path
 
-from ..files import columns, csv_text
-from ..intake.logbook import Logbook, Logged
-from ..schema import Settings
+from ...files import columns, csv_text
+from ...intake.logbook import Logbook, Logged
+from ...schema import Settings
 
 _COLUMNS = (
     "number",

@@ -1,19 +1,21 @@
 """The figure of a fit, a comparison or a scan, and of a model or a spectrum alone."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure, SubFigure
 
-from ..constants import Array
-from ..data.spectrum import Spectrum
-from ..errors import InputError
-from ..fitting.result import FitResult
-from ..studies.engine.record import Analysis
-from ..studies.results import AnyStudy, Comparison, Scan
-from .analysis_plot import plot_analysis
-from .cells import labelled
-from .heading import heading
+from ...constants import Array
+from ...data.spectrum import Spectrum
+from ...errors import InputError
+from ...fitting.result import FitResult
+from ...studies.results import AnyStudy
+from ..cells import labelled
+from ..charts import Ladder
+from ..kinds import presented
+from ..presentation import Presentation
+from .charts import draw_chart, draw_ladder
 from .panels import (
     COLOURS,
     POINTS,
@@ -28,7 +30,6 @@ from .panels import (
     residual_axes,
     run_label,
 )
-from .scan_plot import plot_scan
 
 _STRIPS = 6  # runs that each get their own residual panel
 
@@ -49,16 +50,14 @@ def _draw_intervals(area: Figure | SubFigure, result: FitResult, rows: int) -> N
         axes.remove()
 
 
-def _plot_fit(result: FitResult) -> Figure:
+def _plot_fit(result: FitResult, heading: str) -> Figure:
     if not (curves := result.curves):
         raise InputError(
             "this fit holds no curves. Load the file that its point of the scan names."
         )
     strips = len(curves) if len(curves) <= _STRIPS else 1
     rows = -(-(len(result.profiles) + len(result.contours)) // 3)
-    figure = new_figure(
-        8.5, (height := 4.4 + 0.8 * strips) + 2.4 * rows, heading(result), simple=not rows
-    )
+    figure = new_figure(8.5, (height := 4.4 + 0.8 * strips) + 2.4 * rows, heading, simple=not rows)
     area: Figure | SubFigure = figure
     if rows:
         grid = figure.add_gridspec(2, height_ratios=[height, 2.4 * rows])
@@ -74,10 +73,10 @@ def _plot_fit(result: FitResult) -> Figure:
     return figure
 
 
-def _plot_comparison(result: Comparison) -> Figure:
-    best = min(result.models, key=lambda each: each.aic).fit.curves
+def _plot_comparison(fits: Mapping[str, FitResult], heading: str) -> Figure:
+    best = next(iter(fits.values())).curves
     curves = best[:_STRIPS]
-    figure = new_figure(8.5, 4.4 + 1.2 * len(curves), heading(result))
+    figure = new_figure(8.5, 4.4 + 1.2 * len(curves), heading)
     top, *below = figure.subplots(
         1 + len(curves), sharex=True, height_ratios=[3.5] + [1] * len(curves)
     )
@@ -86,9 +85,9 @@ def _plot_comparison(result: Comparison) -> Figure:
         first = display_bins(curve)
         shown.append(binned(curve, first))
         top.errorbar(*shown[-1][:3], color="0.55", alpha=0.6, **POINTS)
-        for model, colour in zip(result.models, colours(len(result.models)), strict=True):
-            own = model.fit.curves[k]
-            label = literal(f"{model.name}: χ² = {model.fit.chi2:.1f}", 70) if k == 0 else None
+        for (name, fit), colour in zip(fits.items(), colours(len(fits)), strict=True):
+            own = fit.curves[k]
+            label = literal(f"{name}: χ² = {fit.chi2:.1f}", 70) if k == 0 else None
             top.plot(own.t, own.fit, color=colour, linewidth=1.2, label=label)
             draw_residuals(axes, own, colour, alone=False)
         residual_axes(axes)
@@ -98,13 +97,40 @@ def _plot_comparison(result: Comparison) -> Figure:
     return figure
 
 
+def _plot_series(shown: Presentation[Any]) -> Figure:
+    """Draw each chart in a grid, and then the spectra of one temperature."""
+    charts, view = shown.charts(), shown.shown()
+    count = len(charts) + bool(view)
+    across = 3 if count > 4 else 2 if count > 1 else 1
+    rows = max(-(-count // across), 1)
+    figure = new_figure(max(5.2 * across, 8), 4 * rows + 0.4, shown.heading())
+    places = list(figure.subplots(rows, across, squeeze=False).flat)
+    for axes, chart in zip(places, charts, strict=False):
+        axes.set_title(literal(chart.title), loc="left", fontsize=10)
+        if isinstance(chart, Ladder):
+            draw_ladder(axes, chart)
+        else:
+            draw_chart(axes, chart)
+    if view:
+        axes = places[count - 1]
+        axes.set_title(f"The fit at {view.name}", loc="left", fontsize=10)
+        axes.set_xlabel(draw_fit(axes, view.curves)[1])
+    for axes in places[count:]:
+        axes.remove()
+    return figure
+
+
+def overview(shown: Presentation[Any]) -> Figure:
+    if not (fits := shown.compared()):
+        return _plot_series(shown)
+    if len(fits) > 1:
+        return _plot_comparison(fits, shown.heading())
+    return _plot_fit(next(iter(fits.values())), shown.heading())
+
+
 def plot_result(result: AnyStudy) -> Figure:
     """A matplotlib figure. Points are merged for the eye; the fit used each one."""
-    if isinstance(result, FitResult):
-        return _plot_fit(result)
-    if isinstance(result, Analysis):
-        return plot_analysis(result)
-    return plot_scan(result) if isinstance(result, Scan) else _plot_comparison(result)
+    return overview(presented(result))
 
 
 def plot_curves(t: Array, curves: Mapping[str, Array], title: str) -> Figure:

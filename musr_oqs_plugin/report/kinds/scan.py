@@ -1,0 +1,234 @@
+"""A scan, as it is shown."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from ...data.ranges import format_numbers
+from ...errors import InputError
+from ...fitting.result import Curve, Estimate, FitResult, estimates_of
+from ...fitting.settings import base_name
+from ...studies.results import Point, Scan, load_result
+from ..cells import Label, PaperTable, Sheet, Table, estimate_text, labelled, with_error
+from ..charts import Chart, Ladder
+from ..presentation import Presentation, View
+from . import methods, tables
+from .scan_charts import arrhenius_chart, is_modelled, parameter_charts, point_name, position
+from .scan_files import scan_db, scan_sheet
+from .sheets import curves_sheet
+
+
+def energy_text(scan: Scan) -> str:
+    if not (law := scan.arrhenius):
+        return "no activation energy" if scan.rate or not scan.points else ""
+    energy, t = law["activation_energy"], law.curves[0].t
+    doubt = "" if law.quality in ("good", None) else f", but the Arrhenius fit is {law.quality}"
+    if energy.value <= 0:
+        doubt = ", so the rate is not activated"
+    elif any(each.code == "wrong_model" for each in scan.findings):
+        doubt += ", but the model may not suit the sample: use analyse"
+    return f"E_a = {with_error(energy.value, energy.error)} meV from {t[0]:g} to {t[-1]:g} K{doubt}"
+
+
+def exclusions(curves: Sequence[Curve]) -> list[str]:
+    """Return the option that would leave these runs out."""
+    numbers = [int(curve.run) for curve in curves if curve.run.isdecimal()]
+    return [f"--exclude-runs {format_numbers(sorted(numbers))}"] if numbers else []
+
+
+def _curves_of(point: Point, folder: Path) -> list[Curve]:
+    with suppress(InputError):
+        if not point.fit.curves and isinstance(
+            whole := load_result(folder / point.file), FitResult
+        ):
+            return whole.curves
+    return point.fit.curves
+
+
+def _view(scan: Scan, point: Point, curves: Sequence[Curve], ratio: str) -> View:
+    at = f"{position(point):g}"
+    free = {name: e for name, e in point.fit.parameters.items() if e.state == "free"}
+    name = scan.rate if scan.rate in free else next(iter(free), "")
+    options = [
+        f"--at {at}:{kind}:{name}={free[name].value:.3g}" for kind in ("start", "fix") if name
+    ]
+    options += [f"--at {at}:range:{c.t[0]:.2g}:{c.t[-1]:.3g}" for c in curves[:1]]
+    said = tables.fit_summary(point.fit)
+    said += f". Left out of the Arrhenius fit: {point.left_out}" * bool(point.left_out)
+    said += ". Its spectra were not kept" * (not curves)
+    return View(point_name(point), said, curves, [*options, *exclusions(curves)], f"χ²/ndf {ratio}")
+
+
+def _ratios(scan: Scan) -> list[str]:
+    return tables.ratio_cells([point.fit.chi2 / point.fit.ndf for point in scan.points])
+
+
+def shown_point(scan: Scan) -> Point | None:
+    drawn = [point for point in scan.points if point.fit.curves]
+    return drawn[len(drawn) // 2] if drawn else None
+
+
+def _own_estimate(scan: Scan, point: Point, name: str, modelled: bool) -> Estimate | None:
+    """Return what this point measures. One whose fit is bad is not in the whole series' fit."""
+    return None if modelled and point.fit.quality != "bad" else estimates_of(point.fit).get(name)
+
+
+def _points(scan: Scan) -> Table:
+    fits = [point.fit for point in scan.points]
+    units, roles = tables.varied(fits), tables.roles_in(fits)
+    names = {
+        name: is_modelled(scan, name)
+        for name in units
+        if "alpha" not in name and name != "q" and roles[name] not in ("amplitude", "background")
+    }
+    rows = [
+        [
+            f"{position(point):g}" + (f" (visit {point.visit})" if point.visit else ""),
+            str(len(point.runs)),
+            ratio,
+            point.fit.status,
+            *(estimate_text(_own_estimate(scan, point, *each)) for each in names.items()),
+            point.left_out,
+        ]
+        for point, ratio in zip(scan.points, _ratios(scan), strict=True)
+    ]
+    by_temperature = scan.axis == "temperature (K)"
+    header = ["T (K)" if by_temperature else scan.axis, "runs", "χ²/ndf", "quality"]
+    header += [*(labelled(name, units[name]) for name in names), "left out of the Arrhenius fit"]
+    title = f"{'Temperatures' if by_temperature else 'Points'} (? is not determined)"
+    return Table(title, header, rows).without_empty_columns()
+
+
+def _whole_series(scan: Scan) -> Iterator[Table]:
+    if whole := scan.shared:
+        table = tables.estimates_table(f"Shared by the series: {tables.chi2_text(whole)}", whole)
+        yield replace(table, rows=[row for row in table.rows if row[0] == base_name(row[0])])
+    if law := scan.arrhenius:
+        span = f"{law.curves[0].t[0]:g} to {law.curves[0].t[-1]:g} K"
+        title = f"Arrhenius law of {scan.rate}, {span}: {tables.chi2_text(law)}"
+        shifts = ", ".join(
+            f"{energy:.1f} over {ends}" for ends, energy in scan.range_shifts.items()
+        )
+        notes = [f"With an end moved, E_a in meV is {shifts}."] * bool(shifts)
+        if "D_300K" in law.derived and law["plateau"].state == "free":
+            notes.append("rate_300K and D_300K include the plateau.")
+        yield replace(tables.estimates_table(title, law), notes=notes)
+
+
+def _series_methods(scan: Scan) -> Iterator[str]:
+    options = scan.settings.get("scan", {})
+    if scan.shared and options.get("share"):
+        yield f"All temperatures were then fitted at once, sharing {', '.join(options['share'])}."
+    if law := scan.arrhenius:
+        plateau = " with a constant term" * (law["plateau"].state == "free")
+        origin = "given beforehand" if "arrhenius" in options else "chosen from the data"
+        yield (
+            f"An Arrhenius law{plateau} was fitted to the logarithm of "
+            f"{scan.rate}{', with its full covariance,' * bool(scan.shared)} against the "
+            f"{options.get('temperature', 'set')} temperature, over a range {origin}: "
+            f"{energy_text(scan)}. Its error includes the choice of "
+            f"{'plateau' if 'arrhenius' in options else 'range and plateau'}."
+        )
+        yield from (
+            f"The rate at {point_name(point)} is not in that fit: {point.left_out}."
+            for point in scan.points
+            if point.left_out
+        )
+
+
+class ScanPresentation(Presentation[Scan]):
+    def answer(self) -> str:
+        scan = self.result
+        places = (
+            "temperatures" if scan.axis.startswith("temperature (") else f"values of {scan.axis}"
+        )
+        text = (
+            f"Scan {f'of {scan.sample} ' if scan.sample else ''}with {scan.model} over "
+            f"{len(scan.points)} {places}"
+        )
+        parts = [energy_text(scan)]
+        if any(each.code == "not_shared" for each in scan.findings):
+            parts.append("the data do not allow the sharing")
+        said = ", but ".join(filter(None, parts))
+        return f"{text}: {said}" if said else text
+
+    def quality(self) -> str:
+        scan = self.result
+        count = sum(point.fit.quality == scan.quality != "good" for point in scan.points)
+        return f"quality {scan.quality}" + f" at {count} of {len(scan.points)}" * bool(count)
+
+    def tables(self) -> list[Table]:
+        scan = self.result
+        own = [_points(scan), *_whole_series(scan)]
+        return [*tables.calibration_tables(scan), *own, *tables.systematics_tables(scan)]
+
+    def charts(self) -> list[Chart | Ladder]:
+        law, others = arrhenius_chart(self.result), parameter_charts(self.result)
+        return (
+            [law, *(c for name, c in others.items() if name != "rate")]
+            if law
+            else [*others.values()]
+        )
+
+    def figures(self) -> dict[str, list[Chart]]:
+        law, charts = arrhenius_chart(self.result), parameter_charts(self.result)
+        figures = {"arrhenius": [law]} if law and self.result.arrhenius else {}
+        figures |= {name: [chart] for name, chart in charts.items()}
+        column = [charts[name] for name in ("widths", "rate", "memory") if name in charts]
+        return figures | ({"parameters": column} if len(column) > 1 else {})
+
+    def views(self, folder: Path) -> list[View]:
+        pairs = zip(self.result.points, _ratios(self.result), strict=True)
+        return [_view(self.result, p, _curves_of(p, folder), ratio) for p, ratio in pairs]
+
+    def shown(self) -> View | None:
+        point = shown_point(self.result)
+        return View(point_name(point), "", point.fit.curves) if point else None
+
+    def correlations(self) -> list[Table]:
+        return [tables.correlations(point_name(point), point.fit) for point in self.result.points]
+
+    def sheets(self) -> dict[str, Sheet]:
+        scan = self.result
+        curves = {f"{scan.model} at {point_name(p)}": p.fit.curves for p in scan.points}
+        return {"scan.csv": scan_sheet(scan), "curves.csv": curves_sheet(curves)}
+
+    def other_files(self) -> dict[str, str]:
+        return {"scan.db": scan_db(self.result)}
+
+    def frame(self) -> Sheet:
+        return scan_sheet(self.result)
+
+    def paper_tables(self) -> list[PaperTable]:
+        scan = self.result
+        known = {
+            name: estimate
+            for point in scan.points
+            for name, estimate in point.fit.parameters.items()
+            if estimate.state != "fixed" and name != "alpha"
+        }
+        known = {name: e for name, e in known.items() if not is_modelled(scan, name)}
+        rows: list[list[Estimate | str | None]] = [
+            [f"{position(p):g}", *map(p.fit.parameters.get, known), p.fit.status]
+            for p in scan.points
+        ]
+        found = [PaperTable([scan.axis, *(Label.of(*pair) for pair in known.items()), "fit"], rows)]
+        if scan.shared:
+            found.append(tables.side_by_side({"shared": scan.shared}, lambda n: n == base_name(n)))
+        if scan.arrhenius:
+            found.append(tables.side_by_side({"Arrhenius law": scan.arrhenius}))
+        return found
+
+    def methods(self) -> list[str]:
+        scan, fits = self.result, [point.fit for point in self.result.points]
+        if not fits:
+            return []
+        return [
+            *methods.fitting(scan, fits, fits[0].model, " at each point of the series"),
+            *methods.reduction(scan),
+            *methods.left_out(scan),
+            *_series_methods(scan),
+            *methods.diffusion_from_paths(scan),
+            *methods.validity(fits, "worst "),
+        ]

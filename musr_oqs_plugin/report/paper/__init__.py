@@ -1,0 +1,1 @@
+"""LaTeX tables and BibTeX entries for a paper."""

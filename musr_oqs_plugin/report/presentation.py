@@ -1,0 +1,120 @@
+"""What a result has to say, apart from where it is said."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Generic
+
+from ..files import one_line
+from ..findings import Finding
+from ..fitting.result import AnyResult, Curve, FitResult, Result, all_findings
+from ..schema import Settings
+from .cells import PaperTable, Sheet, Table
+from .charts import Chart, Ladder
+
+
+@dataclass(frozen=True)
+class Overlaid:
+    """Another model to lay over a view: its asymmetry at each curve's times."""
+
+    label: str
+    asymmetry: Sequence[Sequence[float]]
+
+
+@dataclass(frozen=True)
+class View:
+    """The spectra of one temperature or one model.
+
+    said: a sentence on their fit. `remark` goes beside the name in a list of views.
+    options: the command's options that would change this fit.
+    """
+
+    name: str
+    said: str
+    curves: Sequence[Curve]
+    options: Sequence[str] = ()
+    remark: str = ""
+    overlaid: Overlaid | None = None
+
+
+@dataclass(frozen=True)
+class Presentation(Generic[AnyResult]):
+    """Each kind of result overrides what it has."""
+
+    result: AnyResult
+
+    def answer(self) -> str:
+        """Return the first line, without the fit's quality."""
+        raise NotImplementedError
+
+    def quality(self) -> str:
+        bad = ": the model does not describe the data" * (self.result.quality == "bad")
+        return f"quality {self.result.quality}{bad}"
+
+    def heading(self) -> str:
+        """Return the first line, which must be enough for a reader who reads no other."""
+        result = self.result
+        state = "valid" if result.valid else "NOT VALID"
+        joint = ", but " if result.valid and result.quality in ("doubtful", "bad") else ", "
+        quality = self.quality() if result.quality else "quality not assessed"
+        simulated = ", simulated data" * result.simulated
+        return one_line(f"{self.answer()} ({state}{joint}{quality}{simulated})")
+
+    def lead(self) -> list[str]:
+        """Return the sentences that follow the first line."""
+        return []
+
+    def tables(self) -> list[Table]:
+        return []
+
+    def findings_on_the_answer(self) -> list[Finding]:
+        return all_findings(self.result)
+
+    def charts(self) -> list[Chart | Ladder]:
+        return []
+
+    def figures(self) -> dict[str, list[Chart]]:
+        """Return the figures for a journal by name, each a column of charts on one axis."""
+        return {}
+
+    def views(self, folder: Path) -> list[View]:
+        """Return the spectra to page through. A scan keeps most of its own in `folder`."""
+        return []
+
+    def shown(self) -> View | None:
+        """Return the spectra that stand for the result in a picture."""
+        return None
+
+    def compared(self) -> dict[str, FitResult]:
+        """Return the fits to draw over one set of runs, the best first, unless it is a series."""
+        return {}
+
+    def correlations(self) -> list[Table]:
+        """Return the correlations that `tables` leaves out."""
+        return []
+
+    def sheets(self) -> dict[str, Sheet]:
+        """Return the CSV files by name."""
+        return {}
+
+    def other_files(self) -> dict[str, str]:
+        return {}
+
+    def jobs(self) -> dict[str, tuple[Settings, str]]:
+        """Return the jobs to save by the stems of their names, each with its opening comment."""
+        return {}
+
+    def frame(self) -> Sheet:
+        """Return the rows of `to_frame`."""
+        raise NotImplementedError
+
+    def paper_tables(self) -> list[PaperTable]:
+        return []
+
+    def methods(self) -> list[str]:
+        """Return the sentences of a paper's Methods."""
+        return []
+
+    def samples(self) -> Mapping[str, Result]:
+        """Return the results that have folders of their own, by those folders' names."""
+        return {}
