@@ -11,6 +11,8 @@ from ..data.reduction.periods import Periods
 from ..data.run import Run
 from ..data.spectrum import Spectrum
 
+_SAME_COUNTS = 1.3  # the mean square pull below which one save is a part of the other
+
 
 def marks_of(run: Run, periods: Periods) -> Iterator[str]:
     """Marks that only the same measurement shares: of its counts, in any format, and of its
@@ -43,6 +45,20 @@ def counted_twice(spectra: Sequence[Spectrum]) -> list[Spectrum]:
     return [spectra[k] for k in sorted(twice)]
 
 
+def _told_apart(a: Spectrum, b: Spectrum) -> bool:
+    """Tell whether they name different samples, and neither one's counts are among the other's.
+
+    An early save differs from the whole run by the variance σ_a² − σ_b², and another measurement
+    by σ_a² + σ_b² or more.
+    """
+    if (a.sample, a.title) == (b.sample, b.title) or {*a.sources[:1]} & {*b.sources[:1]}:
+        return False
+    if not (a.events and b.events) or a.t.shape != b.t.shape or not np.allclose(a.t, b.t):
+        return bool(a.sample and b.sample and a.sample != b.sample)
+    variance = np.abs(a.error**2 - b.error**2) + 0.1 * np.minimum(a.error, b.error) ** 2
+    return bool(np.mean((a.asymmetry - b.asymmetry) ** 2 / variance) > _SAME_COUNTS)
+
+
 def same_run(a: Spectrum, b: Spectrum) -> bool:
     """In two formats, under two names, or saved twice while it ran."""
     if a.periods != b.periods and a.events and b.events:
@@ -52,6 +68,8 @@ def same_run(a: Spectrum, b: Spectrum) -> bool:
     if a.asymmetry.shape == b.asymmetry.shape and np.array_equal(a.asymmetry, b.asymmetry):
         return True
     if a.number is None or (a.number, a.numbers) != (b.number, b.numbers) or a.path == b.path:
+        return False
+    if _told_apart(a, b):
         return False
     converted = (
         a.field == b.field and a.temperature == b.temperature and not (a.events and b.events)
