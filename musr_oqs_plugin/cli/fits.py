@@ -1,4 +1,4 @@
-"""The commands that fit: analyse, fit, compare, scan and msr."""
+"""The commands that fit: analyse, fit, compare, scan, overlay and msr."""
 
 from pathlib import Path
 from typing import Annotated
@@ -18,7 +18,7 @@ from .options import (
     option,
     pair,
 )
-from .study import RESULTS, Study, report, run_study, watch_study
+from .study import RESULTS, Study, closing_lines, report, run_study, watch_study
 
 _PANEL = "Fit"
 
@@ -156,6 +156,28 @@ def scan(
         }
     )
     (watch_study if watch else run_study)(runs, study, model=model, scan=table)
+
+
+@command(_PANEL)
+def overlay(
+    results: Annotated[
+        list[Path],
+        typer.Argument(metavar="RESULT", help="Results of analyse or scan, or their folders."),
+    ],
+    out: Annotated[Path, option("The folder for its files.", "DIR")] = Path("overlay"),
+    figures: Annotated[Text, option("Also write the figure for a journal.", "pdf,svg")] = None,
+    verbose: Verbose = False,
+) -> None:
+    """Put several samples in one Arrhenius figure, one CSV file and one LaTeX table."""
+    from ..jobs.job import Job
+    from ..report.overlay import write_overlay
+    from ..report.terminal import table_text
+    from ..schema import validated
+
+    kinds = validated(Job, given({"figures": figures})).figures
+    shown, files = write_overlay(results, out, kinds)
+    print(shown.heading(), *map(table_text, shown.tables()), sep="\n\n", end="\n\n", flush=True)
+    closing_lines(shown.result, files, verbose)
 
 
 @command(_PANEL)
