@@ -19,6 +19,7 @@ from ...fitting.settings import Defined, base_name
 from ...fitting.setup import fit_model
 from ...model.expression import on_arrays
 from ...model.tree import Tree
+from ...schema import changed
 from ..engine.candidate import ENERGY
 from ..engine.policy import KNOWN
 from ..engine.record import Analysis
@@ -216,6 +217,17 @@ def of_analysis(result: Analysis, tree: Tree | None = None) -> Knowledge:
     return Knowledge(measured, fit.curves, law, _span(measured, result.range))
 
 
+def _averaged(fits: Sequence[FitResult]) -> FitResult:
+    """Return the first of separate fits, with each free parameter at its weighted mean over all."""
+    means = {}
+    for name, estimate in fits[0].parameters.items():
+        own = [fit[name] for fit in fits if name in fit.parameters and fit[name].error > 0]
+        if estimate.state == "free" and own:
+            mean = np.average([e.value for e in own], weights=[e.error**-2 for e in own])
+            means[name] = changed(estimate, value=float(mean))
+    return changed(fits[0], parameters=fits[0].parameters | means)
+
+
 def of_scan(scan: Scan) -> Knowledge:
     tree = fit_model(scan.model)
     valid = [point for point in scan.points if point.fit.valid]
@@ -243,7 +255,6 @@ def of_scan(scan: Scan) -> Knowledge:
     span = _span(measured, (ends[0], ends[-1]) if ends else None)
     if scan.shared and ENERGY in scan.shared.covariance.names:
         return Knowledge(measured, runs, _fitted_law(scan.shared, tree, rate), span)
-    best = min(sound, key=lambda p: p.fit[rate].error / (p.fit[rate].value + 1e-12)).fit
-    fit = scan.shared or best
+    fit = scan.shared or _averaged([point.fit for point in sound])
     law = _law_of_rates(fit, tree, rate, measured, bool(scan.shared), scan.arrhenius)
     return Knowledge(measured, runs, law, span)

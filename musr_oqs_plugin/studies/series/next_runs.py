@@ -62,7 +62,7 @@ class SeriesPlan(Record):
     notes: list[str] = Field(default_factory=list)
 
     def __str__(self) -> str:
-        return VIEWS["plan"](self)
+        return str(VIEWS["plan"](self))
 
 
 _Kelvin = Annotated[float, Field(gt=0, le=5000)]
@@ -120,7 +120,7 @@ def _round_temperatures(low: float, high: float) -> list[float]:
 
 
 def _usual_fields(known: Knowledge) -> list[float]:
-    """Return the commonest set of fields, with zero field and a weak field added if it lacks them."""
+    """Return the commonest set of fields, with zero field and a weak field among them."""
     sets = Counter(frozenset(round(b, 1) + 0.0 for b in m.fields) for m in known.measured)
     fields = set(sets.most_common(1)[0][0])
     fields |= {0.0} if min(map(abs, fields)) >= 1 else set()
@@ -250,7 +250,7 @@ def _knowledge(result: Analysis | Scan, tree: Tree | None) -> Knowledge:
 
 def plan_series(
     result: Analysis | Scan,
-    temperatures: Sequence[float] | None = None,
+    temperatures: Sequence[float | str] | None = None,
     events: float = USUAL_EVENTS,
     fields: Sequence[float] = (),
     tree: Tree | None = None,
@@ -303,7 +303,8 @@ def plan_series(
 
 def first_advice(result: Analysis, tree: Tree) -> Measurement | None:
     """Return the first measurement of the plan, unless the plan would hardly lower the error.
-    More data also tell models apart, so only the allowance for unmodelled physics is sure to stay."""
+    More data also tell models apart, so only the allowance for unmodelled physics must stay.
+    """
     if not (result.activation_energy or result.next_measurement):
         return None
     try:
