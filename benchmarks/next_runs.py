@@ -95,6 +95,8 @@ def forecast(seed):
     sample, rng = Sample.of(seed), np.random.default_rng([8, seed])
     runs, spectra = [(kelvin, FIELDS) for kelvin in sample.first_temperatures], sample.start(rng)
     while not (plan := sample.plan(analysed(spectra))).expected_error:
+        if len(runs) > 4 + 2 * MORE:
+            raise RuntimeError(f"sample {seed}: the advice never led to a forecast")
         runs.append((plan.next[0].temperature, plan.next[0].fields))
         spectra += sample.measured(rng, *runs[-1])
     return plan.expected_error, runs + [(run.temperature, run.fields) for run in plan.next]

@@ -56,7 +56,8 @@ def test_a_scans_forecast_comes_true(share):
     law = oqs.scan(
         [*data, *measured(plan)], "ito_kadono", arrhenius=(200, 400), **settings
     ).arrhenius
-    assert law["activation_energy"].error == pytest.approx(plan.expected_error, rel=0.2)
+    k = law.covariance.names.index("activation_energy")  # its quoted error also holds the choices
+    assert law.covariance.values[k][k] ** 0.5 == pytest.approx(plan.expected_error, rel=0.2)
 
 
 def test_where_nothing_hops_yet_the_advice_is_to_go_warmer_and_has_no_forecast():
