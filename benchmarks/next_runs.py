@@ -8,6 +8,7 @@ of ions that hop six times more slowly. Half have a plateau.
 import measure
 
 # isort: split
+import statistics
 from dataclasses import dataclass
 
 import numpy as np
@@ -105,8 +106,14 @@ def forecast(seed):
 def repeated(task):
     seed, runs, repeat = task
     sample, rng = Sample.of(seed), np.random.default_rng([9, seed, repeat])
-    found = analysed([s for run in runs for s in sample.measured(rng, *run)]).activation_energy
-    return (found.value, found.statistical) if found else (np.nan, np.nan)
+    result = analysed([s for run in runs for s in sample.measured(rng, *run)])
+    found = result.activation_energy
+    return found and (
+        found.value,
+        found.statistical,
+        found.error,
+        (result.expression, result.range, len(result.fit.parameters)),
+    )
 
 
 if __name__ == "__main__":
@@ -122,13 +129,17 @@ if __name__ == "__main__":
     for seed, (expected, runs) in zip(
         FORECASTS, measure.in_parallel(forecast, FORECASTS), strict=True
     ):
-        values, errors = np.transpose(
-            measure.in_parallel(repeated, [(seed, runs, k) for k in range(REPEATS)])
-        )
-        scatter = np.nanstd(values, ddof=1)
+        found = [
+            *filter(None, measure.in_parallel(repeated, [(seed, runs, k) for k in range(REPEATS)]))
+        ]
+        values, statistical, whole, models = zip(*found, strict=True)
+        usual, scatter = statistics.mode(models), np.std(values, ddof=1)
+        alike = [value for value, model in zip(values, models, strict=True) if model == usual]
         measure.target(
-            f"sample {seed}: forecast {expected:.2f} meV, reported {np.nanmedian(errors):.2f}, "
-            f"scatter of {np.isfinite(values).sum()} analyses {scatter:.2f} (target: within 30%)",
+            f"sample {seed}: forecast {expected:.2f} meV, scatter of {len(values)} analyses "
+            f"{scatter:.2f} (target: within 30%). Among the {len(alike)} with the commonest model "
+            f"it is {np.std(alike, ddof=1):.2f}. They quote {np.median(statistical):.2f} from "
+            f"counting, and {np.median(whole):.1f} in all",
             abs(expected / scatter - 1) <= 0.3,
         )
     measure.finish()

@@ -296,7 +296,9 @@ def plan_series(
     errors = {"statistical_error": now, "expected_error": runs[-1].statistical_error}
     errors["other_error"] = _other_error(result, now)
     notes.insert(
-        0, "The forecast holds if the fitted model and its law hold at these temperatures."
+        0,
+        "The forecast is the counting error of the fitted model. If the new runs favour another "
+        "model, E_a can move by several times as much.",
     )
     return validated(SeriesPlan, facts | errors | {"next": runs, "notes": notes})
 
