@@ -11,17 +11,17 @@ from .spectrum import Spectrum
 
 Average: TypeAlias = Callable[[Array], Array]
 
-_FWHM = 2 * math.sqrt(2 * math.log(2))
+FWHM = 2 * math.sqrt(2 * math.log(2))
 _REACH = 4.5  # σ of a pulse that are followed
 _FINEST = 5e-4  # µs: the least step across a pulse
 
 
-def bin_average(t: Array, width: Array, field: float) -> tuple[Array, Average]:
-    """The times at which a model is needed, and how its values there become bin averages.
+def bin_average(t: Array, width: Array, omega: float) -> tuple[Array, Average]:
+    """Return the times at which a model is needed, and how its values there become bin averages.
 
-    Early muons outnumber late ones within a bin, so the average is weighted by the decay.
+    The model may change as fast as `omega`, in rad/µs. Early muons outnumber late ones within a
+    bin, so the average is weighted by the decay.
     """
-    omega = abs(GAMMA_MU * field)
     wide = width * (omega + 5) > 0.25
     if not wide.any():
         return t, lambda values: values
@@ -36,15 +36,15 @@ def bin_average(t: Array, width: Array, field: float) -> tuple[Array, Average]:
 
 
 def pulse_average(
-    t: Array, width: float, centres: Array, shares: Array, field: float
+    t: Array, width: float, centres: Array, shares: Array, omega: float
 ) -> tuple[Array, Average]:
     """The muons' ages at which a model is needed, and its mean over the muons alive at `t`.
 
     Pulses are Gaussian, `width` at half height, with `shares` of the muons. The muons of an earlier
     pulse count less, since more of them have decayed.
     """
-    sigma = max(width / _FWHM, 2 * _FINEST)
-    step = max(min(sigma / 2, 0.8 / (abs(GAMMA_MU * field) + 5)), _FINEST)
+    sigma = max(width / FWHM, 2 * _FINEST)
+    step = max(min(sigma / 2, 0.8 / (omega + 5)), _FINEST)
     taps = math.ceil(_REACH * sigma / step)
     since = (t[:, None] - centres)[..., None]
     index = np.rint(since / step).astype(int) + np.arange(-taps, taps + 1)
@@ -61,16 +61,19 @@ def pulse_average(
     return nodes * step, lambda values: np.einsum("ij,ij->i", weights, values[places])
 
 
-def sampling(spectrum: Spectrum, shift: float = 0.0) -> tuple[Array, Average]:
-    """The times at which a model is needed, and how its values there become the spectrum's.
-    Time zero lies `shift` µs later than the spectrum has it."""
-    field = spectrum.field or 0.0
-    times, over_bins = bin_average(spectrum.t, spectrum.width, field)
+def sampling(spectrum: Spectrum, shift: float = 0.0, speed: float = 0.0) -> tuple[Array, Average]:
+    """Return the times at which a model is needed, and how its values there become the spectrum's.
+
+    Time zero lies `shift` µs later than the spectrum has it. The times follow the precession in
+    the applied field, and a model that changes faster than that by `speed`, in rad/µs.
+    """
+    omega = abs(GAMMA_MU * (spectrum.field or 0.0)) + speed
+    times, over_bins = bin_average(spectrum.t, spectrum.width, omega)
     if not (spectrum.pulse_width or spectrum.pulse_separation):
         return times - shift, over_bins
     separation = spectrum.pulse_separation
     first = -separation / 2 if spectrum.first_pulse is None else spectrum.first_pulse
     centres = np.unique([first, first + separation])
     shares = np.array([1.0, spectrum.pulse_ratio])[: centres.size]
-    ages, over_pulse = pulse_average(times - shift, spectrum.pulse_width, centres, shares, field)
+    ages, over_pulse = pulse_average(times - shift, spectrum.pulse_width, centres, shares, omega)
     return ages, lambda values: over_bins(over_pulse(values))

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -14,6 +15,7 @@ from ..model.definition import Values
 from ..model.function import Function
 from ..progress import tell
 from ..schema import Settings, changed, stored, validated
+from .adjusting import needed
 from .minimise.descent import inside
 from .minimise.laws import law_starts
 from .minimise.starts import search
@@ -82,7 +84,12 @@ def solve_setup(setup: Setup, also: Sequence[Values] = (), *, searching: bool = 
     if searching:
         tell("searching for start values")
         starts = [*_fresh_starts(setup), *starts]
-    return solve(setup.levels, starts, setup.task.settings.backend)
+    solution = solve(setup.levels, starts, setup.task.settings.backend)
+    solution = replace(solution, adjustments=setup.adjustments)
+    if (adjustments := needed(setup, solution)) == setup.adjustments:
+        return solution
+    searching = searching and adjustments.speed != setup.adjustments.speed
+    return solve_setup(setup.adjusted(adjustments), [solution.values], searching=searching)
 
 
 def _hours(spectrum: Spectrum) -> float | None:
@@ -131,6 +138,7 @@ def _curves(setup: Setup, solution: Solution) -> list[Curve]:
 
 
 def result_of(setup: Setup, solution: Solution, asked: Asked | None = None) -> FitResult:
+    setup = setup.adjusted(solution.adjustments)
     spectra, model = setup.task.spectra, setup.task.model
     asked = asked or asked_of(setup)
     findings = [each for check in SPECTRA_CHECKS for each in check(setup, solution)]

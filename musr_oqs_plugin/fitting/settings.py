@@ -118,7 +118,6 @@ class FitSettings(Record):
             ("fix", "constrain"),
             ("tie", "start"),
             ("tie", "free"),
-            ("tie", "bounds"),
             ("per_run", "per_group"),
             ("per_run", "per_instrument"),
             ("per_group", "per_instrument"),

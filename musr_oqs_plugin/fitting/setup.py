@@ -4,7 +4,7 @@ The fit is made to (F − B)/(F + B), with alpha in the model.
 """
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache, partial
 from typing import TypeAlias
 
@@ -26,6 +26,7 @@ from .layout import FIELD_OFFSET, FIELD_SCALE, T0_SHIFT, Layout, law_ties, numbe
 from .minimise.levels import SKETCH, Levels, at_level
 from .problem import Problem, Term, gaussian_constraint
 from .settings import CONDITIONS, FitSettings, in_our_alpha
+from .solution import Adjustments
 from .stacked import Prior, Source, Stack, StackedProblem
 from .wide_bins import wide_sampling
 
@@ -102,7 +103,7 @@ def balance(spectrum: Spectrum, own: Mapping[str, str], values: Values) -> tuple
 def _prediction(
     model: Tree, spectrum: Spectrum, layout: Layout, k: int, sample: Sampling
 ) -> Callable[[Values], Array]:
-    own, field = layout.own[k], spectrum.field or 0.0
+    own, applied = layout.own[k], spectrum.field or 0.0
     extra = {name: own[name] for name in layout.instrument}
     names = [(name, own[name]) for name in model.parameters]
 
@@ -114,7 +115,7 @@ def _prediction(
     def predict(values: Values) -> Array:
         given = {name: values[instance] for name, instance in extra.items()}
         curve, average = sampled(given.get(T0_SHIFT.name, 0.0))
-        true_field = field * given.get(FIELD_SCALE.name, 1.0) + given.get(FIELD_OFFSET.name, 0.0)
+        true_field = applied * given.get(FIELD_SCALE.name, 1.0) + given.get(FIELD_OFFSET.name, 0.0)
         asymmetry = average(curve(true_field, {name: values[instance] for name, instance in names}))
         alpha, beta = balance(spectrum, own, values)
         return asymmetry if alpha == beta == 1 else distort(asymmetry, alpha, beta)
@@ -130,6 +131,10 @@ class Setup:
     layout: Layout
     raw: Sequence[Spectrum]
     noise: _Noise
+    adjustments: Adjustments = field(default_factory=Adjustments)
+
+    def adjusted(self, adjustments: Adjustments) -> "Setup":
+        return self if adjustments == self.adjustments else replace(self, adjustments=adjustments)
 
     @cached_property
     def stack(self) -> Stack | None:
@@ -147,7 +152,8 @@ class Setup:
     def _term(self, model: Tree, k: int, level: str) -> Term:
         spectrum, raw, names = self.task.spectra[k], self.raw[k], tuple(self.layout.own[k].values())
         if not self.stack:
-            predict = _prediction(model, spectrum, self.layout, k, partial(sampling, spectrum))
+            averaging = partial(sampling, spectrum, speed=self.adjustments.speed)
+            predict = _prediction(model, spectrum, self.layout, k, averaging)
             error = self.noise.errors[k] / spectrum.error * raw.error
             return Term(names, predict, raw.asymmetry, error, correlation=self.noise.each[k])
         bins, kept = self.stack.bins, self.stack.bins.kept[k]
@@ -168,10 +174,11 @@ class Setup:
         layout, model = self.layout, at_level(self.task.model, level, seed)
         terms = [self._term(model, k, level) for k in range(len(self.raw))]
         points = sum(term.y.size for term in terms)
-        terms += [gaussian_constraint(name, *each) for name, each in layout.constraints.items()]
+        constraints = {**layout.constraints, **self.adjustments.held}
+        terms += [gaussian_constraint(name, *each) for name, each in constraints.items()]
         if level == SKETCH and self.stack and (sources := _sources(layout)):
             users = {instance: k for k, own in enumerate(layout.own) for instance in own.values()}
-            priors = [Prior(layout.base[n], users[n], *c) for n, c in layout.constraints.items()]
+            priors = [Prior(layout.base[n], users[n], *c) for n, c in constraints.items()]
             root = self.task.model.root
             return StackedProblem(self.stack, root, layout.variables, sources, priors, terms)
         return Problem(layout.variables, terms, self.noise.joint, points)

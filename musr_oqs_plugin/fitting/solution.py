@@ -1,11 +1,23 @@
 """A minimum with its errors."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 from ..constants import Array
 from .problem import Problem
 from .uncertainty.covariance import Uncertainty
+
+
+@dataclass(frozen=True)
+class Adjustments:
+    """What a first solution showed that the problem needs.
+
+    speed: how fast the model changes, in rad/µs, for its average over bins and pulses.
+    held: the value and the tolerance of each tied parameter that is held on a bound.
+    """
+
+    speed: float = 0.0
+    held: Mapping[str, tuple[float, float]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -28,6 +40,7 @@ class Solution:
     roughness: float
     computed_by: str = ""
     numerical_error: float | None = None
+    adjustments: Adjustments = field(default_factory=Adjustments)
 
     @property
     def values(self) -> dict[str, float]:
