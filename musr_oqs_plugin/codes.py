@@ -51,6 +51,11 @@ _WARNINGS = {
     "detector": ("a detector died or ran hot", "Set keep_detectors to use it."),
     "heavy_dead_time": ("dead time took over half of the counts", "Start the fit later."),
     "pulse": ("the counts show two pulses", "Set pulse_separation."),
+    "pulse_width": ("the pulse is wide enough to lower the signal", "Set pulse_width."),
+    "flat_counts": (
+        "a flat background at a pulsed source is subtracted",
+        "Set background_bins to none to keep it.",
+    ),
     "samples": ("the runs are of several samples", "Give each run a sample in a job."),
     "temperatures_differ": ("runs at different temperatures are pooled", "Fit them apart."),
     "runs_differ": ("runs that are pooled differ in field, groups or periods", "Fit them apart."),

@@ -83,6 +83,7 @@ class Spectrum(Header):
     sources: marks of the counts that it was made from, which do not depend on a file's name.
     direction: the sign of a log that tells the field's two directions apart, or 0.
     calibration: its own, where the runs of one fit do not all have the same.
+    seen_pulse_width: µs, as the rise of the counts shows it. It is 0 if a width was given.
     """
 
     t: Array
@@ -112,6 +113,7 @@ class Spectrum(Header):
     sources: tuple[str, ...] = ()
     direction: int = 0
     calibration: Calibration | None = None
+    seen_pulse_width: float = 0.0
 
     def __post_init__(self) -> None:
         for name in ("t", "asymmetry", "error", "width"):

@@ -17,6 +17,7 @@ from .settings import FitSettings
 from .setup import Task, fit_model
 
 _NEAR_PI = -0.7  # the cosine of a phase within 45° of π
+_OF_THE_AMPLITUDE = ("amplitudes", "pulse_width")  # findings that do not bear on alpha
 
 
 def fit_calibration(spectrum: Spectrum) -> FitResult:
@@ -40,7 +41,7 @@ def fit_calibration(spectrum: Spectrum) -> FitResult:
             f"{spectrum.label}: it shows no precession, so it gives no alpha. Use a run in a "
             "transverse field, and set forward and backward to detectors across that field."
         )
-    findings = [each for each in findings_in(best) if each.code != "amplitudes"]
+    findings = [each for each in findings_in(best) if each.code not in _OF_THE_AMPLITUDE]
     if math.copysign(1, amplitude.value) * math.cos(best["phase"].value) < _NEAR_PI:
         findings += about(
             spectrum,

@@ -12,6 +12,7 @@ from ...findings import Finding, finding
 from ..ranges import format_numbers, parse_numbers
 from ..run import Run, note_finding
 from ..settings import Reduction
+from .flat_counts import flat_level
 
 _BLOCK = 1 << 16  # values handled at a time, to stay in the cache
 _HEAVY_LOSS, _MAX_LOSS = 0.5, 0.9
@@ -209,4 +210,12 @@ def group_counts(run: Run, period: int, settings: Reduction, notes: list[Finding
         [_background(run, period, groups[0], t0, bins and bins[:2]),
          _background(run, period, groups[1], t0, bins and bins[-2:])]
     )  # fmt: skip
+    t = (np.arange(first, last + 1) - zero) * run.bin_width
+    if run.pulsed and bins is None and (flat := flat_level(t, recorded + lost)):
+        level, variance, share = flat
+        message = (
+            f"its last bins show a flat background, about {100 * share:.1g}% of the first counts, "
+            "which is unusual at a pulsed source. It is subtracted."
+        )
+        notes.append(finding("flat_counts", message))
     return Groups(float(first - zero), recorded + lost, recorded, level, variance)

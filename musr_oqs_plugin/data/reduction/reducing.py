@@ -22,7 +22,7 @@ from .header import summed_header
 from .overrides import beside
 from .packing import not_skipped, packing
 from .periods import Periods, offered_periods
-from .pulses import two_pulses
+from .pulses import pulse_width, two_pulses
 
 Part: TypeAlias = tuple[Run, Periods]
 
@@ -146,6 +146,8 @@ def _seen_in_counts(run: Run, groups: Groups, settings: Reduction) -> Settings:
         given = settings.t0_bin or [value / run.bin_width - 0.5 for value in settings.t0 or ()]
         first, ratio = two_pulses(run, (given or run.t0)[0], settings.pulse_separation)
         facts |= {"first_pulse": first, "pulse_ratio": ratio}
+    elif settings.pulse_width is None:
+        facts["seen_pulse_width"] = pulse_width(run)
     return facts
 
 

@@ -1,7 +1,9 @@
 """What a fit of spectra is checked for, beyond its solution. SPECTRA_CHECKS lists the checks."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from ...intake.detectors import detector_doubts, empty_detector_doubts
 from ...intake.lists import pooling_doubts, same_data_doubts
 from ...model.definition import Parameter, Values
 from ...model.tree import Leaf, Tree, products
+from ..minimise.levels import SKETCH
 from ..problem import Problem
 from ..setup import Setup
 from ..solution import Solution
@@ -24,6 +27,8 @@ _CANCELLING = 0.25  # the share of the amplitudes that others must take back, to
 _ROUGH = 5.0  # the χ² distance between two accuracies from which the better one is tested too
 _STATED = 2.0  # the χ² from which an emulator's error is worth a finding
 _OTHER_SEED = 1001
+_SMEARED = 0.02  # of the signal: about what changes an amplitude in its second digit
+_NOTICED = 4.0  # a χ² distance of 2σ
 _TRUE_CURVATURE = 0.75  # below this share, an error is more than 15% too small
 
 
@@ -228,6 +233,47 @@ def _no_amplitude(setup: Setup, solution: Solution) -> Iterator[Finding]:
         )
 
 
+def _held_on_a_bound(setup: Setup, solution: Solution) -> Iterator[Finding]:
+    values = solution.values
+    for name in solution.adjustments.held:
+        variable = solution.problem.variables[name]
+        bound = min(variable.lower, variable.upper, key=lambda end: abs(end - values[name]))
+        yield finding(
+            "at_bound",
+            f"its tie would take {name} beyond its bound, so it is held at {bound:g}. All errors "
+            "are those with it held there.",
+            "Check the tie and the bound.",
+            parameters=[name],
+        )
+
+
+def _pulse(setup: Setup, solution: Solution) -> Iterator[Finding]:
+    """Fold the fitted model with the pulse that the counts show, and see whether that matters."""
+    spectra = setup.task.spectra
+    if setup.stack or not any(s.seen_pulse_width and not s.pulse_width for s in spectra):
+        return
+    folded = [replace(s, pulse_width=s.pulse_width or s.seen_pulse_width) for s in spectra]
+    other = replace(setup, task=replace(setup.task, spectra=folded)).problem(SKETCH)
+    values, losses = solution.values, {}
+    for spectrum, *terms in zip(spectra, setup.levels.sketch.terms, other.terms, strict=False):
+        sharp, smeared = (term.predict(values) for term in terms)
+        weights = terms[0].error ** -2.0
+        signal = float(weights @ (sharp - np.average(sharp, weights=weights)) ** 2)
+        change = float(weights @ (sharp - smeared) ** 2)
+        if change > max(_SMEARED**2 * signal, _NOTICED):
+            losses[spectrum] = math.sqrt(change / max(signal, change))
+    if losses:
+        width = round(float(np.median([s.seen_pulse_width for s in losses])), 3)
+        yield finding(
+            "pulse_width",
+            f"the counts rise as with a pulse {width:g} µs wide, which the fit leaves out. That "
+            f"pulse takes up to {max(losses.values()):.0%} off a signal as fast as the fitted one, "
+            "so the amplitude is not the sample's.",
+            f"Set pulse_width (--pulse-width {width:g}).",
+            runs=[s.name for s in losses],
+        )
+
+
 def _memory(setup: Setup, solution: Solution) -> Iterator[Finding]:
     return untested_memory(solution, "Test it with musr-oqs compare on the same runs.")
 
@@ -241,5 +287,7 @@ SPECTRA_CHECKS = (
     _simulation_error,
     _no_amplitude,
     _amplitudes,
+    _held_on_a_bound,
+    _pulse,
     _memory,
 )
