@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..errors import InputError, warn
+from ..fitting.settings import base_name
 from ..intake.entries import expand
 from ..schema import Record, Settings, changed, stored, validated
 from ..structure.settings import CrystalSettings
@@ -19,7 +20,7 @@ _STUDIES = set(_TABLES)
 _ROLES = ("fix", "start", "free", "tie", "constrain")
 _RIVALS = {
     "fix": _ROLES,
-    "tie": (*_ROLES, "bounds"),
+    "tie": _ROLES,
     "start": ("fix", "tie"),
     "free": ("fix", "tie"),
     "constrain": ("fix", "tie"),
@@ -58,6 +59,11 @@ def _with_fields(job: Job, fields: Sequence[float]) -> Job:
     )
 
 
+def _without(table: Settings | Sequence[str], names: Sequence[str]) -> Settings | list[str]:
+    kept = [name for name in table if name not in names]
+    return {name: table[name] for name in kept} if isinstance(table, dict) else kept
+
+
 def _drop_roles(content: Settings, changes: Settings) -> None:
     """What `changes` says of a parameter replaces what the job said against it."""
     dropped = {
@@ -73,10 +79,41 @@ def _drop_roles(content: Settings, changes: Settings) -> None:
     ):
         content.pop("calibration", None)
     for key in content.keys() & {key for key, _ in dropped}:
-        kept = [name for name in content[key] if (key, _same(name)) not in dropped]
-        content[key] = (
-            {n: content[key][n] for n in kept} if isinstance(content[key], dict) else kept
+        content[key] = _without(
+            content[key], [name for name in content[key] if (key, _same(name)) in dropped]
         )
+
+
+def _drop_narrower(content: Settings, changes: Settings) -> None:
+    """What `changes` says of all runs replaces what the job said of single runs or temperatures,
+    which would otherwise win."""
+    replaced = []
+    for key in ("fix", "tie", "constrain", "bounds", "start"):
+        rivals = _ROLES if key in ("fix", "tie") else (key,)
+        for rival in content.keys() & set(rivals):
+            names = {*map(_same, changes.get(key, ()))}
+            narrower = [
+                n for n in content[rival] if n != base_name(n) and _same(base_name(n)) in names
+            ]
+            content[rival] = _without(content[rival], narrower)
+            replaced += [f"{rival} of {name}" for name in narrower]
+    keys = {*changes.get("reduction", ())}
+    keys |= {"t0", "t0_bin"} if keys & {"t0", "t0_bin"} else set()
+    keys |= {"calibration"} & changes.keys()
+    points = content.get("scan", {}).get("at", ())
+    for entry in (*(() if "runs" in changes else content.get("runs", ())), *points):
+        for key in sorted(keys & entry.keys()) if isinstance(entry, dict) else ():
+            del entry[key]
+            replaced.append(f"{key} of single {'runs' if 'file' in entry else 'temperatures'}")
+    for point in points:
+        for key in point.keys() & {"fix", "start"}:
+            narrower = [
+                n for n in point[key] if n in (*changes.get("fix", ()), *changes.get("tie", ()))
+            ]
+            point[key] = _without(point[key], narrower)
+            replaced += [f"{key} of {name} at single temperatures" for name in narrower]
+    if replaced:
+        warn(f"the options replace the job's {', '.join(dict.fromkeys(replaced))}.")
 
 
 def _drop_outdated(content: Settings, changes: Settings, fields: bool) -> None:
@@ -127,6 +164,7 @@ def amended(job: Job, changes: Settings, fields: Sequence[float] = ()) -> Job:
     content, elsewhere = stored(job), "data" not in changes and Path(job.data) != Path.cwd()
     content |= {"model": job.model} if "model" in job.model_fields_set else {}
     _drop_roles(content, changes)
+    _drop_narrower(content, changes)
     _drop_outdated(content, changes, bool(fields))
     for key, value in changes.items():
         if key == "data":
