@@ -1,7 +1,7 @@
 """Which runs of a series are fitted together: by temperature and visit, or along another axis."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Annotated, Literal
 
@@ -9,8 +9,10 @@ import numpy as np
 from pydantic import Field
 
 from ..chance import chi2_chance
-from ..data.spectrum import Spectrum
+from ..data.run import about
+from ..data.spectrum import Spectrum, noting
 from ..errors import InputError, unknown
+from ..findings import finding
 from ..schema import Record
 from .conditions import axis_groups, measured_order, temperature_groups, without_temperature_doubts
 
@@ -98,6 +100,24 @@ def _position(spectrum: Spectrum, against: str, origin: datetime | None) -> floa
     )
 
 
+def _with_start_times(spectra: Sequence[Spectrum]) -> list[Spectrum]:
+    """Give a run whose start cannot be read the start that its end and the usual length imply."""
+    lengths = sorted(s.end - s.start for s in spectra if s.start and s.end)
+
+    def completed(spectrum: Spectrum) -> Spectrum:
+        if spectrum.start or not (spectrum.end and lengths):
+            return spectrum
+        start = (spectrum.end - lengths[len(lengths) // 2]).isoformat()
+        message = (
+            f"its start time, '{spectrum.start_time}', cannot be read. Taking {start}, from its "
+            "end and the usual length of the other runs."
+        )
+        doubt = about(spectrum, [finding("header", message)])
+        return noting(replace(spectrum, start_time=start), doubt)
+
+    return [*map(completed, spectra)]
+
+
 def _mean(values: Iterable[float]) -> float:
     return float(f"{np.mean(list(values)):.8g}")
 
@@ -110,6 +130,7 @@ def group_series(spectra: Sequence[Spectrum], options: Along) -> tuple[list[Memb
         str.lower, logs
     ):
         raise InputError(unknown("axis", against, ["temperature", "field", "time", *logs]))
+    spectra = _with_start_times(spectra) if against == "time" else spectra
     origin = min((s.start for s in spectra if s.start), default=None)
     usable: list[tuple[float, float, Spectrum]] = []
     for spectrum in spectra:
@@ -119,9 +140,14 @@ def group_series(spectra: Sequence[Spectrum], options: Along) -> tuple[list[Memb
         x = value if against == "temperature" else _position(spectrum, against, origin)
         if x is None or spectrum.field is None:
             lacking = f"{options.temperature} temperature" if against == "temperature" else against
+            setting = "field" if spectrum.field is None else against
+            remedy = (
+                f"Set {setting} in its entry of a job's runs."
+                if setting in ("field", "temperature")
+                else "Leave it out with --exclude-runs, or choose another axis with --against."
+            )
             problems.append(
-                f"{spectrum.label}: it has no {'field' if spectrum.field is None else lacking}. "
-                "Give one in its entry of a job's runs."
+                f"{spectrum.label}: it has no {setting if setting == 'field' else lacking}. {remedy}"
             )
         else:
             logged = options.temperature == "logged"
