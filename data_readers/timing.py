@@ -9,7 +9,7 @@ from musr_oqs_plugin.schema import Settings
 from .tree import Node, as_numbers
 from .units import RESOLUTION, TIME, quantity
 
-_AFTER_PULSE = 0.1  # µs from time zero to the first good bin, where the file gives none
+AFTER_PULSE = 0.1  # µs from time zero to the first good bin, where the file gives none
 
 
 def _profile(counts: NDArray[np.number], t0: Array | None = None) -> Array:
@@ -178,7 +178,7 @@ def timing(groups: list[Node], counts: NDArray[np.number], notes: dict[str, str]
         )
         t0, first = (
             np.full(detectors, half),
-            np.full(detectors, max(top, half + _AFTER_PULSE / width)),
+            np.full(detectors, max(top, half + AFTER_PULSE / width)),
         )
         last = None if last is None or last.min() <= first[0] else last
     elif profile.sum() > 1e3 and abs(t0[0] - half) * width > 0.15:
@@ -193,9 +193,9 @@ def timing(groups: list[Node], counts: NDArray[np.number], notes: dict[str, str]
         )
     if first is None:
         notes["good_bins"] = (
-            f"it has no 'first_good_bin'. Starting {_AFTER_PULSE} µs after time zero."
+            f"it has no 'first_good_bin'. Starting {AFTER_PULSE} µs after time zero."
         )
-        first = t0 + _AFTER_PULSE / width
+        first = t0 + AFTER_PULSE / width
     last = np.full(detectors, bins) if last is None else np.where(last > first, last, bins)
     good = np.clip(np.column_stack([np.ceil(first), last - 1]), 0, bins - 1).astype(np.int64)
     number = header.bin("t0_bin", "time_zero_bin")
@@ -212,7 +212,7 @@ def timing(groups: list[Node], counts: NDArray[np.number], notes: dict[str, str]
 def _misses(t0: float, profile: Array, peak: float, width: float) -> bool:
     """Whether the tenth of a µs after time zero is all but empty."""
     start = max(int(t0), 0)
-    return bool(profile[start : start + 2 + int(_AFTER_PULSE / width)].max() < 0.05 * peak)
+    return bool(profile[start : start + 2 + int(AFTER_PULSE / width)].max() < 0.05 * peak)
 
 
 def continuous_header_timing(
