@@ -25,6 +25,7 @@ from ..plugins import version
 from ..schema import validated
 from ..studies.engine.record import Analysis
 from .formulas import IN_A_FIELD
+from .losses import HARMLESS, not_expressed
 from .rewriting import parameter_line, statistic_lines
 from .ties import in_musrfit
 from .user_functions import LIBRARY, PREFIX, scale
@@ -48,7 +49,6 @@ class _Blocks:
         self.parameters: list[str] = []
         self.functions: list[str] = []
         self.maps: list[tuple[int, ...]] = []
-        self.notes: list[str] = []
 
     def _add(
         self, name: str, estimate: Estimate, lower: float = -math.inf, upper: float = math.inf
@@ -68,8 +68,6 @@ class _Blocks:
         estimate, settings = self._result[name], self._settings
         if estimate.state != "free":
             return self._add(name, Estimate(value=estimate.value, error=0.0))
-        if self._setting(settings.constrain, name):
-            self.notes.append(f"musrfit has no constraints, so {name} is exported without its own.")
         parameter = self._parameters.get(base_name(name), Parameter("free"))
         low, high = self._setting(settings.bounds, name) or (None, None)
         return self._add(name, estimate, *narrowed_limits(parameter, low, high))
@@ -184,57 +182,41 @@ def export_files(result: FitResult) -> tuple[dict[str, str | bytes], list[str]]:
         key: value for key, value in result.settings.items() if key in FitSettings.model_fields
     }
     function = get_function(result.model)
-    blocks = _Blocks(result, validated(FitSettings, settings), function)
+    fit_settings = validated(FitSettings, settings)
+    blocks = _Blocks(result, fit_settings, function)
     summands = products(tree_of(function).root)
-    reductions = [result.settings.get("reduction", {}), *result.settings.get("runs", ())]
-    lacking = ["wide_bins"] * bool(settings.get("wide_bins"))
-    lacking += [
-        key for key in ("pulse_width", "pulse_separation") if any(key in r for r in reductions)
-    ]
-    lacking += ["t0_shift"] * ("t0_shift" in result.curves[0].variables)
-    if lacking:
-        blocks.notes.append(
-            f"musrfit has no {' or '.join(lacking)}, so what that adds to the fitted curve is "
-            "taken "
-            "off the exported data. This holds near the fitted values only."
-        )
+    centred = [blocks.at_bin_centres(function, curve) for curve in result.curves]
+    pairs = zip(centred, result.curves, strict=True)
+    gap = sum(np.sum(((own - curve.data) / curve.error) ** 2) for own, curve in pairs)
     theory = "\n+\n".join("\n".join(map(blocks.theory_line, product)) for product in summands)
     files: dict[str, str | bytes] = {}
     runs = []
     for k, curve in enumerate(result.curves):
         facts = curve.model_dump(include={"t", "error", "title", "field", "temperature"})
-        data = blocks.at_bin_centres(function, curve) if lacking else np.array(curve.data)
+        data = centred[k] if gap > HARMLESS else np.array(curve.data)
         spectrum = Spectrum(**facts, asymmetry=data, final=True, simulated=result.simulated)
         files[f"fit_run{k + 1}.dat"] = musrfit_text(spectrum)
         entries = " ".join(str(numbers[k]) for numbers in blocks.maps) or "0"
         runs += [f"RUN fit_run{k + 1} ANY ANY ASCII", "fittype 8", f"map {entries}", "xy-data 1 2"]
         runs += [f"fit {curve.t[0] - 1:.6g} {curve.t[-1] + 1:.6g}", "packing 1", ""]
-    if any(
-        n.startswith(("alpha", "beta")) and e.state == "free" for n, e in result.parameters.items()
-    ):
-        blocks.notes.append(
-            "the spectra are exported at the fitted alpha, so musrfit's errors leave out its error."
-        )
-    if result.settings.get("covariance"):
-        blocks.notes.append(
-            "musrfit takes no covariance, so the points are exported as independent."
-        )
+    notes = not_expressed(result, fit_settings, function, gap)
     functions = [f"fun{k} = {text}" for k, text in enumerate(blocks.functions, 1)]
     lines = [one_line(f"{'Simulated data: ' * result.simulated}{result.model}")[:200]]
     lines += [
         f"# exported by musr-oqs-plugin {version()}",
-        *(f"# {one_line(note)}" for note in blocks.notes),
+        *(f"# {one_line(note)}" for note in notes),
         "",
     ]
     lines += ["FITPARAMETER", *blocks.parameters, "", "THEORY", theory, ""]
     lines += ["FUNCTIONS", *functions, ""] if functions else []
-    lines += [*runs, "COMMANDS", "MINIMIZE", "HESSE", "SAVE", "", "PLOT 8"]
+    lines += [*runs, "COMMANDS", "MINIMIZE", "MINOS" if fit_settings.minos else "HESSE"]
+    lines += ["SAVE", "", "PLOT 8"]
     lines += [
         "runs " + " ".join(str(k + 1) for k in range(len(result.curves))),
         "",
         *statistic_lines(result),
     ]
-    return {"fit.msr": "\n".join(lines) + "\n", **files}, list(dict.fromkeys(blocks.notes))
+    return {"fit.msr": "\n".join(lines) + "\n", **files}, notes
 
 
 def export_msr(result: FitResult | Analysis, folder: PathLike) -> Path:
