@@ -327,3 +327,15 @@ def test_a_table_with_named_columns_is_x_y_data():
     )
     mean = oqs.run_msr("a.msr")["c"]
     assert (mean.value, mean.error) == pytest.approx((150 / 125, 125**-0.5), rel=1e-3)
+
+
+def test_a_strategy_with_an_equals_sign_and_a_start_outside_its_bounds():
+    assert oqs.run_msr(write("HESSE", "STRATEGY=2")).valid
+    assert "asy starts at 0.4, above its upper bound, 0.3" in refused("msr", write("0.18", "0.4"))
+
+
+def test_a_time_zero_far_from_the_files_is_named():
+    far = oqs.run_msr(write("# a comment to keep", "t0 1 1"))
+    assert [each.code for each in far.findings if "t0 is bin 1," in each.message] == ["t0"]
+    near = oqs.run_msr(write("# a comment to keep", "t0 9 11"))
+    assert "t0" not in [each.code for each in near.findings]

@@ -8,6 +8,7 @@ from .parsing import Line, MsrFile
 _MINIMISERS = ("MINIMIZE", "MIGRAD", "SIMPLEX")
 _IMPLIED = ("HESSE", "SAVE", "STRATEGY", "PRINT_LEVEL", "SET", "END", "COMMANDS")
 _LEFT_OUT = ("SCAN", "MNPLOT", "SECTOR", "EIGEN", "MACHINE_PRECISION", "USER_COVARIANCE")
+_AS_BLANKS = str.maketrans(",=", "  ")
 _OTHERS = "MINOS MAX_LIKELIHOOD CHI_SQUARE SCALE_N0_BKG FIT_RANGE FIX RELEASE RESTORE CONTOURS"
 
 
@@ -38,7 +39,7 @@ def _parameters(msr: MsrFile, line: Line, words: list[str]) -> list[str]:
 def read_commands(msr: MsrFile, faults: Faults) -> Commands:
     found, held, fit_range = Commands(), frozenset[str](), None
     for line in msr.blocks["COMMANDS"]:
-        first, *words = line.text.partition("#")[0].replace(",", " ").split() or [line.text]
+        first, *words = line.text.partition("#")[0].translate(_AS_BLANKS).split() or [line.text]
         match first.upper(), [word.upper() for word in words]:
             case name, _ if name in _MINIMISERS:
                 if Stage(held, fit_range) not in found.stages[-1:]:

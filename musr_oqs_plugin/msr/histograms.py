@@ -14,10 +14,12 @@ from ..data.ranges import parse_numbers
 from ..data.reduction.estimate import plain
 from ..data.run import Run
 from ..errors import naming
+from ..findings import Finding, finding
 from .finding import format_of
 from .parsing import Line, RunBlock
 
 _PILE_UP = 20  # the offset of those histograms
+_FAR = 5, 0.02  # bins and µs: more than a user moves time zero to refine it
 _BEAM_PERIODS = {"psi": 0.01975, "triumf": 0.04337}  # µs
 
 
@@ -48,15 +50,13 @@ def _place(run: Run, number: int, line: Line) -> tuple[int, int]:
 
 
 def _time_zero(
-    run: Run, period: int, detector: int, lines: Sequence[Line | None], k: int, notes: list[str]
+    run: Run,
+    period: int,
+    detector: int,
+    lines: Sequence[Line | None],
+    k: int,
+    notes: list[str | Finding],
 ) -> float:
-    for line in filter(None, lines):
-        if k < len(given := line.numbers()):
-            if not 0 <= given[k] < run.bins:
-                raise line.error(
-                    f"time zero lies outside the {run.bins} bins of {run.path}. Mend it."
-                )
-            return given[k]
     lag = (
         0.0 if run.period_t0 is None else float(run.period_t0[period, detector] - run.t0[detector])
     )
@@ -64,6 +64,17 @@ def _time_zero(
         float(run.t0[detector]) + lag,
         None if run.header_t0 is None else run.header_t0 + round(lag),
     )
+    for line in filter(None, lines):
+        if k < len(given := line.numbers()):
+            if not 0 <= given[k] < run.bins:
+                raise line.error(
+                    f"time zero lies outside the {run.bins} bins of {run.path}. Mend it."
+                )
+            if abs(given[k] - own) > max(_FAR[0], _FAR[1] / run.bin_width):
+                message = f"t0 is bin {given[k]:g}, but {run.path} has time zero at bin {own:.0f}."
+                remedy = "Mend the line, or remove it to use the file's."
+                notes.append(finding("t0", line.say(message), remedy, runs=[run.name]))
+            return given[k]
     if header is None or not 0 < header[detector] < run.bins:
         notes.append(
             f"{run.path}: it gives musrfit no time zero, so bin {round(own)} is taken. "
@@ -89,7 +100,7 @@ def _as_the_format_says(block: RunBlock, numbers: Sequence[int]) -> list[int]:
 
 
 def _group(
-    block: RunBlock, runs: Sequence[Run], side: int, sides: int, notes: list[str]
+    block: RunBlock, runs: Sequence[Run], side: int, sides: int, notes: list[str | Finding]
 ) -> tuple[Array, float]:
     """The sum of a group's histograms in all runs, on the first one's time zero."""
     line = block.needed(("forward", "backward")[side])
@@ -122,7 +133,13 @@ def _packing(block: RunBlock) -> int:
 
 
 def _background(
-    block: RunBlock, run: Run, counts: Array, t0: float, side: int, sides: int, notes: list[str]
+    block: RunBlock,
+    run: Run,
+    counts: Array,
+    t0: float,
+    side: int,
+    sides: int,
+    notes: list[str | Finding],
 ) -> tuple[float, float]:
     """The counts in one raw bin, and the variance of that estimate."""
     if line := block.keys.get("backgr.fix"):
@@ -172,7 +189,7 @@ def _ranges(block: RunBlock, run: Run, zeros: Sequence[float]) -> list[tuple[int
 
 
 def from_histograms(
-    block: RunBlock, runs: Sequence[Run], sides: int, per_ns: bool, notes: list[str]
+    block: RunBlock, runs: Sequence[Run], sides: int, per_ns: bool, notes: list[str | Finding]
 ) -> Points:
     """The asymmetry (F − B)/(F + B) of two `sides`, or the counts of one."""
     groups = [_group(block, runs, side, sides, notes) for side in range(sides)]

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..files import read_text
+from ..findings import Finding
 
 _BLOCKS = [
     "FITPARAMETER",
@@ -116,7 +117,7 @@ class MsrFile:
     heads: dict[str, Line] = field(default_factory=dict)
     parameters: list[FitParameter] = field(default_factory=list)
     runs: list[RunBlock] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    notes: list[str | Finding] = field(default_factory=list)
 
     def name_of(self, line: Line, word: object) -> str:
         """The name of the parameter with this number."""
@@ -148,10 +149,17 @@ def _parameter(line: Line, earlier: list[FitParameter]) -> FitParameter:
         )
     )
     lower, upper = sorted((lower, upper))
-    if step and not (lower <= value <= upper and lower < upper):
+    if step and lower == upper:
         raise line.error(
-            f"{words[1]} = {value:g} has no room within its bounds. Change one of them."
+            f"both bounds of {words[1]} are {lower:g}. Widen them, or fix it with a step of 0."
         )
+    if step and not lower <= value <= upper:
+        side = (
+            f"below its lower bound, {lower:g}"
+            if value < lower
+            else f"above its upper bound, {upper:g}"
+        )
+        raise line.error(f"{words[1]} starts at {value:g}, {side}. Change the start or the bound.")
     return FitParameter(line, words[1], value, step, lower, upper)
 
 

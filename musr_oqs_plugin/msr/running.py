@@ -138,7 +138,7 @@ def _fit(msr: MsrFile, mapped: Mapping[str, str]) -> tuple[FitResult, list[Block
     for line, x, y in commands.contours:
         if x == y or not {x, y} <= set(free):
             raise line.error("a contour needs two different free parameters. Choose others.")
-    findings = [finding("musrfit", note) for note in msr.notes]
+    findings = [finding("musrfit", each) if isinstance(each, str) else each for each in msr.notes]
     for block, chosen in zip(blocks, places, strict=True):
         counts = block.points.y[chosen] * block.points.counts
         if block.points.counts and not commands.likelihood and counts.min() < _FEW:

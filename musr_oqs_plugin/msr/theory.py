@@ -11,6 +11,7 @@ import numpy as np
 
 from ..constants import Array
 from ..errors import Faults, naming, unknown
+from ..findings import Finding
 from ..fitting.minimise.levels import at_level
 from ..model.definition import Parameter, Values
 from ..model.expression import FUNCTIONS, INTERPOLATIONS, Expression
@@ -70,7 +71,7 @@ class Factor:
 _FIELD_WORDS = {"field": 1.0, "tesla": 1e4, "frequency_of_field": 1 / MHZ_PER_GAUSS}
 
 
-def _mapped_factor(line: Line, text: str, notes: list[str]) -> Factor:
+def _mapped_factor(line: Line, text: str, notes: list[str | Finding]) -> Factor:
     """A compiled function as one of ours. `text` is FUNCTION, or FUNCTION:ARGUMENT,ARGUMENT..."""
     (model, _, listed), words = text.partition(":"), line.words[3:]
     with naming(line.place):
@@ -107,7 +108,7 @@ def _mapped_factor(line: Line, text: str, notes: list[str]) -> Factor:
     return Factor(line, words, None, function, keywords, tuple(map(table.get, order)))
 
 
-def _user_factor(line: Line, mapped: Mapping[str, str], notes: list[str]) -> Factor:
+def _user_factor(line: Line, mapped: Mapping[str, str], notes: list[str | Finding]) -> Factor:
     name, words = [*line.words, "", ""][2], line.words[3:]
     if name in mapped:
         return _mapped_factor(line, mapped[name], notes)
@@ -141,7 +142,7 @@ def _user_factor(line: Line, mapped: Mapping[str, str], notes: list[str]) -> Fac
     )
 
 
-def _factor(line: Line, mapped: Mapping[str, str], notes: list[str]) -> Factor:
+def _factor(line: Line, mapped: Mapping[str, str], notes: list[str | Finding]) -> Factor:
     given, *words = line.words or [line.text]
     if given.lower() in ("userfcn", "u"):
         return _user_factor(line, mapped, notes)

@@ -8,6 +8,7 @@ import numpy as np
 from ..data.run import Header
 from ..errors import InputError, unknown
 from ..files import read_text
+from ..findings import Finding
 from .histograms import Points
 from .parsing import Line, RunBlock
 
@@ -15,7 +16,7 @@ Columns = dict[str, list[tuple[float, float]]]
 """Values with their errors."""
 
 
-def _ascii(lines: list[Line], facts: dict[str, str], notes: list[str]) -> Columns:
+def _ascii(lines: list[Line], facts: dict[str, str], notes: list[str | Finding]) -> Columns:
     columns: Columns = {"x": [], "y": []}
     in_header = False
     for line in lines:
@@ -60,7 +61,7 @@ def _db(lines: list[Line]) -> Columns:
 
 
 def read_xy(
-    block: RunBlock, path: Path, kind: str, notes: list[str]
+    block: RunBlock, path: Path, kind: str, notes: list[str | Finding]
 ) -> tuple[Points, Header, dict[str, float]]:
     """With the header, and its numbers under the names that FUNCTIONS uses."""
     if len(block.files) > 1:
