@@ -226,3 +226,45 @@ def test_placeholders_are_named_until_they_are_replaced():
     path = logged_run({}, **{"sample/magnetic_field": (np.float32(4.4), "Gauss")})
     assert "MuonDataLib" in said(oqs.read_spectrum(path), "placeholder")
     assert "placeholder" not in codes(oqs.read_spectrum(path, field=10))
+
+
+POLLS = np.arange(13.0, 1000, 30)
+
+
+def test_a_real_run_counts_for_its_whole_length_and_has_no_aliased_periods():
+    run = oqs.read_run(path := real("isis/HIFI00183810.nxs"))
+    with h5py.File(path) as file:
+        log = file["raw_data_1/selog/Temp_Power/value_log"]
+        times, values = log["time"][()], log["value"][()]
+    every_second = values[np.searchsorted(times, np.arange(1024) + 0.5) - 1]
+    assert run.logs["Temp_Power"].mean == pytest.approx(every_second.mean(), rel=1e-5)
+    assert not run.period_facts
+
+
+@pytest.mark.parametrize(
+    ("logs", "mean"),
+    [
+        ({"is_running": (POLLS, np.ones(POLLS.size), "")}, 160),
+        ({"is_running": (POLLS, POLLS < 690, "")}, (400 * 100 + 288 * 200) / 688),
+        ({"good_frames": (POLLS, 40 * (POLLS - np.clip(POLLS - 100, 0, 200)), "")}, 175),
+    ],
+)
+def test_polled_logs_tell_when_it_counted(logs, mean):
+    assert oqs.read_run(logged_run(WARMING | logs)).logged_temperature == pytest.approx(mean, 1e-3)
+
+
+@pytest.mark.parametrize(
+    ("stay", "every", "resolved"),
+    [(12.5, 2, False), (15.5, 2, False), (250, 2, True), (250, 600, False)],
+)
+def test_periods_have_their_own_means_only_where_the_logs_resolve_them(stay, every, resolved):
+    """With stays of 15.5 s, the polls see the same period fifteen times in a row."""
+    times = np.arange(0.0, 1000, every)
+    logs = {
+        "period": (POLLS, 1 + POLLS // stay % 2, ""),
+        "Temp_Sample": (times, 100 + 10 * (times // stay % 2) + times / 1e3, "K"),
+    }
+    frames = {"good_frames": 40_000, "periods/frames_requested": np.full(2, 40 * stay)}
+    path = logged_run(logs, periods=2, **frames)
+    first, second = (oqs.read_spectrum(path, periods=k).logged_temperature for k in (1, 2))
+    assert second - first == (pytest.approx(10, abs=1.5) if resolved else 0)

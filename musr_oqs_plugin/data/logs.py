@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import cached_property
 
@@ -17,6 +17,7 @@ _SPELLINGS = (
 )  # fmt: skip
 _FOR_EVER = 1e9  # seconds
 _PROMPT = 60.0  # seconds: a log with a reading this soon after the start is written regularly
+_STAMP, _FRAME_JITTER = 1.0, 0.05  # logs are stamped in whole seconds, and a few frames are vetoed
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
 _WEEKDAYS = "mon|tue|wed|thu|fri|sat|sun"
 
@@ -68,22 +69,44 @@ class Log:
         return cls(np.empty(0), np.empty(0), unit, mean, spread)
 
 
+def _shares_with_frames(polls: Array, frames: Array, starts: Array, seconds: Array) -> Array:
+    """Return the share of each stretch's `seconds` that the frames account for."""
+    places, gained = np.searchsorted(polls, starts, "right"), np.diff(frames)
+    if not (gained > 0).any():
+        return np.ones(starts.size)
+    usual = np.quantile((gained / np.diff(polls))[gained > 0], 0.75)
+    open_for = np.bincount(places, seconds, polls.size + 1)[1:-1]
+    counted = gained / usual
+    short = counted < (1 - _FRAME_JITTER) * open_for - _STAMP
+    shares = np.divide(counted, open_for, out=np.ones(counted.size), where=short)
+    return np.asarray(np.pad(shares, 1, constant_values=1.0)[places])
+
+
 @dataclass(frozen=True, eq=False)
 class Counting:
-    """A run counted from 0 to `duration` seconds, except in its `pauses`, rows of start and end."""
+    """A run counted from 0 to `duration` seconds, except in its `pauses`, rows of start and end.
+
+    frames: times, and the frames counted by each. Where fewer came than usual, counting stopped
+        for a part of that stretch, at times that are not known.
+    """
 
     duration: float | None
     pauses: Array
+    frames: tuple[Array, Array] | None = None
 
     @cached_property
     def _counted(self) -> tuple[Array, Array]:
         """Times, and how long it had counted by each."""
         starts, ends = np.sort(np.clip(self.pauses, 0, _FOR_EVER), axis=0).T
-        cuts = np.unique([0, _FOR_EVER, *starts, *ends])
+        polls = () if self.frames is None else np.clip(self.frames[0], 0, _FOR_EVER)
+        cuts = np.unique([0, _FOR_EVER, *starts, *ends, *polls])
         paused = np.searchsorted(starts, cuts[:-1], "right") > np.searchsorted(
             ends, cuts[:-1], "right"
         )
-        return cuts, np.append(0, np.cumsum(np.diff(cuts) * ~paused))
+        seconds = np.diff(cuts) * ~paused
+        if self.frames is not None:
+            seconds = seconds * _shares_with_frames(*self.frames, cuts[:-1], seconds)
+        return cuts, np.append(0, np.cumsum(seconds))
 
     def seconds(self, edges: Array) -> Array:
         """How long it counted between each edge and the next."""
@@ -92,7 +115,7 @@ class Counting:
 
     def without(self, pauses: Array) -> "Counting":
         """With more pauses, unless they would leave no time at all, and so cannot be right."""
-        fewer = Counting(self.duration, np.vstack([self.pauses, pauses]))
+        fewer = replace(self, pauses=np.vstack([self.pauses, pauses]))
         return fewer if fewer.seconds(np.array([0, _FOR_EVER])).any() else self
 
 
