@@ -17,6 +17,7 @@ from .timing import continuous_timing
 from .units import FIELD, TEMPERATURE, TIME, from_text
 
 _OLD_SECOND_SET = 20  # the offset of LEM's histograms with pile-up rejected
+_SAMPLE_TEMPERATURE = re.compile(r"(?i)h?(cryo(stat)?[ _]?)?sample[ _]?temp\w*")
 
 
 def _is_directory(item: Any) -> bool:
@@ -26,11 +27,8 @@ def _is_directory(item: Any) -> bool:
 def _members(folder: Any) -> dict[str, Any]:
     """Of a TFolder, an array, or a TDirectory as in the newer layout."""
     if _is_directory(folder):
-        return {
-            name: folder[name]
-            for name in folder.keys(recursive=False, cycle=False)
-            if ":" not in name
-        }
+        # Asking by name would take a "/" or ":" in it for a path, and uproot has no other way.
+        return {key.fName: key.get() for key in sorted(folder._keys, key=lambda key: key.fCycle)}  # noqa: SLF001
     items = folder.member("fFolders") if getattr(folder, "classname", "") == "TFolder" else folder
     return {
         str(item.member("fName")): item
@@ -111,11 +109,7 @@ def _logged(
             counting = Counting(float(edges[-1]), np.empty((0, 2)))
             logs[name] = averaged(edges[:-1], values, (values != 0) | ~values.any(), "", counting)
     sample = next(
-        (
-            log
-            for name, log in logs.items()
-            if re.fullmatch(r"(?i)h?sample ?temp\w*", name) and log.mean
-        ),
+        (log for name, log in logs.items() if _SAMPLE_TEMPERATURE.fullmatch(name) and log.mean),
         None,
     )
     if not sample:

@@ -1,5 +1,6 @@
 """Layouts and conventions of other programs, and hosts that step past our limits."""
 
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -84,3 +85,15 @@ def test_no_trial_value_ends_a_hosts_fit():
     )
     for delta in (1e9, np.nan):
         assert (trial_curve(jumps, T, {"field": 5, "delta": delta}) == REFUSED).all()
+
+
+def test_flames_thermometer_and_a_name_with_a_slash():
+    import uproot
+
+    shutil.copyfile(case("formats/simulated_flame_4321.root"), "run.root")
+    with uproot.update("run.root") as file:
+        for name, value in {"Cryostat Sample Temperature": 211.5, "Flow l#min": 2.5}.items():
+            file[f"histos/SCAnaModule/{name}"] = np.full(4, value), np.arange(5.0)
+    Path("run.root").write_bytes(Path("run.root").read_bytes().replace(b"l#min", b"l/min"))
+    run = oqs.read_run("run.root")
+    assert (run.logged_temperature, run.logs["Flow l/min"].mean) == (211.5, 2.5)
