@@ -10,6 +10,7 @@ from typing import Any
 from musr_oqs_plugin import InputError
 from musr_oqs_plugin.errors import import_extra
 
+from .native_paths import natively_opened
 from .tree import Node
 
 MAGIC = b"\x0e\x03\x13\x01"
@@ -90,15 +91,15 @@ class _Group(Node):
 def open_hdf4(path: Path) -> Iterator[Node]:
     _check_complete(path)
     hdf, sd, _ = (import_extra(f"pyhdf.{m}", "hdf4", "reading HDF4") for m in ("HDF", "SD", "V"))
-    file, fields = hdf.HDF(str(path)), sd.SD(str(path))
-    groups = file.vgstart()
-    try:
+    with natively_opened(path, lambda name: (hdf.HDF(name), sd.SD(name))) as (file, fields):
+        groups = file.vgstart()
         try:
-            entries = [(_GROUP, groups.findclass("NXentry"))]
-        except hdf.HDF4Error:
-            entries = []
-        yield _Group(groups, fields, entries, "", "")
-    finally:
-        groups.end()
-        fields.end()
-        file.close()
+            try:
+                entries = [(_GROUP, groups.findclass("NXentry"))]
+            except hdf.HDF4Error:
+                entries = []
+            yield _Group(groups, fields, entries, "", "")
+        finally:
+            groups.end()
+            fields.end()
+            file.close()

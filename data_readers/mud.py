@@ -2,6 +2,7 @@
 
 import struct
 from datetime import UTC, datetime
+from pathlib import Path
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from musr_oqs_plugin.data.logs import Log
 from musr_oqs_plugin.errors import import_extra
 
 from .detectors import grouping_from_names
+from .native_paths import natively_opened
 from .timing import continuous_timing
 from .units import FIELD, TEMPERATURE, from_text
 
@@ -26,11 +28,11 @@ def _log(mean: float, spread: float, unit: str) -> Log:
     return Log.summary(mean, spread, unit)
 
 
-def _parse(path: str) -> Run:
+def _parse(path: Path) -> Run:
     mudpy = import_extra("mudpy", "mud", "reading TRIUMF's MUD files")
     try:
-        file = mudpy.mdata(path)
-        names, histograms = tuple(file.hist), list(file.hist.values())
+        with natively_opened(path, mudpy.mdata) as file:
+            names, histograms = tuple(file.hist), list(file.hist.values())
         widths = {histogram.fs_per_bin for histogram in histograms}
         counts = np.array([[histogram.data for histogram in histograms]])
     except (RuntimeError, AttributeError, ValueError) as error:
@@ -93,7 +95,7 @@ def _read(source: Source) -> Run | None:
     header, content = struct.unpack_from("<I12xI", source.head.ljust(20, b"\xff"))
     if header + content > source.path.stat().st_size:
         raise InputError(_DAMAGED)
-    return isolated(_parse, str(source.path))
+    return isolated(_parse, source.path)
 
 
 reader = Reader("TRIUMF MUD", _read)

@@ -4,8 +4,6 @@ import math
 import re
 import string
 import struct
-import tempfile
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,6 +13,7 @@ from musr_oqs_plugin.data.logs import Log
 from musr_oqs_plugin.errors import import_extra
 
 from .detectors import as_at_gpd, grouping_from_names
+from .native_paths import natively_opened
 from .timing import continuous_timing
 from .units import FIELD, TEMPERATURE, from_text
 
@@ -45,18 +44,16 @@ def _opened(source: Source, notes: dict[str, str]) -> Any:
     """An older header is read as 1N, as musrfit reads it. The library is given a copy that says
     so."""
     file = import_extra("musr2py", "psi", "reading PSI's files").MuSR_td_PSI_bin()
+    content = None
     if source.head.startswith(_BIN) and not source.head.startswith(b"1N"):
         notes["version"] = (
             f"its header is of the old version {source.head[:2].decode()}, and is read as 1N. "
             "Check its bin width, field and temperature."
         )
-        with tempfile.TemporaryDirectory() as folder:
-            (copy := Path(folder, "run.bin")).write_bytes(b"1N" + source.path.read_bytes()[2:])
-            status = file.read(str(copy))
-    else:
-        status = file.read(str(source.path))
-    if status != 0:
-        raise InputError(_DAMAGED)
+        content = b"1N" + source.path.read_bytes()[2:]
+    with natively_opened(source.path, file.read, content) as status:
+        if status != 0:
+            raise InputError(_DAMAGED)
     return file
 
 

@@ -8,7 +8,7 @@ import subprocess
 import sys
 import threading
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import chdir, suppress
 from functools import cache
 from typing import TypeVar
 
@@ -36,7 +36,11 @@ def _helper(owner: int) -> "subprocess.Popen[bytes]":
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,
-        env={**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+        cwd=sys.prefix,  # Windows cannot remove or rename a folder that a process is in
+        env={
+            **os.environ,
+            "PYTHONPATH": os.pathsep.join(map(os.path.abspath, filter(None, sys.path))),
+        },
     )
     atexit.register(_stop, process, owner)
     return process
@@ -71,10 +75,10 @@ def _serve() -> None:
     requests = os.fdopen(os.dup(0), "rb")
     while requests.peek(1):
         folder, function, arguments = pickle.load(requests)  # noqa: S301
-        os.chdir(folder)
         faulthandler.dump_traceback_later(PATIENCE, exit=True)
         try:
-            reply = function(*arguments), ""
+            with chdir(folder):
+                reply = function(*arguments), ""
         except InputError as error:
             reply = None, str(error)
         faulthandler.cancel_dump_traceback_later()
