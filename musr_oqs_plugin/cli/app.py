@@ -119,9 +119,11 @@ def _plain_messages() -> Iterator[None]:
             say("error", error)
             raise typer.Exit(BAD_INPUT) from None
         except OSError as error:
-            if not error.filename:
-                raise  # of standard output, which `main` answers for
-            say("error", f"{error.filename}: {error.strerror}. Check the path.")
+            if error.filename:
+                say("error", f"{error.filename}: {error.strerror}. Check the path.")
+            else:
+                cause = error.strerror or error
+                say("error", f"the system reports: {cause}. Check the disks in use, and try again.")
             raise typer.Exit(BAD_INPUT) from None
         except MemoryError:
             say("error", "there is not enough memory. Use fewer points, runs or workers.")

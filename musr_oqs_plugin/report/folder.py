@@ -9,11 +9,13 @@ import html
 import json
 import os
 import re
+import uuid
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from itertools import count
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ..errors import InputError, warn
 from ..files import (
@@ -25,6 +27,9 @@ from ..files import (
     make_folder,
     replace_all,
 )
+
+if TYPE_CHECKING:
+    from filelock import BaseFileLock
 
 REPORT, RESULT = "report.html", "result.json"
 _SEAL = re.compile(rb'(?<=<meta name="musr-oqs-checksum" content=")[0-9a-f]{16}')
@@ -165,22 +170,40 @@ def replace_result(
             (folder / name).rmdir()
 
 
+def _acquired(lock: "BaseFileLock") -> bool:
+    try:
+        lock.acquire(timeout=0)
+    except (OSError, NotImplementedError):  # a Timeout is an OSError
+        return False
+    return True
+
+
+def _has_locks(folder: Path) -> bool:
+    """Try a lock that nobody else can hold. A network drive may refuse every one."""
+    from filelock import FileLock
+
+    trial = FileLock(path := folder / f"{_LOCK}.{uuid.uuid4().hex}")
+    try:
+        return _acquired(trial)
+    finally:
+        trial.release()
+        with suppress(OSError):
+            path.unlink()
+
+
 @contextmanager
 def alone_in(folder: Path) -> Iterator[None]:
-    """One command at a time. A folder that was made for nothing goes again."""
-    from filelock import FileLock, Timeout
+    """Let one command at a time write to a folder, if its file system has locks. A folder that was
+    made for nothing goes again."""
+    from filelock import FileLock
 
     made = [path for path in (folder, *folder.parents) if not path.exists()]
     make_folder(folder)
-    lock = FileLock(folder / _LOCK, timeout=0)
-    try:
-        with suppress(NotImplementedError):  # a network drive may have no locks
-            lock.acquire()
-    except Timeout:
+    if not _acquired(lock := FileLock(folder / _LOCK)) and _has_locks(folder):
         raise InputError(
             f"{folder}: another command is writing its result there. Wait for it, or choose "
             "another output."
-        ) from None
+        )
     try:
         yield
     finally:
