@@ -12,6 +12,8 @@ os.environ.setdefault("NUMBA_NUM_THREADS", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import argparse
+import hashlib
+import json
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
@@ -26,6 +28,7 @@ from scipy.stats import qmc
 from musr_oqs_plugin.files import atomic
 
 SHARD, TIMES = 512, 160  # curves that share a grid of times and make one batch; its size
+SEED = 0  # of the points, the first weights and the order of the batches
 
 
 @dataclass(frozen=True)
@@ -77,7 +80,7 @@ def grid(shard):
 def shards(model, work, order=1):
     """Each shard's points and curves, which are made if they are not there."""
     recipe = RECIPES[model]
-    points = design(recipe, recipe.shards * SHARD, 0)
+    points = design(recipe, recipe.shards * SHARD, SEED)
     for shard in range(recipe.shards)[::order]:
         own, path = points[shard * SHARD :][:SHARD], work / f"{model}-{shard}.npy"
         if not path.exists():  # many seeds, so that the network averages the sampling error away
@@ -174,7 +177,7 @@ def soap_step(state, k, slope, count):
 
 
 def first_state(recipe, inputs):
-    rng, state = np.random.default_rng(0), {"epoch": np.array(0)}
+    rng, state = np.random.default_rng(SEED), {"epoch": np.array(0)}
     for k, (a, b) in enumerate(pairwise([inputs, *recipe.units, network.OUTPUTS])):
         layer = rng.normal(0, (1.5 if k < len(recipe.units) else 0.02) / np.sqrt(a), (a + 1, b))
         state |= {f"layer{k}": layer, f"mean{k}": 0 * layer, f"square{k}": 0 * layer}
@@ -185,7 +188,7 @@ def first_state(recipe, inputs):
 def unseen(model, work):
     """Points that training never sees, each with two independent curves of eight times the work."""
     recipe, path = RECIPES[model], work / f"{model}-unseen.npy"
-    points = design(recipe, SHARD, 1)
+    points = design(recipe, SHARD, SEED + 1)
     if not path.exists():
         curves = [
             [recipe.curve(grid(0), p, 500 + 2 * (k // 32) + j, 8) for j in (0, 1)]
@@ -212,6 +215,27 @@ def measured_errors(model, work):
     return np.sqrt(np.maximum(sums[0] / sums[1], 1e-8))
 
 
+def provenance(model, arrays):
+    """Return the text that a file of weights keeps: how it was made, and a checksum of its
+    arrays."""
+    recipe, digest = RECIPES[model], hashlib.sha256()
+    for name in sorted(arrays):
+        digest.update(name.encode() + np.ascontiguousarray(arrays[name]).tobytes())
+    record = {
+        "format": 1,
+        "model": model,
+        "recipe": vars(recipe) | {"curve": recipe.curve.__name__, "shard": SHARD, "times": TIMES},
+        "seed": SEED,
+        "sha256": digest.hexdigest(),
+    }
+    return json.dumps(record)
+
+
+def save(model, arrays):
+    with atomic(emulator.weights_file(model)) as scratch:
+        np.savez(scratch, **arrays, provenance=provenance(model, arrays))
+
+
 def train(model, work):
     recipe, data, path = RECIPES[model], batches(model, work), work / f"{model}-state.npz"
     state = dict(np.load(path)) if path.exists() else first_state(recipe, data[0][0].shape[1])
@@ -223,14 +247,14 @@ def train(model, work):
     for epoch in range(int(state["epoch"]), recipe.epochs):
         costs = []
         for count, k in enumerate(
-            np.random.default_rng(epoch).permutation(len(data)), epoch * len(data) + 1
+            np.random.default_rng(SEED + epoch).permutation(len(data)), epoch * len(data) + 1
         ):
             slopes, cost = gradients(layers, data[k], noise)
             step = np.float32(2e-3 * min(count / 300, 1) * (1 - count / total) ** 2)
             for number, (layer, slope) in enumerate(zip(layers, slopes, strict=True)):
                 layer -= step * soap_step(state, number, slope, count)
             costs.append(cost)
-        if (epoch + 1) % (recipe.epochs // 20) == 0:
+        if (epoch + 1) % max(recipe.epochs // 20, 1) == 0:
             with atomic(path) as scratch:
                 np.savez(scratch, **state | {"epoch": np.array(epoch + 1)})
             print(
@@ -239,12 +263,9 @@ def train(model, work):
                 flush=True,
             )
     weights = {f"layer{k}": layer for k, layer in enumerate(layers)}
-    with atomic(emulator.weights_file(model)) as scratch:
-        np.savez(scratch, **weights)
+    save(model, weights)
     if model == "spin_sde":
-        errors = measured_errors(model, work)
-        with atomic(emulator.weights_file(model)) as scratch:
-            np.savez(scratch, **weights, errors=errors)
+        save(model, weights | {"errors": measured_errors(model, work)})
 
 
 if __name__ == "__main__":
