@@ -23,11 +23,16 @@ def _follow(parent: int) -> None:
     """Make a worker end when its parent is killed."""
 
     def watch() -> None:
-        while os.getppid() == first:
-            time.sleep(0.5)
+        if os.name == "nt":  # there a process keeps its parent's number for ever
+            import psutil
+
+            with suppress(psutil.NoSuchProcess):
+                psutil.Process(parent).wait()
+        else:
+            while os.getppid() == parent:
+                time.sleep(0.5)
         os._exit(1)
 
-    first = os.getppid() if os.name == "nt" else parent  # on Windows a launcher stands between
     threading.Thread(target=watch, daemon=True).start()
 
 
