@@ -13,10 +13,18 @@ from .progress import announce
 
 F = TypeVar("F", bound=Callable[..., object])
 
+_NOT_KEPT: set[object] = set()
+"""The kernels that have no cache on disk."""
+
 
 class _SayWhenCompiling(numba.core.event.Listener):
     def on_start(self, event: numba.core.event.Event) -> None:
-        if event.data["dispatcher"].py_func.__module__.startswith("musr_oqs_"):
+        if (function := event.data["dispatcher"].py_func) in _NOT_KEPT:
+            announce(
+                "compiling the numerical kernels. That happens at every start, since no folder for "
+                "them can be written. Set NUMBA_CACHE_DIR to one that can"
+            )
+        elif function.__module__.startswith("musr_oqs_"):
             announce("compiling the numerical kernels, which happens once after an install")
 
     def on_end(self, event: numba.core.event.Event) -> None:
@@ -32,6 +40,7 @@ def _compile(function: F, **options: Any) -> F:
     try:
         return cast(F, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # neither the package's folder nor the user's cache can be written
+        _NOT_KEPT.add(function)
         return cast(F, numba.njit(**options)(function))
 
 
