@@ -2,6 +2,7 @@
 
 import ast
 import re
+import tomllib
 from graphlib import TopologicalSorter
 
 import pytest
@@ -75,3 +76,13 @@ def test_every_public_name_exists_and_is_in_the_manual():
     page = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
     for name in oqs.__all__:
         assert getattr(oqs, name) is not None and f"`{name}" in page, name
+
+
+def test_the_list_of_packages_is_the_tree():
+    setup = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["tool"]["setuptools"]
+    found = {
+        ".".join([name, *path.parent.relative_to(ROOT / folder).parts])
+        for name, folder in setup["package-dir"].items()
+        for path in (ROOT / folder).rglob("*.py")
+    }
+    assert sorted(setup["packages"]) == sorted(found)
