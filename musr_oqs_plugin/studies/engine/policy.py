@@ -123,6 +123,10 @@ TELLING_RATES = 0.05, 10.0
 """The ν/Δ between which a temperature is advised. Judgement: below, hopping hardly changes the
 spectrum, and above, only Δ²/ν shows."""
 
+WELL_KNOWN = 0.2
+"""The relative error that a rate must be expected to reach, if it is fitted on its own. Judgement:
+beyond that χ² is no parabola, and the fitted error comes out several times larger."""
+
 BEYOND = 0.25
 """The share by which advice may go beyond the measured temperatures, unless the cryostat's range is
 given. Judgement."""

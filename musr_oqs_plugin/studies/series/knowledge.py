@@ -25,8 +25,8 @@ from ..engine.policy import KNOWN
 from ..engine.record import Analysis
 from ..results import Scan
 
-_LOG_PREFACTOR, _PLATEAU = "log_prefactor", "plateau"
-_LAW = f"exp({_LOG_PREFACTOR} - {ENERGY} / (k_B * T)) + {_PLATEAU}"
+LOG_PREFACTOR, _PLATEAU = "log_prefactor", "plateau"
+_LAW = f"exp({LOG_PREFACTOR} - {ENERGY} / (k_B * T)) + {_PLATEAU}"
 _OF_THE_INSTRUMENT = ("alpha", "beta", FIELD_OFFSET.name, FIELD_SCALE.name, T0_SHIFT.name)
 _SLOPE_SEEN = 2.0  # the σ by which the rates must rise, for a law to be drawn through them
 
@@ -133,7 +133,7 @@ def _line_through(rates: Sequence[Measured]) -> dict[str, float] | None:
     offset, energy = covariance @ rows.T @ (weights * np.log([e.rate.value for e in rates]))
     if energy < _SLOPE_SEEN * math.sqrt(covariance[1, 1]):
         return None
-    return {_LOG_PREFACTOR: float(offset), ENERGY: float(energy), _PLATEAU: 0.0}
+    return {LOG_PREFACTOR: float(offset), ENERGY: float(energy), _PLATEAU: 0.0}
 
 
 def _law_of_rates(
@@ -163,8 +163,8 @@ def _law_of_rates(
     joint = [k for k, name in enumerate(every) if sharing and name in fit.covariance.names]
     covariance[np.ix_(joint, joint)] = _covariance(fit, [every[k] for k in joint])
     coldness = np.array([1 / (BOLTZMANN * each.temperature) for each in rates])
-    activated = np.exp(guess[_LOG_PREFACTOR] - guess[ENERGY] * coldness)
-    slopes = {_LOG_PREFACTOR: activated, ENERGY: -coldness * activated}
+    activated = np.exp(guess[LOG_PREFACTOR] - guess[ENERGY] * coldness)
+    slopes = {LOG_PREFACTOR: activated, ENERGY: -coldness * activated}
     if fitted and fitted[_PLATEAU].state == "free":
         slopes[_PLATEAU] = np.ones(len(rates))
     change = np.eye(len(every), len(shared) + len(slopes))

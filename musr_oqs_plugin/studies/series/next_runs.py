@@ -29,7 +29,7 @@ from ..engine import policy
 from ..engine.candidate import ENERGY
 from ..engine.record import Analysis, Measurement
 from ..results import Scan
-from .knowledge import Knowledge, Law, inverse, of_analysis, of_scan
+from .knowledge import LOG_PREFACTOR, Knowledge, Law, inverse, of_analysis, of_scan
 
 USUAL_EVENTS = 1.5e8
 """The events that a plan shares out by default: a few hours at a pulsed source."""
@@ -187,6 +187,14 @@ def _telling(known: Knowledge, rates: dict[float, float]) -> list[float]:
     return [kelvin for kelvin, far in distances.items() if far == min(distances.values())]
 
 
+def _determines_rate(law: Law, gain: Array) -> bool:
+    """An Arrhenius fit of separate rates leaves out one that is poorly known."""
+    if LOG_PREFACTOR not in law.names:
+        return True
+    place = law.names.index(LOG_PREFACTOR)
+    return bool(gain[place, place] > policy.WELL_KNOWN**-2)
+
+
 def _best_first(
     known: Knowledge,
     law: Law,
@@ -200,6 +208,7 @@ def _best_first(
     telling, taken = _telling(known, forecast.rates), [m.temperature for m in known.measured]
     apart = 0.6 * float(np.median(np.diff(grid))) if len(grid) > 1 else 0.0
     gains = {(k, b): forecast.gain(k, b, events) for k in telling for b in field_sets}
+    gains = {each: gain for each, gain in gains.items() if _determines_rate(law, gain)} or gains
     information = law.information
     while True:
         new = [each for each in gains if min(abs(each[0] - other) for other in taken) > apart]
