@@ -140,15 +140,14 @@ def group_series(spectra: Sequence[Spectrum], options: Along) -> tuple[list[Memb
         x = value if against == "temperature" else _position(spectrum, against, origin)
         if x is None or spectrum.field is None:
             lacking = f"{options.temperature} temperature" if against == "temperature" else against
+            lacking = "field" if spectrum.field is None else lacking
             setting = "field" if spectrum.field is None else against
             remedy = (
                 f"Set {setting} in its entry of a job's runs."
                 if setting in ("field", "temperature")
                 else "Leave it out with --exclude-runs, or choose another axis with --against."
             )
-            problems.append(
-                f"{spectrum.label}: it has no {setting if setting == 'field' else lacking}. {remedy}"
-            )
+            problems.append(f"{spectrum.label}: it has no {lacking}. {remedy}")
         else:
             logged = options.temperature == "logged"
             usable.append(

@@ -13,6 +13,7 @@ by 2%, which is about its error. Real runs from ISIS have 0.3e-4 or less."""
 
 _TAIL, _BINS = 0.4, 12  # the share of the run that is fitted, and the wide bins in it
 _POLARISATION = 0.005  # the share by which a changing asymmetry may bend a group's tail
+_MOST = 0.2  # of the first counts: beyond that, the run does not show muons decaying
 _CLEAR = 0.3  # of the muons' counts in the last bin: more than any change of asymmetry can feign
 
 
@@ -39,6 +40,6 @@ def flat_level(t: Array, counts: Array) -> tuple[Array, Array, float] | None:
     early = t < t[0] + MUON_LIFETIME
     first = counts[:, early].sum() / np.exp(-np.minimum(t[early] / MUON_LIFETIME, 50)).sum()
     least = max(MATTERS * first, _CLEAR * first * decay[-1] / size, 5 * np.sqrt(variances.sum()))
-    if not (first and levels.sum() > least):
+    if not least < levels.sum() < _MOST * first:
         return None
     return np.maximum(levels, 0.0), variances, float(levels.sum() / first)
