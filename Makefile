@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN = .venv/bin
 
-.PHONY: demo test test-browser test-packaging test-versions test-lowest test-newest lint benchmarks
+.PHONY: demo test test-browser test-packaging test-windows test-versions test-lowest test-newest lint benchmarks
 
 demo: .venv/installed
 	$(BIN)/musr-oqs fit example_runs/job.toml --out results/demo
@@ -15,6 +15,11 @@ test-browser: .venv/test-installed
 
 test-packaging: .venv/test-installed
 	$(BIN)/python -m pytest -m packaging
+
+# On Linux, with Windows's own Python under Wine. tools/test_windows.py says what it needs.
+test-windows: .venv/test-installed
+	$(BIN)/python -m pip install -q uv
+	$(BIN)/python tools/test_windows.py -n auto --maxprocesses 4 --dist worksteal
 
 # The tests with the lowest declared version of every dependency, and then on the newest Python.
 NEWEST_PYTHON ?= 3.14

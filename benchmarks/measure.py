@@ -1,7 +1,6 @@
 """What the benchmarks share. Import it first: it sets every library to one thread."""
 
 import os
-import resource
 import subprocess
 import sys
 import time
@@ -48,6 +47,8 @@ def allocated(call):
 
 def peak_memory():
     """Of this process, in MB."""
+    import resource  # Windows has none, and its tests import the benchmarks
+
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
         1e6 if sys.platform == "darwin" else 1e3
     )

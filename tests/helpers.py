@@ -28,6 +28,7 @@ INTERRUPTIBLE = (
     if os.name == "posix"
     else {}
 )
+UNDER_WINE = "WINEPREFIX" in os.environ and os.name == "nt"
 KT = {"amplitude": 0.2, "delta": 0.3, "nu": 0.4, "background": 0.03}
 
 
@@ -45,7 +46,7 @@ def example(number):
 
 
 def reference(name):
-    content = json.loads((ROOT / "tests" / "reference" / f"{name}.json").read_text())
+    content = json.loads((ROOT / "tests" / "reference" / f"{name}.json").read_text("utf-8"))
     return np.array(content["t"]), content["cases"]
 
 
@@ -66,7 +67,7 @@ def refused(*words):
 
 
 def saved(folder):
-    return json.loads((folder / "result.json").read_text())
+    return json.loads((folder / "result.json").read_text("utf-8"))
 
 
 def spectra(fields=(0, 5, 10), model="dynamic_kt", values=KT, seed=0, packing=10, **setup):

@@ -34,7 +34,7 @@ def test_the_examples_need_the_memory():
         and result.memory[0].sigma > 10
     )
     assert kt.fit["nu"].value == pytest.approx(0.19, abs=0.01)
-    assert len(Path("results/comparison.csv").read_text().splitlines()) == 4
+    assert len(Path("results/comparison.csv").read_text("utf-8").splitlines()) == 4
 
 
 def test_a_value_on_its_boundary_halves_the_p_value():

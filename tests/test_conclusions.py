@@ -1,6 +1,7 @@
 """Quality, the verdict on memory, the lowest minimum, intervals, systematics and plans."""
 
 import json
+import os
 import re
 import shlex
 from dataclasses import replace
@@ -91,7 +92,7 @@ def test_a_plain_fit_gives_a_compare_command_that_runs():
     done = cli("fit", *map(example, (11, 12, 13)), "--alpha", 1.03, "--packing", 10)
     command = re.search(r"not yet evidence.*Test it with: musr-oqs (.*)", done.err)[1]
     assert (
-        cli(*shlex.split(command)).status == 0
+        cli(*shlex.split(command, posix=os.name == "posix")).status == 0
         and saved(Path("results/memory"))["memory"][0]["sigma"] > 10
     )
 
@@ -121,7 +122,7 @@ def test_a_spread_of_widths_is_the_gaussian_broadened_gaussian(spread):
 @pytest.mark.parametrize("number", [1, 2, 3])
 def test_the_everyday_model_reaches_the_lowest_minimum(number):
     data = case_spectra(f"false_minimum/{number}", packing=3)
-    truth = json.loads(case("truth.json").read_text())[f"false_minimum/{number}"]
+    truth = json.loads(case("truth.json").read_text("utf-8"))[f"false_minimum/{number}"]
     result = oqs.fit(data, EVERYDAY)
     assert result.chi2 < oqs.fit(
         data, EVERYDAY, start=truth
@@ -141,7 +142,7 @@ def test_amplitudes_that_cancel_or_cannot_be_seen_are_a_finding():
 @pytest.mark.parametrize("number", [1, 2])
 def test_minos_next_to_bounds_is_that_of_brute_force(number):
     truth, result = (
-        json.loads(case(f"minos/{number}/truth.json").read_text()),
+        json.loads(case(f"minos/{number}/truth.json").read_text("utf-8")),
         oqs.run_msr(case(f"minos/{number}/fit.msr")),
     )
     assert result.chi2 == pytest.approx(truth["chi2"], abs=0.02) and result.quality == "good"

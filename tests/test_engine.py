@@ -179,13 +179,13 @@ def test_a_strangers_function_can_be_the_dynamics():
 def test_a_changed_digit_in_the_cache_is_not_believed():
     first = quick(DATA, cache="kept").activation_energy
     (file,) = Path("kept/groups").glob("*-models.json")
-    text, written = file.read_text(), file.stat().st_mtime_ns
+    text, written = file.read_text("utf-8"), file.stat().st_mtime_ns
     assert (
         quick(DATA, cache="kept").activation_energy == first and file.stat().st_mtime_ns == written
     )
     file.write_text(text.replace('"activation_energy": 1', '"activation_energy": 9', 1))
-    assert file.read_text() != text
-    assert quick(DATA, cache="kept").activation_energy == first and file.read_text() == text
+    assert file.read_text("utf-8") != text
+    assert quick(DATA, cache="kept").activation_energy == first and file.read_text("utf-8") == text
 
 
 def test_an_exported_analysis_keeps_its_ties():

@@ -34,7 +34,8 @@ NAMED = {
     'tie = { nu = "2 * amplitude" }\nbounds = { nu = [0, 0.38] }': "bounds on a tied parameter",
     'free = ["alpha"]\nfix = { background = 0.03 }': "at the fitted alpha",
     "model = \"amplitude * spin_sde(seed=3, accuracy='draft') + background\"\n"
-    "fix = { delta_mu = 0, delta_i = 0.3, lambda_i = 0 }\nreduction = { tmax = 4 }": "default accuracy and seed",
+    "fix = { delta_mu = 0, delta_i = 0.3, lambda_i = 0 }\n"
+    "reduction = { tmax = 4 }": "default accuracy and seed",
     'derive = { twice = "2 * nu" }': "without derive",
     "jumps = [{ sites = 6, vacancy = 0.3, length = 2.8 }]": "without jumps",
     'profile = ["nu"]\ncontour = ["nu, delta"]\nupper_limit = ["nu"]': "profile, contour, upper",

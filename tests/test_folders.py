@@ -3,6 +3,7 @@
 import csv
 import itertools
 import json
+import os
 import re
 import shutil
 import signal
@@ -280,25 +281,28 @@ def test_watching_waits_for_a_file_and_refits_only_what_is_new():
                     time.sleep(0.1)
             temperatures_are(3)
         finally:
-            process.send_signal(signal.SIGINT)
-        assert "cut short" not in ended(process)[1] and process.returncode == 0
+            # Windows can send Ctrl-C only to a whole console.
+            process.send_signal(signal.SIGINT if os.name == "posix" else signal.SIGTERM)
+        assert "cut short" not in ended(process)[1]
+        assert process.returncode == 0 or os.name == "nt"
     assert all(path.stat().st_mtime_ns == stamp for path, stamp in before.items())
-    assert "over 3 temperatures" in Path("results/report.html").read_text()
+    assert "over 3 temperatures" in Path("results/report.html").read_text("utf-8")
 
 
 def test_the_papers_files():
     data = [replace(s, sample=r"50% \input{x}_a") for s in series(LAW)]
     scan = oqs.scan(data, "dynamic_kt", share=SHARED, fix={"alpha": 1}, workers=1)
     oqs.save_result(scan, "out", figures="pdf,svg")
-    assert 'width="243pt"' in Path("out/figure_arrhenius.svg").read_text()
+    assert 'width="243pt"' in Path("out/figure_arrhenius.svg").read_text("utf-8")
     assert Path("out/figure_spectra.pdf").read_bytes().startswith(b"%PDF")
-    table, methods = (Path("out", name).read_text() for name in ("parameters.tex", "methods.txt"))
+    table, methods = (
+        Path("out", name).read_text("utf-8") for name in ("parameters.tex", "methods.txt")
+    )
     assert r"50\% \textbackslash{}input\{x\}\_a" in table and r"$\nu$" in table and table.isascii()
     assert all(
         text in methods
         for text in ("simulated", "sharing delta", "alpha = 1", "chosen from the data")
     )
-    assert (
-        "@article{hayano1979,\n  author = {R. S. Hayano and Y. J. Uemura and"
-        in Path("out/references.bib").read_text()
-    )
+    assert "@article{hayano1979,\n  author = {R. S. Hayano and Y. J. Uemura and" in Path(
+        "out/references.bib"
+    ).read_text("utf-8")

@@ -31,7 +31,9 @@ def log(times, values, unit="K", place=LOG):
 @pytest.mark.parametrize("name", ["log_on_change", "log_invalid", "celsius"])
 def test_the_cases_temperatures(name):
     run = oqs.read_run(case(f"headers/{name}.nxs"))
-    for key, value in json.loads(case("truth.json").read_text())[f"headers/{name}.nxs"].items():
+    for key, value in json.loads(case("truth.json").read_text("utf-8"))[
+        f"headers/{name}.nxs"
+    ].items():
         assert getattr(run, key) == pytest.approx(value)
 
 

@@ -2,6 +2,7 @@
 
 import re
 import subprocess
+import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -168,12 +169,12 @@ def test_a_decimal_comma_is_named():
 )
 def test_our_csv_keeps_its_facts_through_a_spreadsheet(change):
     oqs.write_spectrum(replace(spectra((5,), temperature=77)[0], title="Lα, 2"), "s.csv")
-    Path("s.csv").write_text("\n".join(map(change, Path("s.csv").read_text().splitlines())))
+    Path("s.csv").write_text("\n".join(map(change, Path("s.csv").read_text("utf-8").splitlines())))
     again = oqs.read_spectrum("s.csv")
     assert (again.field, again.temperature, again.simulated, again.width[0]) == (5, 77, True, 0.16)
 
 
-@pytest.mark.skipif(not Path("/dev/full").exists(), reason="there is no /dev/full here")
+@pytest.mark.skipif(sys.platform != "linux", reason="there is no /dev/full here")
 @pytest.mark.parametrize("words", [["curve", "exponential"], ["--version"], ["--help"]])
 def test_a_full_disk_gives_one_line(words):
     with Path("/dev/full").open("w") as full:

@@ -245,10 +245,10 @@ def test_a_kubo_toyabe_dip_is_never_transverse(delta, hops, field, q):
 def test_a_logged_axis_is_grouped_by_its_own_scale():
     words = ["--against", "Cell_Voltage", "--model", "dynamic_kt", "--packing", 20, "--workers", 1]
     assert cli("scan", case("intake/against_a_voltage"), *words).status == 0
-    rows = list(csv.DictReader(Path("results/scan.csv").read_text().splitlines()))
+    rows = list(csv.DictReader(Path("results/scan.csv").read_text("utf-8").splitlines()))
     assert [float(row["Cell_Voltage"]) for row in rows] == [3.7, 3.75, 3.8, 3.85]
     assert [rows[0][key] for key in ("axis_unit", "nu_unit", "field_G")] == ["V", "1/µs", "0; 10"]
-    assert "dataB2 = 10.0, 0, 0" in Path("results/scan.db").read_text()
+    assert "dataB2 = 10.0, 0, 0" in Path("results/scan.db").read_text("utf-8")
 
 
 @given(st.floats(-6, 6), st.floats(-50, 50))

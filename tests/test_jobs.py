@@ -45,7 +45,7 @@ def test_the_main_job_recovers_the_examples_truth():
         "out",
     )
     assert done.status == 0 and "simulated" in done.out and "Correlations" in done.out
-    truth = json.loads((EXAMPLES / "truth.json").read_text())["runs"][10]["values"]
+    truth = json.loads((EXAMPLES / "truth.json").read_text("utf-8"))["runs"][10]["values"]
     assert_recovered(
         oqs.load_result("out"), {name: value for name, value in truth.items() if value}, errors=2.5
     )
@@ -161,7 +161,7 @@ def test_a_fit_that_is_not_valid_has_status_one():
         (["--fix", "alpha=abc"], "fix.alpha"),
         (["--field", "1,2"], "2 fields for 1 runs"),
         (["--bounds", "nu=3"], "LOW:HIGH"),
-        (["--out", "x" * 300], "too long"),
+        (["--out", "x" * 300], "cannot be made a folder"),
         (["--covariance", example(1)], "00001.nxs: this is not a matrix"),
         (["--tmin", "50"], "no points are left"),
         (["--out", example(1)], "not a folder"),
@@ -193,10 +193,9 @@ def test_functions_and_curve():
         == cli("asymmetry", example(1), "--plot", "b.svg").status
         == 0
     )
-    assert (
-        Path("a.png").read_bytes().startswith(b"\x89PNG")
-        and "simulated" in Path("b.svg").read_text()
-    )
+    assert Path("a.png").read_bytes().startswith(b"\x89PNG") and "simulated" in Path(
+        "b.svg"
+    ).read_text("utf-8")
 
 
 def test_simulate_follows_a_law_in_temperature():

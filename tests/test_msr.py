@@ -92,16 +92,16 @@ def test_musrfits_examples(name):
     np.testing.assert_allclose(ours[spoilt:], dump[spoilt:, :3], rtol=2e-5, atol=1e-6)
     if name == "asy-MUD":  # there that bin is in the fit, and 3.2 errors off
         path = Path("same.msr")
-        path.write_text(real("musrfit/test-asy-MUD.msr").read_text())
+        path.write_text(real("musrfit/test-asy-MUD.msr").read_text("utf-8"))
         Path("data").mkdir()
         np.savetxt("data/points.dat", [dump[0, :3], *ours[1:]], delimiter=", ")
         run = "RUN data/points X X ASCII\nfittype 8\nxy-data 1 2\nfit 0 8\nCOMMANDS"
-        path.write_text(re.sub(r"(?s)RUN data.*COMMANDS", run, path.read_text()))
+        path.write_text(re.sub(r"(?s)RUN data.*COMMANDS", run, path.read_text("utf-8")))
     before = path.read_bytes()
     assert cli("msr", path, "--out", "out").status == 0 and path.read_bytes() == before
     result, (chi2, ndf) = (
         oqs.load_result("out"),
-        re.search(r"= ([\d.]+), NDF = (\d+)", answer.read_text()).groups(),
+        re.search(r"= ([\d.]+), NDF = (\d+)", answer.read_text("utf-8")).groups(),
     )
     assert (result.chi2, result.ndf) == (pytest.approx(float(chi2), abs=0.2), int(ndf))
     for p in parse(answer).parameters:
@@ -116,7 +116,7 @@ def test_the_updated_file_keeps_the_rest_and_runs_from_its_own_folder(monkeypatc
     path = write("# a comment", "deadtime-cor file\n# a comment")
     done = cli("msr", path, "--out", "out")
     assert "line 26: the key 'deadtime-cor'" in done.err
-    result, text = oqs.load_result("out"), Path("out/a.msr").read_text()
+    result, text = oqs.load_result("out"), Path("out/a.msr").read_text("utf-8")
     assert_recovered(result, {"asy": 0.2, "width": 0.3, "hop": 0.4, "bkg": 0.03})
     assert (
         "deadtime-cor file\n# a comment to keep" in text
@@ -247,7 +247,7 @@ def test_a_fault_is_named_with_its_line(old, new, said):
     ),
 )
 def test_any_changed_word_gives_points_or_a_message(place, word):
-    words = re.split(r"(\s+)", write().read_text())
+    words = re.split(r"(\s+)", write().read_text("utf-8"))
     words[2 * place % (len(words) - 1)] = word
     Path("a.msr").write_text("".join(words))
     try:

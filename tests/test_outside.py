@@ -60,7 +60,9 @@ def test_an_old_psi_header_is_read_as_musrfit_reads_it():
 
 
 def test_root_ppc_takes_the_histograms_without_pile_up():
-    text = case("formats/pile_up.msr").read_text().replace("../../data/psi", str(real("psi")))
+    text = (
+        case("formats/pile_up.msr").read_text("utf-8").replace("../../data/psi", str(real("psi")))
+    )
     found = {}
     for word, histogram in (("PPC", "1"), ("NPP", "21")):
         changed = text.replace("PPC", word).replace(

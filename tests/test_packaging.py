@@ -77,7 +77,7 @@ def test_it_installs_and_runs_the_main_job(sources, kind):
         "alpha=1.03",
         env=environment,
     )
-    rate = json.loads(Path("results/result.json").read_text())["parameters"]["nu_i"]
+    rate = json.loads(Path("results/result.json").read_text("utf-8"))["parameters"]["nu_i"]
     assert rate["value"] == pytest.approx(0.5, abs=3 * rate["error"]) and rate["error"] < 0.07
     assert set(Path("env").rglob("musr_oqs_*/**/*")) == before
     assert "two_sites(share, fast, slow)" in run(command, "functions", env=environment)

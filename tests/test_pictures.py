@@ -92,7 +92,9 @@ def test_without_diffusion_there_are_limits_and_no_law(frozen):
     assert not curves(axes) and frozen.answer == "no diffusion"
     assert points(axes)[:, 1] == pytest.approx([p.hop_rate.upper_limit for p in frozen.points])
     names = {path.name for path in oqs.save_result(frozen, "out", figures="svg")}
-    assert "figure_memory.svg" not in names and "$< 0.0" in Path("out/parameters.tex").read_text()
+    assert "figure_memory.svg" not in names and "$< 0.0" in Path("out/parameters.tex").read_text(
+        "utf-8"
+    )
 
 
 @given(
@@ -114,7 +116,7 @@ def test_no_point_leaves_the_plot(values, log):
 
 def test_each_temperature_has_its_chi2_and_plain_dynamic_kt(hopping):
     oqs.save_result(hopping, "out")
-    rows = list(csv.DictReader(Path("out/analysis.csv").read_text().splitlines()))
+    rows = list(csv.DictReader(Path("out/analysis.csv").read_text("utf-8").splitlines()))
     assert sum(float(row["chi2"]) for row in rows) == pytest.approx(hopping.chi2)
     assert sum(int(row["ndf"]) for row in rows) == hopping.ndf + len(hopping.covariance.names)
     worst = max(rows, key=lambda row: float(row["chi2"]) / int(row["ndf"]))["temperature_K"]

@@ -11,7 +11,7 @@ import musr_oqs_plugin as oqs
 from musr_oqs_plugin.data.reduction.groups import group_counts
 from musr_oqs_plugin.data.settings import Reduction
 
-FILES = json.loads((DATA / "files.json").read_text()) if DATA.is_dir() else {}
+FILES = json.loads((DATA / "files.json").read_text("utf-8")) if DATA.is_dir() else {}
 RUNS = [name for name in FILES if "bins" in FILES[name] or name.endswith(".root")] or ["absent"]
 COPPER = ["--forward", "1-48", "--backward", "49-96", "--tmin", 0.15, "--tmax", 10]
 BAB6 = (

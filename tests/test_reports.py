@@ -42,7 +42,7 @@ def results():
 def test_a_result_loads_back_whole_and_titles_stay_text(results, kind):
     result, paths = results[kind], oqs.save_result(results[kind], "out")
     assert oqs.load_result("out") == result
-    page = Path("out/report.html").read_text()
+    page = Path("out/report.html").read_text("utf-8")
     data, library, own = re.findall(r"(?s)<script[^>]*>(.*?)</script>", page)
     assert "<" not in data and "Plotly" in library and "Plotly" in own
     page = re.sub(r"(?s)<script.*?</script>", "", page)
@@ -60,7 +60,7 @@ def test_a_result_loads_back_whole_and_titles_stay_text(results, kind):
         cell
         for path in paths
         if path.suffix == ".csv"
-        for row in csv.reader(path.read_text().splitlines())
+        for row in csv.reader(path.read_text("utf-8").splitlines())
         for cell in row
     ]
     assert any(cell.startswith("'=HYPERLINK") for cell in cells) and not any(
@@ -88,7 +88,7 @@ def test_a_printed_value_is_good_to_a_tenth_of_its_error(value, error, power):
 def test_simulated_data_are_labelled_everywhere():
     result = oqs.fit(spectra((0,)), "dynamic_kt")
     for path in oqs.save_result(result, "out"):
-        assert path.suffix == ".png" or "simulated" in path.read_text()
+        assert path.suffix == ".png" or "simulated" in path.read_text("utf-8")
     assert "simulated" in oqs.plot_result(result).get_suptitle()
 
 
@@ -130,7 +130,7 @@ def test_files_of_format_1_still_open():
     """These were written by the first release, from simulated data. Never rewrite them."""
     folder = ROOT / "tests" / "format_1"
     for kind in ("fit", "comparison", "scan"):
-        stored = json.loads((folder / f"{kind}.json").read_text())
+        stored = json.loads((folder / f"{kind}.json").read_text("utf-8"))
         loaded = oqs.load_result(folder / f"{kind}.json").model_dump(
             mode="json", exclude_unset=True
         )

@@ -14,6 +14,7 @@ from helpers import (
     EXAMPLES,
     KT,
     PATIENCE,
+    UNDER_WINE,
     assert_recovered,
     cli,
     kill_when,
@@ -106,12 +107,12 @@ def test_a_folder_with_a_calibration_run_a_bad_run_and_a_note():
     assert_recovered(
         scan.arrhenius, {"activation_energy": 90, "prefactor": 30, "D_300K": 0.2e-10 * rate(300)}
     )
-    rows = list(csv.DictReader(Path("results/scan.csv").read_text().splitlines()))
+    rows = list(csv.DictReader(Path("results/scan.csv").read_text("utf-8").splitlines()))
     assert [float(row["nu"]) for row in rows] == [point.fit["nu"].value for point in scan.points]
     nu = scan.points[0].fit["nu"]
-    assert (
-        f"nu = {nu.value!r}, {nu.error!r}, {nu.error!r},\\\n" in Path("results/scan.db").read_text()
-    )
+    assert f"nu = {nu.value!r}, {nu.error!r}, {nu.error!r},\\\n" in Path(
+        "results/scan.db"
+    ).read_text("utf-8")
     assert oqs.load_result(Path("results", scan.points[0].file)).curves
     assert cli("fit", "results/result.json", "--out", "again", "--workers", 1).status == 0
     assert saved(Path("again"))["arrhenius"] == saved(Path("results"))["arrhenius"]
@@ -247,12 +248,14 @@ def everything(**cores):
 
 
 def test_processes_and_a_cluster_that_loses_a_worker_give_the_same_results():
-    from distributed import Client, LocalCluster
-
     expected = everything(workers=1)
     # A kernel that was just compiled may round its last bit otherwise than one from the cache.
     expected = (*expected[:2], pytest.approx(expected[2], rel=1e-13))
     assert everything(workers=2) == expected
+    if UNDER_WINE:
+        pytest.skip("Dask's own LocalCluster never finishes starting under Wine")
+    from distributed import Client, LocalCluster
+
     cluster = LocalCluster(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, silence_logs=50
     )

@@ -85,7 +85,9 @@ def test_a_new_result_replaces_the_old_one_and_nothing_else():
     assert mine == {"notes.txt", "figure_mine.svg", "edited_1_parameters.tex"}
     assert set(contents()) - mine == {"result.json", "report.html", "plot.png", "curves.csv"}
     Path("plot.png").write_text("mine")
-    assert "plot.png" in refused(*FIT, "--out", ".") and Path("plot.png").read_text() == "mine"
+    assert (
+        "plot.png" in refused(*FIT, "--out", ".") and Path("plot.png").read_text("utf-8") == "mine"
+    )
 
 
 @pytest.mark.parametrize("name", ["report.html", "result.json"])

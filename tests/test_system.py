@@ -32,7 +32,7 @@ FIT = "fit", example(2), "--model", "exponential", "--packing", 20, "--out", "ou
 )
 def test_a_path_may_have_any_letters(name, monkeypatch):
     (folder := Path("Müller", "µSR 測定")).mkdir(parents=True)
-    copy, counts = shutil.copy(real(name), folder / "Läuf"), oqs.read_run(real(name)).counts
+    copy, counts = shutil.copyfile(real(name), folder / "Läuf"), oqs.read_run(real(name)).counts
     np.testing.assert_array_equal(oqs.read_run(copy).counts, counts)
     with monkeypatch.context() as patch:
         patch.chdir(folder)

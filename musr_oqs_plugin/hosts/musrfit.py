@@ -103,7 +103,7 @@ def build_library(
     }
     with tempfile.TemporaryDirectory() as work, atomic(target) as scratch:
         source = Path(work, "functions.cpp")
-        source.write_text(_source(list(functions)))
+        source.write_text(_source(list(functions)), encoding="utf-8")
         command = [
             *compiler,
             "-O2",
