@@ -1,7 +1,7 @@
 """The spin SDE linearised about the initial spin (Arguelles and Sugino 2026).
 
-G = static_kt(Δ_mu) exp(−V/2). docs/models.md gives V, and says where this departs from the
-printed equations.
+G = static_kt(Δ_mu) exp(−V/2). docs/methods/models.md gives V, and says where this departs from
+the printed equations.
 """
 
 from collections.abc import Mapping

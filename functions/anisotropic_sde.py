@@ -1,5 +1,7 @@
 """The spin SDE with tensors for Δ² and Λ (Arguelles and Sugino 2026)."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
 
@@ -97,11 +99,38 @@ def tensor_spin_sde(
     lambda_i: ArrayLike = 0.0,
     powder: bool = False,
 ) -> Function:
-    """The spin SDE for these tensors, as a function of `nu_i`, `nu_mu` and `delta_static`.
+    """Make the spin equation with memory for an anisotropic site.
 
-    Δ² and Λ are in 1/µs², in a frame whose z is the initial spin and the field. `delta_static`
-    is the width of an extra isotropic field that nothing changes. `powder` averages over the
-    crystal's orientation.
+    Each tensor is a number or a symmetric 3 × 3 array, in a frame whose z is the direction of the
+    initial spin and of the field.
+
+    Parameters
+    ----------
+    delta2_mu, delta2_i : array_like, default 0
+        The covariance Δ² of the field in the muon channel and in the ion channel, in 1/µs².
+    lambda_mu, lambda_i : array_like, default 0
+        The memory strength Λ of each channel, in 1/µs².
+    powder : bool, default False
+        Average over the orientation of the crystal.
+
+    Returns
+    -------
+    Function
+        Its parameters are the hop rates ``nu_i`` and ``nu_mu``, and ``delta_static``, the width of
+        an extra isotropic field that nothing changes. All are in 1/µs.
+
+    Raises
+    ------
+    InputError
+        If a tensor is not symmetric, or has a negative eigenvalue.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from musr_oqs_functions import tensor_spin_sde
+    >>> crystal = tensor_spin_sde(delta2_i=np.diag([0.09, 0.04, 0.01]), lambda_i=0.02)
+    >>> crystal([0.0, 1.0], field=5, nu_i=0.5).round(2)
+    array([1.  , 0.95])
     """
     roots = _root(_tensor("delta2_mu", delta2_mu)), _root(_tensor("delta2_i", delta2_i))
     strength = np.array([_tensor("lambda_mu", lambda_mu), _tensor("lambda_i", lambda_i)]) / SPIN

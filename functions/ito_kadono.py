@@ -30,13 +30,61 @@ Q = Parameter(
 
 
 def widths_from_q(delta: float, q: float) -> tuple[float, float]:
-    """(delta_mu, delta_i) from Ito and Kadono's (delta, q)."""
+    """Convert Ito and Kadono's Δ and q into the two widths of `spin_sde`.
+
+    Parameters
+    ----------
+    delta : float
+        The total field width Δ, in 1/µs.
+    q : float
+        The share of Δ² that ion hops change, from 0 to 1.
+
+    Returns
+    -------
+    delta_mu, delta_i : float
+        Δ√(1 − q) and Δ√q, in 1/µs.
+
+    Raises
+    ------
+    LimitError
+        If a value is outside its limits.
+
+    Examples
+    --------
+    >>> from musr_oqs_functions import widths_from_q
+    >>> [round(width, 3) for width in widths_from_q(0.5, 0.64)]
+    [0.3, 0.4]
+    """
     delta, q = DELTA.checked(delta), Q.checked(q)
     return delta * math.sqrt(1 - q), delta * math.sqrt(q)
 
 
 def q_from_widths(delta_mu: float, delta_i: float) -> tuple[float, float]:
-    """Ito and Kadono's (delta, q) from (delta_mu, delta_i). With no field at all, q is 0."""
+    """Convert the two widths of `spin_sde` into Ito and Kadono's Δ and q.
+
+    Parameters
+    ----------
+    delta_mu, delta_i : float
+        The widths of the field that ion hops leave as it is, and of the field that they change, in
+        1/µs.
+
+    Returns
+    -------
+    delta, q : float
+        The total width in 1/µs, and the share of its square that moves. With no field at all, q is
+        0.
+
+    Raises
+    ------
+    LimitError
+        If a width is negative.
+
+    Examples
+    --------
+    >>> from musr_oqs_functions import q_from_widths
+    >>> [round(value, 3) for value in q_from_widths(0.3, 0.4)]
+    [0.5, 0.64]
+    """
     delta = math.hypot(DELTA_MU.checked(delta_mu), DELTA_I.checked(delta_i))
     return delta, (delta_i / delta) ** 2 if delta else 0.0
 

@@ -2,24 +2,53 @@
 
 import difflib
 import importlib
+import inspect
+import traceback
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from itertools import takewhile
 from types import ModuleType
 
 _LISTED = 30  # faults in one message
 
 
 class InputError(ValueError):
-    """Bad input. The message names the source, the cause and the remedy."""
+    """Bad input. It is a `ValueError`, whose message names the source, the cause and the remedy.
+
+    Examples
+    --------
+    >>> try:
+    ...     oqs.get_function("dynamic_kt")(1.0, detla=0.3)
+    ... except oqs.InputError as error:
+    ...     print(error)
+    dynamic_kt: unknown parameter 'detla'. Did you mean 'delta'?
+    """
 
 
 class LimitError(InputError):
-    """A parameter lies where a function cannot, or will not, be computed."""
+    """A kind of `InputError`: a parameter lies where a function cannot, or will not, be computed.
+
+    Examples
+    --------
+    >>> try:
+    ...     oqs.get_function("dynamic_kt")(1.0, nu=-1)
+    ... except oqs.LimitError as error:
+    ...     print(error)
+    nu = -1 is outside its limits: it must be at least 0 1/µs.
+    """
 
 
 class OqsWarning(UserWarning):
-    """A guess that the package made, or a doubt about a result."""
+    """A finding, issued as a warning: a guess that was made, or a doubt about a result.
+
+    Examples
+    --------
+    Results keep their findings, so a script may silence the warnings:
+
+    >>> import warnings
+    >>> warnings.simplefilter("ignore", oqs.OqsWarning)
+    """
 
 
 @contextmanager
@@ -34,8 +63,12 @@ def naming(source: object) -> Iterator[None]:
 
 
 def warn(*messages: object) -> None:
+    """Issue each message as a warning about the line, outside this package, that led to it."""
+    frames = (frame for frame, _ in traceback.walk_stack(inspect.currentframe()))
+    ours = takewhile(lambda f: f.f_globals.get("__name__", "").startswith("musr_oqs_"), frames)
+    level = 1 + sum(1 for _ in ours)
     for message in messages:
-        warnings.warn(str(message), OqsWarning, stacklevel=3)
+        warnings.warn(str(message), OqsWarning, stacklevel=level)
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> str:

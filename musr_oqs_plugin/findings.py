@@ -8,11 +8,29 @@ from .codes import CODES, Severity
 
 @dataclass(frozen=True)
 class Finding:
-    """`code` is stable, and the manual lists them all.
+    """Something that the program guessed, doubts, or found wrong.
 
-    runs: by number, or by file name where they have none.
-    place, file: where it arose, such as "at 200 K", and the path that it is about.
-    temperatures: those of its place, if that is nothing but temperatures.
+    Attributes
+    ----------
+    code : str
+        Its kind, which keeps its meaning from release to release.
+    severity : {"problem", "warning", "note"}
+        With a problem, do not use the result as it stands.
+    message, remedy : str
+        What was found, and what to do about it.
+    runs, parameters : tuple of str
+        Those that it concerns. A run is named by its number, or by its file if it has none.
+    place, file : str
+        Where it arose, such as "at 200 K", and the file that it is about.
+    temperatures : tuple of float
+        Those of its place in K, if that is nothing but temperatures.
+
+    Examples
+    --------
+    >>> spectrum = oqs.read_spectrum("12", data="example_runs", packing=10)
+    >>> result = oqs.fit(spectrum, "dynamic_kt")
+    >>> [each.severity for each in result.findings if each.code == "no_alpha"]
+    ['warning']
     """
 
     code: str

@@ -89,17 +89,65 @@ class Header:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Run(Header):
-    """Counts as [period, detector, bin]. Bins are numbered from 0 and detectors from 1.
+    """The histograms of one measurement, and what its header says.
 
-    t0: for each detector, the bin number, whole or not, whose centre is time zero.
-    good_bins: for each detector, its first and last good bin.
-    pulsed: whether the source is pulsed, and so has no background before time zero.
-    dead_times: µs, as [period, detector]. `frames` is per period.
-    notes: each guess that the reader made, by topic. A reduction repeats those on "grouping",
-        "t0", "dead_time", "pulse" and the temperature only if it relies on them.
-    period_t0: as [period, detector], where the periods differ. `t0` is the first period's.
-    period_facts: for each period, where they differ, its own `logs`, field and temperatures.
-    header_t0, period_offsets, thermometers, energy: the header's own numbers, as musrfit uses them.
+    Get one from `read_run` or `simulate`. A `Reader` makes one by keyword. Bins are numbered from 0
+    and detectors from 1. The attributes `periods`, `detectors`, `bins` and `total_counts` give its
+    size.
+
+    Parameters
+    ----------
+    counts : ndarray
+        The counts, indexed as [period, detector, bin].
+    bin_width : float
+        In µs.
+    t0 : ndarray
+        For each detector, the bin, whole or not, whose centre is time zero.
+    good_bins : ndarray
+        For each detector, its first and its last good bin.
+    pulsed : bool
+        Whether the source is pulsed, so that the bins before time zero give no background.
+    forward, backward : tuple of int, optional
+        The detectors of each group.
+    detector_names, period_labels : tuple of str, optional
+        The file's names for them.
+    dead_times, frames : ndarray, optional
+        The dead times in µs, as [period, detector], and the good frames of each period.
+    logs : dict, optional
+        The logged quantities by name. Each has `time` in seconds from the start, `value`, `unit`,
+        and its `mean` and `spread` while counting.
+    notes : dict of str to str, optional
+        Each guess that the reader made, by topic. They become findings. Those on "grouping", "t0",
+        "dead_time", "pulse" and the temperature are repeated only if a reduction relies on them.
+    period_t0 : ndarray, optional
+        Time zero as [period, detector], where the periods differ. `t0` is the first period's.
+    period_facts : tuple of dict, optional
+        Each period's own logs, field and temperatures, where they differ.
+    header_t0, period_offsets, thermometers, energy : optional
+        The header's own numbers, as musrfit uses them.
+    field : float, optional
+        The applied field, in G.
+    temperature, logged_temperature, temperature_spread : float, optional
+        The set point, and the mean and standard deviation of the sample's thermometer, in K.
+    start_time, end_time : str, optional
+        As the file writes them. The attributes `start` and `end` give them as datetimes.
+    number, numbers : int and tuple of int, optional
+        The run's number, and those of all the runs that were added.
+    path, format, facility, instrument, title, sample : str, optional
+        Where it comes from, and what the header says.
+    simulated : bool, default False
+        Whether the data are simulated. Every output then says so.
+
+    Raises
+    ------
+    InputError
+        If the counts are not histograms, or the timing does not match the detectors.
+
+    Examples
+    --------
+    >>> run = oqs.read_run("example_runs/simulated_00012.nxs")
+    >>> run.counts.shape, run.bin_width
+    ((1, 32, 1260), 0.016)
     """
 
     counts: NDArray[np.number]

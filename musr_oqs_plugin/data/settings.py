@@ -69,7 +69,7 @@ Positive = Annotated[float, Field(ge=1e-6, le=1e6)]
 
 
 class Reduction(Record):
-    """What is left out comes from the file. docs/fitting.md describes each setting."""
+    """What is left out comes from the file. docs/reference/jobs.md describes each setting."""
 
     forward: Detectors | None = None
     backward: Detectors | None = None

@@ -12,6 +12,7 @@ from pydantic import Field
 from ..constants import GAMMA_MU, MUON_LIFETIME, Array
 from ..errors import InputError, LimitError
 from ..files import PathLike, atomic, one_line, write_file
+from ..keywords import checked_keywords, given_keywords
 from ..model.expression import Expression
 from ..model.function import Function, tree_of
 from ..model.registry import as_asymmetry
@@ -119,18 +120,69 @@ def _write(run: Run, truth: Settings, path: Path) -> None:
             entry["detector_1"][name] = detector[name]
 
 
+@checked_keywords()
 def simulate(
     model: Function | str,
     values: dict[str, float] | None = None,
     *,
     path: PathLike | None = None,
-    **experiment: object,
+    field: float = 0.0,
+    temperature: float = 300.0,
+    events: float = 5e7,
+    alpha: float = 1.0,
+    detectors: int = 32,
+    bins: int = 1260,
+    number: int = 1,
+    seed: int = 0,
+    title: str = "",
+    transverse: bool = False,
 ) -> Run:
-    """A simulated run, which is also saved if `path` is given.
+    """Simulate a run at a pulsed source, with Poisson counts. It is labelled as simulated.
 
-    One function alone means `amplitude * NAME + background`. `experiment` sets field,
-    temperature, events, alpha, detectors, bins, number, seed, title and transverse.
+    Parameters
+    ----------
+    model : Function or str
+        The true asymmetry. One function alone means ``amplitude * NAME + background``.
+    values : dict of str to float, optional
+        The true parameters. Those that are left out take their defaults.
+    path : path, optional
+        A file in which to save the run too, as ISIS NeXus.
+    field : float, default 0
+        The applied field, in G.
+    temperature : float, default 300
+        The temperature for the header, in K.
+    events : float, default 5e7
+        The counts of all detectors together.
+    alpha : float, default 1
+        The true alpha, as musrfit defines it.
+    detectors : int, default 32
+        The number of detectors. The first half are the forward group.
+    bins : int, default 1260
+        The number of bins, each 16 ns wide.
+    number, seed : int, default 1 and 0
+        The run's number, and a seed. Together they decide the random counts.
+    title : str, optional
+        Words for the run's title.
+    transverse : bool, default False
+        Make a calibration run, in which the whole asymmetry precesses in the field.
+
+    Returns
+    -------
+    Run
+        The counts and their header.
+
+    Raises
+    ------
+    InputError
+        If a value is outside its limits, or the asymmetry leaves the range −1 to 1.
+
+    Examples
+    --------
+    >>> run = oqs.simulate("dynamic_kt", {"delta": 0.3, "nu": 0.5}, field=5, events=1e6)
+    >>> run.counts.shape, run.simulated
+    ((1, 32, 1260), True)
     """
+    experiment = given_keywords(simulate, locals(), but="path")
     setup, function = validated(Experiment, experiment), as_asymmetry(model)
     values = tree_of(function).completed(values or {})
     t = (np.arange(setup.bins) - _T0) * BIN_WIDTH

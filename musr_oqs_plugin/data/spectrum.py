@@ -62,28 +62,77 @@ class Calibration:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Spectrum(Header):
-    """Asymmetry, as a fraction, and its error at the times `t`, in µs.
+    """The asymmetry against time, ready to be fitted.
 
-    width: each bin's width in µs. Where it is 0, a fit takes the model at `t` itself.
-    alpha, beta: the correction that has been applied. With `alpha` None there is none yet.
-    final: the correction cannot be changed, as in a file that another program reduced.
-    inputs: the files that it was made from.
-    warnings, findings: each guess made on the way, as text and typed.
-    periods: which of a run's several periods it holds.
-    pulse_width, pulse_separation: µs. A fit folds its model with such pulses.
-    first_pulse: when the first of two arrives, in µs. By default time zero lies midway.
-    transverse: whether the raw counts precess in the applied field. None if they were not seen.
-    events: all counts of its runs.
-    detector_counts: rows for the forward and the backward group, with NaN outside it.
-    logs, log_units: the mean of each of the run's logs while counting, and its unit.
-    pulse_ratio: the muons in the second pulse, over those in the first.
-    precession: what precesses in a transverse run. Only "clear" and "unexpected" give an alpha.
-    early_counts: each detector's first counts, before the polarisation has changed much.
-    period_names: the labels of its periods.
-    sources: marks of the counts that it was made from, which do not depend on a file's name.
-    direction: the sign of a log that tells the field's two directions apart, or 0.
-    calibration: its own, where the runs of one fit do not all have the same.
-    seen_pulse_width: µs, as the rise of the counts shows it. It is 0 if a width was given.
+    Get one from `read_spectrum` or `reduce`, or make one from your own arrays by keyword.
+
+    Parameters
+    ----------
+    t : array_like
+        The centres of the bins, in µs, rising.
+    asymmetry, error : array_like
+        The asymmetry as a fraction, and its standard error.
+    width : array_like, default 0
+        Each bin's width in µs. A fit averages its model over that. Where it is 0, the model is
+        taken at `t` itself.
+    field : float, optional
+        The applied field, in G.
+    temperature, logged_temperature, temperature_spread : float, optional
+        The set point, and the mean and standard deviation of the sample's thermometer, in K.
+    start_time, end_time : str, optional
+        As the file writes them. The attributes `start` and `end` give them as datetimes.
+    number, numbers : int and tuple of int, optional
+        The run's number, and those of all the runs that were added.
+    path, format, facility, instrument, title, sample : str, optional
+        Where it comes from, and what the header says.
+    simulated : bool, default False
+        Whether the data are simulated. Every output then says so.
+    alpha, beta : float, default 1
+        The correction that has been applied. An `alpha` of None means that there is none yet.
+    final : bool, default False
+        The correction cannot be changed, as in a file that another program has reduced.
+    pulse_width, pulse_separation : float, default 0
+        In µs. A fit folds its model with such pulses.
+    first_pulse, pulse_ratio : float, optional
+        When the first of two pulses arrives, in µs, and the second's size over the first's. By
+        default time zero lies midway, and they are equal.
+    events : int, optional
+        All counts of its runs.
+    logs, log_units : dict, optional
+        The mean of each of the run's logs while counting, and its unit.
+    periods, period_names : str, optional
+        Which of a run's several periods it holds, by number and by label.
+    warnings, findings : tuple, optional
+        Each guess that was made on the way, as text and as `Finding`.
+
+    Other Parameters
+    ----------------
+    inputs, sources : tuple of str
+        The files that it was made from, and marks of their counts that do not depend on a file's
+        name. A reduction fills in these and the following, for the checks of a fit.
+    transverse, precession
+        Whether the raw counts precess, or None if they were not seen, and what kind of precession
+        it is.
+    seen_pulse_width : float
+        The pulse's width in µs as the rise of the counts shows it, or 0 if a width was given.
+    detector_counts, early_counts : ndarray
+        Each detector's counts, in rows for the two groups with NaN outside them, and its first
+        counts.
+    direction : int
+        The sign of a log that tells the two directions of the field apart, or 0.
+    shared_errors, calibration
+        Errors that move all bins at once, and its own alpha where the runs of a fit differ in that.
+
+    Raises
+    ------
+    InputError
+        If the arrays differ in length or are not finite, or an error is not above 0.
+
+    Examples
+    --------
+    >>> spectrum = oqs.Spectrum(t=[0.1, 0.2, 0.3], asymmetry=[0.23, 0.22, 0.2], error=0.01, field=0)
+    >>> spectrum.error
+    array([0.01, 0.01, 0.01])
     """
 
     t: Array
@@ -143,7 +192,25 @@ class Spectrum(Header):
         return f"{name} (simulated)" if self.simulated else name
 
     def with_alpha(self, alpha: float | None, beta: float = 1.0) -> "Spectrum":
-        """The same counts with another correction, A = (αF − B)/(αβF + B), or with none."""
+        """Return the same counts with another correction, A = (αF − B)/(αβF + B).
+
+        Parameters
+        ----------
+        alpha : float or None
+            As musrfit defines it. None removes the correction.
+        beta : float, default 1
+            The ratio of the two groups' asymmetries.
+
+        Returns
+        -------
+        Spectrum
+            A new spectrum. This one stays as it is.
+
+        Raises
+        ------
+        InputError
+            If the spectrum is `final`.
+        """
         if self.final:
             raise InputError(f"{self.label} is already reduced. Start from its raw run instead.")
         if alpha is not None and not (0 < alpha < math.inf and 0 < beta < math.inf):

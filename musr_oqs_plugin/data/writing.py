@@ -86,7 +86,27 @@ def _write_nexus(spectrum: Spectrum, path: Path) -> None:
 
 
 def write_spectrum(spectrum: Spectrum, path: PathLike) -> None:
-    """Save by suffix: .nxs or .h5 as NeXus, .csv as CSV, any other as musrfit's ASCII."""
+    """Save a spectrum with its header, so that `read_spectrum` reads it back unchanged.
+
+    Parameters
+    ----------
+    spectrum : Spectrum
+        The spectrum to save.
+    path : path
+        The suffix decides the format: NeXus for .nxs and .h5, CSV for .csv, and musrfit's ASCII for
+        any other.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be written, or is one that the spectrum was made from.
+
+    Examples
+    --------
+    >>> oqs.write_spectrum(oqs.read_spectrum("12", data="example_runs", alpha=1.03), "run.csv")
+    >>> oqs.read_spectrum("run.csv").field
+    5.0
+    """
     suffix = Path(path).suffix.lower()
     if suffix in (".nxs", ".h5", ".hdf5"):
         with atomic(path, spectrum.inputs) as scratch:

@@ -60,8 +60,33 @@ def fit_calibration(spectrum: Spectrum) -> FitResult:
 
 
 def calibrate(spectrum: Spectrum) -> FitResult:
-    """Fit a damped cosine with alpha free, taking the better of an exponential and a Gaussian
-    envelope. The result has `alpha`, its reciprocal `mantid_alpha`, and `local_field` in G."""
+    """Find alpha from a run in a weak transverse field.
+
+    A damped cosine is fitted with alpha free. The better of an exponential and a Gaussian envelope
+    is taken.
+
+    Parameters
+    ----------
+    spectrum : Spectrum
+        The transverse-field run, reduced from its counts.
+
+    Returns
+    -------
+    FitResult
+        It has ``alpha`` as musrfit defines it, its reciprocal ``mantid_alpha``, and the
+        ``local_field`` in G.
+
+    Raises
+    ------
+    InputError
+        If the spectrum shows no precession, or another program has already applied an alpha.
+
+    Examples
+    --------
+    >>> result = oqs.calibrate(oqs.read_spectrum("1", data="example_runs"))
+    >>> round(result["alpha"].value, 2), round(result["local_field"].value)
+    (1.03, 20)
+    """
     result = fit_calibration(spectrum)
     warn_anew(result.warnings, [spectrum])
     return result

@@ -1,7 +1,9 @@
 """The global fit, as a line of stages: task → setup → solution → findings → result."""
 
+from __future__ import annotations
+
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import cast
 
@@ -11,6 +13,7 @@ from ..constants import Array
 from ..data.spectrum import Spectrum, correct
 from ..errors import InputError, warn
 from ..intake.conditions import oriented
+from ..keywords import Limits, checked_keywords, given_keywords
 from ..model.definition import Values
 from ..model.function import Function
 from ..progress import tell
@@ -175,20 +178,74 @@ def warn_anew(warnings: Sequence[str], spectra: Sequence[Spectrum]) -> None:
     warn(*(note for note in warnings if note not in old))
 
 
+@checked_keywords()
 def fit(
     spectra: Spectrum | Sequence[Spectrum],
     model: Function | str,
     *,
     groups: Sequence[Hashable] | None = None,
     covariance: Covariance = None,
-    **settings: object,
+    fix: Mapping[str, float] | None = None,
+    start: Mapping[str, float] | None = None,
+    free: Sequence[str] = (),
+    bounds: Mapping[str, Limits] | None = None,
+    tie: Mapping[str, str] | None = None,
+    constrain: Mapping[str, tuple[float, float]] | None = None,
+    define: Mapping[str, Settings] | None = None,
+    per_run: Sequence[str] = (),
+    per_group: Sequence[str] = (),
+    per_instrument: Sequence[str] = (),
+    derive: Mapping[str, str] | None = None,
+    jumps: Sequence[Mapping[str, float]] = (),
+    minos: bool | Sequence[str] = False,
+    profile: Sequence[str] = (),
+    contour: Sequence[tuple[str, str]] = (),
+    upper_limit: Sequence[str] = (),
+    backend: str = "iminuit",
+    accuracy: str | None = None,
+    wide_bins: bool = False,
 ) -> FitResult:
-    """Fit one model to all spectra. One function alone means `amplitude * NAME + background`.
+    """Fit one model to one or more spectra at once, by minimising their summed χ².
 
-    groups: a label for each spectrum, for `per_group`. By default the temperature.
-    covariance: of the spectra's asymmetries, as one matrix over all points or a list of matrices.
-    settings: `fix`, `start`, `tie`, `per_run` and the other keys of docs/jobs.md.
+    Start values are found in the data, and the fit ends in MINUIT's MIGRAD.
+
+    Parameters
+    ----------
+    spectra : Spectrum or list of Spectrum
+        The data, each with its longitudinal field.
+    model : Function or str
+        The asymmetry. One function alone means ``amplitude * NAME + background``.
+    groups : list, optional
+        A label for each spectrum, for `per_group`. By default the spectra are grouped by
+        temperature.
+    covariance : array or list of array, optional
+        The covariance of the asymmetries: one matrix over all points, or one for each spectrum.
+    {fit keywords}
+
+    Returns
+    -------
+    FitResult
+        The values, errors and curves. Check its `valid` and `quality` before you use them.
+
+    Raises
+    ------
+    InputError
+        If a setting is unknown or contradicts another, or a spectrum has no field.
+
+    Warns
+    -----
+    OqsWarning
+        For each guess or doubt. The result keeps them as `findings`.
+
+    Examples
+    --------
+    >>> runs = ["11", "12", "13"]
+    >>> spectra = [oqs.read_spectrum(n, data="example_runs", alpha=1.03, packing=10) for n in runs]
+    >>> result = oqs.fit(spectra, "spin_sde", fix={"background": 0.03})
+    >>> result.quality, round(result["nu_i"].value, 1)
+    ('good', 0.5)
     """
+    settings = given_keywords(fit, locals(), but="groups covariance")
     spectra = as_list(spectra)
     result = run_fit(
         Task(spectra, fit_model(model), validated(FitSettings, settings), groups, covariance)

@@ -141,7 +141,13 @@ class Result(Record):
         return (self.quality or "") if self.valid else "not valid"
 
     def to_frame(self) -> "pandas.DataFrame":
-        """Return the values, errors and units as a table."""
+        """Return the values, errors and units as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each parameter of a fit, and for each temperature of a scan or an analysis.
+        """
         return VIEWS["frame"](self)
 
     def _repr_html_(self) -> str:
@@ -156,10 +162,58 @@ class Result(Record):
 
 
 class FitResult(Result):
-    """`chi2` is the Poisson deviance if `statistic` is "likelihood".
+    """The outcome of one fit.
 
-    computed_by: "emulator", or the accuracy of the simulation on which the fit ended.
-    numerical_error: what the emulator's measured error is expected to add to χ².
+    ``result[name]`` is a parameter or a derived quantity. It has a `value` and an `error` in its
+    `unit`, and a `state`: "free", "fixed", "tied" or "derived". `at_bound` and `undetermined` mark
+    errors that need care. `minos` and `upper_limit` are there if they were asked for.
+
+    Attributes
+    ----------
+    valid : bool
+        Whether the minimiser converged, with independent parameters.
+    quality : {"good", "doubtful", "bad"}
+        How well the model describes the data. `status` is the same, or "not valid".
+    findings : list of Finding
+        Every guess and doubt, the gravest first. `warnings` has them as text.
+    model : str
+        The model's text, which `get_function` reads.
+    chi2 : float
+        χ² at the minimum. If `statistic` is "likelihood", it is the Poisson deviance.
+    ndf : int
+        The number of degrees of freedom.
+    parameters, derived : dict
+        The estimates by name. `values` has the parameters' values alone.
+    covariance, correlation : matrix
+        Of the free parameters. Index them by two names, or use their `names` and `values`.
+    curves : list
+        For each run: `t` in µs, `data`, `error`, `fit`, the fit's error `band`, the `residual` in
+        errors, its `chi2`, its `field` in G and its `temperature` in K.
+    profiles, contours, systematics : list
+        Those that were asked for.
+    computed_by : str
+        "emulator", or the accuracy of the simulation on which the fit ended.
+    numerical_error : float or None
+        What the emulator's measured error is expected to add to χ².
+    calibration, calibrations
+        The estimate of alpha from the first calibration run, and from each by its run.
+    fates : list
+        The status of each run: used, taken as a calibration, or left out, with the reason.
+    simulated : bool
+        Whether any of the data are simulated.
+    settings, inputs, version, citations
+        The job that repeats the result, its files with their checksums, the package's version, and
+        the papers to cite.
+
+    Examples
+    --------
+    >>> runs = ["11", "12", "13"]
+    >>> spectra = [oqs.read_spectrum(n, data="example_runs", alpha=1.03, packing=10) for n in runs]
+    >>> result = oqs.fit(spectra, "ito_kadono")
+    >>> result.valid, result["nu_i"].unit
+    (True, '1/µs')
+    >>> abs(result.correlation["q", "nu_i"]) < 1
+    True
     """
 
     kind: Literal["fit"] = "fit"

@@ -87,7 +87,7 @@ class Defined(Record):
 
 
 class FitSettings(Record):
-    """docs/jobs.md describes each setting."""
+    """docs/reference/jobs.md describes each setting."""
 
     fix: dict[str, float] = Field(default_factory=dict)
     start: dict[str, float] = Field(default_factory=dict)

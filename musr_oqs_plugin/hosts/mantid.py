@@ -52,6 +52,15 @@ def _fit_function(base: type, name: str, function: Function) -> type:
 
 
 def register() -> None:
+    """Add every registered function to Mantid's fit functions, as ``oqs_NAME``.
+
+    The file that ``musr-oqs mantid-plugin`` writes calls this when Mantid starts.
+
+    Raises
+    ------
+    ImportError
+        If Mantid is not installed in this Python.
+    """
     from mantid.api import FunctionFactory, IFunction1D
 
     for name, function in all_functions().items():

@@ -49,9 +49,39 @@ class PlainFunction:
 def as_callable(
     function: Function | str, *, field: float, free: Sequence[str] = (), **held: float
 ) -> PlainFunction:
-    """For `iminuit.cost.LeastSquares` and `scipy.optimize.curve_fit`, in a field in G.
+    """Make a plain function of the time and the free parameters, for iminuit or SciPy.
 
-    Parameters that are given a value are held, as are those fixed by default and not in `free`.
+    A trial value beyond a parameter's limit is computed at the limit, with one warning.
+
+    Parameters
+    ----------
+    function : Function or str
+        The whole model, with its amplitude and background.
+    field : float
+        The longitudinal field, in G.
+    free : list of str, optional
+        Parameters to vary although they are fixed by default.
+    **held : float
+        Values at which to hold parameters, by their names.
+
+    Returns
+    -------
+    callable
+        ``f(t, *values)``, with t in µs. ``f.names`` gives the order of the values, ``f.start``
+        their defaults, and ``f.bounds`` their limits as `scipy.optimize.curve_fit` takes them.
+
+    Raises
+    ------
+    InputError
+        If a name is unknown, or is both free and held.
+
+    Examples
+    --------
+    >>> f = oqs.as_callable("a * dynamic_kt", field=5, delta=0.3)
+    >>> f.names
+    ('a', 'nu')
+    >>> float(f(0.0, 0.2, 1.0))
+    0.2
     """
     return PlainFunction(
         as_function(function), field, [free] if isinstance(free, str) else free, held
@@ -59,7 +89,31 @@ def as_callable(
 
 
 def as_lmfit(function: Function | str, *, prefix: str = "") -> Any:
-    """An `lmfit.Model` with defaults and limits. Its independent variables are `t` and `field`."""
+    """Make an `lmfit.Model` that has the function's defaults and limits.
+
+    Parameters
+    ----------
+    function : Function or str
+        The whole model, with its amplitude and background.
+    prefix : str, optional
+        lmfit's prefix for the names of the parameters.
+
+    Returns
+    -------
+    lmfit.Model
+        Its independent variables are ``t``, in µs, and ``field``, in G.
+
+    Raises
+    ------
+    InputError
+        If the text of the function is not understood.
+
+    Examples
+    --------
+    >>> model = oqs.as_lmfit("a * static_kt")
+    >>> model.param_names, model.independent_vars
+    (['a', 'delta'], ['t', 'field'])
+    """
     import lmfit
 
     ours = as_function(function)

@@ -1,5 +1,7 @@
 """From files, or from runs that are added, to one spectrum."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -11,6 +13,7 @@ from ..data.settings import Reduction, musrfit_alpha
 from ..data.spectrum import Spectrum, noting
 from ..errors import InputError, warn
 from ..files import PathLike
+from ..keywords import Detectors, checked_keywords, given_keywords
 from ..schema import Settings, validated
 from .copies import marks_of
 from .sums import parts_of_sum
@@ -64,15 +67,74 @@ def find_spectrum(
     return load_spectrum(found[0], settings, alpha, beta)
 
 
+@checked_keywords()
 def reduce(
     runs: Run | Sequence[Run],
     *,
     alpha: float | None = None,
     mantid_alpha: float | None = None,
     beta: float = 1.0,
-    **settings: object,
+    forward: Detectors | None = None,
+    backward: Detectors | None = None,
+    exclude: Detectors | None = None,
+    grouping: PathLike | None = None,
+    keep_detectors: bool = False,
+    periods: str | int | Sequence[int] | None = None,
+    dead_time: bool = True,
+    dead_times: PathLike | float | Sequence[float] | None = None,
+    t0: float | Sequence[float] | None = None,
+    t0_bin: float | Sequence[float] | None = None,
+    good_bins: str | tuple[int, int] | None = None,
+    background_bins: str | Sequence[int] | None = None,
+    packing: int = 1,
+    widen_to: float | None = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    skip: str | Sequence[tuple[float, float]] = (),
+    pulse_width: float | None = None,
+    pulse_separation: float | None = None,
+    pulse_ratio: float | None = None,
+    field: float | None = None,
+    field_log: str | None = None,
+    temperature_log: str | None = None,
+    errors: str = "unbiased",
+    unit: str | None = None,
+    time_unit: str | None = None,
+    dataset: int | None = None,
 ) -> Spectrum:
-    """The spectrum of a run, or of several added. docs/fitting.md lists the settings."""
+    """Turn the counts of a run, or of several runs added, into a spectrum.
+
+    Parameters
+    ----------
+    runs : Run or list of Run
+        The runs, from `read_run` or `simulate`.
+    {balance keywords}
+    {reduction keywords}
+
+    Returns
+    -------
+    Spectrum
+        The asymmetry against time. Without an alpha it is (F − B)/(F + B), and a fit can still
+        apply one.
+
+    Raises
+    ------
+    InputError
+        If a run cannot be added to the others, or a setting does not suit it.
+
+    Warns
+    -----
+    OqsWarning
+        For each guess or doubt. The result keeps them as `findings`.
+
+    Examples
+    --------
+    >>> run = oqs.read_run("example_runs/simulated_00011.nxs")
+    >>> spectrum = oqs.reduce(run, alpha=1.03, packing=10, tmax=8)
+    >>> spectrum.t.size, round(float(spectrum.asymmetry[0]), 2)
+    (50, 0.23)
+    """
+    settings = given_keywords(reduce, locals(), but="alpha mantid_alpha beta")
     data = [runs] if isinstance(runs, Run) else runs
     spectrum = reduce_loaded(
         data, validated(Reduction, settings), musrfit_alpha(alpha, mantid_alpha), beta
@@ -81,6 +143,7 @@ def reduce(
     return spectrum
 
 
+@checked_keywords()
 def read_spectrum(
     name: PathLike,
     *,
@@ -88,9 +151,68 @@ def read_spectrum(
     alpha: float | None = None,
     mantid_alpha: float | None = None,
     beta: float = 1.0,
-    **settings: object,
+    forward: Detectors | None = None,
+    backward: Detectors | None = None,
+    exclude: Detectors | None = None,
+    grouping: PathLike | None = None,
+    keep_detectors: bool = False,
+    periods: str | int | Sequence[int] | None = None,
+    dead_time: bool = True,
+    dead_times: PathLike | float | Sequence[float] | None = None,
+    t0: float | Sequence[float] | None = None,
+    t0_bin: float | Sequence[float] | None = None,
+    good_bins: str | tuple[int, int] | None = None,
+    background_bins: str | Sequence[int] | None = None,
+    packing: int = 1,
+    widen_to: float | None = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    skip: str | Sequence[tuple[float, float]] = (),
+    pulse_width: float | None = None,
+    pulse_separation: float | None = None,
+    pulse_ratio: float | None = None,
+    field: float | None = None,
+    field_log: str | None = None,
+    temperature_log: str | None = None,
+    errors: str = "unbiased",
+    unit: str | None = None,
+    time_unit: str | None = None,
+    dataset: int | None = None,
 ) -> Spectrum:
-    """Read and reduce a file of any format, a run number in the folder `data`, or a sum `A+B`."""
+    """Read a file of any known format, and reduce it to a spectrum.
+
+    Parameters
+    ----------
+    name : path or str
+        A file, a run number such as ``"11"``, or a sum such as ``"11+14"``.
+    data : path, optional
+        The folder in which run numbers are looked for.
+    {balance keywords}
+    {reduction keywords}
+
+    Returns
+    -------
+    Spectrum
+        The asymmetry against time. Without an alpha it is (F − B)/(F + B), and a fit can still
+        apply one.
+
+    Raises
+    ------
+    InputError
+        If the file is not found or cannot be read, or a setting does not suit it.
+
+    Warns
+    -----
+    OqsWarning
+        For each guess or doubt. The result keeps them as `findings`.
+
+    Examples
+    --------
+    >>> spectrum = oqs.read_spectrum("12", data="example_runs", alpha=1.03, packing=10)
+    >>> spectrum.field, spectrum.temperature
+    (5.0, 250.0)
+    """
+    settings = given_keywords(read_spectrum, locals(), but="data alpha mantid_alpha beta")
     spectrum = find_spectrum(
         name, data, validated(Reduction, settings), musrfit_alpha(alpha, mantid_alpha), beta
     )

@@ -27,11 +27,39 @@ Check: TypeAlias = Callable[[Array, list[float], Values], Sequence[str | Finding
 
 @dataclass(frozen=True)
 class Parameter:
-    """One row of a function's parameter table.
+    """One parameter of a fit function, or a free number by which a function is multiplied.
 
-    `fixed` parameters are held at their default in a fit until the user frees them.
-    role: one of ROLES. Start values, the memory test, the Arrhenius law and plots go by it.
-    symbol: LaTeX without the dollars, for figures and tables.
+    Parameters
+    ----------
+    name : str
+        Letters, digits and underscores.
+    unit : str, optional
+        Its unit as text, such as "1/µs". The default and the limits are in that unit.
+    default : float, default 1
+        The value that it has when none is given, and from which a fit's search starts.
+    lower, upper : float, optional
+        Its limits. The attribute `limits` gives both.
+    meaning : str, optional
+        What it is, as ``musr-oqs functions`` shows it.
+    fixed : bool, default False
+        Fits hold it at its default, unless the user frees it.
+    role : str, optional
+        "width", "hop_rate", "memory", "relaxation", "amplitude", "background" or "other". The
+        Arrhenius law is fitted to the hop rate, and `compare` tests a memory whose lower limit is
+        0. Without a role, one is guessed from the name and the unit: ``nu`` and ``nu_i`` are hop
+        rates, ``delta…`` is a width, and ``lambda…`` is a memory.
+    symbol : str, optional
+        LaTeX without the dollar signs, for figures and tables.
+
+    Raises
+    ------
+    InputError
+        If the name or the role is not allowed, or the default is outside the limits.
+
+    Examples
+    --------
+    >>> oqs.Parameter("nu", unit="1/µs", default=0.5, lower=0, role="hop_rate").limits
+    (0, inf)
     """
 
     name: str
@@ -61,7 +89,9 @@ class Parameter:
         return (self.lower, self.upper)
 
     def checked(self, value: float | str) -> float:
-        """`value` as a float, or an error that states the limit which it breaks."""
+        """Return a value as a float. Raise `LimitError`, with the limit that it breaks, if it is
+        outside the limits.
+        """
         try:
             number = float(value)
         except (TypeError, ValueError, OverflowError):
@@ -111,7 +141,24 @@ def signature(parameters: Sequence[Parameter]) -> inspect.Signature:
 
 @dataclass(frozen=True)
 class Option:
-    """A numerical setting: one of `choices`, or without them a whole number from 0."""
+    """A numerical setting of a fit function, which is never fitted.
+
+    Parameters
+    ----------
+    name : str
+        The keyword by which the formula gets it.
+    default : str or int
+        Its value unless `Function.with_options` sets another.
+    choices : tuple of str, optional
+        The words that it may be. Without them it is a whole number from 0.
+
+    Examples
+    --------
+    >>> oqs.Option("terms", 20).default
+    20
+    >>> oqs.Option.accuracy().choices
+    ('draft', 'fast', 'default', 'high', 'reference')
+    """
 
     name: str
     default: str | int
@@ -127,7 +174,7 @@ class Option:
 
     @classmethod
     def accuracy(cls) -> "Option":
-        """The option of a simulation, which fits raise and lower as they work."""
+        """Return the option of a simulation, which fits raise and lower as they work."""
         return cls("accuracy", "default", ACCURACIES)
 
 

@@ -28,11 +28,29 @@ from .tree import Leaf, Node, Operation, Tree, map_leaves
 
 
 class Function:
-    """A fit function: `f(t, field=5.0, delta=0.3, ...)` gives float64 in the shape of `t`.
+    """A fit function of the time, the longitudinal field and its parameters.
 
-    Get one from `get_function` or `fit_function`. `+`, `-` and `*` with functions, numbers and
-    `Parameter`s give functions again. A parameter that is left out takes its default. Those that
-    are not fixed by default may also be given by position, as other fitting programs do.
+    Get one from `get_function` or `fit_function`. Adding, subtracting or multiplying it with
+    functions, numbers or a `Parameter` gives a function again.
+
+    Attributes
+    ----------
+    name : str
+        The function as text, which `get_function` reads back.
+    parameters : tuple of Parameter
+        Each with its unit, default and limits.
+    summary : str
+        What it describes, in a sentence.
+    citations : tuple of str
+        The papers to cite for it.
+
+    Examples
+    --------
+    >>> model = oqs.Parameter("a", default=0.2) * oqs.get_function("dynamic_kt") + 0.03
+    >>> [parameter.name for parameter in model.parameters]
+    ['a', 'delta', 'nu']
+    >>> model([0.0, 20.0], field=10, delta=0.3, nu=0).round(2)
+    array([0.23, 0.19])
     """
 
     __array_ufunc__ = None  # so that numpy scalars leave `2 * f` to us
@@ -58,6 +76,32 @@ class Function:
         return tuple(self._tree.citations)
 
     def __call__(self, t: ArrayLike, *free: float, field: float = 0.0, **values: float) -> Array:
+        """Compute the function.
+
+        Parameters
+        ----------
+        t : array_like
+            The times, in µs. Before 0, the function keeps its value at 0.
+        *free : float
+            The parameters that are not fixed by default, by position, as other fitting programs
+            give them.
+        field : float, default 0
+            The longitudinal field, in G. Positive is parallel to the initial muon spin.
+        **values : float
+            Parameters by name, each in its own unit. One that is left out takes its default.
+
+        Returns
+        -------
+        ndarray
+            Values of float64, in the shape of `t`.
+
+        Raises
+        ------
+        LimitError
+            If a value is outside its limits.
+        InputError
+            If a name is unknown.
+        """
         if free:
             names = list(self._parameters)[1:]
             if len(free) > len(names) or set(names[: len(free)]) & set(values):
@@ -77,7 +121,25 @@ class Function:
         return signature([replace(FIELD, fixed=True), *self.parameters])
 
     def with_options(self, **options: str | int) -> Function:
-        """The same function with other numerical settings. Every function accepts `accuracy`."""
+        """Return the same function with other numerical settings.
+
+        Parameters
+        ----------
+        **options : str or int
+            Every function accepts ``accuracy``: "draft", "fast", "default", "high" or "reference".
+            A simulation also has a ``seed``. Either one asks for the simulation in place of its
+            emulator.
+
+        Returns
+        -------
+        Function
+            A new function. This one stays as it is.
+
+        Raises
+        ------
+        InputError
+            If the function has no such option or value.
+        """
         known = {o.name: o for leaf in self._tree.leaves for o in leaf.definition.options}
         known.setdefault("accuracy", Option.accuracy())
         for name, value in options.items():
@@ -96,10 +158,24 @@ class Function:
         return Function(map_leaves(self._tree.root, change))
 
     def numerical_error(self, t: ArrayLike, *, field: float = 0.0, **values: float) -> Array:
-        """An estimate of the absolute numerical error at each time.
+        """Estimate the absolute numerical error at each time.
 
-        A simulation or its emulator is compared with one of higher accuracy and another seed; any
-        other model contributes its stated tolerance.
+        A simulation or its emulator is compared with a simulation of higher accuracy and another
+        seed. Any other function contributes its stated tolerance.
+
+        Parameters
+        ----------
+        t : array_like
+            The times, in µs. Before 0, the function keeps its value at 0.
+        field : float, default 0
+            The longitudinal field, in G. Positive is parallel to the initial muon spin.
+        **values : float
+            Parameters by name, each in its own unit. One that is left out takes its default.
+
+        Returns
+        -------
+        ndarray
+            The error, in the shape of `t`.
         """
 
         def refine(leaf: Leaf) -> Node:
@@ -175,16 +251,60 @@ def fit_function(
     sketch: Callable[..., Array] | None = None,
     single: Callable[..., Array] | None = None,
 ) -> Callable[[Callable[..., Array]], Function]:
-    """Turn `formula(t, *, field, **parameters, **options)` into a Function.
+    """Make a fit function from a formula of your own.
 
-    The formula gets a flat, non-empty array of times from 0, and values within their limits.
+    This decorates ``formula(t, *, field, **parameters, **options)``. The formula gets a flat array
+    of times from 0 in µs, the field in G, and values that are within their limits. It may raise
+    `LimitError` for values that it cannot compute, and a fit then steps back from them. The first
+    line of its docstring becomes the function's summary.
 
-    tolerance: the formula's absolute numerical error, where no `accuracy` option measures it.
-    derived: quantities to report with a fit, as arithmetic on the parameters.
-    guess: `(t, asymmetry, error)` to start values worth trying.
-    check: `(t, fields, fitted values)` to what the user should be told about that result.
-    sketch: a much quicker, rough formula without the options. Fits search with it, and correct it.
-    single: the formula in single precision. Fits use it, with steps to suit.
+    Parameters
+    ----------
+    *parameters : Parameter
+        Give typical defaults. The search for start values begins there, and scales widths and
+        rates together.
+    name : str, optional
+        By default, the formula's own name.
+    options : list of Option, optional
+        Numerical settings. A simulation declares ``Option.accuracy()``, and fits then search at a
+        low accuracy and end at a high one.
+    citation : str, optional
+        The paper that results should cite.
+    tolerance : float, default 0
+        The formula's absolute numerical error, if no accuracy option measures it.
+    derived : dict of str to str, optional
+        Quantities to report with every fit, as formulas in the parameters.
+    guess : callable, optional
+        ``guess(t, asymmetry, error)`` returns a list of start values that are worth trying, each a
+        dict by name.
+    check : callable, optional
+        ``check(t, fields, values)`` returns a list of warnings about a fit that ended at these
+        values.
+    sketch : callable, optional
+        A much quicker approximation of the formula, without the options. Fits search with it, and
+        then correct it with the formula.
+    single : callable, optional
+        The formula in single precision. Fits use it, with steps to suit.
+
+    Returns
+    -------
+    callable
+        The decorator, which returns a `Function`.
+
+    Raises
+    ------
+    InputError
+        If two parameters have the same name.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> @oqs.fit_function(oqs.Parameter("rate", unit="1/µs", default=0.1, lower=0))
+    ... def root_exponential(t, *, field, rate):
+    ...     "The root exponential of dilute, quickly fluctuating moments."
+    ...     return np.exp(-np.sqrt(rate * t))
+    >>> root_exponential([0.0, 10.0]).round(3)
+    array([1.   , 0.368])
     """
 
     def decorate(formula: Callable[..., Array]) -> Function:

@@ -33,7 +33,18 @@ BACKGROUND = Parameter(
 
 
 def list_functions() -> list[str]:
-    """The names of the registered functions. No model is loaded."""
+    """List the registered functions, without loading any.
+
+    Returns
+    -------
+    list of str
+        Their names, with those of installed plug-ins.
+
+    Examples
+    --------
+    >>> "dynamic_kt" in oqs.list_functions()
+    True
+    """
     return _FUNCTIONS.names()
 
 
@@ -43,12 +54,34 @@ def all_functions() -> dict[str, Function]:
 
 
 def get_function(text: str) -> Function:
-    """A registered function, or one written as text: `a1 * spin_sde * exponential + a2`.
+    """Return a registered function, or a sum or product of functions that is written as text.
 
-    Any other name in the text is a free number. `spin_sde(accuracy="high")` sets an option, and
-    `table("file.h5")` loads a table, and `lattice("file.cif", mobile="Li", muon_site="0.5,0,0.25")`
-    simulates a crystal. `exponential(rate=slow)` renames a parameter. The other
-    parameters of such a call keep their names, and a name that stands twice is one parameter.
+    Parameters
+    ----------
+    text : str
+        A name such as ``"dynamic_kt"``, or a model such as ``"a * spin_sde * exponential + b"``. A
+        name that is not a function is a free number.
+
+        ``exponential(rate=slow)`` renames a parameter. The other parameters of such a call keep
+        their names, and a name that stands twice is one parameter. ``spin_sde(accuracy="high")``
+        sets an option. ``table("file.h5")`` loads a table, and
+        ``lattice("file.cif", mobile="Li", muon_site="0.5,0,0.25")`` simulates a crystal.
+
+    Returns
+    -------
+    Function
+        The function, to be called or fitted.
+
+    Raises
+    ------
+    InputError
+        If the text is not understood. For another program's name, the message gives ours.
+
+    Examples
+    --------
+    >>> static = oqs.get_function("static_kt")
+    >>> round(float(static(20.0, delta=0.3)), 3)
+    0.333
     """
     if text in list_functions():
         return Function(_registered(text))
@@ -170,8 +203,31 @@ def _original(grid: Grid) -> Definition | None:
 
 
 def load_table(path: PathLike) -> Function:
-    """A table as a function. Its parameters' limits are the grid's edges, and its
-    `numerical_error` is the interpolation error that was measured when it was made."""
+    """Load a table that `make_table` wrote, as a fit function.
+
+    Parameters
+    ----------
+    path : path
+        The HDF5 file.
+
+    Returns
+    -------
+    Function
+        Its parameters' limits are the edges of the grid. Its `numerical_error` is the error of
+        interpolation that was measured when the table was made.
+
+    Raises
+    ------
+    InputError
+        If the file is not such a table.
+
+    Examples
+    --------
+    >>> axes = {"delta": "0.2:0.4:9", "field": [0, 5]}
+    >>> _ = oqs.make_table("static_kt", "static.h5", axes, tmax=10, points=101, workers=1)
+    >>> oqs.load_table("static.h5").parameters[0].limits
+    (0.2, 0.4)
+    """
     file = Path(path).absolute()
     grid, values = read_table(file)
     return table_function(file, grid, values, _original(grid))

@@ -220,8 +220,37 @@ def export_files(result: FitResult) -> tuple[dict[str, str | bytes], list[str]]:
 
 
 def export_msr(result: FitResult | Analysis, folder: PathLike) -> Path:
-    """Write fit.msr and one data file a run into `folder`. Gives the path of fit.msr. Of an
-    analysis, that is the chosen model's fit."""
+    """Write a fit as a musrfit input file, with its reduced spectra beside it.
+
+    Parameters
+    ----------
+    result : FitResult or Analysis
+        The fit. Of an analysis, the chosen model's fit is written.
+    folder : path
+        The folder for fit.msr and for one data file for each run.
+
+    Returns
+    -------
+    pathlib.Path
+        The path of fit.msr.
+
+    Raises
+    ------
+    InputError
+        If the model has a function that is not registered, so that musrfit could not call it.
+
+    Warns
+    -----
+    OqsWarning
+        For each setting that musrfit cannot express.
+
+    Examples
+    --------
+    >>> spectrum = oqs.read_spectrum("12", data="example_runs", alpha=1.03, packing=10)
+    >>> result = oqs.fit(spectrum, "dynamic_kt")
+    >>> oqs.export_msr(result, "for_musrfit").name
+    'fit.msr'
+    """
     if isinstance(result, Analysis) and not (result.fit and result.expression):
         raise InputError(
             "this analysis has no fit that text can name. Export one sample's, with registered "

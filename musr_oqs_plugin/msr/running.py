@@ -207,9 +207,34 @@ def fit_and_save(
 def run_msr(
     path: PathLike, out: PathLike | None = None, *, user_functions: Mapping[str, str] | None = None
 ) -> FitResult:
-    """Fit a musrfit input file. The folder `out` gets the result and an updated .msr file.
+    """Fit a musrfit input file, with musrfit's own conventions. musrfit need not be installed.
 
-    user_functions: for each compiled function's name, a registered one that stands in for it.
+    Parameters
+    ----------
+    path : path
+        The .msr file, of fit type 0, 2 or 8.
+    out : path, optional
+        A folder for the result's files, and for a copy of the input with the fitted values.
+    user_functions : dict of str to str, optional
+        For the name of each compiled user function, the registered function that stands in for it.
+
+    Returns
+    -------
+    FitResult
+        The parameters have the file's own names and units.
+
+    Raises
+    ------
+    InputError
+        If the fit needs something that is not understood. The message names each such line.
+
+    Examples
+    --------
+    >>> spectrum = oqs.read_spectrum("12", data="example_runs", alpha=1.03, packing=10)
+    >>> result = oqs.fit(spectrum, "dynamic_kt")
+    >>> again = oqs.run_msr(oqs.export_msr(result, "for_musrfit"))
+    >>> abs(again["nu"].value - result["nu"].value) < result["nu"].error / 4
+    True
     """
     result, _ = fit_and_save(Path(path), None if out is None else Path(out), user_functions or {})
     warn(*result.warnings)

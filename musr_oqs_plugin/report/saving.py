@@ -92,10 +92,37 @@ def write_result(
 def save_result(
     result: AnyStudy, folder: PathLike, *, figures: Sequence[str] | str = ()
 ) -> list[Path]:
-    """Write result.json, plot.png, report.html and the CSV tables. Gives their paths.
+    """Write a result's files: result.json, report.html, plot.png and its CSV tables.
 
-    figures: formats, such as "pdf" and "svg", in which to add figures for a journal. A LaTeX table,
-        a paragraph of methods and BibTeX come with them.
+    An earlier result in the folder is replaced as a whole. Files that you have edited are kept
+    under another name.
+
+    Parameters
+    ----------
+    result : FitResult, Comparison, Scan or Analysis
+        The result to save.
+    folder : path
+        The folder, which is made if it does not exist.
+    figures : list of str, optional
+        Formats in which to add figures for a journal: "pdf", "svg" or "png". A LaTeX table, a
+        paragraph of methods and BibTeX come with them.
+
+    Returns
+    -------
+    list of pathlib.Path
+        The files that were written.
+
+    Raises
+    ------
+    InputError
+        If the folder cannot be written, or a file in it that is not ours would be overwritten.
+
+    Examples
+    --------
+    >>> spectrum = oqs.read_spectrum("12", data="example_runs", alpha=1.03, packing=10)
+    >>> result = oqs.fit(spectrum, "dynamic_kt")
+    >>> "report.html" in [path.name for path in oqs.save_result(result, "saved")]
+    True
     """
     return write_result(
         result, folder, {}, Saving(figures=validated(Job, {"figures": figures}).figures)

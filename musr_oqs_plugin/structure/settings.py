@@ -43,7 +43,7 @@ Position = Annotated[tuple[float, float, float], BeforeValidator(_triple)]
 
 
 class CrystalSettings(Record):
-    """docs/crystals.md describes each key."""
+    """The keys of a crystal structure, which docs/how_to/crystal.md describes."""
 
     structure: Annotated[str, BeforeValidator(str)] = ""
     mobile: str = ""

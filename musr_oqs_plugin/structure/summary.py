@@ -12,6 +12,7 @@ from ..constants import Array
 from ..errors import naming, warn
 from ..files import PathLike
 from ..findings import Finding, finding
+from ..keywords import described
 from ..schema import Record, validated
 from .crystal import Crystal
 from .jumps import CONNECTIONS, Network, network_of
@@ -141,6 +142,7 @@ def summary_of(settings: CrystalSettings, crystal: Crystal | None = None) -> Str
     )
 
 
+@described
 def read_structure(
     file: PathLike,
     *,
@@ -151,14 +153,34 @@ def read_structure(
     longest_jump: float | None = None,
     block: str = "",
 ) -> Structure:
-    """Read a CIF, and return its cell's content, its muon sites with their widths, and the jumps.
+    """Read a crystal structure, and find its muon sites, their field widths, and the ions' jumps.
 
-    mobile: the element whose ions hop. Without one there is no q and there are no jumps.
-    occupancy: the filled share of an element's sites or of one site, as in {"Li": 0.73}.
-    isotopes: shares that are not natural, as in {"6Li": 0.95} or {"D": 1}.
-    muon_sites: fractional coordinates. By default they are proposed.
-    longest_jump: in Å. By default, jumps are as short as lets the ions cross the crystal.
-    block: the name of the structure, in a file that has several.
+    Parameters
+    ----------
+    file : path
+        The structure, as a CIF.
+    {crystal keywords}
+
+    Returns
+    -------
+    Structure
+        A record. `cell_content` has the atoms of each element in a cell. Each of `muon_sites` has a
+        fractional `position`; the field `width` and `width_quadrupolar` in 1/µs, without and with
+        strong quadrupole coupling; each element's `shares` of the variance; and `q`, `delta_i` and
+        `delta_mu`. Each of `jumps` has a `length` in Å, a `count` and a `vacancy` fraction.
+        `connection` says whether they form chains, layers or a network. Without `mobile` there is
+        no q, and there are no jumps.
+
+    Raises
+    ------
+    InputError
+        If the file is cut short, ambiguous or too large, or its atoms overlap.
+
+    Examples
+    --------
+    >>> crystal = oqs.read_structure("example_runs/LiCoO2.cif", mobile="Li", occupancy={"Li": 0.73})
+    >>> crystal.connection, round(crystal.jumps[0].length, 2)
+    ('layers', 2.82)
     """
     said = {
         "structure": file,

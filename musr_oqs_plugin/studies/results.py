@@ -67,8 +67,33 @@ class MemoryTest(Record):
 
 
 class Comparison(Result):
-    """`quality` is that of the model with the lowest AIC. `failed` says, for each model that could
-    not be computed, why."""
+    """The fits of several models to the same runs, and the verdicts on memory, from `compare`.
+
+    It also has `valid`, `quality`, `findings`, `settings`, `to_frame` and the other attributes that
+    all results share with `FitResult`. Its quality is that of the model with the lowest AIC.
+
+    Attributes
+    ----------
+    models : list
+        Each has a `name`, its `fit` as a `FitResult`, `aic` = χ² + 2k and `bic` = χ² + k ln N, for
+        k parameters and N points.
+    memory : list
+        One test for each model with a free Λ. It has the `verdict` ("supported", "not seen" or
+        "ambiguous") and its `reason`; `delta_chi2`, `p` and `sigma` against Λ = 0;
+        `upper_limits` in 1/µs²; the alternatives to memory as `explanations`, and the closest as
+        `rival`; and the `next_measurement` that would decide. `tested` is False if the fit is too
+        bad for a verdict.
+    failed : dict of str to str
+        For each model that could not be computed, the reason.
+
+    Examples
+    --------
+    >>> runs = ["11", "12", "13"]
+    >>> spectra = [oqs.read_spectrum(n, data="example_runs", alpha=1.03, packing=10) for n in runs]
+    >>> result = oqs.compare(spectra, ["dynamic_kt", "keren"], workers=1)
+    >>> [model.name for model in result.models], result.memory
+    (['dynamic_kt', 'keren'], [])
+    """
 
     kind: Literal["comparison"] = "comparison"
     models: list[Candidate]
@@ -98,12 +123,44 @@ class Point(Record):
 
 
 class Scan(Result):
-    """`problems` are the runs and groups that are left out. `rate` names the hop rate, and
-    `arrhenius` is the fit of its logarithm.
+    """The fit of one model at each temperature, and the Arrhenius fit of its hop rates, from
+    `scan`.
 
-    shared: the fit of the whole series at once, from which the points then come.
-    range_shifts: the activation energy over other ranges, by their description.
-    series: one scan for each sample, by its folder's name. There are then no points here.
+    It also has `valid`, `quality`, `findings`, `settings`, `to_frame` and the other attributes that
+    all results share with `FitResult`.
+
+    Attributes
+    ----------
+    model : str
+        The model's text.
+    points : list
+        One for each temperature. It has the `temperature` in K, its `runs`, its `fit` as a
+        `FitResult`, and `left_out`, which says why the Arrhenius fit does not use it. On another
+        axis, `x` is its place.
+    rate : str or None
+        The name of the hop rate.
+    arrhenius : FitResult or None
+        The fit of ln ν, with ``activation_energy`` in meV, and ``prefactor`` and ``plateau`` in
+        1/µs.
+    range_shifts : dict of str to float
+        The activation energy over neighbouring ranges of temperature, in meV.
+    shared : FitResult or None
+        The fit of the whole series at once, if parameters were shared. The points then come from
+        it.
+    axis, axis_unit : str
+        What the series runs along.
+    problems : list of str
+        The runs and temperatures that could not be used, and why.
+    sample : str
+        The sample's name.
+    series : dict of str to Scan
+        One scan for each sample, if there are several. There are then no points here.
+
+    Examples
+    --------
+    >>> result = oqs.scan("example_runs", "dynamic_kt", packing=20, exclude_runs="8-22", workers=1)
+    >>> result.rate, len(result.to_frame())
+    ('nu', 2)
     """
 
     kind: Literal["scan"] = "scan"
@@ -131,7 +188,31 @@ _KINDS: dict[str, type[AnyStudy]] = {
 
 
 def load_result(path: PathLike) -> AnyStudy:
-    """A result.json, or the folder that holds it."""
+    """Load a result that this release or an earlier one has saved.
+
+    Parameters
+    ----------
+    path : path
+        A result.json, or the folder that holds it.
+
+    Returns
+    -------
+    FitResult, Comparison, Scan or Analysis
+        The result, equal to the one that was saved.
+
+    Raises
+    ------
+    InputError
+        If the file is not a result, or has a newer format.
+
+    Examples
+    --------
+    >>> spectrum = oqs.read_spectrum("12", data="example_runs", alpha=1.03, packing=10)
+    >>> result = oqs.fit(spectrum, "dynamic_kt")
+    >>> _ = oqs.save_result(result, "saved")
+    >>> oqs.load_result("saved") == result
+    True
+    """
     file = Path(path, "result.json") if Path(path).is_dir() else Path(path)
     content = stored_result(file, read_text(file, MAX_FILE_BYTES))
     return validated(_KINDS[content["kind"]], content, file)

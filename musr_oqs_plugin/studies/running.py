@@ -27,6 +27,7 @@ from ..jobs.fates import fates_of
 from ..jobs.inputs import Inputs, gather, gather_series, read_matrix
 from ..jobs.job import Job, counted_from, read_job
 from ..jobs.parallel import Pool
+from ..keywords import described
 from ..plugins import version
 from ..schema import Settings, changed, stored, validated
 from .analyse import Extras, run_analysis
@@ -202,6 +203,7 @@ def execute(job: Job, pool: Pool, rerun: Rerun, extras: Extras | None = None) ->
     return _finished(result, given, pool, rerun.before)
 
 
+@described
 def run_job(
     job: PathLike | Mapping[str, object],
     *,
@@ -209,9 +211,36 @@ def run_job(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> AnyStudy:
-    """Run a job file, a saved result.json again, or a mapping with a job's keys.
+    """Run a job, as the command line would, but without writing its result.
 
-    Nothing is written, except that a scan keeps its finished groups in the folder `cache`.
+    Parameters
+    ----------
+    job : path or dict
+        A job file, a saved result.json to run again, or a dictionary with a job file's keys.
+    cache : path, optional
+        A folder in which a scan or an analysis keeps its finished fits for the next call.
+    {workers keywords}
+
+    Returns
+    -------
+    FitResult, Comparison, Scan or Analysis
+        The kind of result that the job asks for.
+
+    Raises
+    ------
+    InputError
+        If a key is unknown, or a run is not found.
+
+    Warns
+    -----
+    OqsWarning
+        For each guess or doubt. The result keeps them as `findings`.
+
+    Examples
+    --------
+    >>> job = {"data": "example_runs", "runs": "11-13", "calibration": 1, "model": "dynamic_kt"}
+    >>> len(oqs.run_job(job | {"reduction": {"packing": 10}}).curves)
+    3
     """
     task, before = (
         (counted_from(validated(Job, dict(job)), Path()), [])

@@ -14,6 +14,7 @@ from ..constants import Array
 from ..errors import InputError
 from ..files import PathLike, atomic, check_not_input, make_folder
 from ..jobs.parallel import Pool
+from ..keywords import described
 from ..model.definition import FIELD, Parameter
 from ..model.function import Function, tree_of
 from ..model.registry import as_function, load_table
@@ -108,6 +109,7 @@ def _evaluate(function: Function, grid: Grid, folder: Path, pool: Pool) -> tuple
     return values.reshape(grid.shape), list(pieces.values())
 
 
+@described
 def make_table(
     function: Function | str,
     path: PathLike,
@@ -118,11 +120,42 @@ def make_table(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> Function:
-    """Tabulate a function into HDF5, and return the table as a function.
+    """Compute a function on a grid, and save it as a table that is quick to fit.
 
-    axes: for `field` and each parameter, a value, a list, or the text "LOW:HIGH:COUNT[:log]". What
-        is left out is held at its default. Fields are interpolated only if given as a range.
-    After an interruption, the same call goes on from the pieces in the folder `path`.partial.
+    After an interruption, the same call goes on from the pieces in a folder beside the file.
+
+    Parameters
+    ----------
+    function : Function or str
+        The function to tabulate.
+    path : path
+        The HDF5 file to write.
+    axes : dict
+        For ``field`` in G and for each parameter: a value, a list of values, or the text
+        ``"LOW:HIGH:COUNT"``, with ``":log"`` added for logarithmic steps. What is left out is held
+        at its default. Fields are interpolated only if they are given as a range.
+    tmax : float, default 32
+        The last time, in µs.
+    points : int, default 801
+        The number of times.
+    {workers keywords}
+
+    Returns
+    -------
+    Function
+        The table, as `load_table` returns it.
+
+    Raises
+    ------
+    InputError
+        If an axis is not understood, or the table would have over 10⁸ values.
+
+    Examples
+    --------
+    >>> axes = {"delta": "0.2:0.4:9", "field": [0, 5]}
+    >>> table = oqs.make_table("static_kt", "static.h5", axes, tmax=10, points=101, workers=1)
+    >>> round(float(table(5.8, delta=0.3)), 2)
+    0.04
     """
     function, target = as_function(function), Path(path)
     tree_of(function).completed({name: 0.0 for name in axes if name != "field"})

@@ -20,8 +20,22 @@ T = TypeVar("T")
 
 
 class Source:
-    """The file that a reader is offered: its `path`, its first bytes as `head`, and the user's
-    `hints` for reduced data (`unit`, `time_unit`, `dataset`)."""
+    """The file that a `Reader` is offered. The package makes it.
+
+    Attributes
+    ----------
+    path : pathlib.Path
+        The file.
+    head : bytes
+        Its first 4096 bytes, by which a reader recognises its format.
+    hints : dict
+        What the user said of a reduced file: ``unit``, ``time_unit`` and ``dataset``.
+
+    Examples
+    --------
+    >>> def is_mine(source: oqs.Source) -> bool:
+    ...     return source.head.startswith(b"MY COUNTS")
+    """
 
     def __init__(self, path: Path, head: bytes, hints: Settings, stack: ExitStack) -> None:
         self.path, self.head, self.hints = path, head, hints
@@ -29,7 +43,7 @@ class Source:
         self._open: dict[object, Any] = {}
 
     def opened(self, opener: Callable[[Path], AbstractContextManager[T]]) -> T:
-        """`opener(path)`, entered once for all readers and closed after the last."""
+        """Return ``opener(path)``. It is entered once for all readers, and then closed."""
         if opener not in self._open:
             self._open[opener] = self._stack.enter_context(opener(self.path))
         return self._open[opener]  # type: ignore[no-any-return]
@@ -37,13 +51,28 @@ class Source:
 
 @dataclass(frozen=True)
 class Reader:
-    """One file format.
+    """One file format. Offer it in the entry-point group ``musr_oqs_plugin.readers``.
 
-    read: gives None for a file of another format, and raises InputError, with the cause and the
-        remedy, for a bad file of its own.
-    fragile: the first bytes of files whose native parser can crash. Those are read in a helper
-        process.
-    last: ask this reader only after the others.
+    Parameters
+    ----------
+    format : str
+        The format's name, for messages.
+    read : callable
+        It takes a `Source`, and returns a `Run` or a `Spectrum`, or None for a file of another
+        format. For a bad file of its own it raises `InputError`, with the cause and the remedy.
+    fragile : tuple of bytes, optional
+        The first bytes of files whose native parser can crash. Those are read in a helper process.
+    last : bool, default False
+        Ask this reader only after the others.
+
+    Examples
+    --------
+    >>> def read(source):
+    ...     if not source.head.startswith(b"MY COUNTS"):
+    ...         return None
+    ...     raise oqs.InputError("it holds no histograms. Export the run again.")
+    >>> oqs.Reader("my counts", read).format
+    'my counts'
     """
 
     format: str
@@ -112,7 +141,34 @@ def load(path: PathLike, **hints: object) -> Run | Spectrum:
 
 
 def read_run(path: PathLike) -> Run:
-    """The counts and header of a facility's file. Each guess is an OqsWarning."""
+    """Read the counts and the header of a facility's file. The format is told from the content.
+
+    Parameters
+    ----------
+    path : path
+        The file.
+
+    Returns
+    -------
+    Run
+        The histograms as they were recorded.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or holds an asymmetry and no counts.
+
+    Warns
+    -----
+    OqsWarning
+        For each thing that the header leaves to guess.
+
+    Examples
+    --------
+    >>> run = oqs.read_run("example_runs/simulated_00012.nxs")
+    >>> run.number, run.field, run.detectors
+    (12, 5.0, 32)
+    """
     data = load(path)
     if not isinstance(data, Run):
         raise InputError(f"{path}: it holds an asymmetry, not counts. Use read_spectrum.")

@@ -22,17 +22,46 @@ _OPTIONAL = {"tail": "tail", "breaking": "bond_breaking", "stretch": "electronic
 
 @dataclass(frozen=True, eq=False)
 class Addition:
-    """An effect for `analyse` that is written on arrays. Its fits cannot be written as text, so
-    `effect` is the better way to add one.
+    """A model term for `analyse` that is written as Python code on arrays.
 
-    meaning: in plain words, to follow "with".
-    parameters: their defaults are where a fit starts, and should change the spectra only a little.
-    change: `(state, *values)` to the state with this in it.
-    polarisation: `(state, site, *values)` to the sample's polarisation, as [run, t]. `site(state)`
-        is that without this addition.
-    starts: other values to start from, one for each parameter.
-    family: a model has at most one addition of a family.
-    needs: "law" or "constant" for such a rate, "drifts", or another addition or its family.
+    A model with such a term cannot be written as a formula, so it gets no `expression` and no
+    fit.toml. `effect` has no such limit, and is the better way to add a term.
+
+    The functions below get a `state`. Its `rate` and `width` in 1/µs, `q`, `amplitude`,
+    `background`, `temperature` in K and `field` in G are columns with a row for each run, and `t`
+    is a row of times in µs. Change it with `dataclasses.replace`.
+
+    Parameters
+    ----------
+    name : str
+        The name by which `require` and `forbid` know the term.
+    meaning : str
+        What it is, in plain words that can follow "with".
+    parameters : list of Parameter
+        Their defaults are where a fit starts, and should change the spectra only a little.
+    change : callable, optional
+        ``change(state, *values)`` returns the state with this term in it.
+    polarisation : callable, optional
+        ``polarisation(state, site, *values)`` returns the sample's polarisation, with a row for
+        each run. ``site(state)`` is the polarisation without this term.
+    starts : list of list of float, optional
+        Other values to start from, each with one value for each of `parameters`.
+    family : str, optional
+        A model has at most one term of a family.
+    needs : str, optional
+        As for `effect`. "drifts" asks for Gaussian-Markov fluctuations.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> damping = oqs.Addition(
+    ...     "damping",
+    ...     "an extra damping",
+    ...     [oqs.Parameter("extra_rate", unit="1/µs", default=0.01, lower=0)],
+    ...     polarisation=lambda state, site, rate: site(state) * np.exp(-rate * state.t),
+    ... )
+    >>> damping.name
+    'damping'
     """
 
     name: str

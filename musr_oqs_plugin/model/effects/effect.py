@@ -89,16 +89,53 @@ def effect(
     family: str = "",
     needs: str = "",
 ) -> Callable[[Callable[[Function], Function]], Effect]:
-    """Make an effect for `analyse`, `compare` and `plan` from a Python function that takes the
-    sample's polarisation as a `Function`, and returns the changed one.
+    """Make a model term, which `analyse` can add to a model and `compare` can set against memory.
 
-    meaning: in plain words, to follow "with".
-    parameters: the effect's own. The first is its strength, which must do nothing at 0. Their
-        defaults are where a fit starts, and should change the spectra only a little.
-    ties: for each other new parameter of the result, arithmetic on these, `T`, `k_B` and `field`.
-    starts: other values to start from, one for each parameter.
-    family: a model has at most one effect of a family.
-    needs: "law" or "constant" for such a hop rate, or the name or family of another effect.
+    This decorates a Python function that takes the sample's polarisation as a `Function`, and
+    returns the changed one. Pass the result in ``effects=[...]``.
+
+    Parameters
+    ----------
+    name : str
+        The name by which `require` and `forbid` know the term.
+    meaning : str
+        What it is, in plain words that can follow "with".
+    *parameters : Parameter
+        The term's own. The first is its strength, which must have no effect at 0. Their defaults
+        are where a fit starts, and should change the spectra only a little.
+    ties : dict of str to str, optional
+        A formula for each other new parameter of the changed function. It may use `parameters`, the
+        temperature ``T`` in K, ``k_B`` in meV/K, and the ``field`` in G.
+    starts : list of list of float, optional
+        Other values to start from, each with one value for each of `parameters`.
+    family : str, optional
+        A model has at most one term of a family.
+    needs : str, optional
+        What the model must have: "law" for an activated hop rate, "constant" for a constant one, or
+        the name or family of another term.
+
+    Returns
+    -------
+    callable
+        The decorator.
+
+    Raises
+    ------
+    InputError
+        When the term is used, if its name is taken or its formulas do not suit the function.
+
+    Examples
+    --------
+    >>> @oqs.effect(
+    ...     "warm_damping",
+    ...     "a damping in proportion to T",
+    ...     oqs.Parameter("damping_at_300", unit="1/µs", default=0.01, lower=0, upper=1),
+    ...     ties={"damping": "damping_at_300 * T / 300"},
+    ... )
+    ... def warm_damping(polarisation):
+    ...     return polarisation * oqs.get_function("exponential(rate=damping)")
+    >>> warm_damping.name
+    'warm_damping'
     """
     tied = dict(ties or {})
 

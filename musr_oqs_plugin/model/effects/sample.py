@@ -177,8 +177,8 @@ def dynamics_effects(span: Span) -> list[Effect]:
         ),
         Effect(
             "some_jumps",
-            "jumps in place of Gaussian noise",
-            [number("jump_share", 0.2, 0, 1, "share of the field that changes by jumps")],
+            "strong collisions in place of Gaussian-Markov fluctuations",
+            [number("jump_share", 0.2, 0, 1, "share of the signal with strong collisions")],
             _some_jumps,
             needs="drifts",
             remedy=MORE_FIELDS,

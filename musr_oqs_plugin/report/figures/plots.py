@@ -129,7 +129,26 @@ def overview(shown: Presentation[Any]) -> Figure:
 
 
 def plot_result(result: AnyStudy) -> Figure:
-    """A matplotlib figure. Points are merged for the eye; the fit used each one."""
+    """Draw a result, as its plot.png shows it.
+
+    Neighbouring points are merged for the eye. The fit used each one.
+
+    Parameters
+    ----------
+    result : FitResult, Comparison, Scan or Analysis
+        The result to draw.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A figure that pyplot does not manage. Save it with its `savefig`.
+
+    Examples
+    --------
+    >>> spectrum = oqs.read_spectrum("12", data="example_runs", alpha=1.03, packing=10)
+    >>> result = oqs.fit(spectrum, "dynamic_kt")
+    >>> oqs.plot_result(result).savefig("fit.pdf")
+    """
     return overview(presented(result))
 
 

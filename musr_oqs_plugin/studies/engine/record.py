@@ -131,28 +131,74 @@ class FittedSite(Record):
 
 
 class Analysis(Result):
-    """`activation_energy` is in meV. Without one, `reason` says why, and `next_measurement` what
-    would help.
+    """What `analyse` found for a temperature series.
 
-    answer: which of the three it is. With "no diffusion", `rate_limit` is the 95% upper limit on
-        the hop rate in 1/µs. With "cannot tell", `readings` are the models that compete.
-    muon_activation_energy: where the muon is seen to hop too, with a law of its own.
-    fit: the chosen model as an ordinary fit. `expression` is its function, as `get_function`
-        takes it, and `fit.settings["tie"]` has its laws. `formula` is both as lines of text,
-        and `symbols` says what each name in them means.
-    empirical: the chosen effects that help the fit, but need not be in the sample.
-    diffusion: D at 300 K in cm²/s, if jump paths were given. Its errors are those of ln D, times D.
-        With a structure it needs none, and `diffusion_note` says which D it is.
-    structure: what the crystal gives before any fit. `muon_sites` are those that fit, and
-        `ion_hop_rate` the hops that an ion makes in a µs at 300 K, by the Arrhenius term.
-    model, parameters, chi2, ndf: of the chosen model. `law_test` is the χ² that free rates gain,
-        and their number beyond the law's.
-    steps: from the plain model to the chosen one. `alternatives` could not be rejected.
-    dynamic_kt: what plain dynamic Kubo-Toyabe, free at each temperature, would have said.
-    trends: the chosen model's `hop_rate`, `width`, `delta_mu`, `delta_i` and `memory` against T.
-    next_run: the first of what `plan` advises, where more data would help.
-    set_aside: temperatures that are unlike the rest, each with a plain fit of its own.
-    series: one analysis for each sample, by its folder's name. There is then nothing else here.
+    It also has `valid`, `quality`, `findings`, `settings`, `to_frame` and the other attributes that
+    all results share with `FitResult`.
+
+    Each of the energies, `diffusion` and `ion_hop_rate` is None, or has a `value` and an `error`.
+    The error's three parts, which add in quadrature, are `statistical`, `model` and `unmodelled`.
+
+    Attributes
+    ----------
+    answer : {"activation energy", "no diffusion", "cannot tell"}
+        Which of the three answers the data give.
+    activation_energy, muon_activation_energy
+        In meV. The second is there if the muon is seen to hop too, with an energy of its own.
+    range : (float, float) or None
+        The temperatures between which the Arrhenius law holds, in K.
+    reason, next_measurement : str
+        Why there is no energy, and what would help.
+    rate_limit : float or None
+        With "no diffusion", the 95% upper limit on the hop rate, in 1/µs.
+    readings : list of str
+        With "cannot tell", the models that compete.
+    diffusion, diffusion_note
+        D at 300 K in cm²/s, if jump paths or a structure were given, and which D that is. Its
+        errors are those of ln D, times D.
+    memory, mover
+        The `verdict`, with its `reason`, on memory and on what moves. `mover.q` is the share of the
+        field's variance that ion hops change.
+    fit : FitResult
+        The chosen model as an ordinary fit. ``fit.settings["tie"]`` has its dependence on
+        temperature.
+    model, expression, formula, symbols
+        The chosen model in words, as text for `get_function`, and as lines of a formula whose
+        symbols are defined in `symbols`.
+    parameters, covariance, chi2, ndf
+        Those of the chosen model's fit. The errors are statistical.
+    empirical : list of str
+        The chosen model terms that help the fit, but need not be in the sample.
+    points, set_aside : list
+        The temperatures that are used, and those that are unlike the rest. Each has its
+        `temperature`, `hop_rate`, `free_width` and `memory` as fitted at that temperature, and its
+        `curves`.
+    trends : dict
+        The chosen model's `hop_rate`, `width`, `delta_mu`, `delta_i` and `memory` against
+        temperature.
+    law_test : (float, int) or None
+        By how much χ² falls when ν is fitted at each temperature, and for how many more parameters.
+    steps, alternatives, rejected : list
+        The models on the way to the chosen one, those that cannot be rejected, and the best that
+        can.
+    dynamic_kt, dynamic_kt_quality
+        The energy in meV that plain dynamic Kubo-Toyabe would have given, and that fit's quality.
+    structure, muon_sites, ion_hop_rate
+        With a crystal structure: what it gives before any fit, the sites that fit, and the hops
+        that an ion makes in a µs at 300 K.
+    next_run
+        The first measurement that `plan` advises, where more data would help.
+    sample, problems, series
+        The sample's name, the runs that could not be used, and one analysis for each sample if
+        there are several. In that case there is nothing else here.
+
+    Examples
+    --------
+    >>> result = oqs.analyse("example_runs", models="spin_sde", require=["memory"], workers=1)
+    >>> result.expression
+    'amplitude * spin_sde + background'
+    >>> result.model_at(250, field=5)([0.0]).round(2)
+    array([0.23])
     """
 
     kind: Literal["analysis"] = "analysis"
@@ -208,6 +254,23 @@ class Analysis(Result):
         return self._own_fit().covariance
 
     def model_at(self, temperature: float, field: float = 0.0) -> Callable[[ArrayLike], Array]:
-        """Return the fitted asymmetry at a temperature in K and a field in G, as a function of the
-        time in µs. Between the measured temperatures it follows the model's laws."""
+        """Return the fitted asymmetry as a function of time.
+
+        Parameters
+        ----------
+        temperature : float
+            In K. Between the measured temperatures, the model's own dependence on it is followed.
+        field : float, default 0
+            The longitudinal field, in G.
+
+        Returns
+        -------
+        callable
+            It takes times in µs, and returns the asymmetry.
+
+        Raises
+        ------
+        InputError
+            If this analysis holds several samples, or was saved without its fit.
+        """
         return fitted_curve(self._own_fit(), temperature, field)

@@ -1,7 +1,9 @@
 """Several models on the same runs, and whether the memory term is needed."""
 
+from __future__ import annotations
+
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import asdict, replace
 
 from ...data.spectrum import Spectrum
@@ -22,6 +24,7 @@ from ...fitting.settings import (
 from ...fitting.setup import Covariance, Task, fit_model, prepare
 from ...jobs.job import CompareSettings
 from ...jobs.parallel import Pool
+from ...keywords import Limits, checked_keywords, given_keywords
 from ...model.effects.effect import Effect
 from ...model.effects.registry import OwnEffects
 from ...model.expression import Expression
@@ -29,7 +32,7 @@ from ...model.function import Function
 from ...model.registry import as_function
 from ...plugins import version
 from ...progress import tell
-from ...schema import changed, stored, validated
+from ...schema import Settings, changed, stored, validated
 from ..results import Candidate, Comparison, MemoryTest
 from .bootstrap import null_gains
 from .explanations import rivals_of
@@ -213,6 +216,7 @@ def run_comparison(
     return with_findings(result, findings)
 
 
+@checked_keywords()
 def compare(
     spectra: Spectrum | Sequence[Spectrum],
     models: Sequence[Function | str],
@@ -224,14 +228,75 @@ def compare(
     effects: OwnEffects = (),
     workers: int | None = None,
     scheduler: str | None = None,
-    **settings: object,
+    fix: Mapping[str, float] | None = None,
+    start: Mapping[str, float] | None = None,
+    free: Sequence[str] = (),
+    bounds: Mapping[str, Limits] | None = None,
+    tie: Mapping[str, str] | None = None,
+    constrain: Mapping[str, tuple[float, float]] | None = None,
+    define: Mapping[str, Settings] | None = None,
+    per_run: Sequence[str] = (),
+    per_group: Sequence[str] = (),
+    per_instrument: Sequence[str] = (),
+    derive: Mapping[str, str] | None = None,
+    jumps: Sequence[Mapping[str, float]] = (),
+    minos: bool | Sequence[str] = False,
+    profile: Sequence[str] = (),
+    contour: Sequence[tuple[str, str]] = (),
+    upper_limit: Sequence[str] = (),
+    backend: str = "iminuit",
+    accuracy: str | None = None,
+    wide_bins: bool = False,
 ) -> Comparison:
-    """Fit each model as `fit` does, and give a verdict on each that has a free Λ.
+    """Fit several models to the same spectra, and test each free memory strength Λ against zero.
 
-    A setting applies to the models that have its parameter. `bootstrap` is the number of data
-    sets to simulate without memory. `effects` are your own, from `effect`, to be set against the
-    memory beside the ordinary explanations.
+    A setting of a parameter applies to the models that have that parameter.
+
+    Parameters
+    ----------
+    spectra : Spectrum or list of Spectrum
+        The runs of one temperature, best in both directions of the field.
+    models : list of Function or str
+        The models, each as for `fit`.
+    bootstrap : int, default 0
+        The number of data sets to simulate without memory, from which the p-value is also measured.
+    seed : int, default 0
+        The seed of those data sets.
+    groups : list, optional
+        A label for each spectrum, for `per_group`. By default the spectra are grouped by
+        temperature.
+    covariance : array or list of array, optional
+        The covariance of the asymmetries: one matrix over all points, or one for each spectrum.
+    effects : list, optional
+        Model terms of your own, from `effect`, to try as further alternatives to memory.
+    {workers keywords}
+    {fit keywords}
+
+    Returns
+    -------
+    Comparison
+        Each model's fit with its AIC and BIC, and the verdict on each Λ.
+
+    Raises
+    ------
+    InputError
+        If a setting fits none of the models, or none of them can be computed.
+
+    Warns
+    -----
+    OqsWarning
+        For each guess or doubt. The result keeps them as `findings`.
+
+    Examples
+    --------
+    >>> runs = ["11", "12", "13"]
+    >>> spectra = [oqs.read_spectrum(n, data="example_runs", alpha=1.03, packing=10) for n in runs]
+    >>> result = oqs.compare(spectra, ["static_kt", "dynamic_kt"], workers=1)
+    >>> min(result.models, key=lambda model: model.aic).name
+    'dynamic_kt'
     """
+    own = "bootstrap seed groups covariance effects workers scheduler"
+    settings = given_keywords(compare, locals(), but=own)
     spectra, options = (
         as_list(spectra),
         validated(CompareSettings, {"bootstrap": bootstrap, "seed": seed}),

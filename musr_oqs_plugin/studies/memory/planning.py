@@ -1,5 +1,7 @@
 """Before the beam time: the errors to expect, and the fields that best determine a parameter."""
 
+from __future__ import annotations
+
 import math
 import os
 from collections.abc import Mapping, Sequence
@@ -227,13 +229,55 @@ def plan(
     effects: OwnEffects = (),
     temperatures: Sequence[float | str] | None = None,
 ) -> Plan | SeriesPlan:
-    """The expected errors from `events` in all, at guessed `values`, and the best fields.
+    """Say what to measure next, and the errors to expect from it.
 
-    model: as for `fit`, or a result or its path, whose values are then the guess.
-    fields, shares: by default the result's fields, or else 0, 5 and 10 G, in equal shares.
-    parameter: the one to determine best. By default the memory, or else the hop rate.
-    fix, free: parameters to hold at their guess, and to fit though they are fixed by default.
-    effects: your own, from `effect`, to be free beside the ordinary explanations.
+    For a model or one fit, this chooses the fields that best determine one parameter. For an
+    analysis or a scan, it chooses the temperatures that best determine the activation energy.
+
+    Parameters
+    ----------
+    model : Function, str, result or path
+        A model as for `fit`. Or a result, or its folder, whose values are then the guess and whose
+        runs count as measured.
+    values : dict of str to float, optional
+        The guessed parameters. Those that are left out take their defaults.
+    events : float, default 1.5e8
+        The counts of all planned runs together.
+    fields : list of float, optional
+        The fields that you have in mind, in G. The default is the result's, or else 0, 5 and 10.
+    shares : list of float, optional
+        Each field's share of the events. By default they are equal.
+    parameter : str, optional
+        The one to determine best. The default is the memory strength, or else the hop rate.
+    fix, free : list of str, optional
+        Parameters to hold at their guess, and to fit although they are fixed by default.
+    effects : list, optional
+        Model terms of your own, from `effect`, to be free beside the alternatives to memory.
+    temperatures : (float, float), optional
+        For an analysis or a scan, the range that the cryostat allows, in K. A series takes only
+        this, `events` and `fields`.
+
+    Returns
+    -------
+    Plan or SeriesPlan
+        A `Plan` has three designs: the `given` fields, the `recommended` ones, and the best
+        `if_exact`, that is, if the model is known to be right. Each has `fields`, `shares`, the
+        expected `errors`, and those `with_explanations`, where the alternatives to memory are free.
+
+        A `SeriesPlan` has `next`, a list with the `temperature`, `fields`, `events` and `hours` of
+        each step. Its `statistical_error` and `expected_error` are those of the energy in meV, now
+        and afterwards.
+
+    Raises
+    ------
+    InputError
+        If a keyword does not apply to this kind of plan, or no model describes the result's data.
+
+    Examples
+    --------
+    >>> plan = oqs.plan("dynamic_kt", {"delta": 0.3, "nu": 0.5}, events=1e8, fields=[0, 10])
+    >>> plan.parameter, plan.given.errors["nu"] < 0.01
+    ('nu', True)
     """
     guess: dict[str, float | str] = {}
     held: Settings = {"fix": {}, "tie": {}, "free": []}
