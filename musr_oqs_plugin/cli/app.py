@@ -13,6 +13,7 @@ from contextvars import ContextVar
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup, TyperOption
 
 from ..errors import InputError, OqsWarning
 from ..files import one_line
@@ -25,7 +26,28 @@ _FIRST_WORD, _LONGEST_SILENCE = 2.0, 30.0  # seconds, for progress in a log
 COMMAND: ContextVar[Sequence[str]] = ContextVar("command", default=())
 """The words of the command that is running."""
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+def _with_bare_flags(parameters: list[Any]) -> list[Any]:
+    """A flag takes no value, so the help shows no type for it."""
+    for parameter in parameters:
+        if isinstance(parameter, TyperOption) and parameter.is_flag:
+            parameter.metavar = ""
+    return parameters
+
+
+class _Command(TyperCommand):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _with_bare_flags(super().get_params(ctx))
+
+
+class _Group(TyperGroup):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _with_bare_flags(super().get_params(ctx))
+
+
+app = typer.Typer(
+    cls=_Group, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False
+)
 
 
 def _show_version(asked: bool) -> None:
@@ -160,6 +182,6 @@ def command(panel: str) -> Callable[[Callable[..., None]], None]:
 
         run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
         run.__annotations__ = {p.name: p.annotation for p in flat}
-        app.command(rich_help_panel=panel)(run)
+        app.command(cls=_Command, rich_help_panel=panel)(run)
 
     return add

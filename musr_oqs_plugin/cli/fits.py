@@ -42,7 +42,7 @@ Thermometer = Annotated[
     Text, option("Group by the set (the default) or logged temperature.", "KIND")
 ]
 Within = Annotated[
-    float | None, option("Temperatures this close are one. Default: 2%, at most 1 K.", "K")
+    float | None, option("Temperatures this close count as one. Default: 2%, at most 1 K.", "K")
 ]
 Watch = Annotated[bool, option("Go on as runs arrive, until Ctrl-C.", None, None, "--watch")]
 
@@ -61,9 +61,10 @@ def analyse(
         ),
     ] = None,
     require: Annotated[
-        Texts, option("Effects that the model must have, or jumps or drifts.", "NAME,...")
+        Texts,
+        option("Model terms to include, or strong_collisions or gaussian_markov.", "NAME,..."),
     ] = None,
-    forbid: Annotated[Texts, option("Those that it must not have.", "NAME,...")] = None,
+    forbid: Annotated[Texts, option("Model terms to leave out, likewise.", "NAME,...")] = None,
     temperature: Thermometer = None,
     within: Within = None,
     watch: Watch = False,
@@ -106,7 +107,7 @@ def compare(
     bootstrap: Annotated[
         int | None, option("Data sets to simulate for the test of Λ = 0.", "N")
     ] = None,
-    seed: Annotated[int | None, option("Of the bootstrap.", "N")] = None,
+    seed: Annotated[int | None, option("The seed of the bootstrap.", "N")] = None,
     *,
     study: Study,
 ) -> None:
@@ -126,9 +127,7 @@ def scan(
     plateau: Annotated[bool | None, option("Add a constant rate to the Arrhenius law.")] = None,
     temperature: Thermometer = None,
     within: Within = None,
-    share: Annotated[
-        Texts, option("Fit the whole series at once, sharing these.", "NAME,...")
-    ] = None,
+    share: Annotated[Texts, option("Parameters that all temperatures share.", "NAME,...")] = None,
     against: Annotated[
         Text, option("Follow the field, the time or a log, not the temperature.", "AXIS")
     ] = None,

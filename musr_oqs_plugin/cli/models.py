@@ -55,8 +55,10 @@ def curve(
     model: Model,
     values: Set = None,
     field: Annotated[str, typer.Option(help="One field or several.", metavar="G,...")] = "0",
-    tmax: Annotated[float, typer.Option(help="The last time.", metavar="US", min=0)] = 20.0,
-    points: Annotated[int, typer.Option(help="The number of times.", min=2, max=10**7)] = 201,
+    tmax: Annotated[float, typer.Option(help="The last time, in µs.", metavar="US", min=0)] = 20.0,
+    points: Annotated[
+        int, typer.Option(help="The number of times.", metavar="N", min=2, max=10**7)
+    ] = 201,
     error: Annotated[bool, option("Add the numerical error.", None, None, "--error")] = False,
     plot: Annotated[Path | None, option("Draw it instead, as .png, .pdf or .svg.", "FILE")] = None,
 ) -> None:
@@ -103,18 +105,20 @@ def simulate(
     ] = None,
     field: Annotated[str, typer.Option(help="A run for each field.", metavar="G,...")] = "0,5,10",
     temperature: Annotated[
-        str, typer.Option(help="And for each temperature.", metavar="K,...")
+        str, typer.Option(help="A set of runs for each temperature.", metavar="K,...")
     ] = "300",
     calibration: Annotated[
         float | None, option("First, a run in this transverse field.", "G")
     ] = None,
-    events: Annotated[float, typer.Option(help="Counts in each run.")] = 5e7,
-    alpha: Annotated[float, typer.Option(help="The true alpha, as in musrfit.")] = 1.0,
-    detectors: Annotated[int, typer.Option(help="Half are forward.")] = 32,
-    bins: Annotated[int, typer.Option(help="Of 16 ns each.")] = 1260,
-    number: Annotated[int, typer.Option(help="The first run's number.")] = 1,
-    seed: Annotated[int, typer.Option(help="Of the counts.")] = 0,
-    title: Annotated[str, option("Text for the runs' titles.")] = "",
+    events: Annotated[float, typer.Option(help="The counts in each run.", metavar="N")] = 5e7,
+    alpha: Annotated[float, typer.Option(help="The true alpha, as in musrfit.", metavar="X")] = 1.0,
+    detectors: Annotated[
+        int, typer.Option(help="The detectors; half are forward.", metavar="N")
+    ] = 32,
+    bins: Annotated[int, typer.Option(help="The bins, of 16 ns each.", metavar="N")] = 1260,
+    number: Annotated[int, typer.Option(help="The first run's number.", metavar="N")] = 1,
+    seed: Annotated[int, typer.Option(help="The seed of the random counts.", metavar="N")] = 0,
+    title: Annotated[str, option("Text for the runs' titles.", metavar="TEXT")] = "",
 ) -> None:
     """Write simulated ISIS-style runs with Poisson counts, and their true values."""
     from ..data.simulation import simulate_series
@@ -157,7 +161,9 @@ def plan(
     ] = None,
     model: Annotated[Text, option("The same as EXPR.", "EXPR")] = None,
     values: Set = None,
-    events: Annotated[float, typer.Option(help="Counts in all runs together.")] = 1.5e8,
+    events: Annotated[
+        float, typer.Option(help="The counts of all runs together.", metavar="N")
+    ] = 1.5e8,
     temperatures: Annotated[
         Text, option("For an analysis or a scan: the cryostat's range, in K.", "LOW:HIGH")
     ] = None,
@@ -209,8 +215,8 @@ def table(
     field: Annotated[
         str, typer.Option(help="Listed fields, or a grid of them.", metavar="GRID")
     ] = "0",
-    tmax: Annotated[float, typer.Option(help="The last time.", metavar="US")] = 32.0,
-    points: Annotated[int, typer.Option(help="The number of times.")] = 801,
+    tmax: Annotated[float, typer.Option(help="The last time, in µs.", metavar="US")] = 32.0,
+    points: Annotated[int, typer.Option(help="The number of times.", metavar="N")] = 801,
     *,
     working: Working,
 ) -> None:
@@ -239,7 +245,7 @@ def explore(
         list[Path] | None,
         typer.Argument(help="Runs of your own, or a result.json, to draw under the sliders."),
     ] = None,
-    port: Annotated[int | None, option("Default: a free one.", "N")] = None,
+    port: Annotated[int | None, option("The local port. Default: a free one.", "N")] = None,
     browser: Annotated[bool, typer.Option(help="Open the page in a browser.")] = True,
 ) -> None:
     """Compare the models with sliders, in a page that only this computer can reach."""

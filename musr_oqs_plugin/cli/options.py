@@ -35,7 +35,7 @@ Data = Annotated[
 Out = Annotated[Path | None, option("The folder for the output. Default: results.", "DIR")]
 ExcludeRuns = Annotated[Texts, option("Runs to leave out, by number or file name.", "12,20-22")]
 Verbose = Annotated[
-    bool, option("Print every finding, not one line for each kind.", None, None, "--verbose")
+    bool, option("Print every finding, and the long tables.", None, None, "--verbose")
 ]
 Jumps = Annotated[Texts, _fitting("A jump path, for D; the length in Å.", "SITES,VACANCY,LENGTH")]
 Set = Annotated[Texts, option("A parameter's value. May be repeated.", "NAME=VALUE", None, "--set")]
@@ -97,24 +97,28 @@ class Reducing:
     ] = None
     dead_time: Annotated[bool | None, _reducing("Correct for dead time. Default: yes.")] = None
     t0: Annotated[
-        Text, _reducing("Time zero in µs: one, one a group, or one a detector.", "US,...")
+        Text, _reducing("Time zero in µs, for all or for each group or detector.", "US,...")
     ] = None
-    t0_bin: Annotated[Text, _reducing("The same as bin numbers, from 0.", "BIN,...")] = None
+    t0_bin: Annotated[Text, _reducing("Time zero as a bin number, counted from 0.", "BIN,...")] = (
+        None
+    )
     good_bins: Annotated[Text, _reducing("The bins to use.", "FIRST-LAST")] = None
     background_bins: Annotated[
-        Text, _reducing("Bins before time zero, a range a group, or none.", "FIRST-LAST")
+        Text, _reducing("The bins that give the background, or none.", "FIRST-LAST")
     ] = None
     packing: Annotated[int | None, _reducing("Raw bins in a point.", "N")] = None
     widen_to: Annotated[
         float | None, _reducing("Widen the bins with time, to this at 10 µs.", "US")
     ] = None
-    tmin: Annotated[float | None, _reducing("The first time.", "US")] = None
-    tmax: Annotated[float | None, _reducing("The last time.", "US")] = None
+    tmin: Annotated[float | None, _reducing("The start of the fit range, in µs.", "US")] = None
+    tmax: Annotated[float | None, _reducing("The end of the fit range, in µs.", "US")] = None
     errors: Annotated[Text, _reducing("unbiased (the default), or musrfit.", "KIND")] = None
-    unit: Annotated[Text, _reducing("Of a text file's asymmetry: fraction or percent.", "UNIT")] = (
+    unit: Annotated[
+        Text, _reducing("The unit of a text file's asymmetry: fraction or percent.", "UNIT")
+    ] = None
+    time_unit: Annotated[Text, _reducing("The unit of a text file's times: us or ns.", "UNIT")] = (
         None
     )
-    time_unit: Annotated[Text, _reducing("Of a text file's times: us or ns.", "UNIT")] = None
     dataset: Annotated[int | None, _reducing("Which of a text file's spectra, from 1.", "N")] = None
 
     grouping: Annotated[Text, _reducing("Mantid's XML file of groups.", "FILE")] = None
@@ -122,14 +126,14 @@ class Reducing:
         None
     )
     dead_times: Annotated[
-        Text, _reducing("From a run or a table; or estimate, or estimate:RUN.", "SOURCE")
+        Text, _reducing("Dead times from a run or a table, or estimate[:RUN].", "SOURCE")
     ] = None
     skip: Annotated[Texts, _reducing("Times to leave out. May be repeated.", "US:US")] = None
     pulse_width: Annotated[
         float | None, _reducing("Fold the model with a pulse of this FWHM.", "US")
     ] = None
     pulse_separation: Annotated[
-        float | None, _reducing("And with a second one, this much later.", "US")
+        float | None, _reducing("Fold it with a second pulse too, this much later.", "US")
     ] = None
     pulse_ratio: Annotated[
         float | None, _reducing("The second pulse over the first. Default: from the counts.", "X")
@@ -209,7 +213,7 @@ class Fitting:
 @dataclass(frozen=True)
 class Working:
     workers: Annotated[
-        int | None, option("Local processes. Default: one a core.", "N", "Cores")
+        int | None, option("Local processes. Default: one for each core.", "N", "Cores")
     ] = None
     scheduler: Annotated[Text, option("A Dask scheduler to use instead.", "ADDRESS", "Cores")] = (
         None
