@@ -14,7 +14,7 @@ _VALUES = {
     "lambda_i": "0.02",
     "nu_i": "0.5 * exp(90 / 0.08617333 * (1/250 - 1/T))",
 }
-_JOBS: dict[str, str | bytes] = {
+_TEXTS: dict[str, str | bytes] = {
     "job.toml": """\
 # One global fit of simulated runs at 250 K, in 0, 5 and 10 G. truth.json has the true values.
 format = 1
@@ -35,6 +35,26 @@ jumps = [{ sites = 6, vacancy = 0.27, length = 2.8 }]
 [scan]
 arrhenius = [190, 310]
 """,
+    "LiCoO2.cif": """\
+# Layered LiCoO2 with rounded coordinates, for the manual. The runs were not simulated on it.
+data_LiCoO2
+_chemical_formula_sum 'Co Li O2'
+_symmetry_space_group_name_H-M 'R -3 m :H'
+_cell_length_a 2.82
+_cell_length_b 2.82
+_cell_length_c 14.05
+_cell_angle_alpha 90
+_cell_angle_beta 90
+_cell_angle_gamma 120
+loop_
+_atom_site_label
+_atom_site_fract_x
+_atom_site_fract_y
+_atom_site_fract_z
+Li1 0 0 0
+Co1 0 0 0.5
+O1  0 0 0.24
+""",
 }
 
 
@@ -54,5 +74,5 @@ def write_example(folder: Path) -> list[Path]:
     paths = simulate_series(
         folder, "spin_sde", _VALUES, temperatures, [0.0, 5.0, 10.0], 20.0, setup
     )
-    write_files(folder, _JOBS, ())
-    return [*paths, *(folder / name for name in _JOBS)]
+    write_files(folder, _TEXTS, ())
+    return [*paths, *(folder / name for name in _TEXTS)]

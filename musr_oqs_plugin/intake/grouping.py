@@ -23,7 +23,7 @@ _EDGES = np.array(
 
 
 class Along(Record):
-    """The axis of a series. docs/jobs.md describes each setting."""
+    """The axis of a series. docs/reference/jobs.md describes each setting."""
 
     temperature: Literal["set", "logged"] = "set"
     within: Annotated[float, Field(ge=0)] | None = None

@@ -20,6 +20,7 @@ from .samples import sample_names
 
 _NOT_RUNS = (
     ".toml",
+    ".cif",
     ".json",
     ".md",
     ".png",
