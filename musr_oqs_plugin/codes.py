@@ -28,7 +28,10 @@ _PROBLEMS = {
     "same_data": ("the same data are given twice", "Name each run once."),
 }
 _WARNINGS = {
-    "memory_ambiguous": ("Λ > 0 has an ordinary explanation", "Measure in the reversed field."),
+    "memory_ambiguous": (
+        "a model without memory explains Λ > 0 too",
+        "Measure in the reversed field.",
+    ),
     "other_direction": (
         "the other direction of the field would show memory",
         "Check the field's sign.",

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from ..errors import InputError
 from ..files import MAX_FILE_BYTES, check_version, read_text
@@ -24,6 +24,12 @@ def _listed(value: object) -> object:
 
 
 Figures = Annotated[tuple[Literal["pdf", "svg", "png"], ...], BeforeValidator(_listed)]
+
+
+_DYNAMICS = {"strong_collisions": "jumps", "gaussian_markov": "drifts"}
+"""The field's names for the two kinds of dynamics, and the names under which they are stored."""
+
+Terms = Annotated[Names, AfterValidator(lambda names: tuple(_DYNAMICS.get(n, n) for n in names))]
 
 
 class CompareSettings(Record):
@@ -57,7 +63,7 @@ class ScanSettings(Along):
 
 
 class SeriesModel(Record):
-    """One model of a whole series. docs/jobs.md describes each key."""
+    """One model of a whole series. docs/reference/jobs.md describes each key."""
 
     dynamics: str
     law: Literal["activated", "constant", "free"] = "activated"
@@ -74,8 +80,8 @@ class AnalyseSettings(CrystalSettings):
 
     temperature: Literal["set", "logged"] = "set"
     within: Annotated[float, Field(ge=0)] | None = None
-    require: Names = ()
-    forbid: Names = ()
+    require: Terms = ()
+    forbid: Terms = ()
     set_aside: tuple[float, ...] | None = None
     model: SeriesModel | None = None
     alternatives: tuple[SeriesModel, ...] = ()
@@ -83,7 +89,7 @@ class AnalyseSettings(CrystalSettings):
 
 
 class Job(Selection, FitSettings):
-    """docs/jobs.md describes each key. Runs and covariances are looked for in `data`."""
+    """docs/reference/jobs.md describes each key. Runs and covariances are looked for in `data`."""
 
     format: Literal[1] = 1
     model: str = "spin_sde"

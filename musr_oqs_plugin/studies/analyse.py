@@ -84,7 +84,8 @@ def _visit_doubts(groups: Sequence[Members]) -> Iterator[Finding]:
         yield finding(
             "visits_differ",
             f"the second pass through {kelvin([g.temperature for g in later])} disagrees with the "
-            "first, as with hysteresis. Its hop rates are fitted apart, and are not in the law.",
+            "first, as with hysteresis. Its hop rates are fitted apart, and are not in the "
+            "Arrhenius fit.",
             "To analyse the passes apart, name the runs of each.",
             runs=[spectrum.name for group in later for spectrum in group.spectra],
         )

@@ -64,7 +64,7 @@ def draw_chart(axes: Axes, chart: Chart, shades: Sequence[str] = COLOURS) -> Non
     entries = len(axes.get_legend_handles_labels()[1])
     across = 2 if entries > 2 and not chart.log else 1
     note = textwrap.wrap(literal(chart.note, 200), 46)
-    (low, high), room = chart.limits, _KEY_SHARE * (-(-entries // across) + len(note))
+    (low, high), room = chart.limits, _KEY_SHARE * (-(-entries // across) + len(note) + 0.5)
     off_the_top = any(
         chart.drawn(m).symbol == "above the scale" for p in chart.points for m in p.marks
     )

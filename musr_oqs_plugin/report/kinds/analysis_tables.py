@@ -102,7 +102,7 @@ def symbol_definitions(result: Analysis) -> list[str]:
 
 
 def _formula(result: Analysis) -> Table:
-    where = f"where {'; '.join(symbol_definitions(result))}. These errors are statistical."
+    where = f"Symbols: {'; '.join(symbol_definitions(result))}. These errors are statistical."
     return Table("Formula", [""], [[line] for line in result.formula], [where])
 
 

@@ -57,7 +57,7 @@ def _crystal_lines(result: Analysis) -> list[str]:
 
 def lead_lines(result: Analysis) -> list[str]:
     """Return what follows the first line."""
-    lines = [f"One reading: {reading}." for reading in result.readings]
+    lines = [f"One possible model: {reading}." for reading in result.readings]
     lines += [f"What would help: {result.next_measurement}."] if result.next_measurement else []
     if run := result.next_run:
         measured = [point.temperature for point in result.points]
@@ -111,7 +111,7 @@ def _model(result: Analysis) -> Iterator[str]:
     )
     if result.formula:
         symbols = "; ".join(symbol_definitions(result))
-        yield f"Its formula is {'; '.join(result.formula)}, where {symbols}."
+        yield f"Its formula is {'; '.join(result.formula)}. The symbols are these: {symbols}."
     if result.empirical:
         terms = listed([name.replace("_", " ") for name in result.empirical])
         yield f"These terms are empirical, and need not be in the sample: {terms}."
@@ -127,7 +127,7 @@ def _energy(result: Analysis) -> Iterator[str]:
         f"fit, whose Arrhenius law holds from {result.range[0]:g} to {result.range[1]:g} K."
     )
     if outside := [point.temperature for point in result.points if not point.in_law]:
-        yield f"The hop rates at {kelvin(outside)} were fitted apart from the law."
+        yield f"The hop rates at {kelvin(outside)} were left out of the Arrhenius fit."
     parts = [
         f"the statistical error at one standard deviation ({energy.statistical:.2g} meV)",
         f"the spread over the {len(result.alternatives)} other models whose χ² + "

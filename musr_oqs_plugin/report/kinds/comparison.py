@@ -32,14 +32,12 @@ def _explanations(test: MemoryTest) -> Table:
             f"{row.gain:.1f}",
             with_error(row.memory, row.error),
             f"{row.sigma:.1f}",
-            "refitted" if row.refitted else "screened",
+            "a full fit" if row.refitted else "a linear estimate",
         ]
         for row in test.explanations
     ]
-    title = (
-        f"Ordinary explanations in {test.model}, against the memory's Δχ² of {test.delta_chi2:.1f}"
-    )
-    return Table(title, ["explanation", "Δχ² at Λ = 0", "Λ with it free", "σ", "from"], rows)
+    title = f"Alternatives to memory in {test.model}, where Λ lowers χ² by {test.delta_chi2:.1f}"
+    return Table(title, ["model term", "Δχ² at Λ = 0", "Λ with it free", "σ", "from"], rows)
 
 
 def _tables(result: Comparison) -> list[Table]:

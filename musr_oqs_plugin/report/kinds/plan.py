@@ -23,7 +23,7 @@ def _design(title: str, design: Design, plan: Plan) -> Table:
         "name",
         "guess",
         "error",
-        "with the ordinary explanations free",
+        "with the alternatives to memory free",
         "and with the result's runs",
     ]
     return Table(f"{title}: {_fields(design)}", header[: len(rows[0])], rows)

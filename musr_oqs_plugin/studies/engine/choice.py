@@ -118,7 +118,8 @@ def _checked(series: Series, setting: SeriesModel) -> Candidate:
     if not allows(series, Wishes(), candidate := from_setting(series, setting)):
         raise InputError(
             f"the job's model with {', '.join([setting.dynamics, *setting.additions])} cannot be "
-            "fitted: an effect lacks what it needs, two are of one family, or too few temperatures "
+            "fitted: a model term lacks what it needs, two are of one family, or too few "
+            "temperatures "
             "lie in its range. Edit it."
         )
     return candidate

@@ -84,7 +84,7 @@ def _fit_doubts(chosen: Fit, fit: FitResult, free: FreeRates) -> Iterator[Findin
         {name for name in named_parameters(settings) if base_name(name) not in known}
     ):
         message = f"the chosen model has no {listed(unused)}, so what is said of that does nothing."
-        yield finding("setting_unused", message, "Require its effect.", parameters=unused)
+        yield finding("setting_unused", message, "Require its model term.", parameters=unused)
     if idle := [name for name in settings.define if name not in fit.curves[0].variables]:
         yield finding(
             "setting_unused", f"{listed(idle)} is defined, but the model does not use it."
@@ -132,12 +132,15 @@ def _law_doubts(choice: Choice, free: FreeRates) -> Iterator[Finding]:
     chosen = choice.chosen
     gain, more = energy.law_test(chosen, free)
     if chi2_chance(gain, more) < BAD:
-        message = f"free rates gain {gain:.0f} in χ² over the law, for {more} more parameters."
+        message = (
+            f"fitting ν at each temperature lowers χ² by {gain:.0f} against the Arrhenius law, "
+            f"for {more} more parameters."
+        )
         yield finding("arrhenius", message)
     if outside := [p.temperature for p in free.points if not p.in_law and (p.visit or 1) == 1]:
         low, high = law_range(chosen.series, chosen.candidate)
         message = (
-            f"the law holds from {low:g} to {high:g} K, and the rate leaves it at "
+            f"the Arrhenius law holds from {low:g} to {high:g} K, and the rate leaves it at "
             f"{kelvin(outside)}."
         )
         yield finding("arrhenius", message, "Edit the range in job.toml to change that.")
@@ -185,7 +188,7 @@ def _source_of_memory(choice: Choice, with_memory: Fit) -> str:
 def concluded(choice: Choice) -> Analysis:
     chosen, series = choice.chosen, choice.chosen.series
     fit = ordinary_fit(chosen)
-    tell("testing the law against free rates")
+    tell("fitting ν at each temperature, to test the Arrhenius law")
     free, answer = free_rates(chosen, fit.curves), energy.activation_energy(choice, fit)
     refused, muon = refusal(choice, free, fit, answer), energy.muon_energy(choice, fit)
     muon = muon if muon and not refused and muon.error < VAGUEST * muon.value else None

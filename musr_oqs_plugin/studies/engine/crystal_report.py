@@ -48,9 +48,9 @@ def _site_doubts(choice: Choice, best: Fit, sites: list[FittedSite]) -> Iterator
     if best is not choice.chosen:
         yield finding(
             "structure",
-            f"the best model from the structure scores {best.score - choice.chosen.score:.0f} "
-            "worse "
-            "than the chosen one.",
+            f"the best model from the structure has a penalised χ² "
+            f"{best.score - choice.chosen.score:.0f} "
+            "above the chosen one's.",
             "Check the occupancies, or give other sites with --muon-site.",
         )
     if sites and not SCALES[0] < (scale := sites[0].width / sites[0].calculated_width) < SCALES[1]:
@@ -83,7 +83,8 @@ def _mover(
         reason += ", and no model without the structure fits well enough to measure q"
     if lead >= TOLD_APART:
         reason += (
-            f". A muon at rest among hopping ions scores {lead:.0f} better than any such model."
+            f". A muon at rest among hopping ions has a penalised χ² {lead:.0f} below that of "
+            "any such model."
         )
     elif q and q.value + 2 * q.error < ALL_MOVES:
         reason += ". A muon's hop would give q = 1."

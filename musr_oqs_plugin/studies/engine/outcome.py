@@ -112,7 +112,7 @@ def _too_few_rates(free: FreeRates, rising: int) -> Refusal:
     vague = len(useful) >= policy.FEWEST_IN_LAW and len(free.known) < len(useful)
     reason = (
         f"the hop rate is known and activated at {rising} temperature{'s' * (rising != 1)}, and a "
-        f"law needs {policy.FEWEST_IN_LAW}"
+        f"fit of the Arrhenius law needs {policy.FEWEST_IN_LAW}"
     )
     more = "more counts" if vague else _MORE_TEMPERATURES
     return Refusal(reason, _advice(more, _lacking_fields(free.fit) * (not rising)))
@@ -139,7 +139,7 @@ def _of_the_rates(chosen: Fit, free: FreeRates, energy: Answer | None) -> Refusa
     first, last = rising[0], rising[-1]
     if not rises_enough(first.hop_rate.value, last.hop_rate.value):
         reason = (
-            f"where the hop rate is known and follows the law, from {first.temperature:g} to "
+            f"where the hop rate is known and activated, from {first.temperature:g} to "
             f"{last.temperature:g} K, it changes by less than a factor of {policy.LEAST_RISE:g}"
         )
         more = (
@@ -174,7 +174,7 @@ def refusal(
     if (count := len(free.points)) < policy.FEWEST_TEMPERATURES:
         reason = (
             f"there {'is one temperature' if count == 1 else f'are {count} temperatures'}, and a "
-            f"law needs {policy.FEWEST_TEMPERATURES} to be tested"
+            f"test of the Arrhenius law needs {policy.FEWEST_TEMPERATURES}"
         )
         return Refusal(reason, _MORE_TEMPERATURES)
     if ENERGY in fit.parameters and fit[ENERGY].state != "free":

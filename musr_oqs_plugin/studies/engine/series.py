@@ -66,7 +66,8 @@ def plain_model(function: Function) -> TiedModel:
     model = TiedModel.of(tree, (FIELD_OFFSET, FIELD_SCALE, T0_SHIFT))
     if all(model.parameters[name].fixed for name in model.with_role("hop_rate")):
         raise InputError(
-            f"{function.name} has no hop rate to follow a law. Use a function such as dynamic_kt, "
+            f"{function.name} has no hop rate for an Arrhenius fit. Use a function such as "
+            "dynamic_kt, "
             "or give a parameter of yours the role hop_rate."
         )
     model = replace(model, fix={**model.fix, **dict.fromkeys(model.with_role("memory"), 0.0)})

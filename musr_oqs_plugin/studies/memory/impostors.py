@@ -199,7 +199,7 @@ def _best_pairs(
 
 def explanations(fits: MemoryFits, *, refitting: bool) -> list[Explanation]:
     """Every rival alone and the pairs that matter, the best first, and then all at once."""
-    tell("screening the ordinary explanations")
+    tell("estimating the alternatives to memory")
     full, null, gain = fits.full, fits.null, fits.null.chi2 - fits.full.chi2
     screen = Screen(fits.task, full.problem, full.x, full.errors.white, fits.rivals)
     bare_task = replace(fits.task, settings=fits.bare_settings)

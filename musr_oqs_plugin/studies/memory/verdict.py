@@ -63,7 +63,7 @@ def _as_well(
     as_well = [row for row in rows if row.gain > gain - margin]
     best = _simplest(as_well, known)
     how = "better" if best.gain > gain + margin else "about as well"
-    text = f"{best.name} does {how} without it (χ² gain {best.gain:.0f} against {gain:.0f})"
+    text = f"{best.name} does {how} without it (Δχ² = {best.gain:.0f} against {gain:.0f})"
     singles = [row for row in as_well if row is not best and len(row.parts) == 1 == len(best.parts)]
     alike = [row.name for row in singles if row.gain > best.gain - _by_chance(known)]
     return best, text + (f", much as {' or '.join(alike[:3])} does" if alike else "")
@@ -84,11 +84,11 @@ def judge_memory(
         refitted = [len(row.parts) for row in listed if row.refitted]
         return Verdict(
             word,
-            f"Λ is {sigma:.1f}σ from 0, the fit is good, and no ordinary explanation does as well. "
+            f"Λ is {sigma:.1f}σ from 0, the fit is good, and no alternative model does as well. "
             f"Λ stays at {least:.1f}σ or more beside each of the {len(known)}, of which "
-            f"{refitted.count(1)} were refitted and the rest screened from slopes, and beside the "
+            f"{refitted.count(1)} were fitted in full and the rest estimated, and beside the "
             f"{refitted.count(2)} most dangerous of their {math.comb(len(known), 2)} pairs, "
-            "which were refitted.",
+            "which were fitted in full.",
         )
     faults = [f"the fit with it is {status}"] * (status != "good")
     if "rival" in doubts:
@@ -98,9 +98,9 @@ def judge_memory(
         best = _simplest([row for row in listed if row.sigma < SEEN], known)
         faults.append(f"it falls to {best.sigma:.1f}σ beside {best.name}")
     else:
-        best, freed = _simplest(listed, known), "with all ordinary explanations free"
+        best, freed = _simplest(listed, known), "with all alternatives free"
         faults += [f"it falls to {together.sigma:.1f}σ {freed}"] * ("unlisted" in doubts)
-        faults[-1] += f" (the closest rival is {best.name})"
+        faults[-1] += f" (the closest alternative is {best.name})"
     reason = f"Λ is {sigma:.1f}σ from 0, but {', and '.join(faults)}"
     if "bad fit" in doubts and "rival" not in doubts:
         better = "a model that fits, before anything else"

@@ -166,7 +166,7 @@ def _doubts(rates: Rates, law: FitResult, rate: str, given_range: bool) -> Itera
     elif law.ndf == 1:
         yield finding(
             "arrhenius",
-            "the law has one point more than parameters, so it is barely tested.",
+            "the Arrhenius fit has one point more than parameters, so it is barely tested.",
             "Measure more temperatures.",
         )
 

@@ -282,7 +282,7 @@ def plan_series(
     if (grid := [k for k in whole if known.span[0] <= k <= known.span[1]]) != whole:
         if not grid:
             raise InputError("the rates leave the Arrhenius law in that range. Give a wider one.")
-        notes.append(f"It keeps to {grid[0]:g} to {grid[-1]:g} K, since the law fails beyond.")
+        notes.append(f"It keeps to {grid[0]:g} to {grid[-1]:g} K, where the Arrhenius law holds.")
     total = asked.events
     steps = min(max(round(total / beam.usual_events), _FEWEST_STEPS), _MOST_STEPS)
     usual = _usual_fields(known)
