@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN = .venv/bin
 
-.PHONY: demo test test-browser test-packaging test-windows test-versions test-lowest test-newest lint benchmarks
+.PHONY: demo docs test test-browser test-packaging test-windows test-versions test-lowest test-newest lint benchmarks
 
 demo: .venv/installed
 	$(BIN)/musr-oqs fit example_runs/job.toml --out results/demo
@@ -37,6 +37,9 @@ test-newest: .venv/test-installed
 	$(BIN)/uv pip install --python build/newest -e ".[test]"
 	build/newest/bin/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
+docs: .venv/docs-installed
+	$(BIN)/sphinx-build --fail-on-warning --keep-going --fresh-env --quiet docs build/site
+
 lint: .venv/test-installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -54,6 +57,10 @@ $(BIN)/python:
 .venv/installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install -e .
 	touch $@
+
+.venv/docs-installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -e ".[docs]"
+	touch $@ .venv/installed
 
 # The reader of MUD files needs a C compiler. Without it, its tests are skipped.
 .venv/test-installed: pyproject.toml | $(BIN)/python

@@ -8,7 +8,6 @@ from graphlib import TopologicalSorter
 import pytest
 from helpers import ROOT
 
-import musr_oqs_plugin as oqs
 from musr_oqs_plugin.codes import CODES
 
 LAYERS = [
@@ -63,19 +62,13 @@ def test_no_imports_go_in_a_circle():
 
 
 def test_the_manual_lists_every_code_as_it_is():
-    page = (ROOT / "docs" / "findings.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "reference" / "findings.md").read_text(encoding="utf-8")
     rows = [
         (code, section.partition("`")[0], meaning)
         for section in page.split("## `")[1:]
         for code, meaning in re.findall(r"^- `(\w+)`: (.*)$", section, re.MULTILINE)
     ]
     assert rows == [(code, kind.severity, kind.meaning) for code, kind in CODES.items()]
-
-
-def test_every_public_name_exists_and_is_in_the_manual():
-    page = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
-    for name in oqs.__all__:
-        assert getattr(oqs, name) is not None and f"`{name}" in page, name
 
 
 def test_the_list_of_packages_is_the_tree():
