@@ -3,6 +3,7 @@ from pathlib import Path
 
 # Tests run side by side, so each keeps to one BLAS thread.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ["LOKY_MAX_CPU_COUNT"] = "1"  # and to one process, unless it asks for workers
 os.environ["MUSR_OQS_CACHE"] = str(Path(__file__).parents[1] / "build" / "test-tables")
 
 import pytest

@@ -1,6 +1,7 @@
 """The command line and job files."""
 
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -161,7 +162,7 @@ def test_a_fit_that_is_not_valid_has_status_one():
         (["--fix", "alpha=abc"], "fix.alpha"),
         (["--field", "1,2"], "2 fields for 1 runs"),
         (["--bounds", "nu=3"], "LOW:HIGH"),
-        (["--out", "x" * 300], "cannot be made a folder"),
+        (["--out", "x" * 300], "too long" if os.name == "posix" else "cannot be made"),
         (["--covariance", example(1)], "00001.nxs: this is not a matrix"),
         (["--tmin", "50"], "no points are left"),
         (["--out", example(1)], "not a folder"),
