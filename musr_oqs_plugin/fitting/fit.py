@@ -24,7 +24,7 @@ from .minimise.laws import law_starts
 from .minimise.starts import search
 from .result import Curve, FitResult
 from .review.direction import other_direction
-from .review.model_checks import SPECTRA_CHECKS
+from .review.model_checks import SPECTRA_CHECKS, oscillates
 from .settings import FitSettings
 from .setup import Covariance, Setup, Task, balance, fit_model, prepare
 from .solution import Solution
@@ -91,7 +91,8 @@ def solve_setup(setup: Setup, also: Sequence[Values] = (), *, searching: bool = 
     solution = replace(solution, adjustments=setup.adjustments)
     if (adjustments := needed(setup, solution)) == setup.adjustments:
         return solution
-    searching = searching and adjustments.speed != setup.adjustments.speed
+    # Averaging over bins can turn a precession's sign, and so move its minimum far away.
+    searching &= oscillates(setup.task.model) and adjustments.speed != setup.adjustments.speed
     return solve_setup(setup.adjusted(adjustments), [solution.values], searching=searching)
 
 
