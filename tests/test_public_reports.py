@@ -141,6 +141,12 @@ def test_a_bounded_tie_gives_the_fit_with_that_parameter_fixed(low, high, value)
     assert not oqs.fit(data, "dynamic_kt", bounds={"nu": (0.1, 1)}, **settings).findings
 
 
+def test_one_runs_upper_bound_keeps_the_lower_bound_of_all():
+    bounds = {"nu": (0.5, None), "nu_run2": (None, 2)}
+    result = oqs.fit(spectra((0, 5)), "dynamic_kt", per_run=["nu"], bounds=bounds)
+    assert result["nu_run1"].value == result["nu_run2"].value == 0.5
+
+
 def test_an_option_replaces_what_a_job_says_of_single_runs():
     job = case("reports/range_option_is_ignored/job.toml")
     done = cli("fit", job, "--tmax", 6, "--out", "out")

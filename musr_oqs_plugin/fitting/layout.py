@@ -12,7 +12,14 @@ from ..model.definition import Parameter, narrowed_limits, role_by_name
 from ..model.expression import Derived, Expression
 from ..model.tree import Tree
 from .problem import COARSE_STEP, FINE_STEP, Variable
-from .settings import CONDITIONS, FitSettings, base_name, diffusion_factor, mentioned_names
+from .settings import (
+    CONDITIONS,
+    FitSettings,
+    base_name,
+    bounds_of,
+    diffusion_factor,
+    mentioned_names,
+)
 
 T = TypeVar("T")
 
@@ -222,7 +229,7 @@ class Layout:
 
     def _variable(self, instance: str, name: str, k: int) -> Variable:
         settings, parameter = self.settings, self.table[name]
-        low, high = self.setting(settings.bounds, instance) or (None, None)
+        low, high = bounds_of(settings, self._called[instance], name)
         lower, upper = narrowed_limits(parameter, low, high)
         if not lower < upper and not (
             parameter.fixed and lower == upper and (low, high) == (None, None)

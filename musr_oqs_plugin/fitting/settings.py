@@ -131,6 +131,14 @@ class FitSettings(Record):
         return self
 
 
+def bounds_of(settings: FitSettings, instance: str, name: str) -> tuple[float | None, float | None]:
+    """Return the bounds of one run's or group's parameter. On a side where it has none of its own,
+    that of all runs holds."""
+    own, common = (settings.bounds.get(key, (None, None)) for key in (instance, name))
+    low, high = (common[side] if own[side] is None else own[side] for side in (0, 1))
+    return low, high
+
+
 def diffusion_factor(jumps: tuple[Jump, ...]) -> float:
     """D/ν, in cm²/s for ν in 1/µs: Σ Z s²/N."""
     return 1e-10 * sum(jump.vacancy * jump.length**2 / jump.sites for jump in jumps)

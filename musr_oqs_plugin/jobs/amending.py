@@ -88,8 +88,8 @@ def _drop_narrower(content: Settings, changes: Settings) -> None:
     """What `changes` says of all runs replaces what the job said of single runs or temperatures,
     which would otherwise win."""
     replaced = []
-    for key in ("fix", "tie", "constrain", "bounds", "start"):
-        rivals = _ROLES if key in ("fix", "tie") else (key,)
+    for key in ("fix", "tie", "constrain", "bounds", "start", "free"):
+        rivals = _RIVALS[key] if key in ("fix", "tie", "free") else (key,)
         for rival in content.keys() & set(rivals):
             names = {*map(_same, changes.get(key, ()))}
             narrower = [

@@ -15,7 +15,7 @@ from ..errors import InputError, warn
 from ..files import PathLike, one_line, write_files
 from ..fitting.layout import INSTRUMENT
 from ..fitting.result import Curve, Estimate, FitResult
-from ..fitting.settings import CONDITIONS, FitSettings, base_name
+from ..fitting.settings import CONDITIONS, FitSettings, base_name, bounds_of
 from ..model.definition import Parameter, narrowed_limits
 from ..model.expression import Expression
 from ..model.function import Function, tree_of
@@ -69,7 +69,7 @@ class _Blocks:
         if estimate.state != "free":
             return self._add(name, Estimate(value=estimate.value, error=0.0))
         parameter = self._parameters.get(base_name(name), Parameter("free"))
-        low, high = self._setting(settings.bounds, name) or (None, None)
+        low, high = bounds_of(settings, name, base_name(name))
         return self._add(name, estimate, *narrowed_limits(parameter, low, high))
 
     def _word(self, numbers: Sequence[int]) -> str:
