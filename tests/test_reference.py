@@ -95,3 +95,8 @@ def test_a_misspelt_keyword_is_bad_input_and_a_jobs_key_without_effect_is_named(
 def test_a_flag_shows_no_type(command):
     text = cli(*command.split(), "--help").out
     assert "--help" in text and not re.search(r"<bool>|BOOL|<int>|<float>", text)
+
+
+def test_the_fields_names_for_the_dynamics_mean_the_released_ones():
+    settings = AnalyseSettings(require="strong_collisions, plateau", forbid=["gaussian_markov"])
+    assert (settings.require, settings.forbid) == (("jumps", "plateau"), ("drifts",))
