@@ -29,7 +29,7 @@ from .verdicts import empirical_effects, judge_memory, memory_by_temperature, wh
 from .winner import ordinary_fit
 from .wishes import named_parameters
 from .wording import described, difference, kelvin, law_range, listed
-from .work_shown import beside, by_dynamic_kt, steps_to, tried
+from .work_shown import at_each_temperature, by_dynamic_kt, steps_to, tried
 
 _OF_THE_FIT = ("not_valid", "model_range", "simulation_error", "interval_open", "not_reported")
 """The findings of the chosen model's fit that an analysis repeats. Its `fit` has them all."""
@@ -194,18 +194,17 @@ def concluded(choice: Choice) -> Analysis:
     muon = muon if muon and not refused and muon.error < VAGUEST * muon.value else None
     (memory, doubts), empirical = judge_memory(choice, fit), empirical_effects(choice, fit)
     usual, plain = by_dynamic_kt(series)
-    points, mover = (
-        [
-            changed(point, free_width=width, dynamic_kt=beside(point, plain, place))
-            for place, (point, width) in enumerate(zip(free.points, free_widths(free), strict=True))
-        ],
-        None,
-    )
+    widths, plain_parts = free_widths(free), at_each_temperature(plain, free.points)
+    points = [
+        changed(point, free_width=width, dynamic_kt=part)
+        for point, width, part in zip(free.points, widths, plain_parts, strict=True)
+    ]
     with_memory = best_among(choice.all, memory=True)
     if memory.tested and with_memory and with_memory.quality != "bad":
         strengths = memory_by_temperature(with_memory)
         points = [changed(p, memory=each) for p, each in zip(points, strengths, strict=True)]
         memory = changed(memory, source=_source_of_memory(choice, with_memory))
+    mover = None
     if _shows_hopping(choice, free) and emulated_well(fit):
         q = energy.moving_share(choice, place := _telling_place(free))
         mover = what_moves(choice, free, q, points[place].temperature, bool(muon))

@@ -69,8 +69,11 @@ def other_fit(curves: Sequence[Curve], residuals: Sequence[Array]) -> OtherFit:
     )
 
 
-def beside(point: SeriesPoint, fit: Fit, place: int) -> OtherFit:
-    """Return another fit of the series at one temperature, whose number is `place`."""
+def at_each_temperature(fit: Fit, points: Sequence[SeriesPoint]) -> list[OtherFit]:
+    """Split another fit of the series into its parts at each of these points."""
     residuals, rows = fit.problem.plain_residuals(fit.x), fit.series.stack.bins.rows
-    runs = np.flatnonzero(fit.series.places == place).tolist()
-    return other_fit(point.curves, [residuals[rows[run]] for run in runs])
+    parts = []
+    for place, point in enumerate(points):
+        runs = np.flatnonzero(fit.series.places == place).tolist()
+        parts.append(other_fit(point.curves, [residuals[rows[run]] for run in runs]))
+    return parts
