@@ -10,7 +10,9 @@ from .setup import Setup
 from .solution import Adjustments, Solution
 from .uncertainty.estimates import propagated
 
-_HARMLESS = 0.05  # a χ² distance that moves no parameter by more than a quarter of its error
+HARMLESS = 0.05
+"""A χ² distance that moves no parameter by more than a quarter of its error."""
+
 _FIRST_PHASE, _LAST_PHASE = 2.0, 64.0  # rad in a typical bin: the slowest and fastest that is tried
 _TIGHT = 0.01  # of its error: how closely a tied parameter is held to its bound
 
@@ -25,7 +27,7 @@ def _speed(setup: Setup, solution: Solution) -> float:
     speed, coarse = now.speed, setup.levels.sketch.residuals(solution.x)
     while (faster := max(4 * speed, _FIRST_PHASE / width)) * width <= _LAST_PHASE:
         fine = setup.adjusted(replace(now, speed=faster)).problem(SKETCH).residuals(solution.x)
-        if np.sum((fine - coarse) ** 2) < _HARMLESS:
+        if np.sum((fine - coarse) ** 2) < HARMLESS:
             break
         speed, coarse = faster, fine
     return speed

@@ -13,6 +13,7 @@ from ..data.spectrum import Spectrum
 from ..data.writing import musrfit_text
 from ..errors import InputError, warn
 from ..files import PathLike, one_line, write_files
+from ..fitting.adjusting import HARMLESS
 from ..fitting.layout import INSTRUMENT
 from ..fitting.result import Curve, Estimate, FitResult
 from ..fitting.settings import CONDITIONS, FitSettings, base_name, bounds_of
@@ -25,7 +26,7 @@ from ..plugins import version
 from ..schema import validated
 from ..studies.engine.record import Analysis
 from .formulas import IN_A_FIELD
-from .losses import HARMLESS, not_expressed
+from .losses import not_expressed
 from .rewriting import parameter_line, statistic_lines
 from .ties import in_musrfit
 from .user_functions import LIBRARY, PREFIX, scale

@@ -2,12 +2,10 @@
 
 import numpy as np
 
+from ..fitting.adjusting import HARMLESS
 from ..fitting.result import FitResult
 from ..fitting.settings import FitSettings, base_name
 from ..model.function import Function, tree_of
-
-HARMLESS = 0.05
-"""A χ² distance that moves no parameter by more than a quarter of its error."""
 
 _LARGE = 25.0  # a χ² distance of 5σ, from which the curve's slopes may differ too
 _REPORTS = ("derive", "jumps", "profile", "contour", "upper_limit", "systematics")
