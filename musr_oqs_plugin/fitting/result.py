@@ -1,11 +1,13 @@
 """What a fit found, as a value that saves to JSON and loads back whole."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Literal, TypeAlias, TypeVar, get_args
 
+import numpy as np
 from pydantic import Field
 
+from ..constants import Array
 from ..display import VIEWS
 from ..findings import Finding, finding, gravest_first, once_each, typed
 from ..model.definition import role_by_name
@@ -246,6 +248,12 @@ AnyResult = TypeVar("AnyResult", bound=Result)
 def estimates_of(fit: FitResult) -> dict[str, Estimate]:
     """The parameters, then the derived quantities."""
     return fit.parameters | {n: e for n, e in fit.derived.items() if n not in fit.parameters}
+
+
+def covariance_of(fit: FitResult, names: Sequence[str]) -> Array:
+    """Return the covariance of these free parameters, in this order."""
+    places = [fit.covariance.names.index(name) for name in names]
+    return np.asarray(np.array(fit.covariance.values)[np.ix_(places, places)])
 
 
 def role_of(name: str, estimate: Estimate) -> str:

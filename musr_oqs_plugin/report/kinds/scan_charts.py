@@ -5,16 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...constants import BOLTZMANN
 from ...fitting.prediction import Trend, trend_of
 from ...fitting.result import Estimate, estimates_of
 from ...schema import changed
 from ...studies.results import Point, Scan
+from ...studies.series.arrhenius import LAW
 from ..cells import TEMPERATURE, Label
 from ..charts import COLDNESS, Chart, Line, Mark, Points, energy_label
 from .tables import roles_in, varied
 
-_LOG_RATE = f"log(plateau + exp(log_prefactor - activation_energy / ({BOLTZMANN!r} * T)))"
 _PANELS = {"widths": ("width",), "memory": ("memory",), "amplitudes": ("amplitude", "background")}
 
 
@@ -113,7 +112,7 @@ def arrhenius_chart(scan: Scan) -> Chart | None:
     lines = []
     if law := scan.arrhenius:
         t, energy = law.curves[0].t, law["activation_energy"]
-        if trend := trend_of(law, _LOG_RATE, (t[0], t[-1]), np.exp):
+        if trend := trend_of(law, f"log({LAW})", (t[0], t[-1]), np.exp):
             lines.append(
                 Line.of(energy_label(energy.value, energy.error), trend, 1, arrhenius=True)
             )

@@ -19,6 +19,9 @@ from ...model.expression import Derived, Expression
 ROOM = 300.0
 """K: where the law is quoted as a rate and as D."""
 
+LAW = "exp(log_prefactor - activation_energy / (k_B * T)) + plateau"
+"""The fitted law as a formula in the temperature, in the names of its parameters."""
+
 
 @dataclass(frozen=True, eq=False)
 class Rates:

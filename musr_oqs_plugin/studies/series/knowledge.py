@@ -14,7 +14,7 @@ from ...constants import BOLTZMANN, Array
 from ...errors import InputError
 from ...fitting.layout import FIELD_OFFSET, FIELD_SCALE, T0_SHIFT, typical_size
 from ...fitting.problem import Variable
-from ...fitting.result import Curve, Estimate, FitResult
+from ...fitting.result import Curve, Estimate, FitResult, covariance_of
 from ...fitting.settings import Defined, base_name
 from ...fitting.setup import fit_model
 from ...model.expression import on_arrays
@@ -24,9 +24,9 @@ from ..engine.candidate import ENERGY
 from ..engine.policy import KNOWN
 from ..engine.record import Analysis
 from ..results import Scan
+from .arrhenius import LAW
 
 LOG_PREFACTOR, _PLATEAU = "log_prefactor", "plateau"
-_LAW = f"exp({LOG_PREFACTOR} - {ENERGY} / (k_B * T)) + {_PLATEAU}"
 _OF_THE_INSTRUMENT = ("alpha", "beta", FIELD_OFFSET.name, FIELD_SCALE.name, T0_SHIFT.name)
 _SLOPE_SEEN = 2.0  # the σ by which the rates must rise, for a law to be drawn through them
 
@@ -41,6 +41,11 @@ class Measured:
     fields: Sequence[float]
     in_law: bool
     variable: str
+
+    @property
+    def has_a_weight(self) -> bool:
+        """Whether the rate is known, with an error by which a fit can weigh it."""
+        return 0 < self.rate.error < KNOWN * self.rate.value
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +63,11 @@ class Law:
     rate: str
     names: Sequence[str]
     information: Array
+
+    def energy_error(self, information: Array) -> float:
+        """Return the activation energy's error in meV, given this information on the `names`."""
+        place = self.names.index(ENERGY)
+        return math.sqrt(abs(inverse(information)[place, place]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,17 +116,12 @@ def _ties(fit: FitResult) -> dict[str, str]:
     return {n: text for n, text in fit.settings.get("tie", {}).items() if n == base_name(n)}
 
 
-def _covariance(fit: FitResult, names: Sequence[str]) -> Array:
-    places = [fit.covariance.names.index(name) for name in names]
-    return np.asarray(np.array(fit.covariance.values)[np.ix_(places, places)])
-
-
 def _fitted_law(fit: FitResult, tree: Tree, rate: str) -> Law:
     """Take the law as it stands in a fit of the whole series."""
     variables = _variables(fit, tree, ties := _ties(fit))
     shared = [n for n, v in variables.items() if not v.fixed and not _of_one_temperature(n)]
     names = [variables[name].name for name in shared]
-    return Law(tree, ties, [*variables.values()], rate, names, inverse(_covariance(fit, shared)))
+    return Law(tree, ties, [*variables.values()], rate, names, inverse(covariance_of(fit, shared)))
 
 
 def _of_one_temperature(instance: str) -> bool:
@@ -149,11 +154,11 @@ def _law_of_rates(
     `fit` gives the rest of the model, which all temperatures have in common if `sharing`. `fitted`
     is the Arrhenius fit, if there is one.
     """
-    rates = [m for m in measured if m.in_law and 0 < m.rate.error < KNOWN * m.rate.value]
+    rates = [m for m in measured if m.in_law and m.has_a_weight]
     guess = fitted.values if fitted and fitted[ENERGY].value > 0 else _line_through(rates)
     if not (guess and rates):
         return None
-    ties = _ties(fit) | {rate: _LAW}
+    ties = _ties(fit) | {rate: LAW}
     variables = {n: v for n, v in _variables(fit, tree, ties).items() if v.name not in guess}
     shared = [
         n for n, v in variables.items() if sharing and not (v.fixed or _of_one_temperature(n))
@@ -161,7 +166,7 @@ def _law_of_rates(
     covariance = np.diag([*[0.0] * len(shared), *(each.rate.error**2 for each in rates)])
     every = [*shared, *(each.variable for each in rates)]
     joint = [k for k, name in enumerate(every) if sharing and name in fit.covariance.names]
-    covariance[np.ix_(joint, joint)] = _covariance(fit, [every[k] for k in joint])
+    covariance[np.ix_(joint, joint)] = covariance_of(fit, [every[k] for k in joint])
     coldness = np.array([1 / (BOLTZMANN * each.temperature) for each in rates])
     activated = np.exp(guess[LOG_PREFACTOR] - guess[ENERGY] * coldness)
     slopes = {LOG_PREFACTOR: activated, ENERGY: -coldness * activated}
@@ -208,9 +213,7 @@ def of_analysis(result: Analysis, tree: Tree | None = None) -> Knowledge:
     ]
     law = None
     if ENERGY in fit.covariance.names and not fit[ENERGY].at_bound:
-        seen = result.activation_energy or _line_through(
-            [m for m in measured if 0 < m.rate.error < KNOWN * m.rate.value]
-        )
+        seen = result.activation_energy or _line_through([m for m in measured if m.has_a_weight])
         law = _fitted_law(fit, tree, rate) if seen else None
     elif result.mover:  # it is named only where hopping shows
         law = _law_of_rates(fit, tree, rate, measured, sharing=True)

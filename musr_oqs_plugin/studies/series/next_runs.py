@@ -154,7 +154,7 @@ class _Forecast:
         own = [name for name in problem.names if name not in law.names]
         order = [problem.names.index(name) for name in (*law.names, *own)]
         slopes = problem.jacobian(x).blocks[0].slopes[order]
-        self._law, self._shared = law, len(law.names)
+        self._shared = len(law.names)
         self._prior = np.diag((_OPEN * np.maximum(problem.scale(x), problem.typical)[order]) ** -2)
         self._information = {
             place: slopes[:, rows] @ slopes[:, rows].T / beam.run_events
@@ -169,10 +169,6 @@ class _Forecast:
         total, k = events * np.mean(parts, axis=0), self._shared
         own = inverse(total[k:, k:] + self._prior[k:, k:])
         return np.asarray(total[:k, :k] - total[:k, k:] @ own @ total[k:, :k])
-
-    def error(self, information: Array) -> float:
-        place = self._law.names.index(ENERGY)
-        return math.sqrt(abs(inverse(information)[place, place]))
 
 
 def _telling(known: Knowledge, rates: dict[float, float]) -> list[float]:
@@ -212,7 +208,7 @@ def _best_first(
     information = law.information
     while True:
         new = [each for each in gains if min(abs(each[0] - other) for other in taken) > apart]
-        errors = {each: forecast.error(information + gains[each]) for each in new or gains}
+        errors = {each: law.energy_error(information + gains[each]) for each in new or gains}
         best = min(errors, key=errors.__getitem__)
         information, taken = information + gains[best], [*taken, best[0]]
         yield beam.measurement(*best, events, errors[best])
@@ -300,8 +296,7 @@ def plan_series(
     runs = [
         *itertools.islice(_best_first(known, law, beam, grid, field_sets, total / steps), steps)
     ]
-    place = law.names.index(ENERGY)
-    now = math.sqrt(abs(inverse(law.information)[place, place]))
+    now = law.energy_error(law.information)
     errors = {"statistical_error": now, "expected_error": runs[-1].statistical_error}
     errors["other_error"] = _other_error(result, now)
     notes.insert(

@@ -12,7 +12,7 @@ from ...data.spectrum import Spectrum
 from ...errors import InputError
 from ...findings import Finding, at_places, finding
 from ...fitting.layout import Layout
-from ...fitting.result import FitResult, findings_in, with_findings, worst_quality
+from ...fitting.result import FitResult, covariance_of, findings_in, with_findings, worst_quality
 from ...fitting.settings import FitSettings, in_our_alpha
 from ...fitting.summary import inputs_of
 from ...intake.grouping import axis_label, axis_unit, group_series
@@ -65,12 +65,8 @@ def _rate_covariance(
     """`numbers` are the places, among the points, of the shared fit's groups."""
     covariance = np.diag([point.fit[rate].error ** 2 for point in points])
     if shared:
-        columns = [
-            shared.covariance.names.index(f"{rate}_group{k + 1}") for k in range(len(numbers))
-        ]
-        covariance[np.ix_(numbers, numbers)] = np.array(shared.covariance.values)[
-            np.ix_(columns, columns)
-        ]
+        names = [f"{rate}_group{k + 1}" for k in range(len(numbers))]
+        covariance[np.ix_(numbers, numbers)] = covariance_of(shared, names)
     return covariance
 
 
