@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from ..fitting.result import Estimate
@@ -42,6 +42,12 @@ class Sheet:
 
     header: Sequence[str]
     rows: Sequence[Sequence[object]]
+
+    @classmethod
+    def of(cls, rows: Sequence[Mapping[str, object]]) -> "Sheet":
+        """Make a column for each name in the rows. A row that lacks one has None there."""
+        header = [*dict.fromkeys(name for row in rows for name in row)]
+        return cls(header, [[row.get(name) for name in header] for row in rows])
 
 
 @dataclass(frozen=True)

@@ -240,12 +240,8 @@ def _row(result: Analysis, point: SeriesPoint) -> dict[str, object]:
     }
 
 
-def _sheet(rows: Sequence[dict[str, object]]) -> Sheet:
-    return Sheet([*rows[0]] if rows else [], [[*row.values()] for row in rows])
-
-
 def analysis_sheet(result: Analysis) -> Sheet:
-    return _sheet([_row(result, point) for point in result.points])
+    return Sheet.of([_row(result, point) for point in result.points])
 
 
 def analysis_frame(result: Analysis) -> Sheet:
@@ -255,4 +251,4 @@ def analysis_frame(result: Analysis) -> Sheet:
         row = {n.partition("_per_us")[0]: cell for n, cell in _row(result, point).items()}
         units = dict.fromkeys(("hop_rate", "width", "free_width", "law_rate"), "1/µs")
         rows.append(row | {f"{n}_unit": u for n, u in (units | {"memory": "1/µs²"}).items()})
-    return _sheet(rows)
+    return Sheet.of(rows)

@@ -161,7 +161,7 @@ class SamplesPresentation(Presentation[Result]):
 
     def sheets(self) -> dict[str, Sheet]:
         rows = [row for sample in self._samples() for row in _rows(sample)]
-        return {"samples.csv": Sheet([*rows[0]], [[*row.values()] for row in rows])}
+        return {"samples.csv": Sheet.of(rows)}
 
     def frame(self) -> Sheet:
         """Stack each sample's own rows."""
@@ -172,8 +172,7 @@ class SamplesPresentation(Presentation[Result]):
                 {"sample": sample.name, **dict(zip(sheet.header, row, strict=True))}
                 for row in sheet.rows
             ]
-        header = [*dict.fromkeys(name for row in rows for name in row)]
-        return Sheet(header, [[row.get(name) for name in header] for row in rows])
+        return Sheet.of(rows)
 
     def paper_tables(self) -> list[PaperTable]:
         samples = self._samples()

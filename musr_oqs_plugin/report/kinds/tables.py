@@ -124,7 +124,7 @@ def side_by_side(fits: Mapping[str, FitResult], keep: Callable[[str], bool] = bo
     return PaperTable(["parameter", *fits], rows)
 
 
-def ratio_cells(ratios: Sequence[float | None]) -> list[str]:
+def ratio_cells(ratios: Sequence[float]) -> list[str]:
     """Write each temperature's χ²/ndf, and mark the worst."""
     worst = max(filter(None, ratios), default=None) if len(ratios) > 1 else None
-    return ["" if r is None else f"{r:.3f}" + " (worst)" * (r == worst) for r in ratios]
+    return [f"{r:.3f}" + " (worst)" * (r == worst) for r in ratios]
