@@ -116,6 +116,8 @@ calibration : str, int or list, optional
     Transverse-field runs that give alpha. By default they are found among the runs.
 exclude_runs : str or list, optional
     Runs to leave out, by number, range or file name.
+logbook : path, optional
+    A table, as CSV, TSV or xlsx, that gives the runs their temperature, field, sample or logs.
 covariance : path or list of path, optional
     Files with the covariance of the reduced points. A series refuses them.
 systematics : bool, default False

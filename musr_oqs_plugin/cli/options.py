@@ -34,6 +34,9 @@ Data = Annotated[
 ]
 Out = Annotated[Path | None, option("The folder for the output. Default: results.", "DIR")]
 ExcludeRuns = Annotated[Texts, option("Runs to leave out, by number or file name.", "12,20-22")]
+LogbookName = Annotated[
+    Text, option("A table of the runs' temperatures, fields or samples: CSV or xlsx.", "FILE")
+]
 Verbose = Annotated[
     bool, option("Print every finding, and the long tables.", None, None, "--verbose")
 ]

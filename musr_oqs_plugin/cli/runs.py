@@ -8,7 +8,7 @@ import typer
 
 from ..errors import InputError, warn
 from .app import command, progress, say
-from .options import Balance, Data, ExcludeRuns, Reducing, Verbose, given, option
+from .options import Balance, Data, ExcludeRuns, LogbookName, Reducing, Verbose, given, option
 from .study import job_of, report
 
 _PANEL = "Runs"
@@ -29,6 +29,7 @@ def runs(
     as_json: Annotated[bool, option("As JSON.", None, None, "--json")] = False,
     data: Data = None,
     exclude_runs: ExcludeRuns = None,
+    logbook: LogbookName = None,
     *,
     reducing: Reducing,
 ) -> None:
@@ -38,15 +39,9 @@ def runs(
         from ..report.findings import summary_lines
         from ..report.kinds.logbook import logbook_csv, logbook_json, logbook_text
 
-        book = logbook_for(
-            *checked_job(
-                job_of(
-                    folder,
-                    data,
-                    given({"reduction": reducing.settings(), "exclude_runs": exclude_runs}),
-                )[0]
-            )
-        )
+        changes = {"reduction": reducing.settings(), "exclude_runs": exclude_runs}
+        job = job_of(folder, data, given(changes | {"logbook": logbook}))[0]
+        book = logbook_for(*checked_job(job))
     if book.lines and all("there is no such file" in line.reason for line in book.lines):
         raise InputError(book.lines[0].reason.replace("no such file", "no such folder or file"))
     if not book.lines:
@@ -62,7 +57,9 @@ def runs(
         flush=True,
     )
     warn(*book.missing)
-    for severity, text in summary_lines(book.findings):
+    of_runs = [each for line in book.lines if line.spectrum for each in line.spectrum.findings]
+    on_logbook = [each for each in of_runs if each.code == "logbook"]
+    for severity, text in summary_lines([*book.findings, *on_logbook]):
         say(severity, text)
 
 

@@ -17,6 +17,7 @@ from .options import (
     Data,
     ExcludeRuns,
     Fitting,
+    LogbookName,
     Out,
     Reducing,
     Text,
@@ -46,6 +47,7 @@ class Sources:
         Text, option("A transverse-field run that gives alpha, or several.", "RUN")
     ] = None
     exclude_runs: ExcludeRuns = None
+    logbook: LogbookName = None
     verbose: Verbose = False
     figures: Annotated[
         Text,
@@ -126,6 +128,7 @@ def _order(runs: list[str], study: Study, more: "Settings") -> _Order:
             "calibration": sources.calibration,
             "figures": sources.figures,
             "exclude_runs": sources.exclude_runs,
+            "logbook": sources.logbook,
         }
     )
     changes |= {key: value for key, value in more.items() if value is not None}

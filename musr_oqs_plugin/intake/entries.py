@@ -11,15 +11,22 @@ from ..data.loading.locate import locate
 from ..data.ranges import parse_numbers
 from ..data.settings import Positive, Reduction
 from ..data.spectrum import Spectrum
+from ..findings import Finding
 from ..progress import tell
 from ..schema import Record, changed, given_values, validated
 from .conditions import without_temperature_doubts
-from .spectra import load_spectrum
+from .logbook_file import read_logbook_file
+from .spectra import load_files, reduce_loaded
+from .stated import stated_row, with_row, with_stated_field, without_row
 
 
 def _several(value: object) -> object:
     values = value if isinstance(value, list | tuple) else [value]
     return [str(item) if isinstance(item, Path) else item for item in values]
+
+
+def _path(value: object) -> object:
+    return str(value) if isinstance(value, Path) else value
 
 
 def _entry(value: object) -> object:
@@ -52,6 +59,7 @@ class Selection(Record):
     data: str = ""
     runs: Annotated[tuple[Entry, ...], BeforeValidator(_several)] = ()
     exclude_runs: Texts = ()
+    logbook: Annotated[str, BeforeValidator(_path)] = ""
     calibration: Entry | None = None
     reduction: Reduction = Field(default_factory=Reduction)
 
@@ -80,6 +88,26 @@ def expand(job: Selection, entry: RunEntry, problems: list[str] | None = None) -
     return [entry_for(entry, paths, folder) for paths in found]
 
 
+def is_logbook(job: Selection, entry: RunEntry) -> bool:
+    """Tell whether a folder or a shell's pattern has put the job's logbook among its runs."""
+    return (
+        bool(job.logbook) and Path(job.data, entry.file[0]).resolve() == Path(job.logbook).resolve()
+    )
+
+
+def logbook_findings(job: Selection) -> list[Finding]:
+    """Read the job's logbook, so that a fault of the whole file is said once, before any run."""
+    return [*read_logbook_file(job.logbook).findings] if job.logbook else []
+
+
+def stated_sample(job: Selection, entry: RunEntry, spectrum: Spectrum) -> str | None:
+    """Return the sample that the job or its logbook names, which is then not guessed at."""
+    if entry.sample is not None or not job.logbook:
+        return entry.sample
+    row = read_logbook_file(job.logbook).row_for(spectrum)
+    return row.sample if row and row.sample else None
+
+
 def load_entry(
     job: Selection,
     entry: RunEntry,
@@ -105,7 +133,14 @@ def load_entry(
         entry.file[0],
     )
     tell(f"reading {entry.file[0]}")
-    spectrum = load_spectrum([Path(job.data, name) for name in entry.file], reduction, *balance)
+    files = load_files([Path(job.data, name) for name in entry.file], reduction)
+    book = read_logbook_file(job.logbook) if job.logbook else None
+    row = stated_row(book, files) if book else None
+    spectrum = reduce_loaded(files, with_stated_field(reduction, row, files), *balance)
+    if book and row:
+        spectrum = with_row(spectrum, book, row, files[0], reduction)
+    elif book and not calibrating:
+        spectrum = without_row(spectrum, book)
     if entry.sample is not None:
         spectrum = replace(spectrum, sample=entry.sample)
     if entry.temperature is None:

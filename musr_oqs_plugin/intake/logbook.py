@@ -1,5 +1,6 @@
 """What each file of an experiment is taken for, and which sample it belongs to."""
 
+import re
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -14,7 +15,18 @@ from ..findings import Finding, finding
 from .calibrations import able_to_calibrate, calibration_for
 from .conditions import measured_order, oriented
 from .copies import same_run
-from .entries import Balance, RunEntry, RunKind, Selection, entry_for, expand, load_entry
+from .entries import (
+    Balance,
+    RunEntry,
+    RunKind,
+    Selection,
+    entry_for,
+    expand,
+    is_logbook,
+    load_entry,
+    logbook_findings,
+    stated_sample,
+)
 from .exclusion import REASON, Exclusion
 from .samples import sample_names
 
@@ -37,6 +49,7 @@ _NOT_RUNS = (
     ".tex",
     ".bib",
 )
+_LOGBOOK_NAME = re.compile(r"(?i).*log[ _-]?book.*\.(csv|tsv|txt|xlsx)")
 ZERO_FIELD = 0.5
 """G: a header's field below this is listed as zero. A fit still uses its value."""
 
@@ -109,7 +122,7 @@ def _read_all(job: Selection, balance: Balance, waiting: Collection[Path]) -> Lo
     lines, missing, foreign, home = [], list[str](), [], Path(job.data)
     entries = [each for given in job.runs for each in expand(job, given, missing)]
     named = {entry.file for entry in entries}
-    exclusion = Exclusion(job)
+    exclusion, findings = Exclusion(job), logbook_findings(job)
     exclusion.check_calibration()
     for entry in entries:
         path = home / entry.file[0]
@@ -117,7 +130,11 @@ def _read_all(job: Selection, balance: Balance, waiting: Collection[Path]) -> Lo
             entry_for(entry, [file], home) for file in (_runs_in(path) if path.is_dir() else ())
         ]
         for each in [e for e in listed if e.file not in named] if path.is_dir() else [entry]:
-            if (home / each.file[0]).absolute() in waiting:
+            if (home / each.file[0]).absolute() in waiting or is_logbook(job, each):
+                continue
+            if listed and _LOGBOOK_NAME.fullmatch(name := Path(each.file[0]).name):
+                remedy = "If it is these runs' logbook, name it with --logbook."
+                findings.append(finding("not_fitted", f"{name} is not taken as a run.", remedy))
                 continue
             if exclusion.names(each):
                 lines.append(Logged(each, None, "unusable", REASON))
@@ -149,9 +166,8 @@ def _read_all(job: Selection, balance: Balance, waiting: Collection[Path]) -> Lo
         foreign += [Path(line.entry.file[0]).name for line in exports]
         lines = [line for line in lines if line not in exports]
     note = f"not taken as runs: {', '.join(foreign[:8])}{', …' * (len(foreign) > 8)}."
-    return Logbook(
-        lines, missing, [*[finding("not_fitted", note)] * bool(foreign), *exclusion.findings()]
-    )
+    findings += [finding("not_fitted", note)] if foreign else []
+    return Logbook(lines, missing, [*findings, *exclusion.findings()])
 
 
 def _without_copies(lines: Sequence[Logged]) -> list[Logged]:
@@ -183,14 +199,21 @@ def _without_copies(lines: Sequence[Logged]) -> list[Logged]:
     return found
 
 
-def _with_samples(lines: Sequence[Logged]) -> tuple[list[Logged], list[Finding]]:
+def _with_samples(job: Selection, lines: Sequence[Logged]) -> tuple[list[Logged], list[Finding]]:
+    """A run that names no sample may take that of a neighbour, which the logbook gave."""
     places = [k for k, line in enumerate(lines) if line.spectrum and line.kind != "unusable"]
     spectra = [s for k in places if (s := lines[k].spectrum)]
     places = [places[k] for k in measured_order(spectra)]
     open_ = [k for k in places if lines[k].entry.sample is None]
     names, findings = sample_names([s for k in open_ if (s := lines[k].spectrum)])
-    guessed = dict(zip(open_, names, strict=True))
-    usable = [replace(lines[k], sample=guessed.get(k, lines[k].entry.sample or "")) for k in places]
+    samples, certain = dict(zip(open_, names, strict=True)), set[str]()
+    for k in places:
+        spectrum = lines[k].spectrum
+        if spectrum and (stated := stated_sample(job, lines[k].entry, spectrum)) is not None:
+            samples[k] = stated
+            certain.add(spectrum.name)
+    findings = [each for each in findings if not (each.runs and certain.issuperset(each.runs))]
+    usable = [replace(lines[k], sample=samples[k]) for k in places]
     return [*usable, *(line for k, line in enumerate(lines) if k not in places)], findings
 
 
@@ -252,7 +275,7 @@ def read_logbook(
         else line
         for line in _without_copies(book.lines)
     ]
-    lines, findings = _with_samples(_oriented(lines))
+    lines, findings = _with_samples(job, _oriented(lines))
     samples = {line.sample for line in lines if line.fitted}
     wanted = calibrating and not (job.calibration and len(samples) < 2)
     return Logbook(
@@ -266,7 +289,7 @@ def logbook_of(spectra: Sequence[Spectrum], transverse_too: bool) -> Logbook:
     lines = [_judged(*pair) for pair in zip(entries, spectra, strict=True)]
     if transverse_too:
         lines = [replace(e, kind="longitudinal") if e.kind == "transverse" else e for e in lines]
-    lines, findings = _with_samples(_without_copies(lines))
+    lines, findings = _with_samples(Selection(), _without_copies(lines))
     return Logbook(sorted(lines, key=lambda line: int(line.entry.file[0])), [], findings)
 
 

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Sequence
 from ..data.appearance import precesses
 from ..data.run import Header, about
 from ..data.spectrum import Spectrum
+from ..data.units import TO_GAUSS, TO_KELVIN
 from ..findings import Finding, finding
 from .conditions import measured_order
 
@@ -20,8 +21,6 @@ _CONDITION = re.compile(
     rf"|w?[ZLT]F\s?{_NUMBER}\s*(?:{_UNIT})?(?![a-z])|{_NUMBER}\s*w?[ZLT]F)"
     rf"|[TFB]\s?{_NUMBER}\s*(?:{_UNIT})?(?![a-z])|{_NUMBER}\s*{_UNIT})"
 )
-_TO_KELVIN = {"": (1, 0), "k": (1, 0), "kelvin": (1, 0), "mk": (1e-3, 0), "c": (1, 273.15)}
-_TO_GAUSS = {"": 1, "g": 1, "gauss": 1, "oe": 1, "kg": 1e3, "mt": 10, "t": 1e4}
 _NO_NAME = re.compile(
     r"(?i)\b(?:w?[zlt]f|simulated|cooling|warming|heating|cool|warm|up|down|cal|calib|calibration|alpha|scan|repeat|"
     r"again|run|unknown|none|n/?a|null|untitled|sample|at|in|on|zero|field|transverse|longitudinal)\b"
@@ -39,12 +38,12 @@ def _quantity(words: str) -> tuple[float, str]:
 def _is_its_own(words: str, run: Header) -> bool:
     """Whether they give the run's temperature or field."""
     value, unit = _quantity(words)
-    if unit in _TO_KELVIN:
-        factor, offset = _TO_KELVIN[unit]
+    if unit in TO_KELVIN:
+        factor, offset = TO_KELVIN[unit]
         for known in filter(None, (run.temperature, run.logged_temperature)):
             if any(math.isclose(v * factor + offset, known, rel_tol=0.02) for v in (value, -value)):
                 return True
-    size = abs(value) * _TO_GAUSS.get(unit, math.nan)
+    size = abs(value) * TO_GAUSS.get(unit, math.nan)
     return math.isclose(size, abs(run.field or 0), rel_tol=0.05, abs_tol=0.3)
 
 
@@ -60,9 +59,7 @@ def _names_the_sample(words: str, runs: Sequence[Header], in_title: bool) -> boo
     temperatures, fields = {run.temperature for run in runs}, {run.field for run in runs}
     if unit == "c":
         return not any(own) or (len(temperatures) >= _OWN_SERIES and 2 * sum(own) <= len(own))
-    stays = (unit in _TO_KELVIN and len(temperatures) > 1) or (
-        unit in _TO_GAUSS and len(fields) > 1
-    )
+    stays = (unit in TO_KELVIN and len(temperatures) > 1) or (unit in TO_GAUSS and len(fields) > 1)
     return stays and not any(own)
 
 

@@ -47,11 +47,15 @@ def reduce_loaded(
     return replace(spectrum, **changes)
 
 
+def load_files(paths: Sequence[PathLike], settings: Reduction) -> list[Run | Spectrum]:
+    hints = {"unit": settings.unit, "time_unit": settings.time_unit, "dataset": settings.dataset}
+    return [load(path, **hints) for path in paths]
+
+
 def load_spectrum(
     paths: Sequence[PathLike], settings: Reduction, alpha: float | None = None, beta: float = 1.0
 ) -> Spectrum:
-    hints = {"unit": settings.unit, "time_unit": settings.time_unit, "dataset": settings.dataset}
-    return reduce_loaded([load(path, **hints) for path in paths], settings, alpha, beta)
+    return reduce_loaded(load_files(paths, settings), settings, alpha, beta)
 
 
 def find_spectrum(

@@ -27,7 +27,7 @@ from ..intake.detectors import (
     regrouped_detectors,
     unsteady_detectors,
 )
-from ..intake.entries import Balance, RunEntry, expand, load_entry
+from ..intake.entries import Balance, RunEntry, expand, is_logbook, load_entry, logbook_findings
 from ..intake.exclusion import REASON, Exclusion
 from ..intake.logbook import (
     Logbook,
@@ -276,9 +276,11 @@ def gather(job: Job, precessing: bool = True) -> Inputs:
     """Read the runs of one fit or comparison, as they are named. Unless its model is `precessing`,
     transverse runs among them give alpha, where nothing else does."""
     job, settings = checked_job(job)
-    exclusion, lines = Exclusion(job), []
+    exclusion, lines, on_logbook = Exclusion(job), [], logbook_findings(job)
     exclusion.check_calibration()
     for entry in [each for given in job.runs for each in expand(job, given)]:
+        if is_logbook(job, entry):
+            continue
         if entry.kind == "unusable":
             lines.append(Logged(entry, None, "unusable", "as the job says"))
         elif exclusion.names(entry) or exclusion.names(
@@ -310,7 +312,7 @@ def gather(job: Job, precessing: bool = True) -> Inputs:
         for line in lines
         for each in unfitted_findings(line)
     ]
-    return replace(inputs, findings=[*unused, *inputs.findings, *exclusion.findings()])
+    return replace(inputs, findings=[*on_logbook, *unused, *inputs.findings, *exclusion.findings()])
 
 
 def gather_series(job: Job, waiting: Collection[Path] = ()) -> list[Inputs]:

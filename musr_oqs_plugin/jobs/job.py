@@ -1,5 +1,6 @@
 """A job: the runs, the model and every setting, as a TOML file or inside a saved result."""
 
+import os
 import re
 import tomllib
 from collections.abc import Callable
@@ -137,6 +138,9 @@ def counted_from(job: Job, folder: Path) -> Job:
     if job.analyse and job.analyse.structure:
         structure = str((folder / job.analyse.structure).absolute())
         job = changed(job, analyse=changed(job.analyse, structure=structure))
+    if job.logbook:
+        places = [folder / job.logbook, folder / job.data / job.logbook]
+        job = changed(job, logbook=next(filter(os.path.exists, places), places[0]).absolute())
     return changed(
         job,
         data=str((folder / job.data).absolute()),

@@ -24,6 +24,7 @@ _OURS = ("musr_oqs_plugin", "musr_oqs_functions")
 _FACTS = (
     "label", "field", "alpha", "beta", "final", "warnings", "temperature", "pulse_width",
     "pulse_separation", "pulse_ratio", "first_pulse", "calibration", "instrument", "start_time",
+    "logs",
 )  # fmt: skip
 _MOST_FILES = 2000  # of a package
 

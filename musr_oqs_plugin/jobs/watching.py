@@ -17,9 +17,13 @@ State: TypeAlias = dict[Path, tuple[int, int]]
 
 
 def _state(job: Job) -> State:
-    """The size and time of each file that could be one of the job's runs."""
+    """The size and time of the job's logbook, and of each file that could be one of its runs."""
     named = [Path(job.data, name) for entry in job.runs for name in entry.file]
     found = {}
+    with suppress(OSError):
+        if job.logbook:
+            status = Path(job.logbook).stat()
+            found[Path(job.logbook)] = status.st_size, status.st_mtime_ns
     for folder in {path if path.is_dir() else path.parent for path in named}:
         for file in files_in(folder):
             with suppress(OSError):

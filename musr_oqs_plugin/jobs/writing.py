@@ -13,7 +13,7 @@ from .job import with_paths
 
 _WIDTH = 100
 _ONE_A_LINE = ("additions", "alternatives")  # lists that people edit by the line
-_ORDER = ("format", "model", "data", "runs", "calibration", "out", "tie", "start", "fix")
+_ORDER = ("format", "model", "data", "runs", "logbook", "calibration", "out", "tie", "start", "fix")
 
 
 def _pair(key: str, text: str) -> str:
@@ -111,6 +111,8 @@ def portable(settings: Settings, folder: Path) -> Settings:
         "data": _relative(data, folder),
         "runs": _short_entries(settings["runs"], before, data),
     }
+    if logbook := settings.get("logbook"):
+        short["logbook"] = _relative(Path(logbook), folder)
     if calibration:
         short["calibration"] = _short_entries([calibration], before, data)[0]  # type: ignore[assignment]
     models = {key: with_tables(settings[key]) for key in ("model", "analyse") if key in settings}

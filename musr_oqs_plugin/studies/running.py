@@ -62,6 +62,8 @@ def _covariance(job: Job, runs: int) -> Covariance:
 def _side_files(job: Job) -> Iterator[Path]:
     """The inputs that are not runs."""
     yield from (Path(job.data, name) for name in job.covariance)
+    if job.logbook:
+        yield Path(job.logbook)
     for reduction in (job.reduction, *job.runs):
         if reduction.grouping:
             yield Path(job.data, reduction.grouping)
@@ -98,7 +100,9 @@ def _with_fit_job(result: Analysis, given: Inputs) -> Analysis:
             [e for e in given.calibrations if e.file in saved],
         )
         runs += [changed(entry, kind="calibration") for entry in chosen]
-    job = Job(data=given.job.data, runs=tuple(runs), calibration=calibration)
+    job = Job(
+        data=given.job.data, logbook=given.job.logbook, runs=tuple(runs), calibration=calibration
+    )
     ending = {} if given.job.reduction.tmax else {"tmax": LAST_TIME}
     job = changed(job, reduction=changed(given.job.reduction, **ending))
     own = dict(fit.settings)

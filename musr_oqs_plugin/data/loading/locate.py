@@ -66,7 +66,7 @@ def _by_number(folder: Path) -> dict[int, list[Path]]:
     return index
 
 
-def _abbreviated(first: str, last: str) -> range:
+def abbreviated(first: str, last: str) -> range:
     """`15189-91` ends at 15191, and `62259-2` at 62262."""
     start, end = int(first), int(last or first)
     if end < start and len(last) < len(str(start)):
@@ -88,7 +88,7 @@ def _numbered(
     term: re.Match[str], prefix: str, home: Path, missing: list[str] | None
 ) -> list[Path]:
     index, found = _by_number(home), []
-    for number in _abbreviated(term[2], term[3] or ""):
+    for number in abbreviated(term[2], term[3] or ""):
         paths = [
             path for path in index.get(number, []) if path.name.lower().startswith(prefix.lower())
         ]
