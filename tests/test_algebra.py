@@ -39,8 +39,8 @@ def test_a_function_used_twice_has_separate_parameters():
     [
         ("spin_sed", "Did you mean 'spin_sde'"),
         ("a * dynamic_tk + b", "Did you mean 'dynamic_kt'"),
-        ("exponential / 2", "cannot be part of a model"),
-        ("__import__('os').system('touch x')", "cannot be part of a model"),
+        ("exponential % 2", "cannot be part of a formula"),
+        ("__import__('os').system('touch x')", "cannot be part of a formula"),
         ("exponential +", "not an expression"),
     ],
 )

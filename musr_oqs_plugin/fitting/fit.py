@@ -24,7 +24,7 @@ from .minimise.laws import law_starts
 from .minimise.starts import search
 from .result import Curve, FitResult
 from .review.direction import other_direction
-from .review.model_checks import SPECTRA_CHECKS, oscillates
+from .review.model_checks import SPECTRA_CHECKS
 from .settings import FitSettings
 from .setup import Covariance, Setup, Task, balance, fit_model, prepare
 from .solution import Solution
@@ -92,7 +92,7 @@ def solve_setup(setup: Setup, also: Sequence[Values] = (), *, searching: bool = 
     if (adjustments := needed(setup, solution)) == setup.adjustments:
         return solution
     # Averaging over bins can turn a precession's sign, and so move its minimum far away.
-    searching &= oscillates(setup.task.model) and adjustments.speed != setup.adjustments.speed
+    searching &= setup.task.model.oscillates and adjustments.speed != setup.adjustments.speed
     return solve_setup(setup.adjusted(adjustments), [solution.values], searching=searching)
 
 
@@ -128,9 +128,10 @@ def _curves(setup: Setup, solution: Solution) -> list[Curve]:
         for k, own in enumerate(facts, 1):
             own[key] = f"{own[key]} #{k}".lstrip() if uses[own[key]] > 1 else own[key]
     curves = curves_of(solution, facts)
-    for k, (curve, pair) in enumerate(zip(curves, pairs, strict=True)):
-        data, _ = correct(np.array(curve.data), *balance(*pair, values))
-        fitted, slope = correct(np.array(curve.fit), *balance(*pair, values))
+    for k, (curve, (spectrum, _)) in enumerate(zip(curves, pairs, strict=True)):
+        alpha, beta = balance(spectrum, setup.layout, k, values)
+        data, _ = correct(np.array(curve.data), alpha, beta)
+        fitted, slope = correct(np.array(curve.fit), alpha, beta)
         columns = {
             "data": data,
             "fit": fitted,

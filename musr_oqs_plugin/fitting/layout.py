@@ -8,7 +8,7 @@ from ..constants import BOLTZMANN
 from ..data.spectrum import Spectrum
 from ..errors import InputError, unknown
 from ..intake.conditions import instrument_of, run_order
-from ..model.definition import Parameter, narrowed_limits, role_by_name
+from ..model.definition import Parameter, narrowed_limits
 from ..model.expression import Derived, Expression
 from ..model.tree import Tree
 from .problem import COARSE_STEP, FINE_STEP, Variable
@@ -119,11 +119,10 @@ class Layout:
         }
         self._runs_by_group = runs_by_group
         mentioned = mentioned_names(settings)
-        for extra in (ALPHA, BETA):
-            if extra.name in model.parameters:
-                raise InputError(
-                    f"'{extra.name}' is the detectors' balance. Use another name in the model."
-                )
+        if ALPHA.name in model.parameters:
+            raise InputError(
+                f"'{ALPHA.name}' is the detectors' balance. Use another name in the model."
+            )
         wanted = set(map(base_name, mentioned)) - set(model.parameters)
         wanted |= {ALPHA.name} if any(self._calibrations) else set()
         self.instrument = [p.name for p in INSTRUMENT if p.name in wanted]
@@ -257,9 +256,9 @@ class Layout:
             key, settings.start.get(key, constraint[0] if constraint else default)
         )
         replace(parameter, name=instance, default=default, lower=lower, upper=upper).checked(start)
-        shaped = [leaf for leaf in self.model.leaves if leaf.definition.name != "constant"]
-        if name not in (FIELD_OFFSET.name, FIELD_SCALE.name, T0_SHIFT.name):
-            shaped = [leaf for leaf in shaped if name in leaf.names]
+        moves_the_curve = name in (FIELD_OFFSET.name, FIELD_SCALE.name, T0_SHIFT.name)
+        shaped = name in self.model.nonlinear or (moves_the_curve and bool(self.model.nonlinear))
+        leaves = [leaf for leaf in self.model.leaves if moves_the_curve or name in leaf.names]
         return Variable(
             instance,
             start,
@@ -280,7 +279,7 @@ class Layout:
             if shaped or name not in settings.define
             else "other",
             symbol=parameter.symbol,
-            step=COARSE_STEP if any(leaf.definition.single for leaf in shaped) else FINE_STEP,
+            step=COARSE_STEP if any(leaf.definition.single for leaf in leaves) else FINE_STEP,
         )
 
     def hop_rate(self) -> str | None:
@@ -291,19 +290,10 @@ class Layout:
 
     def derived(self) -> dict[str, Derived]:
         """Quantities to report, each with its unit: the models' own, D, and the user's."""
-        wanted: list[tuple[str, Derived]] = []
-        deriving = [leaf for leaf in self.model.leaves if leaf.definition.derived]
-        for number, leaf in enumerate(deriving, 1):
-            renamed = dict(
-                zip((p.name for p in leaf.definition.parameters), leaf.names, strict=True)
-            )
-            for name, text in leaf.definition.derived.items():
-                suffix = f"_{number}" if len(deriving) > 1 or name in self.table else ""
-                role = role_by_name(name, "")
-                unit = "1/µs" if role == "width" else ""
-                wanted.append(
-                    (name + suffix, Derived(Expression.of(text).bound(renamed), unit, role))
-                )
+        wanted = [
+            (f"{name}_1" if name in self.table else name, quantity)
+            for name, quantity in self.model.derived.items()
+        ]
         if self.settings.jumps:
             if not (rate := self.hop_rate()):
                 raise InputError(

@@ -3,7 +3,7 @@
 The fit is made to (F − B)/(F + B), with alpha in the model.
 """
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache, partial
 from typing import TypeAlias
@@ -22,7 +22,7 @@ from ..model.function import Function, tree_of
 from ..model.registry import as_asymmetry
 from ..model.tree import Tree, TreeCurve
 from .correlation import Correlation, FewShared, from_covariance
-from .layout import FIELD_OFFSET, FIELD_SCALE, T0_SHIFT, Layout, law_ties, numbered
+from .layout import BETA, FIELD_OFFSET, FIELD_SCALE, T0_SHIFT, Layout, law_ties, numbered
 from .minimise.levels import SKETCH, Levels, at_level
 from .problem import Problem, Term, gaussian_constraint
 from .settings import CONDITIONS, FitSettings, in_our_alpha
@@ -92,12 +92,12 @@ def _noise(spectra: Sequence[Spectrum], covariance: Covariance) -> _Noise:
     return _Noise(np.split(errors, np.cumsum(sizes)[:-1]), [None] * len(sizes), joint)
 
 
-def balance(spectrum: Spectrum, own: Mapping[str, str], values: Values) -> tuple[float, float]:
-    """Alpha and beta of a spectrum that uses the variables `own`."""
+def balance(spectrum: Spectrum, layout: Layout, k: int, values: Values) -> tuple[float, float]:
+    """Return alpha and beta of the layout's spectrum k. A model may have a `beta` of its own."""
     if spectrum.final:
         return 1.0, 1.0
-    alpha = values[own["alpha"]] if "alpha" in own else spectrum.alpha or 1.0
-    return alpha, values[own["beta"]] if "beta" in own else spectrum.beta
+    fitted = {name: values[layout.own[k][name]] for name in layout.instrument}
+    return fitted.get("alpha", spectrum.alpha or 1.0), fitted.get("beta", spectrum.beta)
 
 
 def _prediction(
@@ -117,7 +117,7 @@ def _prediction(
         curve, average = sampled(given.get(T0_SHIFT.name, 0.0))
         true_field = applied * given.get(FIELD_SCALE.name, 1.0) + given.get(FIELD_OFFSET.name, 0.0)
         asymmetry = average(curve(true_field, {name: values[instance] for name, instance in names}))
-        alpha, beta = balance(spectrum, own, values)
+        alpha, beta = balance(spectrum, layout, k, values)
         return asymmetry if alpha == beta == 1 else distort(asymmetry, alpha, beta)
 
     return predict
@@ -207,7 +207,11 @@ def _sources(layout: Layout) -> dict[str, Source] | None:
 def _check_wide_bins(task: Task) -> None:
     if task.covariance is not None:
         raise InputError("a covariance belongs to the spectra's own points. Remove wide_bins.")
-    if any(parameter.unit == "MHz" for parameter in task.model.parameters.values()):
+    if BETA.name in task.model.parameters:
+        raise InputError(
+            "in wide bins, 'beta' is the detectors' balance. Use another name in the model."
+        )
+    if task.model.oscillates:
         raise InputError("wide bins would average a precession away. Remove wide_bins.")
 
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..constants import Array
 from ..errors import InputError
-from ..model.definition import FIELD, signature
+from ..model.definition import FIELD, python_name, signature
 from ..model.function import Function, tree_of
 from ..model.registry import as_function
 from .trial import trial_curve
@@ -24,7 +24,9 @@ class PlainFunction:
     def __init__(
         self, function: Function, field: float, free: Sequence[str], held: dict[str, float]
     ) -> None:
-        tree_of(function).completed(dict.fromkeys(free, 0.0) | held)
+        tree = tree_of(function)
+        free, held = list(tree.by_name(dict.fromkeys(free))), tree.by_name(held)
+        tree.completed(dict.fromkeys(free, 0.0) | held)
         if both := set(free) & set(held):
             raise InputError(f"{min(both)} is both free and given a value. Keep one.")
         varied = [
@@ -35,9 +37,10 @@ class PlainFunction:
         for p in function.parameters:
             p.checked(held.get(p.name, p.default))
         self._function, self._held = function, {"field": FIELD.checked(field), **held}
-        self._parameters = {"t": None} | {p.name: p.limits for p in varied}  # iminuit reads this
         self.__signature__ = signature(varied)
-        self.names = tuple(p.name for p in varied)
+        self.names = tuple(python_name(p.name) for p in varied)
+        limits = dict(zip(self.names, (p.limits for p in varied), strict=True))
+        self._parameters = {"t": None} | limits  # iminuit reads this
         self.start = tuple(float(p.default) for p in varied)
         self.bounds = tuple(p.lower for p in varied), tuple(p.upper for p in varied)
 
@@ -127,6 +130,6 @@ def as_lmfit(function: Function | str, *, prefix: str = "") -> Any:
     model = lmfit.Model(formula, independent_vars=["t", "field"], prefix=prefix)
     for p in ours.parameters:
         model.set_param_hint(
-            p.name, value=float(p.default), min=p.lower, max=p.upper, vary=not p.fixed
+            python_name(p.name), value=float(p.default), min=p.lower, max=p.upper, vary=not p.fixed
         )
     return model

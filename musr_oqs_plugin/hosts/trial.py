@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..constants import Array
 from ..errors import LimitError, OqsWarning
-from ..model.function import Function
+from ..model.function import Function, tree_of
 
 REFUSED = 2.0
 """The curve where none can be computed. No polarisation is so high, so the minimiser turns back."""
@@ -25,6 +25,7 @@ def _say_once(function: Function, about: str, message: str) -> None:
 
 def trial_curve(function: Function, t: ArrayLike, values: Mapping[str, float]) -> Array:
     """A value beyond a limit is computed at the limit. `values` has the field too."""
+    values = tree_of(function).by_name(values)
     inside = dict(values)
     for p in function.parameters:
         if (

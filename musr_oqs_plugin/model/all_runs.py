@@ -16,11 +16,13 @@ from ..constants import Array
 from ..errors import LimitError
 from .definition import FIELD as APPLIED
 from .definition import LARGEST, Definition, Parameter
-from .tree import Leaf, Node, Operation
+from .formula.evaluation import compiled
+from .formula.nodes import TIME, Leaf, Node, Operation, names_in
 
 FIELD = APPLIED.name
 
 _STEP, _SMALLEST = 1e-5, 0.01  # a slope's relative step, and the value below which it is absolute
+_EARLIEST = 1e-8  # µs: stands for 0 in a typed formula, so that sin(t)/t has a value
 _REMEMBERED = 12_000  # curves of single runs, which take about 20 MB with their slopes
 _OPERATORS: dict[str, Callable[[Array, Array], Array]] = {
     "+": np.add,
@@ -115,12 +117,18 @@ class AllRuns:
         self._remembered.move_to_end(key)
         return self._remembered[key]
 
+    def _typed(self, node: Node, values: Mapping[str, Array]) -> Array:
+        """Compute a part of a typed formula, such as a power or a call of exp."""
+        formula = compiled(node, of_leaf=lambda leaf: lambda _: self._curves(leaf, values).values)
+        columns = {name: row[:, None] for name, row in values.items()}
+        return np.asarray(formula(columns | {TIME.name: np.maximum(self.t, _EARLIEST)}))
+
     def _value(self, node: Node, values: Mapping[str, Array], found: _Parts) -> Array:
         """`found` gathers each node's value, and each leaf's curves."""
         if id(node) in found:
             return found[id(node)][0]
         own = None
-        if isinstance(node, Operation):
+        if isinstance(node, Operation) and node.symbol in _OPERATORS:
             left, right = (
                 self._value(node.left, values, found),
                 self._value(node.right, values, found),
@@ -128,8 +136,10 @@ class AllRuns:
             value = _OPERATORS[node.symbol](left, right)
         elif isinstance(node, Leaf):
             value = (own := self._curves(node, values)).values
+        elif isinstance(node, Parameter):
+            value = values[node.name][:, None]
         else:
-            value = values[node.name][:, None] if isinstance(node, Parameter) else np.array(node)
+            value = np.array(node) if isinstance(node, float | int) else self._typed(node, values)
         found[id(node)] = value, own
         return value
 
@@ -154,7 +164,7 @@ class AllRuns:
             if isinstance(node, Operation) and node.symbol == "*":
                 descend(node.left, factor * parts[id(node.right)][0])
                 descend(node.right, factor * parts[id(node.left)][0])
-            elif isinstance(node, Operation):
+            elif isinstance(node, Operation) and node.symbol in _OPERATORS:
                 descend(node.left, factor)
                 descend(node.right, factor if node.symbol == "+" else -factor)
             elif isinstance(node, Leaf) and (curves := parts[id(node)][1]):
@@ -163,6 +173,12 @@ class AllRuns:
                         note(name, factor * curves.slope(place))
             elif isinstance(node, Parameter) and node.name in wanted:
                 note(node.name, factor)
+            elif not isinstance(node, Parameter | float | int):
+                for name in dict.fromkeys([*names_in(node), FIELD]):
+                    if name in wanted:
+                        step = step_at(values[name])
+                        stepped = self._typed(node, {**values, name: values[name] + step})
+                        note(name, factor * (stepped - parts[id(node)][0]) / step[:, None])
 
         descend(root, ones)
         return whole, slopes

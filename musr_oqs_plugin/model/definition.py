@@ -32,7 +32,8 @@ class Parameter:
     Parameters
     ----------
     name : str
-        Letters, digits and underscores.
+        Letters, digits and underscores. Where Python cannot take a word such as ``lambda`` as a
+        keyword argument, write ``lambda_``.
     unit : str, optional
         Its unit as text, such as "1/µs". The default and the limits are in that unit.
     default : float, default 1
@@ -74,11 +75,8 @@ class Parameter:
     symbol: str = ""
 
     def __post_init__(self) -> None:
-        if not self.name.isidentifier() or keyword.iskeyword(self.name):
-            raise InputError(
-                f"'{self.name}' cannot name a parameter. "
-                "Use letters, digits and _, and no Python keyword."
-            )
+        if not self.name.isidentifier() or self.name in ("True", "False", "None"):
+            raise InputError(f"'{self.name}' cannot name a parameter. Use letters, digits and _.")
         self.checked(self.default)
         object.__setattr__(self, "role", self.role.replace(" ", "_").replace("-", "_"))
         if self.role and self.role not in ROLES:
@@ -131,11 +129,18 @@ def role_by_name(name: str, unit: str) -> str:
 FIELD = Parameter("field", unit="G", default=0.0, meaning="applied field, + along the initial spin")
 
 
+def python_name(name: str) -> str:
+    """Return the name under which Python can pass a parameter: `lambda_` for `lambda`."""
+    return f"{name}_" if keyword.iskeyword(name) else name
+
+
 def signature(parameters: Sequence[Parameter]) -> inspect.Signature:
     """The times, then the free parameters by position, then the fixed ones by name."""
     kinds = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
     ordered = sorted(parameters, key=lambda p: p.fixed)
-    rest = [inspect.Parameter(p.name, kinds[p.fixed], default=p.default) for p in ordered]
+    rest = [
+        inspect.Parameter(python_name(p.name), kinds[p.fixed], default=p.default) for p in ordered
+    ]
     return inspect.Signature([inspect.Parameter("t", kinds[0]), *rest])
 
 
@@ -203,7 +208,7 @@ class Definition:
     summary: str
     citation: str
     tolerance: float
-    derived: Mapping[str, str]
+    derived: Mapping[str, str | tuple[str, str]]
     guess: Guess | None
     check: Check | None
     sketch: Callable[..., Array] | None = None
@@ -213,3 +218,8 @@ class Definition:
     many: Callable[..., Array] | None = None
     calculated: Mapping[str, float] | None = None
     made_from: object = None
+
+    @property
+    def is_constant(self) -> bool:
+        """Whether it is the registered constant, which counts as a free number."""
+        return self.name == "constant"

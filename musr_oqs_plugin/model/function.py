@@ -22,6 +22,7 @@ from .definition import (
     Guess,
     Option,
     Parameter,
+    python_name,
     signature,
 )
 from .tree import Leaf, Node, Operation, Tree, map_leaves
@@ -30,8 +31,8 @@ from .tree import Leaf, Node, Operation, Tree, map_leaves
 class Function:
     """A fit function of the time, the longitudinal field and its parameters.
 
-    Get one from `get_function` or `fit_function`. Adding, subtracting or multiplying it with
-    functions, numbers or a `Parameter` gives a function again.
+    Get one from `get_function` or `fit_function`. Joining it with functions, numbers or a
+    `Parameter` by ``+ - * / **`` gives a function again.
 
     Attributes
     ----------
@@ -114,7 +115,7 @@ class Function:
     @property
     def _parameters(self) -> dict[str, tuple[float, float] | None]:
         """What may be given by position, with its limits. iminuit reads this."""
-        return {"t": None} | {p.name: p.limits for p in self.parameters if not p.fixed}
+        return {"t": None} | {python_name(p.name): p.limits for p in self.parameters if not p.fixed}
 
     @property
     def __signature__(self) -> inspect.Signature:
@@ -227,6 +228,17 @@ class Function:
     def __rmul__(self, other: Parameter | float) -> Function:
         return self._combine("*", other, self)
 
+    def __truediv__(self, other: Function | Parameter | float) -> Function:
+        if other == 0:
+            raise InputError(f"{self.name} is divided by 0. Check the divisor.")
+        return self._combine("/", self, other)
+
+    def __rtruediv__(self, other: Parameter | float) -> Function:
+        return self._combine("/", other, self)
+
+    def __pow__(self, other: Function | Parameter | float) -> Function:
+        return self._combine("^", self, other)
+
     def __neg__(self) -> Function:
         return -1.0 * self
 
@@ -245,7 +257,7 @@ def fit_function(
     options: Sequence[Option] = (),
     citation: str = "",
     tolerance: float = 0.0,
-    derived: Mapping[str, str] | None = None,
+    derived: Mapping[str, str | tuple[str, str]] | None = None,
     guess: Guess | None = None,
     check: Check | None = None,
     sketch: Callable[..., Array] | None = None,
@@ -273,7 +285,8 @@ def fit_function(
     tolerance : float, default 0
         The formula's absolute numerical error, if no accuracy option measures it.
     derived : dict of str to str, optional
-        Quantities to report with every fit, as formulas in the parameters.
+        Quantities to report with every fit, as formulas in the parameters. A pair gives a formula
+        and its unit.
     guess : callable, optional
         ``guess(t, asymmetry, error)`` returns a list of start values that are worth trying, each a
         dict by name.

@@ -1,4 +1,4 @@
-"""Functions by name, and sums and products of them from text."""
+"""Functions by name, and models from text."""
 
 import ast
 import difflib
@@ -10,14 +10,15 @@ from ..errors import InputError, unknown
 from ..files import PathLike
 from ..plugins import Plugins
 from .definition import Definition, Parameter
-from .expression import number, parse
 from .foreign_names import refuse_foreign
+from .formula.mathematics import MATHEMATICS
+from .formula.nodes import APPLIED_FIELD, PI, TIME, Call, Operation, names_in, subtrees, walk
+from .formula.parsing import syntax_of, tree_from
 from .function import Function, tree_of
 from .table import Grid, read_table, table_function
-from .tree import Leaf, Node, Operation, map_leaves
+from .tree import FREE_NUMBER, Leaf, Node, map_leaves
 
 _FUNCTIONS = Plugins("musr_oqs_plugin.functions", "function", Function)
-_SYMBOLS: dict[type, str] = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*"}
 _LATTICE = "lattice('FILE.cif', mobile='Li', muon_site='0.5,0,0.25')"
 
 AMPLITUDE = Parameter(
@@ -54,13 +55,16 @@ def all_functions() -> dict[str, Function]:
 
 
 def get_function(text: str) -> Function:
-    """Return a registered function, or a sum or product of functions that is written as text.
+    """Return a registered function, or a model that is written as a formula.
 
     Parameters
     ----------
     text : str
-        A name such as ``"dynamic_kt"``, or a model such as ``"a * spin_sde * exponential + b"``. A
-        name that is not a function is a free number.
+        A name such as ``"dynamic_kt"``, or a formula such as ``"a * spin_sde * exponential + b"``
+        or ``"a * exp(-(lambda * t)^beta) + b"``. It may use registered functions, the time ``t``
+        in µs, the ``field`` in G, ``pi``, numbers, ``+ - * / ^``, and mathematics such as ``exp``,
+        ``log``, ``sqrt``, ``sin``, ``cos``, ``tanh``, ``abs``, ``min``, ``max``, ``erf``,
+        ``erfcx`` and ``j0``. Any other name is a parameter.
 
         ``exponential(rate=slow)`` renames a parameter. The other parameters of such a call keep
         their names, and a name that stands twice is one parameter. ``spin_sde(accuracy="high")``
@@ -87,12 +91,14 @@ def get_function(text: str) -> Function:
         return Function(_registered(text))
     if text == "lattice":
         raise InputError(f"lattice is made from a crystal structure. Write {_LATTICE}.")
-    tree = parse(text)
-    function = Function(_node(tree))
-    if not tree_of(function).leaves:
-        names = [p.name for p in function.parameters if p not in (AMPLITUDE, BACKGROUND)]
+    root = _model_tree(syntax_of(text))
+    _refuse_misspelt_functions(root)
+    if not any(isinstance(atom, Leaf) or atom == TIME for atom in walk(root)):
+        names = [name for name in names_in(root) if name not in (AMPLITUDE.name, BACKGROUND.name)]
+        if any(isinstance(node, Call) for node in subtrees(root)):
+            raise InputError(f"'{text}' does not depend on the time. Write the time as t.")
         raise InputError(unknown("function", max(names, key=len, default=text), list_functions()))
-    return function
+    return Function(root)
 
 
 def as_function(function: Function | str) -> Function:
@@ -116,16 +122,36 @@ def _registered(name: str) -> Node:
 
 
 def _named(name: str) -> Node:
-    known = list_functions()
-    if name in known:
+    if name in list_functions():
         return _registered(name)
     refuse_foreign(name)
-    # A misspelt function must not turn into a free number.
-    misspelt = difflib.get_close_matches(name.lower(), known, cutoff=0.8)
-    if misspelt or (len(name) > 2 and any(other.startswith(name.lower()) for other in known)):
-        raise InputError(f"{unknown('function', name, known)} For a free number, use another name.")
-    standard = {parameter.name: parameter for parameter in (AMPLITUDE, BACKGROUND)}
-    return standard.get(name, Parameter(name, default=0.1, meaning="free number"))
+    for known in (TIME, APPLIED_FIELD, PI, AMPLITUDE, BACKGROUND):
+        if name == known.name:
+            return known
+    return replace(FREE_NUMBER, name=name)
+
+
+def _refuse_misspelt_functions(root: Node) -> None:
+    """A misspelt function must not turn into a free number.
+
+    Only the factors of the model's terms are in doubt, and not the names within exp() or a power.
+    A name such as `const` is harmless too, since a free number is a constant.
+    """
+    known = list_functions()
+    for name in _factor_names(root):
+        alike = difflib.get_close_matches(name.lower(), known, cutoff=0.8)
+        alike += [other for other in known if len(name) > 2 and other.startswith(name.lower())]
+        if set(alike) - {"constant"}:
+            raise InputError(
+                f"{unknown('function', name, known)} For a free number, use another name."
+            )
+
+
+def _factor_names(node: Node) -> list[str]:
+    if isinstance(node, Operation) and node.symbol != "^":
+        right = [] if node.symbol == "/" else _factor_names(node.right)
+        return _factor_names(node.left) + right
+    return [node.name] if isinstance(node, Parameter) else []
 
 
 def _called(function: Node, keywords: list[ast.keyword]) -> Node | None:
@@ -161,35 +187,39 @@ def _lattice(path: str, keywords: list[ast.keyword]) -> Node:
     return _called(root, renaming) or root
 
 
-def _node(node: ast.expr) -> Node:
-    if (constant := number(node)) is not None:
-        return Parameter("factor").checked(constant)
+def _function_or_parameter(node: ast.expr) -> Node | None:
+    """Return what a name or a call means in a model, or None if it is plain mathematics."""
     match node:
         case ast.Name(id=name):
             return _named(name)
-        case ast.BinOp(op=op) if type(op) in _SYMBOLS:
-            return Operation(_SYMBOLS[type(op)], _node(node.left), _node(node.right))
-        case ast.UnaryOp(op=ast.USub(), operand=operand):
-            inner = _node(operand)
-            return -inner if isinstance(inner, float) else Operation("*", -1.0, inner)
         case ast.Call(func=ast.Name(id="table"), args=[ast.Constant(value=str(path))], keywords=[]):
             return tree_of(load_table(path)).root
         case ast.Call(func=ast.Name(id="lattice"), args=[ast.Constant(value=str(path))]):
             return _lattice(path, node.keywords)
         case ast.Call(func=ast.Name(id="lattice")):
             raise InputError(f"lattice is made from a crystal structure. Write {_LATTICE}.")
-        case ast.Call(func=ast.Name(id=name), args=arguments):
-            if name not in list_functions():
-                refuse_foreign(name)
-            if not arguments and (called := _called(_registered(name), node.keywords)):
+        case ast.Call(func=ast.Name(id=name)) if name in MATHEMATICS and not node.keywords:
+            return None
+        case ast.Call(func=ast.Name(id=name)) if name in list_functions():
+            if not node.args and (called := _called(_registered(name), node.keywords)):
                 return called
+            raise InputError(
+                f"'{ast.unparse(node)}' cannot be part of a model. Write {name} alone, or rename "
+                "a parameter as in exponential(rate=slow). A tie gives a parameter a formula."
+            )
+        case ast.Call(func=ast.Name(id=name)):
+            refuse_foreign(name)
         case ast.Call(func=ast.Call() as inner, args=[]):
-            if called := _called(_node(inner), node.keywords):
-                return called
-    raise InputError(
-        f"'{ast.unparse(node)}' cannot be part of a model. Join functions, names and numbers with "
-        "+, - and *, as in 'a1 * spin_sde * exponential + a2'."
-    )
+            return _called(_model_tree(inner), node.keywords)
+    return None
+
+
+def _model_tree(syntax: ast.expr) -> Node:
+    root = tree_from(syntax, [*MATHEMATICS, *list_functions()], _function_or_parameter)
+    for atom in walk(root):
+        if isinstance(atom, float):
+            Parameter("factor").checked(atom)
+    return root
 
 
 def _original(grid: Grid) -> Definition | None:

@@ -1,13 +1,12 @@
-"""The inside of a function: a tree of models, numbers and operations."""
+"""The inside of a function: a formula in the time, with its parameters named and described."""
 
 from __future__ import annotations
 
-import operator
-from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
-from functools import lru_cache, partial
-from typing import TypeAlias
+from collections import Counter, defaultdict
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import cached_property, lru_cache, partial
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,82 +17,40 @@ from .definition import (
     FIELD,
     LARGEST,
     RESERVED,
-    Definition,
-    Emulator,
     Parameter,
     Values,
+    python_name,
     role_by_name,
 )
+from .expression import Derived, Expression
+from .formula.evaluation import Compiled, compiled
+from .formula.nodes import (
+    TIME,
+    Call,
+    Leaf,
+    Name,
+    Node,
+    Operation,
+    is_sum_or_product,
+    map_leaves,
+    names_in,
+    parts_of,
+    subtrees,
+    walk,
+)
+from .formula.writing import as_text
+from .oscillation import oscillations
+from .typed import described
 
-_OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul}
+__all__ = ["Leaf", "Node", "Operation", "Tree", "TreeCurve", "as_times", "map_leaves", "walk"]
 
-
-@dataclass(frozen=True, eq=False)
-class Leaf:
-    """One use of a model. `names` are what the whole function calls its parameters.
-
-    given: the options that the user set, be it to their defaults.
-    pinned: its names are never numbered, so it shares each parameter that has the same name.
-    """
-
-    definition: Definition
-    options: Mapping[str, str | int]
-    names: tuple[str, ...] = ()
-    given: frozenset[str] = frozenset()
-    pinned: bool = False
-
-    @property
-    def emulator(self) -> Emulator | None:
-        """Any option asks for the simulation itself."""
-        return None if self.given else self.definition.emulator
-
-    def renamed(self, names: Mapping[str, str]) -> Leaf:
-        """Pin its names, and change those that `names` has by the model's own word for them."""
-        own = [p.name for p in self.definition.parameters]
-        pairs = zip(own, self.names or own, strict=True)
-        return replace(self, names=tuple(names.get(*pair) for pair in pairs), pinned=True)
-
-    def own_values(self, values: Values) -> dict[str, float]:
-        return {
-            p.name: values[n] for p, n in zip(self.definition.parameters, self.names, strict=True)
-        }
-
-
-@dataclass(frozen=True)
-class Operation:
-    symbol: str
-    left: Node
-    right: Node
-
-
-Node: TypeAlias = Leaf | Operation | Parameter | float
-
-
+T = TypeVar("T")
 TreeCurve: TypeAlias = Callable[[float, Values], Array]
 
+FREE_NUMBER = Parameter("free_number", default=0.1, meaning="free number")
+"""What a name in a model's text is, until its place in the formula tells more."""
 
-def walk(node: Node) -> Iterator[Node]:
-    if isinstance(node, Operation):
-        yield from walk(node.left)
-        yield from walk(node.right)
-    else:
-        yield node
-
-
-def map_leaves(node: Node, change: Callable[[Leaf], Node]) -> Node:
-    if isinstance(node, Operation):
-        return Operation(node.symbol, map_leaves(node.left, change), map_leaves(node.right, change))
-    return change(node) if isinstance(node, Leaf) else node
-
-
-def products(node: Node) -> list[list[Leaf | Parameter | float]]:
-    """The tree multiplied out."""
-    if not isinstance(node, Operation):
-        return [[node]]
-    left, right = products(node.left), products(node.right)
-    if node.symbol == "*":
-        return [a + b for a in left for b in right]
-    return left + ([[-1.0, *b] for b in right] if node.symbol == "-" else right)
+_JUST_AFTER_ZERO = np.array([1e-8, 2e-8])  # µs
 
 
 def _name_apart(tree: Node) -> Node:
@@ -115,29 +72,6 @@ def _name_apart(tree: Node) -> Node:
         return replace(leaf, names=tuple(fresh(p.name) for p in leaf.definition.parameters))
 
     return map_leaves(tree, named)
-
-
-def _arguments(leaf: Leaf) -> list[str]:
-    """List what differs from a bare name. One argument is enough to pin a leaf's other names."""
-    changed = [o.name for o in leaf.definition.options if leaf.options[o.name] != o.default]
-    changed = changed or (sorted(leaf.given) if leaf.definition.emulator else [])
-    pairs = list(zip(leaf.definition.parameters, leaf.names, strict=True)) if leaf.pinned else []
-    renamed = [pair for pair in pairs if pair[0].name != pair[1]] or pairs[:1]
-    options = [f"{name}={leaf.options[name]!r}" for name in changed]
-    return [*(f"{own.name}={name}" for own, name in renamed), *options]
-
-
-def as_text(node: Node, bracket: bool = False) -> str:
-    if isinstance(node, Operation):
-        product = node.symbol == "*"
-        text = (
-            f"{as_text(node.left, product)} {node.symbol} {as_text(node.right, node.symbol != '+')}"
-        )
-        return f"({text})" if bracket and not product else text
-    if isinstance(node, Leaf):
-        settings = ", ".join(_arguments(node))
-        return node.definition.name + (f"({settings})" if settings else "")
-    return node.name if isinstance(node, Parameter) else repr(node)
 
 
 def as_times(t: ArrayLike) -> Array:
@@ -172,14 +106,27 @@ def _leaf_curve(leaf: Leaf, times: Array) -> Callable[..., Array]:
     return curve
 
 
-def _free_number_roles(node: Node, alone: bool = True) -> dict[str, str]:
+def _free_number_roles(node: Node, role: str = "background") -> dict[str, str]:
     """A number that is only added is a background, and a factor is an amplitude."""
-    if isinstance(node, Operation):
-        alone = alone and node.symbol != "*"
-        return _free_number_roles(node.right, alone) | _free_number_roles(node.left, alone)
     if isinstance(node, Parameter):
-        return {node.name: node.role or ("background" if alone else "amplitude")}
-    return {}
+        return {node.name: node.role or role}
+    symbol = node.symbol if isinstance(node, Operation) else ""
+    factor = "amplitude" if role == "background" else role
+    places = {"+": (role, role), "-": (role, role), "*": (factor, factor), "/": (factor, "other")}
+    roles: dict[str, str] = {}
+    for k, part in enumerate(parts_of(node)):
+        roles = _free_number_roles(part, places[symbol][k] if symbol in places else "other") | roles
+    return roles
+
+
+def _nonlinear_names(node: Node) -> set[str]:
+    """Return the names that do more than multiply a part of the formula, or add to it."""
+    if isinstance(node, Operation) and node.symbol != "^":
+        right = names_in(node.right) if node.symbol == "/" else _nonlinear_names(node.right)
+        return _nonlinear_names(node.left).union(right)
+    if isinstance(node, Leaf) and not node.definition.is_constant:
+        return {*node.names, *RESERVED}
+    return set(names_in(node)) if isinstance(node, Operation | Call | Name) else set()
 
 
 class Tree:
@@ -199,13 +146,37 @@ class Tree:
                         self.roles[name] = own.role or role_by_name(own.name, own.unit)
             elif isinstance(node, Parameter):
                 self.parameters.setdefault(node.name, node)
+        if self.is_typed:
+            plain = {n: p for n, p in self.parameters.items() if p == replace(FREE_NUMBER, name=n)}
+            for name, parameter in described(self.root, plain).items():
+                self.parameters[name], self.roles[name] = parameter, parameter.role
         for name in RESERVED:
             if name in self.parameters:
                 raise InputError(f"'{name}' cannot name a parameter. Choose another name.")
 
     @property
     def text(self) -> str:
-        return as_text(self.root)
+        # Stored results name their sums and products of functions with the numbers in full.
+        return as_text(self.root, numbers_in_full=not self.is_typed)
+
+    @cached_property
+    def is_typed(self) -> bool:
+        """Whether it is more than sums and products of fit functions, numbers and parameters."""
+        return any(
+            isinstance(node, Operation | Call | Name) and not is_sum_or_product(node)
+            for node in subtrees(self.root)
+        )
+
+    @cached_property
+    def nonlinear(self) -> set[str]:
+        """The names that shape the curve. A fit can solve for the others in one step."""
+        return _nonlinear_names(self.root)
+
+    @property
+    def oscillates(self) -> bool:
+        """Whether it has a precession of its own."""
+        declared = any(parameter.unit == "MHz" for parameter in self.parameters.values())
+        return declared or bool(oscillations(self.root))
 
     @property
     def files(self) -> list[str]:
@@ -220,20 +191,49 @@ class Tree:
         """Whether any part of it is a simulation."""
         return any("seed" in leaf.options for leaf in self.leaves)
 
+    @property
+    def derived(self) -> dict[str, Derived]:
+        """The quantities that its fit functions report. Where several functions report some in
+        one unit, each name ends in its function's number."""
+        by_unit: dict[str, list[tuple[Leaf, str, str]]] = defaultdict(list)
+        for leaf in self.leaves:
+            for name, declared in leaf.definition.derived.items():
+                text, unit = (declared, "") if isinstance(declared, str) else declared
+                by_unit[unit].append((leaf, name, text))
+        found = {}
+        for unit, quantities in by_unit.items():
+            leaves = list(dict.fromkeys(leaf for leaf, _, _ in quantities))
+            for leaf, name, text in quantities:
+                numbered = len(leaves) > 1 or name in self.parameters
+                names = zip(leaf.definition.parameters, leaf.names, strict=True)
+                expression = Expression.of(text).bound({p.name: used for p, used in names})
+                role = role_by_name(name, unit)
+                found[f"{name}_{leaves.index(leaf) + 1}" if numbered else name] = Derived(
+                    expression, unit or ("1/µs" if role == "width" else ""), role
+                )
+        return found
+
     def with_role(self, role: str) -> list[str]:
         return [name for name in self.parameters if self.roles[name] == role]
 
     def with_leaves(self, change: Callable[[Leaf], Node]) -> Tree:
         return Tree(map_leaves(self.root, change), named=True)
 
+    def by_name(self, values: Mapping[str, T]) -> dict[str, T]:
+        """Return keyword arguments under the parameters' names: `lambda` for `lambda_`."""
+        names = {python_name(name): name for name in self.parameters}
+        return {k if k in self.parameters else names.get(k, k): v for k, v in values.items()}
+
     def completed(self, values: Values) -> dict[str, float]:
         """`values`, with the defaults of what they leave out."""
+        values = self.by_name(values)
         for name in values:
             if name not in self.parameters:
                 raise InputError(f"{self.text}: {unknown('parameter', name, self.parameters)}")
         return {name: values.get(name, p.default) for name, p in self.parameters.items()}
 
     def checked(self, values: Mapping[str, float | str]) -> dict[str, float]:
+        values = self.by_name(values)
         defaults = self.completed(dict.fromkeys(values, 0.0))
         return {n: p.checked(values.get(n, defaults[n])) for n, p in self.parameters.items()}
 
@@ -242,22 +242,34 @@ class Tree:
         fit's step in an amplitude repeats no simulation."""
         times = as_times(t)
 
-        def build(node: Node) -> Callable[[float, Values], Array | float]:
-            if isinstance(node, Operation):
-                left, right, apply = build(node.left), build(node.right), _OPERATORS[node.symbol]
-                return lambda field, values: apply(left(field, values), right(field, values))
-            if isinstance(node, Leaf):
-                curve = _leaf_curve(node, times)
-                curve = lru_cache(remember)(curve) if remember else curve
-                return lambda field, values: curve(field, *[values[n] for n in node.names])
-            if isinstance(node, Parameter):
-                return lambda field, values: values[node.name]
-            return lambda field, values: node
+        def of_leaf(leaf: Leaf) -> Compiled:
+            curve = _leaf_curve(leaf, times)
+            curve = lru_cache(remember)(curve) if remember else curve
+            return lambda values: curve(values[FIELD.name], *[values[n] for n in leaf.names])
 
-        root = build(self.root)
+        formula = compiled(self.root, of_leaf=of_leaf)
 
         def evaluate(field: float, values: Values) -> Array:
             checked = {name: p.checked(values[name]) for name, p in self.parameters.items()}
-            return np.asarray(np.zeros(times.size) + root(FIELD.checked(field), checked))
+            known = {**checked, FIELD.name: FIELD.checked(field), TIME.name: times}
+            if not self.is_typed:
+                return np.asarray(np.zeros(times.size) + formula(known))
+            with np.errstate(all="ignore"):
+                curve = np.asarray(np.zeros(times.size) + formula(known))
+            if not (finite := np.isfinite(curve)).all():
+                curve[~finite] = self._limit_at_zero(float(times[~finite].max()), field, checked)
+            return curve
 
         return evaluate
+
+    def _limit_at_zero(self, time: float, field: float, values: Values) -> float:
+        """Give a formula such as sin(t)/t its limit at t = 0. Any other gap is an error."""
+        if time == 0:
+            nearer, farther = self.on(_JUST_AFTER_ZERO)(field, values)
+            if abs(nearer - farther) < 1e-6:
+                return float(nearer)
+        listed = ", ".join(f"{name} = {value:g}" for name, value in values.items())
+        raise LimitError(
+            f"{self.text} has no finite value at {time:g} µs in {field:g} G, with {listed}. Check "
+            "the formula, or give other values."
+        )

@@ -19,9 +19,11 @@ from ..fitting.result import Curve, Estimate, FitResult
 from ..fitting.settings import CONDITIONS, FitSettings, base_name, bounds_of
 from ..model.definition import Parameter, narrowed_limits
 from ..model.expression import Expression
+from ..model.formula.nodes import Leaf, Name, Node, Operation, products, substituted
+from ..model.formula.parsing import parse
+from ..model.formula.writing import as_text
 from ..model.function import Function, tree_of
 from ..model.registry import get_function, list_functions
-from ..model.tree import Leaf, products
 from ..plugins import version
 from ..schema import validated
 from ..studies.engine.record import Analysis
@@ -29,13 +31,14 @@ from .formulas import IN_A_FIELD
 from .losses import not_expressed
 from .rewriting import parameter_line, statistic_lines
 from .ties import in_musrfit
+from .typed import theory_lines
 from .user_functions import LIBRARY, PREFIX, scale
 
 T = TypeVar("T")
 
 _NATIVE = {ours: theirs + " {field}" for theirs, ours in IN_A_FIELD.items()}
 _NATIVE |= {"constant": "const", "exponential": "simplExpo", "gaussian": "simpleGss"}
-_NATIVE |= {"stretched_exponential": "generExpo", "cosine": "TFieldCos"}
+_NATIVE |= {"stretched_exponential": "generExpo", "cosine": "TFieldCos", "bessel": "bessel"}
 
 
 class _Blocks:
@@ -111,9 +114,9 @@ class _Blocks:
         ]
         parts = []
         for tie in dict.fromkeys(filter(None, ties)):
-            text = in_musrfit(tie, self._text, self._in_each_run, self._held)
+            text = self._translated(parse(tie))
             switch = [float(each == tie) for each in ties]
-            parts.append(text if all(switch) else f"{self._held(switch)} * {text}")
+            parts.append(text if all(switch) else f"({self._held(switch)} * {text})")
         if not all(ties):
             zero = [] if not parts else [self._add("zero", Estimate(value=0.0, error=0.0))]
             own = zip(instances, ties, strict=True)
@@ -121,6 +124,23 @@ class _Blocks:
                 self._word([zero[0] if tie else self._variable(each) for each, tie in own])
             )
         return parts[0] if len(parts) == 1 else f"({' + '.join(parts)})"
+
+    def _translated(self, formula: Node) -> str:
+        return in_musrfit(formula, self._text, self._in_each_run, self._held)
+
+    def _typed_lines(self, factor: Node) -> str:
+        """A typed formula has the field that the muons feel, as a fit function does."""
+        felt: Node = Name("field")
+        for symbol, name in (("*", "field_scale"), ("+", "field_offset")):
+            if name in self._result.curves[0].variables:
+                felt = Operation(symbol, felt, Name(name))
+        lines = theory_lines(
+            substituted(factor, {"field": felt}), lambda node: self._in_each_run(as_text(node))
+        )
+        return "\n".join(
+            " ".join([name, *(self._as_argument(self._translated(a)) for a in arguments)])
+            for name, arguments in lines
+        )
 
     def _as_argument(self, text: str) -> str:
         if re.fullmatch(r"(par|map)\d+", text):
@@ -149,12 +169,14 @@ class _Blocks:
         plain = function(curve.t, field=field, **{p.name: own[p.name] for p in function.parameters})
         return np.asarray(np.array(curve.data) - curve.fit + plain)
 
-    def theory_line(self, factor: Leaf | Parameter | float) -> str:
+    def theory_line(self, factor: Node) -> str:
         if isinstance(factor, Parameter):
             return f"asymmetry {self._argument(factor.name, factor)}"
-        if not isinstance(factor, Leaf):
+        if isinstance(factor, float | int):
             name = f"factor_{factor!r}".replace("-", "m").replace("+", "")
             return f"const {self._add(name, Estimate(value=factor, error=0.0))}"
+        if not isinstance(factor, Leaf):
+            return self._typed_lines(factor)
         name = factor.definition.name
         if name not in list_functions():
             raise InputError(
@@ -167,7 +189,7 @@ class _Blocks:
             self._argument(*pair)
             for pair in zip(factor.names, factor.definition.parameters, strict=True)
         ]
-        return " ".join([head, *(words[::-1] if name == "cosine" else words)])
+        return " ".join([head, *(words[::-1] if name in ("cosine", "bessel") else words)])
 
 
 def export_files(result: FitResult) -> tuple[dict[str, str | bytes], list[str]]:

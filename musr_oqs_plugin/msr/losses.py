@@ -52,7 +52,7 @@ def not_expressed(
         notes.append(f"musrfit has no constraints, so the file has none on {names}.")
     if names := under(settings.bounds, "tied"):
         notes.append(f"musrfit has no bounds on a tied parameter, so the file has none on {names}.")
-    if under({"alpha": None, "beta": None}, "free", "tied"):
+    if under(dict.fromkeys({"alpha", "beta"} - set(tree_of(function).parameters)), "free", "tied"):
         notes.append(
             "the spectra are exported at the fitted alpha, so musrfit's errors leave out its error."
         )

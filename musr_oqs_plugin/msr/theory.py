@@ -14,7 +14,8 @@ from ..errors import Faults, naming, unknown
 from ..findings import Finding
 from ..fitting.minimise.levels import at_level
 from ..model.definition import Parameter, Values
-from ..model.expression import FUNCTIONS, INTERPOLATIONS, Expression
+from ..model.expression import Expression
+from ..model.formula.mathematics import ON_NUMBERS
 from ..model.function import Function, tree_of
 from ..model.registry import get_function
 from .formulas import DEPARTURES, FORMULAS, IN_A_FIELD
@@ -22,8 +23,9 @@ from .parsing import Line, MsrFile, RunBlock
 from .user_functions import LIBRARY, MHZ_PER_GAUSS, PREFIX, fewest, from_musrfit, scale
 
 _BY_NAME = {name.lower(): names for names in FORMULAS for name in names.split()}
+_AS_OURS = "abs exp log10 hypot sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh"
 _ARITHMETIC: Mapping[str, Callable[..., float]] = {
-    **{name: each for name, each in FUNCTIONS.items() if name not in INTERPOLATIONS},
+    **{name: ON_NUMBERS[name] for name in _AS_OURS.split()},
     "ln": lambda x: math.log(abs(x)),
     "log": lambda x: math.log10(abs(x)),
     "sqrt": lambda x: math.sqrt(abs(x)),

@@ -14,7 +14,6 @@ from ..errors import InputError, warn
 from ..files import PathLike
 from ..fitting.fit import as_list, warn_anew
 from ..fitting.result import all_findings
-from ..fitting.review.model_checks import oscillates
 from ..fitting.settings import FitSettings, in_our_alpha
 from ..fitting.setup import fit_model
 from ..jobs.job import AnalyseSettings, Job, ScanSettings, counted_from
@@ -198,7 +197,7 @@ def scan(
     with Pool(workers, scheduler) as pool:
         study = partial(run_scan, model=tree, options=validated(ScanSettings, table), pool=pool)
         kept = Path(cache) if cache else None
-        result = of_spectra(given, validated(FitSettings, settings), kept, study, oscillates(tree))
+        result = of_spectra(given, validated(FitSettings, settings), kept, study, tree.oscillates)
     warn_anew([*result.problems, *result.warnings], given)
     return result
 

@@ -20,7 +20,6 @@ from ..fitting.result import (
     findings_in,
     with_findings,
 )
-from ..fitting.review.model_checks import oscillates
 from ..fitting.setup import Covariance, Task, fit_model
 from ..fitting.summary import inputs_of
 from ..jobs.fates import fates_of
@@ -194,7 +193,7 @@ def execute(job: Job, pool: Pool, rerun: Rerun, extras: Extras | None = None) ->
         study = partial(run_analysis, options=job.analyse, pool=pool, extras=extras)
         return _each_sample(job, pool, rerun, study, Analysis(version=version(), valid=False))
     models = job.compare.models if job.compare else [job.model]
-    given = gather(job, any(oscillates(fit_model(model)) for model in models))
+    given = gather(job, any(fit_model(model).oscillates for model in models))
     entries, spectra = given.job.runs, given.spectra
     groups = [entry.group for entry in entries] if any(entry.group for entry in entries) else None
     covariance = _covariance(job, len(spectra))

@@ -13,7 +13,8 @@ import numpy as np
 
 from ...constants import Array
 from ...data.spectrum import Spectrum
-from ...model.tree import Leaf, products
+from ...model.formula.nodes import Leaf, depends_on_time, products
+from ...model.oscillation import oscillations
 from ..layout import Layout
 from ..problem import REFUSED, Problem
 from ..setup import Setup
@@ -49,19 +50,29 @@ def _with_amplitudes(problem: Problem, x: Array, limits: Limits) -> Trial:
     return min((chi2, x), (problem.chi2(solved), solved), key=lambda trial: trial[0])
 
 
+def _offered_by(leaf: Leaf, spectrum: Spectrum) -> list[dict[str, float]]:
+    assert leaf.definition.guess
+    names = dict(zip((p.name for p in leaf.definition.parameters), leaf.names, strict=True))
+    guesses = leaf.definition.guess(spectrum.t, spectrum.asymmetry, spectrum.error)
+    return [{names[name]: value for name, value in guess.items()} for guess in guesses]
+
+
 def _guesses(layout: Layout, spectra: Sequence[Spectrum]) -> list[dict[str, float]]:
     """A shared parameter takes its guess from the strongest field. A second cosine takes the
     second line."""
     found: list[dict[str, float]] = [{}, {}, {}]
-    leaves = [leaf for leaf in layout.model.leaves if leaf.definition.guess]
+    model, variables = layout.model, {variable.name: variable for variable in layout.variables}
+    typed, given = oscillations(model.root), layout.instances(layout.settings.start)
     for k in sorted(range(len(spectra)), key=lambda k: abs(spectra[k].field or 0)):
-        for place, leaf in enumerate(leaves):
-            assert leaf.definition.guess
-            offered = leaf.definition.guess(spectra[k].t, spectra[k].asymmetry, spectra[k].error)
-            names = dict(zip((p.name for p in leaf.definition.parameters), leaf.names, strict=True))
+        run, used = spectra[k], {name: variables[layout.own[k][name]] for name in model.parameters}
+        now = {name: variable.start for name, variable in used.items()} | {"field": run.field or 0}
+        free = [n for n, v in used.items() if not (v.fixed or v.tie or v.name in given)]
+        offers = [_offered_by(leaf, run) for leaf in model.leaves if leaf.definition.guess]
+        offers += [each.guess(run.t, run.asymmetry, run.error, now, free) for each in typed]
+        for place, offered in enumerate(offers):
             for rank, values in enumerate(found if offered else []):
                 guess = offered[(rank + place) % len(offered)]
-                values |= {layout.own[k][names[name]]: value for name, value in guess.items()}
+                values |= {layout.own[k][name]: value for name, value in guess.items()}
     return [values for values in found if values] or [{}]
 
 
@@ -187,10 +198,7 @@ def search(setup: Setup) -> list[Array]:
     origin = min(trials, key=lambda trial: trial[0])[1]
     trials += plain.scatter(origin, _SPREAD, _SCATTER)
     starts = plain.distinct(trials, _KEPT, apart=0.0)
-    shapes = {
-        tuple(f for f in product if isinstance(f, Leaf) and f.definition.name != "constant")
-        for product in products(layout.model.root)
-    } - {()}
+    shapes = {tuple(filter(depends_on_time, each)) for each in products(layout.model.root)} - {()}
     if len(shapes) < 2 or any(guesses):
         return starts
     careful = replace(plain, limits=_same_signs(problem, setup.raw))

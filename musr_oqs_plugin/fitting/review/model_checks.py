@@ -12,8 +12,10 @@ from ...data.appearance import precesses
 from ...findings import Finding, finding
 from ...intake.detectors import detector_doubts, empty_detector_doubts
 from ...intake.lists import pooling_doubts, same_data_doubts
-from ...model.definition import Parameter, Values
-from ...model.tree import Leaf, Tree, products
+from ...model.definition import Values
+from ...model.formula.evaluation import value_of
+from ...model.formula.nodes import Leaf, Node, depends_on_time, map_leaves, products
+from ...model.tree import Tree
 from ..minimise.levels import SKETCH
 from ..problem import Problem
 from ..setup import Setup
@@ -30,11 +32,6 @@ _OTHER_SEED = 1001
 _SMEARED = 0.02  # of the signal: about what changes an amplitude in its second digit
 _NOTICED = 4.0  # a χ² distance of 2σ
 _TRUE_CURVATURE = 0.75  # below this share, an error is more than 15% too small
-
-
-def oscillates(model: Tree) -> bool:
-    """Whether the model has a precession of its own."""
-    return any(parameter.unit == "MHz" for parameter in model.parameters.values())
 
 
 def leaf_findings(leaf: Leaf, t: Array, fields: list[float], values: Values) -> list[Finding]:
@@ -83,7 +80,7 @@ def _alpha(setup: Setup, solution: Solution) -> Iterator[Finding]:
 
 
 def _transverse(setup: Setup, solution: Solution) -> Iterator[Finding]:
-    for s in () if oscillates(setup.task.model) else setup.task.spectra:
+    for s in () if setup.task.model.oscillates else setup.task.spectra:
         if s.transverse or (s.transverse is None and s.path and precesses(s)):
             message = f"{s.label} precesses, as in a transverse field."
             yield finding(
@@ -158,21 +155,18 @@ def _simulation_error(setup: Setup, solution: Solution) -> Iterator[Finding]:
             )
 
 
-def _components(model: Tree, values: Values) -> dict[tuple[Leaf, ...], float]:
-    """The amplitude of each product of models. The background has no model."""
-    found: dict[tuple[Leaf, ...], float] = defaultdict(float)
+def _components(model: Tree, values: Values, field: float) -> dict[tuple[Node, ...], float]:
+    """Return the asymmetry at t = 0 of each product of curves. The background has no curve."""
+
+    def at_zero(leaf: Leaf) -> Node:
+        return values[leaf.names[0]] if leaf.definition.is_constant else 1.0
+
+    found: dict[tuple[Node, ...], float] = defaultdict(float)
+    known = {**values, "t": 0.0, "field": field}
     for product in products(model.root):
-        shape, size = [], 1.0
-        for factor in product:
-            if isinstance(factor, Parameter):
-                size *= values[factor.name]
-            elif not isinstance(factor, Leaf):
-                size *= factor
-            elif factor.definition.name == "constant":
-                size *= values[factor.names[0]]
-            else:
-                shape.append(factor)
-        found[tuple(shape)] += size
+        size = math.prod(value_of(map_leaves(factor, at_zero), known) for factor in product)
+        if math.isfinite(size):
+            found[tuple(filter(depends_on_time, product))] += size
     return found
 
 
@@ -181,8 +175,9 @@ def _amplitudes(setup: Setup, solution: Solution) -> Iterator[Finding]:
     correcting = any(leaf.pinned for leaf in model.leaves)  # functions that share parameters
     names = [v.name for v in solution.problem.free if v.role in ("amplitude", "background")]
     for spectrum, own in zip(setup.task.spectra, setup.layout.own if names else (), strict=False):
-        parts = _components(model, {name: values[instance] for name, instance in own.items()})
-        swinging = oscillates(model)  # a phase can take the sign
+        fitted = {name: values[instance] for name, instance in own.items()}
+        parts = _components(model, fitted, spectrum.field or 0.0)
+        swinging = model.oscillates  # a phase can take the sign
         relaxing = [abs(size) if swinging else size for shape, size in parts.items() if shape]
         up, down = (sum(max(sign * size, 0.0) for size in relaxing) for sign in (1, -1))
         listed = ", ".join(f"{size:.2g}" for size in parts.values())
@@ -205,18 +200,16 @@ def _no_amplitude(setup: Setup, solution: Solution) -> Iterator[Finding]:
     """A polarisation starts at 1, and an asymmetry near 0.2."""
     model, spectra = setup.task.model, setup.task.spectra
     scaled = any(
-        isinstance(factor, Parameter)
-        or not isinstance(factor, Leaf)
-        or factor.definition.name == "constant"
+        not depends_on_time(factor)
         for product in products(model.root)
-        if any(isinstance(f, Leaf) and f.definition.name != "constant" for f in product)
+        if any(map(depends_on_time, product))
         for factor in product
     )
     roles = {
         parameter.role
         for leaf in model.leaves
         for parameter in leaf.definition.parameters
-        if leaf.definition.name != "constant"
+        if not leaf.definition.is_constant
     }
     misses = solution.problem.chi2(solution.x) > 3 * solution.problem.size
     if (

@@ -12,7 +12,18 @@ from ...fitting.result import FitResult
 from ...fitting.settings import FitSettings, base_name
 from ...fitting.setup import Task, prepare
 from ...model.definition import Parameter
-from ...model.tree import Leaf, Tree, products
+from ...model.formula.nodes import (
+    Atom,
+    Leaf,
+    Name,
+    Node,
+    depends_on_time,
+    map_atoms,
+    products,
+    walk,
+)
+from ...model.formula.writing import as_text
+from ...model.tree import Tree
 from .separate_fits import Group
 
 _SAME_FIT = 0.05  # in χ²
@@ -21,16 +32,22 @@ _SAME_FIT = 0.05  # in χ²
 def _exchanges(model: Tree) -> Iterator[dict[str, str]]:
     """Each way to swap the parameters of two components that are built alike."""
 
-    def kind(factor: Leaf | Parameter | float) -> str:
-        return factor.definition.name if isinstance(factor, Leaf) else type(factor).__name__
+    def unnamed(atom: Atom) -> Node:
+        if isinstance(atom, Leaf):
+            return Name(atom.definition.name)
+        return Name("parameter") if isinstance(atom, Parameter) else atom
 
-    def names(product: Sequence[Leaf | Parameter | float]) -> list[str]:
-        own = [(f.name,) if isinstance(f, Parameter) else getattr(f, "names", ()) for f in product]
-        return [name for group in own for name in group]
+    def kind(factor: Node) -> str:
+        return "number" if isinstance(factor, float) else as_text(map_atoms(factor, unnamed))
+
+    def names(product: Sequence[Node]) -> list[str]:
+        atoms = [atom for factor in product for atom in walk(factor)]
+        used = [(a.name,) if isinstance(a, Parameter) else getattr(a, "names", ()) for a in atoms]
+        return [name for group in used for name in group]
 
     components = [sorted(product, key=kind) for product in products(model.root)]
     for first, second in itertools.combinations(components, 2):
-        if [*map(kind, first)] == [*map(kind, second)] and any(isinstance(f, Leaf) for f in first):
+        if [*map(kind, first)] == [*map(kind, second)] and any(map(depends_on_time, first)):
             pairs = list(zip(names(first), names(second), strict=True))
             yield dict(pairs) | {b: a for a, b in pairs}
 

@@ -1,0 +1,52 @@
+"""From a formula's tree to text, which parses to the same tree again."""
+
+from collections.abc import Callable
+
+from .nodes import Call, Leaf, Node, Operation
+
+_SUM, _PRODUCT, _POWER, _ATOM = range(4)
+_BINDING = {"+": _SUM, "-": _SUM, "*": _PRODUCT, "/": _PRODUCT, "^": _POWER}
+
+
+def _call_text(leaf: Leaf) -> str:
+    """Give what differs from a bare name. One argument is enough to pin a leaf's other names."""
+    changed = [o.name for o in leaf.definition.options if leaf.options[o.name] != o.default]
+    changed = changed or (sorted(leaf.given) if leaf.definition.emulator else [])
+    pairs = list(zip(leaf.definition.parameters, leaf.names, strict=True)) if leaf.pinned else []
+    renamed = [pair for pair in pairs if pair[0].name != pair[1]] or pairs[:1]
+    arguments = [f"{parameter.name}={name}" for parameter, name in renamed]
+    arguments += [f"{name}={leaf.options[name]!r}" for name in changed]
+    return leaf.definition.name + (f"({', '.join(arguments)})" if arguments else "")
+
+
+def _short(number: float) -> str:
+    return repr(float(number)).removesuffix(".0")
+
+
+def _written(node: Node, number_text: Callable[[float], str]) -> tuple[str, int]:
+    """Return the text, and how tightly it holds together."""
+
+    def operand(part: Node, binding: int) -> str:
+        text, holds = _written(part, number_text)
+        return text if holds >= binding else f"({text})"
+
+    if isinstance(node, Operation):
+        binding = _BINDING[node.symbol]
+        if node.symbol == "^":
+            return f"{operand(node.left, _ATOM)}^{operand(node.right, _ATOM)}", binding
+        if node.symbol == "*" and node.left == -1 and number_text is _short:
+            return f"-{operand(node.right, _PRODUCT)}", binding
+        right = operand(node.right, binding + 1 if node.symbol in "-/" else binding)
+        return f"{operand(node.left, binding)} {node.symbol} {right}", binding
+    if isinstance(node, Call):
+        return f"{node.function}({', '.join(operand(a, _SUM) for a in node.arguments)})", _ATOM
+    if isinstance(node, Leaf):
+        return _call_text(node), _ATOM
+    if isinstance(node, float | int):
+        return number_text(node), _PRODUCT if repr(node).startswith("-") else _ATOM
+    return node.name, _ATOM
+
+
+def as_text(node: Node, *, numbers_in_full: bool = False) -> str:
+    """Write a tree with no more brackets than it needs. In full, 1 is written as 1.0."""
+    return _written(node, repr if numbers_in_full else _short)[0]
