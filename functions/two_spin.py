@@ -16,6 +16,9 @@ from musr_oqs_plugin.jit import kernel
 
 MAX_PHASE = 1500.0
 
+_COUPLING = 1e-7 * 1.054571817e-34 * (GAMMA_MU * 1e10) ** 2 * 1e24
+"""(µ0/4π) ħ γ_µ² in Å³/µs. The coupling is this times g/r³, at the distance r from each nucleus."""
+
 _ROOT = math.sqrt(0.5)
 _MUON_X, _MUON_Z = (np.kron(m, np.eye(3)) / 2 for m in ([[0, 1], [1, 0]], np.diag([1, -1])))
 _PAIR_X = np.kron(np.eye(2), [[0, _ROOT, 0], [_ROOT, 0, _ROOT], [0, _ROOT, 0]])
@@ -64,6 +67,7 @@ def _loss(t: Array, frequencies: Array, strengths: Array) -> Array:
     ),
     citation="J. H. Brewer et al., Phys. Rev. B 33, 7813 (1986)",
     tolerance=1e-6,
+    derived={"distance": (f"({_COUPLING!r} * gamma_ratio / omega_d)^(1/3)", "Å")},
 )
 def two_spin(t: Array, *, field: float, omega_d: float, gamma_ratio: float) -> Array:
     """A muon bound between two spins ½, in a powder and a longitudinal field."""

@@ -10,6 +10,7 @@ import musr_oqs_plugin as oqs
 
 T = np.linspace(0, 12, 49)
 FIELDLESS = {"abragam", "constant", "cosine", "exponential", "gaussian", "stretched_exponential"}
+FIELDLESS |= {"bessel", "risch_kehr"}
 
 
 @pytest.fixture(params=oqs.list_functions())
