@@ -41,6 +41,7 @@ def listed(text=None, name="book.csv", runs="runs"):
     "text",
     [
         "run,temperature (K),field (G)\n101,0.25,1500\n",
+        "run,temperature（mK）,field（kG）\n101,２５０,１．５\n",
         "Runs, March\n\nRun No.;T [mK];B / mT\n101;250;150,0\n",
         "file\tTemp (°C)\tµ0H (T)\nC:\\data\\r101.DAT\t−272,9\t0,15\n",
         "sep=;\nrun;T_K;field_kOe;\n100-101;0,25;1,5;\n",

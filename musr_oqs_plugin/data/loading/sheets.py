@@ -11,13 +11,14 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from ...errors import InputError
-from ...files import MAX_TEXT_BYTES, check_readable, decode
+from ...files import MAX_TEXT_BYTES, check_readable, decode, one_line
 
 Cell: TypeAlias = str | float
 """Text, which is empty in a blank cell, or a number that a workbook stores as one."""
 
 _DELIMITERS = "\t;,|"
 _MOST_ROWS, _MOST_COLUMNS = 100_000, 200
+_FULL_WIDTH = {0xFF01 + k: 0x21 + k for k in range(94)}  # as Japanese keyboards type ASCII
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _QUANTITY = re.compile(
     r"(?P<sign>[-+]?) ?(?P<digits>[1-9]\d{0,2}(?:[ ']\d{3})+(?:[.,]\d*)?|[.,]?\d[\d.,]*)"
@@ -43,7 +44,7 @@ def _tidy(value: object) -> Cell:
         return float(value)
     text = "" if value is None else str(value)
     visible = "".join(each for each in text if unicodedata.category(each) != "Cf")
-    words = " ".join(unicodedata.normalize("NFC", visible).split())
+    words = one_line(unicodedata.normalize("NFC", visible).translate(_FULL_WIDTH))
     return re.sub(r"""^="(.*)"$|^'(?=[-+=\d])""", r"\1", words)  # how spreadsheets mark text
 
 
