@@ -11,6 +11,8 @@ from .display import VIEWS
 
 if TYPE_CHECKING:
     from .constants import GAMMA_MU, MUON_LIFETIME, Array
+    from .data.example import example_runs
+    from .data.fourier import Transform, fourier
     from .data.loading.reading import Reader, Source, read_run
     from .data.run import Run
     from .data.simulation import simulate
@@ -23,6 +25,7 @@ if TYPE_CHECKING:
     from .fitting.result import FitResult
     from .hosts.python import as_callable, as_lmfit
     from .intake.spectra import read_spectrum, reduce
+    from .jobs.spectra import read_spectra
     from .model.definition import Option, Parameter
     from .model.effects.addition import Addition
     from .model.effects.effect import effect
@@ -31,6 +34,7 @@ if TYPE_CHECKING:
     from .msr.export import export_msr
     from .msr.running import run_msr
     from .report.figures.plots import plot_result
+    from .report.figures.spectra import plot_spectra
     from .report.saving import save_result
     from .structure.summary import read_structure
     from .studies.calls import analyse, scan
@@ -53,6 +57,10 @@ _HOMES = {
     "data.spectrum": "Spectrum",
     "data.loading.reading": "Reader Source read_run",
     "intake.spectra": "read_spectrum reduce",
+    "jobs.spectra": "read_spectra",
+    "data.fourier": "Transform fourier",
+    "data.example": "example_runs",
+    "report.figures.spectra": "plot_spectra",
     "data.writing": "write_spectrum",
     "data.simulation": "simulate",
     "fitting.fit": "fit",
@@ -94,15 +102,18 @@ __all__ = [
     "Scan",
     "Source",
     "Spectrum",
+    "Transform",
     "analyse",
     "as_callable",
     "as_lmfit",
     "calibrate",
     "compare",
     "effect",
+    "example_runs",
     "export_msr",
     "fit",
     "fit_function",
+    "fourier",
     "get_function",
     "list_functions",
     "load_result",
@@ -110,7 +121,9 @@ __all__ = [
     "make_table",
     "plan",
     "plot_result",
+    "plot_spectra",
     "read_run",
+    "read_spectra",
     "read_spectrum",
     "read_structure",
     "reduce",
@@ -126,6 +139,7 @@ __all__ = [
 VIEWS["text"] = lambda result: import_module(f"{__name__}.report.terminal").as_text(result)
 VIEWS["plan"] = lambda plan: import_module(f"{__name__}.report.terminal").plan_text(plan)
 VIEWS["html"] = lambda result: import_module(f"{__name__}.report.html.page").fragment(result)
+VIEWS["plot"] = lambda value: import_module(f"{__name__}.report.figures.plots").plotter(value)
 VIEWS["frame"] = lambda result: import_module(f"{__name__}.report.frames").as_frame(result)
 
 

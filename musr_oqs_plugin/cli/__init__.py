@@ -6,11 +6,11 @@ import os
 import sys
 from collections.abc import Sequence
 
-from . import crystals, fits, hosts, models, runs
+from . import crystals, fits, hosts, look, models, runs
 from .app import COMMAND, app
 from .streams import guarded_streams
 
-__all__ = ["crystals", "fits", "hosts", "main", "models", "runs"]
+__all__ = ["crystals", "fits", "hosts", "look", "main", "models", "runs"]
 
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 

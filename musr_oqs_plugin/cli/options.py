@@ -34,6 +34,10 @@ Data = Annotated[
 ]
 Out = Annotated[Path | None, option("The folder for the output. Default: results.", "DIR")]
 ExcludeRuns = Annotated[Texts, option("Runs to leave out, by number or file name.", "12,20-22")]
+Fields = Annotated[
+    Text, option("The signed field in G: one for all runs, or one for each.", "G,...")
+]
+Calibration = Annotated[Text, option("A transverse-field run that gives alpha, or several.", "RUN")]
 LogbookName = Annotated[
     Text, option("A table of the runs' temperatures, fields or samples: CSV or xlsx.", "FILE")
 ]

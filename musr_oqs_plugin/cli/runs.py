@@ -123,9 +123,10 @@ def asymmetry(
         write_spectrum(spectrum, out)
     if plot:
         from ..report.figures.panels import save_figure
-        from ..report.figures.plots import plot_spectrum
+        from ..report.figures.spectra import plot_spectra
 
-        save_figure(plot_spectrum(spectrum), plot, spectrum.inputs)
+        figure = plot_spectra(spectrum, packing=1, tmax=reducing.tmax)
+        save_figure(figure, plot, spectrum.inputs)
     if not (out or plot):
         print(spectrum_csv(spectrum), end="")
 

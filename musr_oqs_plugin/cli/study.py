@@ -14,8 +14,10 @@ from ..files import command_line
 from .app import COMMAND, NOT_VALID, progress, say
 from .options import (
     Balance,
+    Calibration,
     Data,
     ExcludeRuns,
+    Fields,
     Fitting,
     LogbookName,
     Out,
@@ -40,12 +42,8 @@ RESULTS = Path("results")
 class Sources:
     data: Data = None
     out: Out = None
-    field: Annotated[
-        Text, option("The signed field in G: one for all runs, or one for each.", "G,...")
-    ] = None
-    calibration: Annotated[
-        Text, option("A transverse-field run that gives alpha, or several.", "RUN")
-    ] = None
+    field: Fields = None
+    calibration: Calibration = None
     exclude_runs: ExcludeRuns = None
     logbook: LogbookName = None
     verbose: Verbose = False

@@ -1,9 +1,11 @@
 """The simulated experiment of the manual: Li0.73CoO2-like runs with an energy of 90 meV."""
 
+import os
+import tempfile
 from pathlib import Path
 
 from ..errors import InputError
-from ..files import write_files
+from ..files import PathLike, write_files
 from .simulation import simulate_series
 
 _VALUES = {
@@ -76,3 +78,37 @@ def write_example(folder: Path) -> list[Path]:
     )
     write_files(folder, _TEXTS, ())
     return [*paths, *(folder / name for name in _TEXTS)]
+
+
+def example_runs(folder: PathLike | None = None) -> Path:
+    """Write the manual's simulated experiment, whose true activation energy is 90 meV.
+
+    Run 1 is a calibration in a transverse field. Runs 2 to 22 are in 0, 5 and 10 G at each of seven
+    temperatures.
+
+    Parameters
+    ----------
+    folder : path, optional
+        A new or empty folder. By default a new temporary one is made.
+
+    Returns
+    -------
+    pathlib.Path
+        The folder that holds the runs.
+
+    Raises
+    ------
+    InputError
+        If the folder is not empty, or cannot be written.
+
+    Examples
+    --------
+    >>> folder = oqs.example_runs("my_runs")
+    >>> oqs.read_spectrum("12", data=folder).temperature
+    250.0
+    """
+    if not isinstance(folder, str | os.PathLike | None):
+        raise InputError(f"folder must be a path, not {type(folder).__name__}.")
+    home = Path(tempfile.mkdtemp(), "example_runs") if folder is None else Path(folder)
+    write_example(home)
+    return home

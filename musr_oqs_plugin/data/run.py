@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from ..codes import CODES
 from ..constants import Array
+from ..display import Displayed
 from ..errors import InputError
 from ..findings import Finding, finding
 from .logs import Log, as_datetime
@@ -88,7 +89,7 @@ class Header:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Run(Header):
+class Run(Header, Displayed):
     """The histograms of one measurement, and what its header says.
 
     Get one from `read_run` or `simulate`. A `Reader` makes one by keyword. Bins are numbered from 0

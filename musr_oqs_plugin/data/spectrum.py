@@ -10,6 +10,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from ..constants import Array
+from ..display import Displayed
 from ..errors import InputError
 from ..findings import Finding, typed
 from ..schema import Settings
@@ -61,7 +62,7 @@ class Calibration:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Spectrum(Header):
+class Spectrum(Header, Displayed):
     """The asymmetry against time, ready to be fitted.
 
     Get one from `read_spectrum` or `reduce`, or make one from your own arrays by keyword.

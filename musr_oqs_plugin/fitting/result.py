@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from ..constants import Array
-from ..display import VIEWS
+from ..display import VIEWS, Displayed
 from ..findings import Finding, finding, gravest_first, once_each, typed
 from ..model.definition import role_by_name
 from ..schema import Record, Settings, changed
@@ -116,7 +116,7 @@ class RunFate(Record):
     field: float | None = None
 
 
-class Result(Record):
+class Result(Record, Displayed):
     """What every result carries. `settings` is the job that repeats it, and `calibration` is
     the alpha of its first calibration run. Where there are several, `calibrations` has each by its
     run. `warnings` holds the `findings` as text. A stored result
@@ -151,9 +151,6 @@ class Result(Record):
             One row for each parameter of a fit, and for each temperature of a scan or an analysis.
         """
         return VIEWS["frame"](self)
-
-    def _repr_html_(self) -> str:
-        return str(VIEWS["html"](self))
 
     def __repr__(self) -> str:
         quality = f", quality {self.quality}" if self.quality else ""

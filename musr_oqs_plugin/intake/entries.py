@@ -1,6 +1,6 @@
 """Which runs the user names, and from those entries to files and spectra."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Literal, NamedTuple, TypeAlias
@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field
 
 from ..data.loading.locate import locate
 from ..data.ranges import parse_numbers
+from ..data.run import Run
 from ..data.settings import Positive, Reduction
 from ..data.spectrum import Spectrum
 from ..findings import Finding
@@ -53,10 +54,14 @@ class RunEntry(Reduction):
 Entry = Annotated[RunEntry, BeforeValidator(_entry)]
 
 
+Onlooker: TypeAlias = Callable[[RunEntry, Sequence[Run | Spectrum], Reduction], None]
+"""It is shown each entry's files while they are in memory, with their settings."""
+
+
 class Selection(Record):
     """The part of a job that says which runs there are, and how they are reduced."""
 
-    data: str = ""
+    data: Annotated[str, BeforeValidator(_path)] = ""
     runs: Annotated[tuple[Entry, ...], BeforeValidator(_several)] = ()
     exclude_runs: Texts = ()
     logbook: Annotated[str, BeforeValidator(_path)] = ""
@@ -115,6 +120,7 @@ def load_entry(
     left_out: Sequence[int] = (),
     *,
     calibrating: bool = False,
+    onlooker: Onlooker | None = None,
 ) -> Spectrum:
     shared, own = given_values(job.reduction), given_values(entry)
     apart = ("field", "packing", "widen_to", "periods", "skip", "field_log") if calibrating else ()
@@ -137,6 +143,8 @@ def load_entry(
     book = read_logbook_file(job.logbook) if job.logbook else None
     row = stated_row(book, files) if book else None
     spectrum = reduce_loaded(files, with_stated_field(reduction, row, files), *balance)
+    if onlooker:
+        onlooker(entry, files, reduction)
     if book and row:
         spectrum = with_row(spectrum, book, row, files[0], reduction)
     elif book and not calibrating:

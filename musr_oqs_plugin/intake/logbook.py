@@ -17,6 +17,7 @@ from .conditions import measured_order, oriented
 from .copies import same_run
 from .entries import (
     Balance,
+    Onlooker,
     RunEntry,
     RunKind,
     Selection,
@@ -117,7 +118,9 @@ def _judged(entry: RunEntry, spectrum: Spectrum) -> Logged:
     return Logged(entry, spectrum, kind_of(spectrum))
 
 
-def _read_all(job: Selection, balance: Balance, waiting: Collection[Path]) -> Logbook:
+def _read_all(
+    job: Selection, balance: Balance, waiting: Collection[Path], onlooker: Onlooker | None
+) -> Logbook:
     """A folder stands for the data files in it. An entry of its own overrules a file's there."""
     lines, missing, foreign, home = [], list[str](), [], Path(job.data)
     entries = [each for given in job.runs for each in expand(job, given, missing)]
@@ -140,7 +143,7 @@ def _read_all(job: Selection, balance: Balance, waiting: Collection[Path]) -> Lo
                 lines.append(Logged(each, None, "unusable", REASON))
                 continue
             try:
-                line = _judged(each, load_entry(job, each, balance))
+                line = _judged(each, load_entry(job, each, balance, onlooker=onlooker))
                 left_out = exclusion.names(each, line.spectrum)
                 lines.append(Logged(each, None, "unusable", REASON) if left_out else line)
             except InputError as error:
@@ -264,11 +267,15 @@ def _oriented(lines: Sequence[Logged]) -> list[Logged]:
 
 
 def read_logbook(
-    job: Selection, balance: Balance, calibrating: bool, waiting: Collection[Path] = ()
+    job: Selection,
+    balance: Balance,
+    calibrating: bool,
+    waiting: Collection[Path] = (),
+    onlooker: Onlooker | None = None,
 ) -> Logbook:
     """In the order of measurement, with the unusable files last. Files in `waiting` are passed
     over. Unless `calibrating`, no run is chosen to give alpha."""
-    book = _read_all(job, balance, waiting)
+    book = _read_all(job, balance, waiting, onlooker)
     lines = [
         replace(line, kind="calibration", reason="as the job says")
         if job.calibration and line.entry.file == job.calibration.file and line.spectrum

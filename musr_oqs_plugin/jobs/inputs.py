@@ -27,7 +27,15 @@ from ..intake.detectors import (
     regrouped_detectors,
     unsteady_detectors,
 )
-from ..intake.entries import Balance, RunEntry, expand, is_logbook, load_entry, logbook_findings
+from ..intake.entries import (
+    Balance,
+    Onlooker,
+    RunEntry,
+    expand,
+    is_logbook,
+    load_entry,
+    logbook_findings,
+)
 from ..intake.exclusion import REASON, Exclusion
 from ..intake.logbook import (
     Logbook,
@@ -99,8 +107,13 @@ def _wants_alpha(settings: FitSettings) -> bool:
     return "alpha" not in map(base_name, mentioned_names(settings))
 
 
-def logbook_for(job: Job, settings: FitSettings, waiting: Collection[Path] = ()) -> Logbook:
-    return read_logbook(job, _balance(settings), _wants_alpha(settings), waiting)
+def logbook_for(
+    job: Job,
+    settings: FitSettings,
+    waiting: Collection[Path] = (),
+    onlooker: Onlooker | None = None,
+) -> Logbook:
+    return read_logbook(job, _balance(settings), _wants_alpha(settings), waiting, onlooker)
 
 
 def _calibrated(
@@ -203,7 +216,7 @@ def _saved(
     return changed(job, runs=sorted(entries, key=lambda e: place[e.file]), calibration=given)
 
 
-def _prepared(
+def prepared(
     job: Job,
     settings: FitSettings,
     runs: Sequence[tuple[RunEntry, Spectrum]],
@@ -305,7 +318,7 @@ def gather(job: Job, precessing: bool = True) -> Inputs:
         runs := [(line.entry, line.spectrum) for line in lines if line.fitted and line.spectrum]
     ):
         raise InputError("every run is left out. Leave out fewer.")
-    inputs = _prepared(job, settings, runs, lines)
+    inputs = prepared(job, settings, runs, lines)
     asking = "Is it the calibration run? If not, leave it out, or give alpha."
     unused = [
         replace(each, remedy=asking) if each.code == "calibration_run" else each
@@ -339,7 +352,7 @@ def gather_series(job: Job, waiting: Collection[Path] = ()) -> list[Inputs]:
             if line.fitted and line.spectrum
         ]
         runs = with_ranges(job, runs, _balance(settings))
-        inputs = _prepared(job, settings, runs, lines)
+        inputs = prepared(job, settings, runs, lines)
         used = {entry.file for entry in inputs.calibrations}
         told = [line for line in lines if line.kind != "calibration" or line.entry.file in used]
         unused = [each for line in told for each in unfitted_findings(line)]

@@ -9,6 +9,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from ..data.settings import Reduction
 from ..errors import InputError
 from ..files import MAX_FILE_BYTES, check_version, read_text
 from ..fitting.result import Input
@@ -149,6 +150,24 @@ def counted_from(job: Job, folder: Path) -> Job:
         analyse=job.analyse and _with_functions(job.analyse, anchored),
         compare=job.compare and changed(job.compare, models=[*map(anchored, job.compare.models)]),
     )
+
+
+def taken(settings: Settings, kind: type[Record]) -> Settings:
+    """Remove the keys of this kind of record from `settings`, and return them."""
+    return {key: settings.pop(key) for key in kind.model_fields if key in settings}
+
+
+def job_keys(runs: object, settings: Settings) -> Settings:
+    """Return a call's keywords as a job's, among which those of a reduction and alpha may stand."""
+    reduction = {**settings.pop("reduction", {}), **taken(settings, Reduction)}
+    balance = {
+        key: settings.pop(key) for key in ("alpha", "mantid_alpha", "beta") if key in settings
+    }
+    return settings | {
+        "runs": runs,
+        "reduction": reduction,
+        "fix": balance | settings.get("fix", {}),
+    }
 
 
 def is_job(path: Path) -> bool:

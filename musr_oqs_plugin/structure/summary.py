@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from ..constants import Array
+from ..display import Displayed
 from ..errors import naming, warn
 from ..files import PathLike
 from ..findings import Finding, finding
@@ -52,7 +53,7 @@ class JumpPath(Record):
     vacancy: float
 
 
-class Structure(Record):
+class Structure(Record, Displayed):
     """`cell_content` has the atoms of each element in a cell. `connection` says whether the jumps
     form chains, layers or a network, and `dimension` is then 1, 2 or 3."""
 

@@ -8,7 +8,6 @@ from functools import partial
 from pathlib import Path
 from typing import cast
 
-from ..data.settings import Reduction
 from ..data.spectrum import Spectrum
 from ..errors import InputError, warn
 from ..files import PathLike
@@ -16,13 +15,13 @@ from ..fitting.fit import as_list, warn_anew
 from ..fitting.result import all_findings
 from ..fitting.settings import FitSettings, in_our_alpha
 from ..fitting.setup import fit_model
-from ..jobs.job import AnalyseSettings, Job, ScanSettings, counted_from
+from ..jobs.job import AnalyseSettings, Job, ScanSettings, counted_from, job_keys, taken
 from ..jobs.parallel import Pool
 from ..keywords import Detectors, Limits, checked_keywords, given_keywords
 from ..model.effects.registry import OwnEffects
 from ..model.function import Function
 from ..model.registry import get_function
-from ..schema import Record, Settings, validated
+from ..schema import Settings, validated
 from .analyse import Extras, run_analysis
 from .engine.record import Analysis
 from .results import Scan
@@ -31,26 +30,9 @@ from .series.scan import run_scan
 from .series.several import of_spectra
 
 
-def _taken(settings: Settings, kind: type[Record]) -> Settings:
-    return {key: settings.pop(key) for key in kind.model_fields if key in settings}
-
-
 def _names_files(runs: object) -> bool:
     listed = runs if isinstance(runs, list | tuple) and runs else [runs]
     return all(isinstance(each, str | os.PathLike) for each in listed)
-
-
-def _job(runs: object, settings: Settings) -> Settings:
-    """The keys of a reduction, and alpha, may stand beside the job's own."""
-    reduction = {**settings.pop("reduction", {}), **_taken(settings, Reduction)}
-    balance = {
-        key: settings.pop(key) for key in ("alpha", "mantid_alpha", "beta") if key in settings
-    }
-    return settings | {
-        "runs": runs,
-        "reduction": reduction,
-        "fix": balance | settings.get("fix", {}),
-    }
 
 
 _of_a_job = checked_keywords("format", "out", "figures", "runs")
@@ -180,14 +162,14 @@ def scan(
     [190.0, 210.0, 230.0, 250.0]
     """
     settings = given_keywords(scan, locals(), but="cache workers scheduler")
-    table = _taken(settings, ScanSettings)
+    table = taken(settings, ScanSettings)
     if _names_files(spectra):
         text = model if isinstance(model, str) else model.name
         if not isinstance(model, str) and get_function(text).parameters != model.parameters:
             raise InputError(
                 "a folder's model must be one that text can name. Read the spectra first."
             )
-        job = _job(spectra, settings) | {"model": text, "scan": table}
+        job = job_keys(spectra, settings) | {"model": text, "scan": table}
         return cast(Scan, run_job(job, cache=cache, workers=workers, scheduler=scheduler))
     if any({"tmin", "tmax"} & at.model_fields_set for at in validated(ScanSettings, table).at):
         raise InputError(
@@ -346,10 +328,10 @@ def analyse(
     if isinstance(model, str | Function):
         functions.append(model)
         del settings["model"]
-    table, kept = _taken(settings, AnalyseSettings), Path(cache) if cache else None
+    table, kept = taken(settings, AnalyseSettings), Path(cache) if cache else None
     extras = Extras(functions, effects)
     if _names_files(folder):
-        job = counted_from(validated(Job, _job(folder, settings) | {"analyse": table}), Path())
+        job = counted_from(validated(Job, job_keys(folder, settings) | {"analyse": table}), Path())
         with Pool(workers, scheduler) as pool:
             result = cast(Analysis, execute(job, pool, Rerun(kept), extras))
         warn(*all_findings(result))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -165,9 +166,19 @@ def _background(
     return level, variance
 
 
-def group_counts(run: Run, period: int, settings: Reduction, notes: list[Finding]) -> Groups:
-    """Correct each detector for dead time, align it on time zero, and add it to its group."""
-    groups = choose_detectors(run, settings, notes)
+class Timing(NamedTuple):
+    """Each detector's time zero `t0`, and its `shift` in whole bins against the first forward one.
+    `zero` and `good_bins` count in that one's bins."""
+
+    t0: Array
+    shift: NDArray[np.int64]
+    zero: float
+    good_bins: tuple[int, int]
+
+
+def aligned(
+    run: Run, period: int, settings: Reduction, groups: list[list[int]], notes: list[Finding]
+) -> Timing:
     t0, used = _time_zeros(run, period, settings, groups, notes), groups[0] + groups[1]
     shift = np.rint(t0 - t0[used[0]]).astype(int)
     zero = float(np.mean((t0 - shift)[used]))
@@ -180,6 +191,13 @@ def group_counts(run: Run, period: int, settings: Reduction, notes: list[Finding
     first, last = max(first, -shift[used].min()), min(last, run.bins - 1 - shift[used].max())
     if last < first:
         raise InputError(f"no good bins are left of its {run.bins}. Check good_bins and time zero.")
+    return Timing(t0, shift, zero, (int(first), int(last)))
+
+
+def group_counts(run: Run, period: int, settings: Reduction, notes: list[Finding]) -> Groups:
+    """Correct each detector for dead time, align it on time zero, and add it to its group."""
+    groups = choose_detectors(run, settings, notes)
+    t0, shift, zero, (first, last) = aligned(run, period, settings, groups, notes)
 
     def add(losses: Array | None) -> list[tuple[Array, Array] | None]:
         counts, size = run.counts[period], int(last - first + 1)

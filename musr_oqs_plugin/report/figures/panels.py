@@ -41,9 +41,25 @@ def literal(text: str, length: int = 110) -> str:
     return " " * text.startswith("_") + text.replace("$", r"\$")
 
 
+class _Figure(Figure):
+    """It shows itself in Jupyter even if pyplot has not been used."""
+
+    def _repr_png_(self) -> bytes:
+        return image(self)
+
+
+def checked_axes(axes: object) -> Axes:
+    if not isinstance(axes, Axes):
+        raise InputError(
+            f"ax must be one of matplotlib's axes, not {type(axes).__name__}. Make them with: "
+            "figure, ax = plt.subplots()"
+        )
+    return axes
+
+
 def new_figure(width: float, height: float, title: str, simple: bool = False) -> Figure:
     """A `simple` one is one column of panels. Its fixed margins save drawing it twice."""
-    figure = Figure(figsize=(width, height), dpi=110, layout=None if simple else "constrained")
+    figure = _Figure(figsize=(width, height), dpi=110, layout=None if simple else "constrained")
     lines = textwrap.wrap(literal(title, 260), int(12.5 * width))
     figure.suptitle("\n".join(lines), fontsize=10, y=1 - 0.08 / height if simple else None)
     if simple:
@@ -69,10 +85,14 @@ def image_tag(png: bytes, text: str) -> str:
     return f'<img alt="{text}" style="max-width:100%" src="data:image/png;base64,{data}">'
 
 
-def save_figure(figure: Figure, path: Path, inputs: Sequence[PathLike]) -> None:
+def figure_kind(path: Path) -> str:
     if (kind := path.suffix.lower()[1:]) not in ("png", "pdf", "svg"):
         raise InputError(f"{path}: a plot's name must end in .png, .pdf or .svg. Rename it.")
-    write_file(path, image(figure, kind), inputs)
+    return kind
+
+
+def save_figure(figure: Figure, path: Path, inputs: Sequence[PathLike]) -> None:
+    write_file(path, image(figure, figure_kind(path)), inputs)
 
 
 def display_bins(curve: Curve) -> NDArray[np.intp]:

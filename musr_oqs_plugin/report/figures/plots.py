@@ -1,15 +1,16 @@
-"""The figure of a fit, a comparison or a scan, and of a model or a spectrum alone."""
+"""The figure of a fit, a comparison or a scan, and of a model alone."""
 
-from collections.abc import Mapping
+import itertools
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
 from ...constants import Array
-from ...data.spectrum import Spectrum
 from ...errors import InputError
-from ...fitting.result import FitResult
+from ...fitting.result import FitResult, Result
 from ...studies.results import AnyStudy
 from ..cells import labelled
 from ..charts import Ladder
@@ -20,6 +21,7 @@ from .panels import (
     COLOURS,
     POINTS,
     binned,
+    checked_axes,
     colours,
     display_bins,
     draw_fit,
@@ -30,6 +32,7 @@ from .panels import (
     residual_axes,
     run_label,
 )
+from .values import DRAWINGS
 
 _STRIPS = 6  # runs that each get their own residual panel
 
@@ -143,12 +146,22 @@ def plot_result(result: AnyStudy) -> Figure:
     matplotlib.figure.Figure
         A figure that pyplot does not manage. Save it with its `savefig`.
 
+    Raises
+    ------
+    InputError
+        If it is given anything but a result.
+
     Examples
     --------
     >>> spectrum = oqs.read_spectrum("12", data="example_runs", alpha=1.03, packing=10)
     >>> result = oqs.fit(spectrum, "dynamic_kt")
     >>> oqs.plot_result(result).savefig("fit.pdf")
     """
+    if not isinstance(result, Result):
+        raise InputError(
+            f"plot_result takes a result, not {type(result).__name__}. For spectra, use "
+            "plot_spectra."
+        )
     return overview(presented(result))
 
 
@@ -162,15 +175,39 @@ def plot_curves(t: Array, curves: Mapping[str, Array], title: str) -> Figure:
     return figure
 
 
-def plot_spectrum(spectrum: Spectrum) -> Figure:
-    figure = new_figure(7.5, 4.5, f"{spectrum.label}: {spectrum.title}")
-    axes = figure.subplots()
-    axes.errorbar(
-        spectrum.t, spectrum.asymmetry, spectrum.error, color=COLOURS[0], alpha=0.5, **POINTS
-    )
-    clear = spectrum.asymmetry[spectrum.error <= 3 * spectrum.error.min()]
-    margin = 0.3 * np.ptp(clear) + 3 * spectrum.error.min()
-    axes.set(
-        xlabel="time (µs)", ylabel="asymmetry", ylim=(clear.min() - margin, clear.max() + margin)
-    )
-    return figure
+def _draw_result(axes: Axes, result: Result) -> None:
+    """Draw a series' first chart, or else the spectra with their best fit."""
+    shown = presented(result)
+    fits, view = shown.compared(), shown.shown()
+    charts = [chart for chart in shown.charts() if not isinstance(chart, Ladder)]
+    curves = next(iter(fits.values())).curves if fits else view.curves if view else []
+    if charts:
+        draw_chart(axes, charts[0])
+    elif curves:
+        axes.set_xlabel(draw_fit(axes, curves)[1])
+    else:
+        raise InputError("this result holds nothing to draw. Print it to see why.")
+    if len(fits) > 1 and not charts:
+        for (name, fit), dashes in zip(fits.items(), itertools.cycle(("-", "--", ":", "-."))):
+            for k, curve in enumerate(fit.curves):
+                label = literal(f"{name}: χ² = {fit.chi2:.1f}", 70) if k == 0 else None
+                axes.plot(curve.t, curve.fit, dashes, color="black", linewidth=0.8, label=label)
+        axes.legend(fontsize=8)
+    doubt = "" if result.status in ("good", "") else f"fit: {result.status}"
+    remarks = filter(None, (doubt, "simulated data" * result.simulated))
+    axes.set_title(", ".join(remarks), fontsize=8, loc="right")
+
+
+def plotter(value: Any) -> Callable[[object], Axes]:
+    """Return the function that draws this value on axes, or on new ones if it is given None."""
+    draw = next((own for kind, own in DRAWINGS.items() if isinstance(value, kind)), _draw_result)
+
+    def plot(given: object) -> Axes:
+        if given is None:
+            from matplotlib import pyplot
+
+            given = pyplot.subplots(layout="constrained")[1]
+        draw(axes := checked_axes(given), value)
+        return axes
+
+    return plot

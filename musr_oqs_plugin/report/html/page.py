@@ -12,6 +12,7 @@ from urllib.parse import quote
 from ...files import command_line, one_line
 from ...fitting.result import Result, all_findings
 from ...jobs.writing import job_toml
+from ...schema import Settings
 from ..cells import Table
 from ..figures.panels import image, image_tag
 from ..figures.plots import overview
@@ -20,6 +21,7 @@ from ..paper.citations import citations
 from ..presentation import Presentation
 from .data import page_data
 from .parts import findings_html, folded, gravest, list_html, paragraphs, table_html
+from .values import value_fragment
 
 _POLICY = (
     "default-src 'none'; img-src data: blob:; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
@@ -63,7 +65,9 @@ def _file_links(names: Sequence[str]) -> str:
     return f'<p id="files">Files: {", ".join(links)}</p>' if links else ""
 
 
-def fragment(result: Result) -> str:
+def fragment(result: object) -> str:
+    if not isinstance(result, Result):
+        return value_fragment(result)
     shown = presented(result)
     parts = [f"<h2>{escape(shown.heading())}</h2>", paragraphs(shown.lead())]
     parts.append(list_html(gravest(all_findings(result), None)))
@@ -123,18 +127,14 @@ _VIEWER = """<section id="viewer" hidden>
 
 
 def page(shown: Presentation[Any], png: bytes, origin: Origin) -> str:
-    from plotly.offline import get_plotlyjs
-
     result, content = shown.result, page_data(shown, origin.folder)
     steerable = "runs" in result.settings
     content["command"] = command_line(origin.command) if origin.command and steerable else ""
-    data = json.dumps(content, ensure_ascii=False, separators=(",", ":")).replace("<", "\\u003c")
     first, findings = gravest(shown.findings_on_the_answer(), _READ_FIRST), all_findings(result)
-    picture, heading = image_tag(png, "Plot of the result"), escape(shown.heading())
+    picture = image_tag(png, "Plot of the result")
     fits = [*shown.compared().values()]
     intervals = len(fits) == 1 and (fits[0].profiles or fits[0].contours)
     parts = [
-        f"<h1>{heading}</h1>",
         paragraphs(shown.lead()),
         _sample_links(shown, origin.folders),
         f'<aside id="first"><b>Read before quoting</b>{list_html(first)}</aside>' * bool(first),
@@ -148,16 +148,26 @@ def page(shown: Presentation[Any], png: bytes, origin: Origin) -> str:
         *_tables(shown),
         *_record(shown),
     ]
+    head = origin.listing + _RENEW * origin.renewing
+    return document(shown.heading(), head, parts, content, _own_file("page.js"))
+
+
+def document(heading: str, tags: str, parts: Sequence[str], content: Settings, script: str) -> str:
+    """Return a whole page. `tags` go into its head, and its `script` reads `content`."""
+    from plotly.offline import get_plotlyjs
+
+    data = json.dumps(content, ensure_ascii=False, separators=(",", ":")).replace("<", "\\u003c")
     body = "\n".join(parts)
     return f"""<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8">
-{origin.listing}
+{tags}
 <meta http-equiv="Content-Security-Policy" content="{_POLICY}">
-<meta name="viewport" content="width=device-width, initial-scale=1">{_RENEW * origin.renewing}
-<title>{heading}</title><style>{_own_file("page.css")}</style></head><body>
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>{escape(heading)}</title><style>{_own_file("page.css")}</style></head><body>
+<h1>{escape(heading)}</h1>
 {body}
 <script type="application/json" id="data">{data}</script>
 <script>{get_plotlyjs()}</script>
-<script>{_own_file("page.js")}</script>
+<script>{script}</script>
 </body></html>
 """

@@ -1,0 +1,106 @@
+"""Every run that a job names, calibrated as a fit would take it, to look at or to hand out."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from ..data.run import about
+from ..data.spectrum import Calibration, Spectrum, noting
+from ..errors import InputError
+from ..findings import Finding, finding
+from ..fitting.settings import FitSettings
+from ..intake.entries import Onlooker
+from ..intake.logbook import Logged, unfitted_findings
+from .inputs import checked_job, logbook_for, prepared
+from .job import Job
+
+
+@dataclass(frozen=True)
+class Survey:
+    """`lines` are the runs that could be read, and `faulty` the files that could not. `missing`
+    has the messages for run numbers without a file."""
+
+    lines: list[Logged]
+    faulty: list[Logged]
+    missing: list[str]
+    findings: list[Finding]
+
+    @property
+    def spectra(self) -> list[Spectrum]:
+        return [line.spectrum for line in self.lines if line.spectrum]
+
+    @property
+    def problems(self) -> list[str]:
+        return [*self.missing, *(line.reason for line in self.faulty)]
+
+
+def _with_calibration(spectrum: Spectrum, own: Calibration | None, beta: float) -> Spectrum:
+    if own is None or (spectrum.final and spectrum.events):  # periods were subtracted at its alpha
+        return spectrum
+    if spectrum.final:
+        unused = finding("setting_unused", "it is already reduced, so alpha is not applied again.")
+        return noting(replace(spectrum, calibration=None), about(spectrum, [unused]))
+    return replace(spectrum.with_alpha(own.alpha, beta), calibration=own)
+
+
+def _calibrated(
+    job: Job, settings: FitSettings, own: Sequence[Logged], calibrations: Sequence[Logged]
+) -> tuple[list[Logged], list[Finding]]:
+    """Transverse runs take their alpha as the others do."""
+    alike = [replace(line, kind="longitudinal") for line in own]
+    runs = [(line.entry, line.spectrum) for line in own if line.spectrum]
+    inputs = prepared(job, settings, runs, [*alike, *calibrations])
+    fits = list(inputs.calibrations.values())
+    alphas = [Calibration(f.curves[0].run, f["alpha"].value, f["alpha"].error) for f in fits]
+    only, beta = alphas[0] if len(alphas) == 1 else None, settings.fix.get("beta", 1.0)
+    lines = [
+        replace(line, spectrum=_with_calibration(spectrum, spectrum.calibration or only, beta))
+        for line, spectrum in zip(own, inputs.spectra, strict=True)
+    ]
+    used = {entry.file for entry in inputs.calibrations}
+    chosen = [
+        f for line in calibrations if line.entry.file in used for f in unfitted_findings(line)
+    ]
+    return lines, [*chosen, *inputs.findings]
+
+
+def _each_sample(
+    job: Job, settings: FitSettings, lines: Sequence[Logged]
+) -> Iterator[tuple[list[Logged], list[Finding]]]:
+    """Only a calibration that the user named must succeed. One is chosen only for a sample that
+    has runs which do not precess."""
+    with_series = {line.sample for line in lines if line.fitted}
+    for sample in dict.fromkeys(line.sample for line in lines):
+        own = [line for line in lines if line.sample == sample]
+        offered = [
+            line
+            for line in lines
+            if line.kind == "calibration"
+            and (sample in with_series or line.reason)
+            and (line.sample == sample or line.sample not in with_series)
+        ]
+        try:
+            yield _calibrated(job, settings, own, offered)
+        except InputError as error:
+            if job.calibration or any(e.calibration or e.kind == "calibration" for e in job.runs):
+                raise
+            yield own, [finding("no_alpha", f"alpha could not be calibrated: {error}")]
+
+
+def survey(job: Job, onlooker: Onlooker | None = None) -> Survey:
+    """Go on past a bad file. The runs are in the order of measurement, sample by sample."""
+    if not job.runs:
+        raise InputError("no runs are named. Name a folder, files or run numbers.")
+    job, settings = checked_job(job)
+    book = logbook_for(job, settings, onlooker=onlooker)
+    usable = [line for line in book.lines if line.spectrum and line.kind != "unusable"]
+    unusable = [line for line in book.lines if line.kind == "unusable"]
+    lines, findings = [], [*book.findings, *(f for e in unusable for f in unfitted_findings(e))]
+    for own, doubts in _each_sample(job, settings, usable):
+        lines += own
+        findings += doubts
+    found = Survey(lines, [line for line in unusable if line.faulty], book.missing, findings)
+    if not lines:
+        names = " ".join(entry.file[0] for entry in job.runs)
+        nothing = f"{names}: there are no runs here. Name the folder that holds them."
+        raise InputError(next(iter(found.problems), nothing))
+    return found

@@ -1,0 +1,1 @@
+"""Runs before any fit: as a table, a figure, and a page."""
