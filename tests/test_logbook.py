@@ -83,6 +83,7 @@ def test_a_workbook_with_a_title_merged_cells_and_a_sheet_of_notes():
         ("run,T (K),B (G)\n101,5-10,0\n", "is no temperature"),
         ("run,T set (K),T sample (K)\n101,5,6\n", "could be the temperature"),
         ("run,temperature (F)\n101,5\n", "is not understood"),
+        ("run,T (K)\n100,5\nrun,T (mK)\n101,50\n", "another header"),
         ("101,5,0\n", "no row names its columns"),
     ],
 )
@@ -96,6 +97,11 @@ def test_each_guess_and_gap_is_said():
     _, said = listed("run,T,remark\n101,5,fine\n102,6,\n")
     assert "'T' has no unit" in said and "'remark'" in said
     assert "no row for it" in listed("run,T (K)\n101,5\n102,6\n")[1]
+
+
+def test_a_count_of_the_rows_beside_a_files_name_is_no_run_number():
+    rows, _ = listed("No.,file,T (K),good\n101,R102.dat,5,no\n103,R103.nxs,6,yes\n")
+    assert [rows[f"R{number}.dat"]["temperature"] for number in RATES] == [None, 5, 6]
 
 
 def test_the_logbook_overrules_a_header_and_an_option_the_logbook():

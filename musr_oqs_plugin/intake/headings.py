@@ -82,7 +82,9 @@ def _named(cells: Sequence[Cell]) -> list[Column]:
 
 
 def is_header(cells: Sequence[Cell]) -> bool:
-    """Tell whether a row names a column of runs, and another."""
+    """Tell whether a row names a column of runs, and another. One with a number holds data."""
+    if any(isinstance(cell, float) or re.fullmatch(r"[-+]?[\d.,]+", cell) for cell in cells):
+        return False
     columns = _named(cells)
     return len(columns) > 1 and bool(_candidates(columns, "run") or _candidates(columns, "file"))
 

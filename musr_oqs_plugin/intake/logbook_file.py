@@ -68,6 +68,11 @@ class LogbookFile:
             for line, cells in sheet.rows.items()
             if line > header and cells != self._headings and not _is_comment(cells)
         }
+        if again := [line for line, cells in self._rows.items() if is_header(cells)]:
+            raise InputError(
+                f"line {again[0]} is another header than line {header}, so the columns may change "
+                "there. Make it one table."
+            )
         self.columns = columns_of(self._headings)
         first = next(iter(self._rows), 0)
         if first and self._holds_units(first):
@@ -100,8 +105,13 @@ class LogbookFile:
         return [cell for line in self._rows if not _is_blank(cell := self._cell(line, column))]
 
     def _keys_in(self, line: int) -> list[int | str]:
-        naming_runs = (each for each in self.columns if each.role in ("run", "file"))
-        return [key for each in naming_runs for key in _keys(self._cell(line, each))]
+        """Beside a file's name, a number that is not that file's only counts the rows."""
+        files, runs = (
+            [k for each in self.columns if each.role == role for k in _keys(self._cell(line, each))]
+            for role in ("file", "run")
+        )
+        numbers = {k if isinstance(k, int) else number_in_name(Path(k).stem) for k in files}
+        return [*files, *(key for key in runs if not files or key in numbers)]
 
     def _holds_units(self, line: int) -> bool:
         """Tell whether a row holds only the units of the headings above it."""
