@@ -125,7 +125,7 @@ def asymmetry(
         from ..report.figures.panels import save_figure
         from ..report.figures.spectra import plot_spectra
 
-        figure = plot_spectra(spectrum, packing=1, tmax=reducing.tmax)
+        figure = plot_spectra(spectrum, packing=1, tmax=float(spectrum.t[-1]))
         save_figure(figure, plot, spectrum.inputs)
     if not (out or plot):
         print(spectrum_csv(spectrum), end="")

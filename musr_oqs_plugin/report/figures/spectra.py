@@ -87,12 +87,20 @@ def draw_spectra(
     tmax: float | None = None,
 ) -> None:
     """Up to eight runs are points with error bars, and more are lines."""
+    heights = [*axes.get_ylim()] if axes.has_data() else []
     styles = zip(labels, _shades(axes, len(spectra)), itertools.cycle(MARKERS))
     for spectrum, (label, colour, marker) in zip(spectra, styles, strict=True):
-        end = last_useful_time(spectrum) if tmax is None else tmax
-        shown = Reduction(packing=packing or packing_for_the_eye(spectrum, end), tmax=end)
+        useful = last_useful_time(spectrum)
+        end = useful if tmax is None else tmax
+        shown = Reduction(packing=packing or packing_for_the_eye(spectrum, end), tmax=tmax)
         packed = from_spectrum(spectrum, shown, None, 1.0)
-        t, asymmetry, error = packed.t, packed.asymmetry, packed.error
+        points = np.array([packed.t, packed.asymmetry, packed.error])
+        t, asymmetry, error = points[:, packed.t <= max(end, packed.t[0])]
+        clear = t <= max(useful, t[0])
+        heights += [
+            float((asymmetry - error)[clear].min()),
+            float((asymmetry + error)[clear].max()),
+        ]
         if len(spectra) > len(COLOURS):
             axes.plot(t, asymmetry, color=colour, linewidth=0.9, label=literal(label, 50))
             continue
@@ -106,6 +114,9 @@ def draw_spectra(
             color=colour,
             label=literal(label, 50),
         )
+    if tmax is not None:  # the late errors would dwarf the signal
+        margin = 0.1 * (max(heights) - min(heights))
+        axes.set_ylim(min(heights) - margin, max(heights) + margin)
     uncalibrated = any(spectrum.alpha is None for spectrum in spectra)
     axes.set(xlabel="time (µs)", ylabel="asymmetry" + ", without alpha" * uncalibrated)
     _key(axes)
