@@ -3,6 +3,7 @@
 import shutil
 from pathlib import Path
 
+import h5py
 import matplotlib
 import numpy as np
 import pytest
@@ -141,6 +142,16 @@ def test_read_spectra_keeps_the_order_and_carries_alpha_into_a_fit():
     for name in ("nu", "background"):
         assert ours[name].value == pytest.approx(theirs[name].value, rel=1e-3)
         assert ours[name].error == pytest.approx(theirs[name].error, rel=1e-2)
+
+
+def test_no_alpha_is_borrowed_unasked_from_another_instrument():
+    for number, instrument in ((1, "EMU"), (11, "MUSR")):
+        with h5py.File(shutil.copy(example(number), "."), "r+") as file:
+            name = file["raw_data_1/instrument"]
+            del name["name"]
+            name["name"] = instrument
+    (other,) = (each for each in oqs.read_spectra(".", packing=20) if each.number == 11)
+    assert (other.instrument, other.alpha) == ("MUSR", None)
 
 
 def test_every_value_draws_itself_and_shows_in_a_notebook():

@@ -8,6 +8,7 @@ from ..data.spectrum import Calibration, Spectrum, noting
 from ..errors import InputError
 from ..findings import Finding, finding
 from ..fitting.settings import FitSettings
+from ..intake.conditions import instrument_of
 from ..intake.entries import Onlooker
 from ..intake.logbook import Logged, unfitted_findings
 from .inputs import checked_job, logbook_for, prepared
@@ -66,24 +67,31 @@ def _calibrated(
 def _each_sample(
     job: Job, settings: FitSettings, lines: Sequence[Logged]
 ) -> Iterator[tuple[list[Logged], list[Finding]]]:
-    """Only a calibration that the user named must succeed. One is chosen only for a sample that
-    has runs which do not precess."""
+    """Only a calibration that the user named must succeed. One is chosen only on the runs' own
+    instrument, and only for a sample that has runs which do not precess."""
+    named = job.calibration or any(e.calibration or e.kind == "calibration" for e in job.runs)
     with_series = {line.sample for line in lines if line.fitted}
-    for sample in dict.fromkeys(line.sample for line in lines):
-        own = [line for line in lines if line.sample == sample]
+
+    def instrument(line: Logged) -> str:
+        return instrument_of(line.spectrum) if line.spectrum and not named else ""
+
+    for sample, where in dict.fromkeys((line.sample, instrument(line)) for line in lines):
+        there = [line for line in lines if instrument(line) == where]
+        own = [line for line in there if line.sample == sample]
         offered = [
             line
-            for line in lines
+            for line in there
             if line.kind == "calibration"
             and (sample in with_series or line.reason)
             and (line.sample == sample or line.sample not in with_series)
         ]
         try:
-            yield _calibrated(job, settings, own, offered)
+            calibrated = _calibrated(job, settings, own, offered)
         except InputError as error:
-            if job.calibration or any(e.calibration or e.kind == "calibration" for e in job.runs):
+            if named:
                 raise
-            yield own, [finding("no_alpha", f"alpha could not be calibrated: {error}")]
+            calibrated = own, [finding("no_alpha", f"alpha could not be calibrated: {error}")]
+        yield calibrated
 
 
 def survey(job: Job, onlooker: Onlooker | None = None) -> Survey:
