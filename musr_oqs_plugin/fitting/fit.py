@@ -19,6 +19,7 @@ from ..model.function import Function
 from ..progress import tell
 from ..schema import Settings, changed, stored, validated
 from .adjusting import needed
+from .layout import Layout
 from .minimise.descent import inside
 from .minimise.laws import law_starts
 from .minimise.starts import search
@@ -32,8 +33,9 @@ from .solve import solve
 from .summary import Asked, curves_of, inputs_of, summarise
 
 
-def _free_instances(setup: Setup, purpose: str, names: Sequence[str] | bool) -> list[str]:
-    free, layout = setup.levels.sketch.names, setup.layout
+def _free_instances(
+    layout: Layout, free: list[str], purpose: str, names: Sequence[str] | bool
+) -> list[str]:
     if isinstance(names, bool):
         return free if names else []
     for name in names:
@@ -45,14 +47,14 @@ def _free_instances(setup: Setup, purpose: str, names: Sequence[str] | bool) -> 
     return [name for name in layout.instances(names) if name in free]
 
 
-def asked_of(setup: Setup) -> Asked:
-    """What the settings ask for beyond the minimum. A wrong name is refused before any work."""
-    settings = setup.task.settings
+def asked_by(layout: Layout, free: list[str]) -> Asked:
+    """Return what the settings ask for beyond the minimum. `free` names the fitted variables."""
+    settings = layout.settings
     contours: list[tuple[str, str]] = []
     for pair in settings.contour:
-        first, second = (_free_instances(setup, "contour", [name]) for name in pair)
+        first, second = (_free_instances(layout, free, "contour", [name]) for name in pair)
         if len(first) > 1 or len(second) > 1:
-            if not setup.task.runs_by_group or set(pair) & set(settings.per_run):
+            if not layout.runs_by_group or set(pair) & set(settings.per_run):
                 raise InputError(
                     f"the contour of {' and '.join(pair)} needs one run's parameters, as in "
                     "nu_run1."
@@ -63,12 +65,17 @@ def asked_of(setup: Setup) -> Asked:
             )
         contours += zip(first, second, strict=False)
     return Asked(
-        derived=setup.layout.derived(),
-        minos=_free_instances(setup, "minos", settings.minos),
-        upper_limits=_free_instances(setup, "upper_limit", settings.upper_limit),
-        profiles=_free_instances(setup, "profile", settings.profile),
+        derived=layout.derived(),
+        minos=_free_instances(layout, free, "minos", settings.minos),
+        upper_limits=_free_instances(layout, free, "upper_limit", settings.upper_limit),
+        profiles=_free_instances(layout, free, "profile", settings.profile),
         contours=contours,
     )
+
+
+def asked_of(setup: Setup) -> Asked:
+    """Call this before any work, so that a wrong name is refused at once."""
+    return asked_by(setup.layout, setup.levels.sketch.names)
 
 
 def _fresh_starts(setup: Setup) -> list[Array]:
@@ -117,6 +124,7 @@ def _curves(setup: Setup, solution: Solution) -> list[Curve]:
             "temperature": s.temperature,
             "variables": own,
             "order": setup.layout.order[k],
+            "logs": setup.layout.logs[k],
             "events": s.events,
             "hours": _hours(s),
             "span": (s.t[0] - s.width[0] / 2, s.t[-1] + s.width[-1] / 2),

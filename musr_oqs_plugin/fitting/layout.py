@@ -11,6 +11,7 @@ from ..intake.conditions import instrument_of, run_order
 from ..model.definition import Parameter, narrowed_limits
 from ..model.expression import Derived, Expression
 from ..model.tree import Tree
+from .conditions import laws_in, log_values, logs_used
 from .problem import COARSE_STEP, FINE_STEP, Variable
 from .settings import (
     CONDITIONS,
@@ -62,17 +63,20 @@ INSTRUMENT = (ALPHA, BETA, FIELD_OFFSET, FIELD_SCALE, T0_SHIFT)
 _LAW_SIZE = 1e-3  # nothing tells the size of a law's parameter, so its steps are relative
 
 
-def law_ties(settings: FitSettings, model: Tree) -> dict[str, Expression]:
-    """The ties that use the temperature T."""
-    ties = {name: Expression.of(text) for name, text in settings.tie.items()}
-    return {n: tie for n, tie in ties.items() if "T" in tie.names and "T" not in model.parameters}
+def law_ties(
+    settings: FitSettings, model: Tree, spectra: Sequence[Spectrum] = ()
+) -> dict[str, list[str]]:
+    """Map each tie that is a law to the parameters that it brings in."""
+    parameters = {*model.parameters, *(p.name for p in INSTRUMENT)}
+    return laws_in(settings, parameters, logs_used(settings, spectra))
 
 
-def law_parameters(settings: FitSettings, model: Tree) -> list[str]:
-    """The names that only those ties bring in."""
-    known = {*CONDITIONS, *model.parameters, *(p.name for p in INSTRUMENT)}
-    names = (name for tie in law_ties(settings, model).values() for name in tie.names)
-    return [name for name in dict.fromkeys(names) if base_name(name) not in known]
+def law_parameters(
+    settings: FitSettings, model: Tree, spectra: Sequence[Spectrum] = ()
+) -> list[str]:
+    """List the names that only laws bring in."""
+    laws = law_ties(settings, model, spectra)
+    return list(dict.fromkeys(name for names in laws.values() for name in names))
 
 
 def typical_size(parameter: Parameter) -> float:
@@ -94,7 +98,8 @@ class Layout:
 
     `groups` numbers each spectrum's group, and `temperatures` are for ties that use T. With
     `runs_by_group`, the settings number the runs within each group, as those of a scan do.
-    `spectra` tell each run's field, instrument, calibration and place in the order of measurement.
+    `spectra` tell each run's field, logs, instrument, calibration and place in the order of
+    measurement. `laws` maps each tie that is a law to its parameters, and `law` lists them all.
     """
 
     def __init__(
@@ -105,6 +110,7 @@ class Layout:
         temperatures: Sequence[float] = (),
         runs_by_group: bool = False,
         spectra: Sequence[Spectrum] = (),
+        instrument: Sequence[Parameter] = INSTRUMENT,
     ) -> None:
         self.model, self.settings, self.groups = model, settings, groups
         self.temperatures = temperatures or [1.0] * len(groups)
@@ -117,17 +123,20 @@ class Layout:
             "instrument": numbered([*map(instrument_of, spectra)]) or [0] * len(groups),
             "calibration": numbered(self._calibrations),
         }
-        self._runs_by_group = runs_by_group
+        self.runs_by_group, self._offered = runs_by_group, instrument
         mentioned = mentioned_names(settings)
-        if ALPHA.name in model.parameters:
+        if ALPHA in instrument and ALPHA.name in model.parameters:
             raise InputError(
                 f"'{ALPHA.name}' is the detectors' balance. Use another name in the model."
             )
         wanted = set(map(base_name, mentioned)) - set(model.parameters)
         wanted |= {ALPHA.name} if any(self._calibrations) else set()
-        self.instrument = [p.name for p in INSTRUMENT if p.name in wanted]
-        self.law = law_parameters(settings, model)
-        self.table = model.parameters | {p.name: p for p in INSTRUMENT if p.name in wanted}
+        self.instrument = [p.name for p in instrument if p.name in wanted]
+        self._logs = [n for n in logs_used(settings, spectra) if n not in model.parameters]
+        self.logs = [log_values(s, self._logs) for s in spectra] or [{}] * len(groups)
+        self.laws = law_ties(settings, model, spectra)
+        self.law = law_parameters(settings, model, spectra)
+        self.table = model.parameters | {p.name: p for p in instrument if p.name in wanted}
         self.table |= {name: Parameter(name) for name in self.law}
         self.table |= {name: each.parameter(name) for name, each in settings.define.items()}
         self._scope = {ALPHA.name: "calibration"} if any(self._calibrations) else {}
@@ -139,9 +148,6 @@ class Layout:
             for name, scope in self._scope.items()
             if scope in ("run", "group") or any(self._numbers[scope])
         }
-        self._scope = {
-            n: "group" for n in law_ties(settings, model) if n in self.table
-        } | self._scope
         self._inherit_scopes()
         self.own = [
             {name: self._instance(name, k) for name in self.table} for k in range(len(groups))
@@ -165,17 +171,16 @@ class Layout:
     def _check(self, names: Iterable[str], known: Iterable[str]) -> None:
         for name in names:
             if name not in known:
-                raise InputError(
-                    f"{self.model.text}: {unknown('parameter', name, [*known, 'alpha'])}"
-                )
+                choices = [*known, *(p.name for p in self._offered[:1])]
+                raise InputError(f"{self.model.text}: {unknown('parameter', name, choices)}")
 
     def _widest(self, names: Iterable[str]) -> str:
         def varies_by_group(name: str) -> bool:
-            one_run = self._runs_by_group and name != base_name(name)
+            one_run = self.runs_by_group and name != base_name(name)
             return (name == "T" or one_run) and name not in self.table
 
         def scope(name: str) -> str:
-            if name in ("field", "run_order") and name not in self.table:
+            if name in ("field", "run_order", *self._logs) and name not in self.table:
                 return "run"
             return self._scope.get(name, "group" if varies_by_group(name) else "")
 
@@ -199,7 +204,7 @@ class Layout:
 
     def _as_called(self, instance: str, name: str, k: int) -> str:
         """What the settings call spectrum k's instance of a parameter."""
-        if self._runs_by_group and self._scope.get(name) == "run":
+        if self.runs_by_group and self._scope.get(name) == "run":
             return f"{name}_run{self.groups[: k + 1].count(self.groups[k])}"
         return instance
 
@@ -208,7 +213,12 @@ class Layout:
         fellows = [own for own, g in zip(self.own, self.groups, strict=True) if g == self.groups[k]]
         called = {self._called[instance]: instance for own in fellows for instance in own.values()}
         conditions = self.temperatures[k], BOLTZMANN, self._fields[k], self.order[k]
-        return {**dict(zip(CONDITIONS, conditions, strict=True)), **called, **self.own[k]}
+        known = {**self.logs[k], **dict(zip(CONDITIONS, conditions, strict=True))}
+        return {**known, **called, **self.own[k]}
+
+    def scope(self, name: str) -> str:
+        """Say whether a parameter has a value for each "run" or "group", or one for all: ""."""
+        return self._scope.get(name, "")
 
     def setting(self, table: Mapping[str, T], instance: str) -> T | None:
         return table.get(self._called[instance], table.get(self.base[instance]))
@@ -223,7 +233,8 @@ class Layout:
 
     def _expression(self, text: str, k: int) -> Expression:
         expression = Expression.of(text)
-        self._check(expression.names, {*self.table, *self._called.values(), *CONDITIONS})
+        known = {*self.table, *self._called.values(), *CONDITIONS, *self._logs}
+        self._check(expression.names, known)
         return expression.bound(self._seen_from(k))
 
     def _variable(self, instance: str, name: str, k: int) -> Variable:
@@ -308,7 +319,7 @@ class Layout:
                     ),
                 )
             )
-        if "alpha" in self.table:
+        if ALPHA.name in self.instrument:
             wanted.append(("mantid_alpha", Derived(Expression.of("1 / alpha"))))
         for name, text in self.settings.derive.items():
             if name in self.table or not name.isidentifier():

@@ -13,6 +13,7 @@ from ..model.expression import Expression, on_arrays
 from ..model.registry import get_function
 from ..model.tree import Node
 from ..schema import Record
+from .conditions import conditions_of
 from .problem import Variable
 from .result import FitResult
 from .stacked import Source, Stack, StackedProblem
@@ -99,7 +100,7 @@ def values_at(fit: FitResult, temperature: float, field: float) -> Callable[[str
         key=lambda c: (abs((c.temperature or 0) - temperature), abs((c.field or 0) - field)),
     )
     measured = math.isclose(nearest.temperature or 0, temperature, rel_tol=1e-3)
-    conditions = {"T": temperature, "k_B": BOLTZMANN, "field": field, "run_order": 1.0}
+    conditions = conditions_of(nearest) | {"T": temperature, "field": field, "run_order": 1.0}
 
     @cache
     def value(name: str) -> float:

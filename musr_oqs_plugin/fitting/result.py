@@ -1,19 +1,26 @@
 """What a fit found, as a value that saves to JSON and loads back whole."""
 
 import re
+import weakref
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Literal, TypeAlias, TypeVar, get_args
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeVar, get_args
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import Field
 
 from ..constants import Array
 from ..display import VIEWS, Displayed
+from ..errors import InputError
 from ..findings import Finding, finding, gravest_first, once_each, typed
 from ..model.definition import role_by_name
+from ..model.function import tree_of
+from ..model.registry import get_function
+from ..model.tree import as_times
 from ..schema import Record, Settings, changed
 
 if TYPE_CHECKING:
+    import iminuit
     import pandas
 
 Quality: TypeAlias = Literal["good", "doubtful", "bad"]
@@ -55,6 +62,7 @@ class Curve(Record):
     order: its place among the fit's runs in the order of measurement, from 1.
     events, hours: all counts of its run and the time that they took, where the file tells.
     span: from the start of its first bin to the end of its last, in µs.
+    logs: the values of those of its logs that the fit's formulas use.
     """
 
     label: str
@@ -77,6 +85,7 @@ class Curve(Record):
     events: int | None = None
     hours: float | None = None
     span: tuple[float, float] | None = None
+    logs: dict[str, float] = Field(default_factory=dict)
 
 
 class Profile(Record):
@@ -185,6 +194,11 @@ class FitResult(Result):
         The estimates by name. `values` has the parameters' values alone.
     covariance, correlation : matrix
         Of the free parameters. Index them by two names, or use their `names` and `values`.
+    slopes : dict
+        For each tied or derived quantity, its slope in each free parameter.
+    minuit : iminuit.Minuit
+        MINUIT at the minimum, on the same χ², with the free parameters under their names. Only a
+        result that `fit`, `trend` or `run_job` has just made has one.
     curves : list
         For each run: `t` in µs, `data`, `error`, `fit`, the fit's error `band`, the `residual` in
         errors, its `chi2`, its `field` in G and its `temperature` in K.
@@ -229,6 +243,7 @@ class FitResult(Result):
     curves: list[Curve] = Field(default_factory=list)
     computed_by: str = ""
     numerical_error: float | None = None
+    slopes: dict[str, dict[str, float]] = Field(default_factory=dict)
 
     def __getitem__(self, name: str) -> Estimate:
         """A parameter or a derived quantity."""
@@ -237,6 +252,69 @@ class FitResult(Result):
     @property
     def values(self) -> dict[str, float]:
         return {name: estimate.value for name, estimate in self.parameters.items()}
+
+    @property
+    def minuit(self) -> "iminuit.Minuit":
+        if not (live := _LIVE.get(id(self))):
+            raise InputError(
+                "a result that is loaded, copied or part of a study holds no minimiser. Repeat "
+                "its fit with fit or run_job."
+            )
+        return live.minuit
+
+    def eval(self, t: ArrayLike, run: int | str | None = None) -> Array:
+        """Compute the fitted asymmetry, without any average over bins or the pulse.
+
+        Parameters
+        ----------
+        t : array_like
+            The times, in µs.
+        run : int or str, optional
+            A run's number or file name. Spectra without numbers are counted from 1. The default is
+            the first.
+
+        Returns
+        -------
+        ndarray
+            The asymmetry, in the shape of `t`.
+
+        Raises
+        ------
+        InputError
+            If the fit has no such run.
+        """
+        curve, live = _curve_of(self.curves, run), _LIVE.get(id(self))
+        model = live.model if live and live.model else tree_of(get_function(self.model))
+        values = {name: self[instance].value for name, instance in curve.variables.items()}
+        instrument = {name: x for name, x in values.items() if name not in model.parameters}
+        field = (curve.field or 0.0) * instrument.get("field_scale", 1.0)
+        field += instrument.get("field_offset", 0.0)
+        times = as_times(t) - instrument.get("t0_shift", 0.0)
+        return model.on(times)(field, values).reshape(np.shape(t))
+
+
+def _curve_of(curves: Sequence[Curve], run: int | str | None) -> Curve:
+    if not (curves and curves[0].variables):
+        raise InputError("this result holds no model of its runs. Its `curves` have the values.")
+    if run is None:
+        return curves[0]
+    names = [curve.run if curve.run.isdecimal() else curve.label for curve in curves]
+    unnumbered = not any(name.isdecimal() for name in names)
+    for place, curve in enumerate(curves, 1):
+        file = curve.label.removesuffix(" (simulated)")
+        if str(run) in (curve.run, curve.label, file) or (unnumbered and run == place):
+            return curve
+    raise InputError(f"the fit has no run {run!r}. Choose from: {', '.join(names)}.")
+
+
+_LIVE: dict[int, Any] = {}
+"""By the identity of its result, so that results still compare, copy and pickle as plain values."""
+
+
+def keep_live(result: FitResult, live: object) -> None:
+    """Keep what a result's `minuit` and `eval` need, for as long as the result lives."""
+    _LIVE[id(result)] = live
+    weakref.finalize(result, _LIVE.pop, id(result), None)
 
 
 AnyResult = TypeVar("AnyResult", bound=Result)

@@ -22,7 +22,7 @@ from ..model.function import Function, tree_of
 from ..model.registry import as_asymmetry
 from ..model.tree import Tree, TreeCurve
 from .correlation import Correlation, FewShared, from_covariance
-from .layout import BETA, FIELD_OFFSET, FIELD_SCALE, T0_SHIFT, Layout, law_ties, numbered
+from .layout import BETA, FIELD_OFFSET, FIELD_SCALE, T0_SHIFT, Layout, numbered
 from .minimise.levels import SKETCH, Levels, at_level
 from .problem import Problem, Term, gaussian_constraint
 from .settings import CONDITIONS, FitSettings, in_our_alpha
@@ -219,12 +219,15 @@ def prepare(task: Task) -> Setup:
     spectra, settings = task.spectra, in_our_alpha(task.settings)
     if not spectra:
         raise InputError("a fit needs one or more spectra. Name runs that can be used.")
+    uses_temperature = "T" not in task.model.parameters and any(
+        "T" in on_arrays(text)[1] for text in settings.tie.values()
+    )
     for spectrum in spectra:
         if spectrum.field is None:
             raise InputError(
                 f"{spectrum.label}: it does not give its field. Set field, in G (--field)."
             )
-        if spectrum.temperature is None and law_ties(settings, task.model):
+        if spectrum.temperature is None and uses_temperature:
             raise InputError(
                 f"{spectrum.label}: it has no temperature for T. Give it one in a job."
             )

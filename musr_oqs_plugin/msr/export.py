@@ -14,9 +14,10 @@ from ..data.writing import musrfit_text
 from ..errors import InputError, warn
 from ..files import PathLike, one_line, write_files
 from ..fitting.adjusting import HARMLESS
+from ..fitting.conditions import conditions_of
 from ..fitting.layout import INSTRUMENT
 from ..fitting.result import Curve, Estimate, FitResult
-from ..fitting.settings import CONDITIONS, FitSettings, base_name, bounds_of
+from ..fitting.settings import FitSettings, base_name, bounds_of
 from ..model.definition import Parameter, narrowed_limits
 from ..model.expression import Expression
 from ..model.formula.nodes import Leaf, Name, Node, Operation, products, substituted
@@ -92,10 +93,9 @@ class _Blocks:
         return self._word(numbers)
 
     def _value(self, name: str, curve: Curve) -> float:
-        if name in curve.variables or name not in CONDITIONS:
+        if name in curve.variables or name not in conditions_of(curve):
             return self._result[curve.variables.get(name, name)].value
-        conditions = curve.temperature or 0.0, BOLTZMANN, curve.field or 0.0, curve.order or 1
-        return dict(zip(CONDITIONS, conditions, strict=True))[name]
+        return conditions_of(curve)[name]
 
     def _in_each_run(self, text: str) -> list[float]:
         tie = Expression.of(text)
@@ -105,7 +105,7 @@ class _Blocks:
         """Return a parameter in musrfit's arithmetic. Where only some runs have a tie, each tie is
         switched on for its own."""
         curves = self._result.curves
-        if name in CONDITIONS and name not in curves[0].variables:
+        if name in conditions_of(curves[0]) and name not in curves[0].variables:
             return repr(BOLTZMANN) if name == "k_B" else self._held(self._in_each_run(name), name)
         instances = [curve.variables.get(name, name) for curve in curves]
         ties = [

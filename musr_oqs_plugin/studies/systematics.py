@@ -153,7 +153,8 @@ def _same_valley(job: Job, result: Result, fit: FitResult) -> Job:
         if job.compare
         else {}
     )
-    settings = for_names(job, {"alpha", T0_SHIFT.name, *map(base_name, fit.parameters)})
+    logs = [name for curve in fit.curves for name in curve.logs]
+    settings = for_names(job, {"alpha", T0_SHIFT.name, *logs, *map(base_name, fit.parameters)})
     return changed(settings, compare=None, model=fit.model, start=starts, fix=settings.fix | held)
 
 

@@ -1,6 +1,6 @@
-"""Start values for a law in temperature, whose parameters have no defaults to go by."""
+"""Start values for a law, such as a tie in T, whose parameters have no defaults to go by."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +8,6 @@ import numpy as np
 from ...constants import Array
 from ...model.definition import Values
 from ...schema import changed
-from ..layout import law_ties
 from ..problem import Problem, Term
 from ..settings import for_names
 from ..setup import Setup, prepare
@@ -20,10 +19,11 @@ _TRIALS = 40
 _DECADES = (-2, 4)  # over which a law's parameters are tried
 
 
-def law_values(setup: Setup, freed: Values, targets: Sequence[str]) -> dict[str, float]:
-    """The law's parameters that best give the `freed` values of the variables that it ties."""
+def law_values(setup: Setup, freed: Values, laws: Mapping[str, Sequence[str]]) -> dict[str, float]:
+    """Return the values with which these laws best give the `freed` values of what they tie."""
     whole, layout = setup.levels.sketch, setup.layout
-    law = set(layout.instances(layout.law))
+    targets = layout.instances(laws)
+    law = set(layout.instances(name for names in laws.values() for name in names))
     variables = [
         v if v.name in law or v.tie else replace(v, start=freed[v.name], fixed=True)
         for v in whole.variables.values()
@@ -54,13 +54,20 @@ def law_values(setup: Setup, freed: Values, targets: Sequence[str]) -> dict[str,
 
 
 def law_starts(setup: Setup) -> list[Array]:
-    """Fit with the tied parameters free at each temperature, then the law to those values."""
+    """Fit with the tied parameters free in each run or group, then the laws to those values."""
     task, layout = setup.task, setup.layout
-    tied = list(law_ties(task.settings, task.model))
     settings = for_names(task.settings, set(layout.table) - set(layout.law))
-    per_group = [name for name in tied if name in layout.table and name not in settings.per_run]
-    ties = {name: text for name, text in settings.tie.items() if name not in tied}
-    settings = changed(settings, tie=ties, per_group=[*settings.per_group, *per_group])
+    tied = [name for name in layout.laws if name in layout.table]
+    per_run = [*settings.per_run, *(name for name in tied if layout.scope(name) == "run")]
+    settings = changed(
+        settings,
+        tie={name: text for name, text in settings.tie.items() if name not in layout.laws},
+        per_run=per_run,
+        per_group=[name for name in (*settings.per_group, *tied) if name not in per_run],
+    )
     freed = prepare(replace(task, settings=settings))
-    values = freed.levels.sketch.values(best_first(freed.levels.sketch, search(freed))[0])
-    return [setup.levels.sketch.vector(law_values(setup, values, layout.instances(tied)))]
+    found = freed.levels.sketch.values(best_first(freed.levels.sketch, search(freed))[0])
+    values = {name: variable.start for name, variable in setup.levels.sketch.variables.items()}
+    for whole, without_laws in zip(layout.own, freed.layout.own, strict=True):
+        values |= {whole[name]: found[instance] for name, instance in without_laws.items()}
+    return [setup.levels.sketch.vector(law_values(setup, values, layout.laws))]

@@ -9,6 +9,7 @@ from dataclasses import asdict, replace
 from ...data.spectrum import Spectrum
 from ...errors import InputError, LimitError, unknown
 from ...findings import Finding, finding, placed
+from ...fitting.conditions import logs_used
 from ...fitting.fit import as_list, asked_of, result_of, solve_setup, warn_anew
 from ...fitting.layout import INSTRUMENT, law_parameters
 from ...fitting.result import FitResult, findings_in, with_findings
@@ -164,7 +165,8 @@ def run_comparison(
             *(p.name for p in INSTRUMENT),
             *fit_model(function).parameters,
             *settings.define,
-            *law_parameters(settings, fit_model(function)),
+            *law_parameters(settings, fit_model(function), spectra),
+            *logs_used(settings, spectra),
         }
         for function in functions.values()
     ]
