@@ -17,7 +17,7 @@ from .review.checks import CHECKS, Review
 from .review.quality import assess
 from .solution import Solution
 from .uncertainty import intervals
-from .uncertainty.estimates import parameter_estimates, propagated, spread_of
+from .uncertainty.estimates import parameter_estimates, propagated, slopes_of, spread_of
 
 
 @dataclass(frozen=True)
@@ -125,6 +125,8 @@ def summarise(
         if not closed
     ]
     names = solution.problem.names
+    formulas = {name: v.tie for name, v in solution.problem.variables.items() if v.tie}
+    formulas |= {name: asked.derived[name].expression for name in derived}
     content = {
         "version": version(),
         "valid": solution.valid,
@@ -135,6 +137,7 @@ def summarise(
         "derived": derived,
         "covariance": Matrix(names=names, values=solution.errors.matrix.tolist()),
         "correlation": Matrix(names=names, values=spread.correlation.tolist()),
+        "slopes": {name: slopes_of(solution, formula) for name, formula in formulas.items()},
         "profiles": [intervals.profile(solution, name) for name in asked.profiles],
         "contours": [edge for edge, _ in contours],
         "curves": curves,

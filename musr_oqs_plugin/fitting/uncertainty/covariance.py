@@ -50,13 +50,18 @@ class Uncertainty:
         shifts = [(point - self.x) / distance for point, distance in self.far]
         return np.asarray(sum((np.outer(shift, shift) for shift in shifts), self.parabolic))
 
-    def error_of(self, quantity: Callable[[Array], float], columns: Indices) -> float:
-        """Of a function of the variables `columns` alone."""
-        own, slopes = self.x[columns], np.zeros(columns.size)
+    def slopes_of(self, quantity: Callable[[Array], float], columns: Indices) -> Array:
+        """Return the slopes of a function of the variables `columns` alone."""
+        at_minimum, slopes = self.x[columns], np.zeros(columns.size)
         for j, (low, high) in enumerate(self.ends[columns]):
-            below, above = own.copy(), own.copy()
+            below, above = at_minimum.copy(), at_minimum.copy()
             below[j], above[j] = low, high
             slopes[j] = (quantity(above) - quantity(below)) / (high - low)
+        return slopes
+
+    def error_of(self, quantity: Callable[[Array], float], columns: Indices) -> float:
+        """Return the error of a function of the variables `columns` alone."""
+        own, slopes = self.x[columns], self.slopes_of(quantity, columns)
         variance = float(slopes @ self.parabolic[columns[:, None], columns] @ slopes)
         variance += sum(((quantity(p[columns]) - quantity(own)) / d) ** 2 for p, d in self.far)
         return math.sqrt(max(variance, 0.0))

@@ -64,6 +64,15 @@ def propagated(solution: Solution, expression: Expression, **facts: object) -> E
     )
 
 
+def slopes_of(solution: Solution, expression: Expression) -> dict[str, float]:
+    """Return a quantity's slope in each free variable on which it depends."""
+    reach = solution.problem.reach(expression.names)
+    slopes = solution.errors.slopes_of(
+        lambda x: expression(reach.values(x.tolist())), reach.columns
+    )
+    return dict(zip(reach.free, slopes.tolist(), strict=True))
+
+
 def parameter_estimates(solution: Solution, spread: Spread) -> dict[str, Estimate]:
     columns, found = {name: k for k, name in enumerate(solution.problem.names)}, {}
     for name, variable in solution.problem.variables.items():
