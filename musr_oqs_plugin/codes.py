@@ -48,6 +48,10 @@ _WARNINGS = {
         "the width or the rate behaves as under a wrong model",
         "Use musr-oqs analyse.",
     ),
+    "bad_points": (
+        "a law is fitted to values from bad fits",
+        "State it with the result, or leave those points out.",
+    ),
     "not_shared": ("the data do not allow a shared parameter", "Share fewer parameters."),
     "no_alpha": ("no alpha was given", "Name a calibration run."),
     "upside_down": ("forward and backward seem swapped", "Swap forward and backward."),
@@ -66,6 +70,11 @@ _WARNINGS = {
     "temperature": ("the logged temperature is off its set point", "Use the logged one."),
     "drift": ("the temperature drifted during the run", "Look at its log."),
     "arrhenius": ("the Arrhenius law needs care", "Look at the rates in the plot."),
+    "points_left_out": ("a trend leaves out some points", "Name them with include to use them."),
+    "uncorrelated": (
+        "a trend's points are taken as independent, and may not be",
+        "Repeat the scan or the analysis.",
+    ),
     "inseparable": ("two parameters cannot be told apart", "Fix one."),
     "undetermined": ("the data say little about a parameter", "Fix it, or add runs."),
     "not_parabolic": ("χ² is far from a parabola", "Look at a profile."),

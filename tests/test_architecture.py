@@ -16,6 +16,7 @@ LAYERS = [
     "data",
     "intake",
     "fitting",
+    "trends",
     "jobs",
     "studies",
     "report",

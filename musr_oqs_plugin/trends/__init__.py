@@ -1,0 +1,1 @@
+"""A law fitted to points, such as λ(B) or ν(T), as an ordinary fit."""
