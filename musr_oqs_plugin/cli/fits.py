@@ -31,7 +31,7 @@ Runs = Annotated[
     ),
 ]
 Model = Annotated[
-    Text, option("A function, or a sum or product of them. Default: spin_sde.", "EXPR")
+    Text, option("A function, or a formula such as a*exp(-l*t)+bg. Default: spin_sde.", "EXPR")
 ]
 
 Series = Annotated[
@@ -122,12 +122,18 @@ def scan(
     model: Model = None,
     arrhenius: Annotated[
         Text,
-        option("The temperatures of the Arrhenius fit, in K. Default: from the data.", "LOW:HIGH"),
+        option(
+            "The temperatures of the Arrhenius fit in K, bad fits too. Default: from the data.",
+            "LOW:HIGH",
+        ),
     ] = None,
     plateau: Annotated[bool | None, option("Add a constant rate to the Arrhenius law.")] = None,
     temperature: Thermometer = None,
     within: Within = None,
     share: Annotated[Texts, option("Parameters that all temperatures share.", "NAME,...")] = None,
+    show: Annotated[
+        Texts, option("What to tabulate and draw. Default: all that varies.", "NAME,...")
+    ] = None,
     against: Annotated[
         Text, option("Follow the field, the time or a log, not the temperature.", "AXIS")
     ] = None,
@@ -150,6 +156,7 @@ def scan(
             "temperature": temperature,
             "within": within,
             "share": ",".join(share or ()) or None,
+            "show": ",".join(show or ()) or None,
             "against": against,
             "at": [*map(one_temperature, at or ())],
         }

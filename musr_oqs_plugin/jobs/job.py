@@ -54,6 +54,7 @@ class ScanSettings(Along):
     arrhenius: tuple[Bound, Bound] = (None, None)
     plateau: bool = False
     share: Names = ()
+    show: Names = ()
     at: tuple[AtTemperature, ...] = ()
 
     @model_validator(mode="after")

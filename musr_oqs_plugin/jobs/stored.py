@@ -40,6 +40,6 @@ def stored_result(file: Path, text: str) -> Settings:
         ) from None
     if isinstance(content, dict) and "format" in content:
         check_version(content["format"], file)
-        if content.get("kind") in ("fit", "comparison", "scan", "analysis"):
+        if content.get("kind") in ("fit", "comparison", "scan", "analysis", "trend"):
             return {key: value for key, value in content.items() if key != "checksum"}
     raise InputError(f"{file}: this is not a result of musr-oqs. Name a result.json that it wrote.")

@@ -74,6 +74,11 @@ class Label:
 TEMPERATURE, CHI2_NDF = Label("T", "K", "T"), Label("χ²/ndf", "", r"\chi^2/\mathrm{ndf}")
 
 
+def label_of_axis(name: str, unit: str) -> Label:
+    known = {"temperature": TEMPERATURE, "field": Label("field", "G", "B")}
+    return known.get(name, Label(name, unit))
+
+
 @dataclass(frozen=True)
 class PaperTable:
     """A table to be typeset, whose cells keep their symbols and errors."""

@@ -47,6 +47,7 @@ def scan(
     workers: int | None = None,
     scheduler: str | None = None,
     share: Sequence[str] = (),
+    show: Sequence[str] = (),
     arrhenius: Limits | None = None,
     plateau: bool = False,
     against: str = "temperature",
@@ -124,8 +125,11 @@ def scan(
     {workers keywords}
     share : list of str, optional
         Parameters that are the same at all temperatures. The whole series is then fitted at once.
+    show : list of str, optional
+        The parameters and derived quantities to tabulate and draw. By default, all that vary.
     arrhenius : (float, float), optional
-        The range of the Arrhenius fit, in K. By default it is chosen from the rates.
+        The range of the Arrhenius fit, in K, within which bad fits count too. By default it is
+        chosen from the rates of the fits that are not bad.
     plateau : bool, default False
         Add a constant rate to the Arrhenius law.
     against : str, default "temperature"

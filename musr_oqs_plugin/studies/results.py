@@ -7,8 +7,11 @@ from pydantic import Field
 
 from ..files import MAX_FILE_BYTES, PathLike, read_text
 from ..fitting.result import FitResult, Result
+from ..fitting.settings import base_name
 from ..jobs.stored import stored_result
 from ..schema import Record, validated
+from ..trends.points import Axis
+from ..trends.result import TrendFit
 from .engine.record import Analysis
 
 
@@ -177,6 +180,27 @@ class Scan(Result):
     series: dict[str, "Scan"] = Field(default_factory=dict)
 
 
+def shared_names(whole: FitResult) -> list[str]:
+    """List the fitted parameters that have one value for a whole series, other than alpha."""
+    return [name for name in whole.covariance.names if name == base_name(name) != "alpha"]
+
+
+def sharing_at(scan: Scan, point: Point) -> Literal["", "joined", "held", "not shared"]:
+    """Say whether a point is in the fit of the whole series, only takes its values, or neither."""
+    if not (whole := scan.shared):
+        return ""
+    shared = [point.fit.parameters.get(name) for name in shared_names(whole)]
+    if [each and each.value for each in shared] != [whole[n].value for n in shared_names(whole)]:
+        return "not shared"
+    return "held" if any(each and each.state == "fixed" for each in shared) else "joined"
+
+
+def axis_of(scan: Scan) -> Axis:
+    """Older results have the unit only in the axis's label."""
+    name, _, unit = scan.axis.partition(" (")
+    return Axis(name, scan.axis_unit or unit.rstrip(")"))
+
+
 AnyStudy: TypeAlias = FitResult | Comparison | Scan | Analysis
 
 _KINDS: dict[str, type[AnyStudy]] = {
@@ -184,6 +208,7 @@ _KINDS: dict[str, type[AnyStudy]] = {
     "comparison": Comparison,
     "scan": Scan,
     "analysis": Analysis,
+    "trend": TrendFit,
 }
 
 
@@ -197,7 +222,7 @@ def load_result(path: PathLike) -> AnyStudy:
 
     Returns
     -------
-    FitResult, Comparison, Scan or Analysis
+    FitResult, Comparison, Scan, Analysis or TrendFit
         The result, equal to the one that was saved.
 
     Raises

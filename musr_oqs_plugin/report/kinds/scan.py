@@ -9,12 +9,20 @@ from ...data.ranges import format_numbers
 from ...errors import InputError
 from ...fitting.result import Curve, Estimate, FitResult, estimates_of
 from ...fitting.settings import base_name
-from ...studies.results import Point, Scan, load_result
+from ...studies.results import Point, Scan, axis_of, load_result, shared_names, sharing_at
+from ...trends.points import position
 from ..cells import Label, PaperTable, Sheet, Table, estimate_text, labelled, with_error
 from ..charts import Chart, Ladder
 from ..presentation import Presentation, View
 from . import methods, tables
-from .scan_charts import arrhenius_chart, is_modelled, parameter_charts, point_name, position
+from .scan_charts import (
+    arrhenius_chart,
+    axis_label,
+    is_modelled,
+    parameter_charts,
+    point_name,
+    shown_names,
+)
 from .scan_files import scan_db, scan_sheet
 from .sheets import curves_sheet
 
@@ -24,6 +32,9 @@ def energy_text(scan: Scan) -> str:
         return "no activation energy" if scan.rate or not scan.points else ""
     energy, t = law["activation_energy"], law.curves[0].t
     doubt = "" if law.quality in ("good", None) else f", but the Arrhenius fit is {law.quality}"
+    used = [point for point in scan.points if not point.left_out]
+    if bad := sum(point.fit.quality == "bad" for point in used):
+        doubt = f", from {bad} bad fit{'s' if bad > 1 else ''} among {len(used)}{doubt}"
     if energy.value <= 0:
         doubt = ", so the rate is not activated"
     elif any(each.code == "wrong_model" for each in scan.findings):
@@ -57,7 +68,9 @@ def _view(scan: Scan, point: Point, curves: Sequence[Curve], ratio: str) -> View
     said = tables.fit_summary(point.fit)
     said += f". Left out of the Arrhenius fit: {point.left_out}" * bool(point.left_out)
     said += ". Its spectra were not kept" * (not curves)
-    return View(point_name(point), said, curves, [*options, *exclusions(curves)], f"χ²/ndf {ratio}")
+    return View(
+        point_name(scan, point), said, curves, [*options, *exclusions(curves)], f"χ²/ndf {ratio}"
+    )
 
 
 def _ratios(scan: Scan) -> list[str]:
@@ -70,33 +83,42 @@ def shown_point(scan: Scan) -> Point | None:
 
 
 def _own_estimate(scan: Scan, point: Point, name: str, modelled: bool) -> Estimate | None:
-    """Return what this point measures. One whose fit is bad is not in the whole series' fit."""
-    return None if modelled and point.fit.quality != "bad" else estimates_of(point.fit).get(name)
+    """Return what this point measures, which is not what the whole series gives it."""
+    if modelled and sharing_at(scan, point) != "not shared":
+        return None
+    return estimates_of(point.fit).get(name)
+
+
+def _sharing_remark(scan: Scan, point: Point) -> str:
+    names = ", ".join(shared_names(scan.shared)) if scan.shared else ""
+    remarks = {"held": f"{names} held at the shared value", "not shared": f"{names} not shared"}
+    return remarks.get(sharing_at(scan, point), "")
 
 
 def _points(scan: Scan) -> Table:
-    fits = [point.fit for point in scan.points]
-    units, roles = tables.varied(fits), tables.roles_in(fits)
-    names = {
-        name: is_modelled(scan, name)
-        for name in units
-        if "alpha" not in name and name != "q" and roles[name] not in ("amplitude", "background")
-    }
+    known = {name: e for point in scan.points for name, e in estimates_of(point.fit).items()}
+    names = {name: is_modelled(scan, name) for name in shown_names(scan)}
+    by_temperature = scan.axis == "temperature (K)"
+    temperatures_differ = not by_temperature and len({p.temperature for p in scan.points}) > 1
     rows = [
         [
             f"{position(point):g}" + (f" (visit {point.visit})" if point.visit else ""),
+            f"{point.temperature:g}" if temperatures_differ else "",
             str(len(point.runs)),
             ratio,
             point.fit.status,
             *(estimate_text(_own_estimate(scan, point, *each)) for each in names.items()),
+            _sharing_remark(scan, point),
             point.left_out,
         ]
         for point, ratio in zip(scan.points, _ratios(scan), strict=True)
     ]
-    by_temperature = scan.axis == "temperature (K)"
-    header = ["T (K)" if by_temperature else scan.axis, "runs", "χ²/ndf", "quality"]
-    header += [*(labelled(name, units[name]) for name in names), "left out of the Arrhenius fit"]
-    title = f"{'Temperatures' if by_temperature else 'Points'} (? is not determined)"
+    header = [str(axis_label(scan)), "T (K)", "runs", "χ²/ndf", "quality"]
+    header += [labelled(name, known[name].unit) for name in names]
+    header += ["sharing", "left out of the Arrhenius fit"]
+    title = "Temperatures" if by_temperature else "Points"
+    if any(cell.endswith("?") for row in rows for cell in row):
+        title += " (? is not determined)"
     return Table(title, header, rows).without_empty_columns()
 
 
@@ -118,8 +140,8 @@ def _whole_series(scan: Scan) -> Iterator[Table]:
 
 def _series_methods(scan: Scan) -> Iterator[str]:
     options = scan.settings.get("scan", {})
-    if scan.shared and options.get("share"):
-        yield f"All temperatures were then fitted at once, sharing {', '.join(options['share'])}."
+    if scan.shared and (shared := ", ".join(options.get("share", ()))):
+        yield f"All {axis_of(scan).plural} were then fitted at once, sharing {shared}."
     if law := scan.arrhenius:
         plateau = " with a constant term" * (law["plateau"].state == "free")
         origin = "given beforehand" if "arrhenius" in options else "chosen from the data"
@@ -131,7 +153,7 @@ def _series_methods(scan: Scan) -> Iterator[str]:
             f"{'plateau' if 'arrhenius' in options else 'range and plateau'}."
         )
         yield from (
-            f"The rate at {point_name(point)} is not in that fit: {point.left_out}."
+            f"The rate at {point_name(scan, point)} is not in that fit: {point.left_out}."
             for point in scan.points
             if point.left_out
         )
@@ -184,14 +206,14 @@ class ScanPresentation(Presentation[Scan]):
 
     def shown(self) -> View | None:
         point = shown_point(self.result)
-        return View(point_name(point), "", point.fit.curves) if point else None
+        return View(point_name(self.result, point), "", point.fit.curves) if point else None
 
     def correlations(self) -> list[Table]:
-        return [tables.correlations(point_name(point), point.fit) for point in self.result.points]
+        return [tables.correlations(point_name(self.result, p), p.fit) for p in self.result.points]
 
     def sheets(self) -> dict[str, Sheet]:
         scan = self.result
-        curves = {f"{scan.model} at {point_name(p)}": p.fit.curves for p in scan.points}
+        curves = {f"{scan.model} at {point_name(scan, p)}": p.fit.curves for p in scan.points}
         return {"scan.csv": scan_sheet(scan), "curves.csv": curves_sheet(curves)}
 
     def other_files(self) -> dict[str, str]:
@@ -205,12 +227,11 @@ class ScanPresentation(Presentation[Scan]):
         known = {
             name: estimate
             for point in scan.points
-            for name, estimate in point.fit.parameters.items()
-            if estimate.state != "fixed" and name != "alpha"
+            for name, estimate in estimates_of(point.fit).items()
         }
-        known = {name: e for name, e in known.items() if not is_modelled(scan, name)}
+        known = {name: known[name] for name in shown_names(scan) if not is_modelled(scan, name)}
         rows: list[list[Estimate | str | None]] = [
-            [f"{position(p):g}", *map(p.fit.parameters.get, known), p.fit.status]
+            [f"{position(p):g}", *map(estimates_of(p.fit).get, known), p.fit.status]
             for p in scan.points
         ]
         found = [PaperTable([scan.axis, *(Label.of(*pair) for pair in known.items()), "fit"], rows)]

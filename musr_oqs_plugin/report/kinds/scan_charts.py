@@ -7,23 +7,37 @@ import numpy as np
 
 from ...fitting.prediction import Trend, trend_of
 from ...fitting.result import Estimate, estimates_of
+from ...fitting.settings import base_name
 from ...schema import changed
-from ...studies.results import Point, Scan
+from ...studies.results import Point, Scan, axis_of, sharing_at
 from ...studies.series.arrhenius import LAW
-from ..cells import TEMPERATURE, Label
+from ...trends.points import position
+from ..cells import Label, label_of_axis
 from ..charts import COLDNESS, Chart, Line, Mark, Points, energy_label
 from .tables import roles_in, varied
 
-_PANELS = {"widths": ("width",), "memory": ("memory",), "amplitudes": ("amplitude", "background")}
+_HELD = Estimate(value=0, error=0)
+_PANELS = {
+    "rate": ("hop_rate",),
+    "relaxation": ("relaxation",),
+    "widths": ("width",),
+    "memory": ("memory",),
+    "amplitudes": ("amplitude", "background"),
+}
+"""Quantities with these roles share a chart. Any other has one of its own."""
 
 
-def position(point: Point) -> float:
-    return point.temperature if point.x is None else point.x
+def point_name(scan: Scan, point: Point) -> str:
+    """A scan along another axis may have several temperatures at one place."""
+    name = axis_of(scan).place(point)
+    if point.x is not None and sum(other.x == point.x for other in scan.points) > 1:
+        name += f", {point.temperature:g} K"
+    return name + (f", visit {point.visit}" if point.visit else "")
 
 
-def point_name(point: Point) -> str:
-    visit = f", visit {point.visit}" * bool(point.visit)
-    return f"{position(point):g}{' K' * (point.x is None)}{visit}"
+def _joined(scan: Scan) -> list[Point]:
+    """Return the points that are in the fit of the whole series."""
+    return [point for point in scan.points if sharing_at(scan, point) == "joined"] or scan.points
 
 
 def is_modelled(scan: Scan, name: str) -> bool:
@@ -38,19 +52,34 @@ def is_modelled(scan: Scan, name: str) -> bool:
     return len(own) == 1
 
 
-def _joined(scan: Scan) -> list[Point]:
-    """Return the points that are in the fit of the whole series."""
-    return [point for point in scan.points if point.fit.quality != "bad"] or scan.points
+def _is_shared(scan: Scan, name: str) -> bool:
+    return is_modelled(scan, name) and name not in scan.settings.get("tie", {})
+
+
+def shown_names(scan: Scan) -> list[str]:
+    """List what is tabulated and drawn: what the user chose, or else all that was fitted or
+    derived. An alpha that a calibration gave says nothing of the sample."""
+    fits = [point.fit for point in scan.points]
+    if chosen := scan.settings.get("scan", {}).get("show"):
+        every = {name: None for fit in fits for name in estimates_of(fit)}
+        return [name for wanted in chosen for name in every if wanted in (name, base_name(name))]
+    balance = ("mantid_alpha", "alpha") if scan.calibration else ("mantid_alpha",)
+    names = [name for name in varied(fits) if base_name(name) not in balance]
+    return [name for name in names if any(estimates_of(f).get(name, _HELD).error for f in fits)]
+
+
+def axis_label(scan: Scan) -> Label:
+    axis = axis_of(scan)
+    return label_of_axis(axis.name, axis.unit)
 
 
 def _mark(scan: Scan, point: Point, name: str) -> Mark:
-    """Nothing in a fit that is bad or not valid counts as determined."""
+    """Nothing in a fit that is not valid counts as determined. A bad fit's values are in doubt."""
     estimate = estimates_of(point.fit)[name]
-    if not point.fit.valid or point.fit.quality == "bad":
+    if not point.fit.valid:
         estimate = changed(estimate, undetermined=True)
-    return Mark(
-        position(point), estimate, point_name(point), name == scan.rate and bool(point.left_out)
-    )
+    doubted = point.fit.quality == "bad" or (name == scan.rate and bool(point.left_out))
+    return Mark(position(point), estimate, point_name(scan, point), doubted)
 
 
 def _model_line(scan: Scan, name: str, estimate: Estimate, colour: int) -> Line:
@@ -73,18 +102,16 @@ def _parameter_chart(scan: Scan, title: str, names: Sequence[str]) -> Chart:
         own = [point for point in scan.points if name in estimates_of(point.fit)]
         labels.append(Label.of(name, estimates_of(own[0].fit)[name]))
         if is_modelled(scan, name):
-            joined = _joined(scan)
-            lines.append(_model_line(scan, name, estimates_of(joined[0].fit)[name], colour))
-            own = [point for point in own if not any(point is other for other in joined)]
+            lines.append(_model_line(scan, name, estimates_of(_joined(scan)[0].fit)[name], colour))
+            own = [point for point in own if sharing_at(scan, point) == "not shared"]
         marks = [_mark(scan, point, name) for point in own]
         points += [Points(replace(labels[-1], unit=""), marks, colour)] if marks else []
     several = Label(
         {"widths": "field width", "amplitudes": "asymmetry"}.get(title, title), labels[0].unit
     )
-    x = TEMPERATURE if scan.axis == "temperature (K)" else Label(scan.axis)
     return Chart(
-        title.capitalize(),
-        x,
+        title.capitalize() if title in _PANELS else title,
+        axis_label(scan),
         labels[0] if len(names) == 1 else several,
         points,
         lines,
@@ -93,19 +120,25 @@ def _parameter_chart(scan: Scan, title: str, names: Sequence[str]) -> Chart:
 
 
 def parameter_charts(scan: Scan) -> dict[str, Chart]:
-    fits = [point.fit for point in scan.points]
-    roles, names = roles_in(fits), list(varied(fits))
-    rates = (
-        [scan.rate] if scan.rate else [n for n in names if roles[n] in ("hop_rate", "relaxation")]
-    )
-    panels = {"rate": rates}
-    panels |= {title: [n for n in names if roles[n] in wanted] for title, wanted in _PANELS.items()}
+    roles, panels = roles_in([point.fit for point in scan.points]), dict[str, list[str]]()
+    for title, wanted in _PANELS.items():
+        panels[title] = [name for name in shown_names(scan) if roles[name] in wanted]
+    if not panels["rate"]:
+        panels["rate"] = panels.pop("relaxation")
+    placed = {name for names in panels.values() for name in names}
+    for name in shown_names(scan):
+        if name not in placed:
+            panels.setdefault(base_name(name), []).append(name)
+    if not scan.settings.get("scan", {}).get("show"):  # a chart of shared values alone says nothing
+        panels = {
+            t: names for t, names in panels.items() if not all(_is_shared(scan, n) for n in names)
+        }
     charts = {title: _parameter_chart(scan, title, own) for title, own in panels.items() if own}
     return {title: chart for title, chart in charts.items() if not chart.is_empty}
 
 
 def arrhenius_chart(scan: Scan) -> Chart | None:
-    if not (scan.rate and scan.points and scan.axis == "temperature (K)"):
+    if not (scan.rate and scan.rate in shown_names(scan) and scan.axis == "temperature (K)"):
         return None
     marks = [_mark(scan, point, scan.rate) for point in scan.points if point.temperature > 0]
     rates = Points(Label("fitted at each T"), [replace(m, x=1000 / m.x) for m in marks])

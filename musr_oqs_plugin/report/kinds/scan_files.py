@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from ...files import one_line
 from ...fitting.result import estimates_of
-from ...studies.results import Scan
+from ...studies.results import Scan, sharing_at
 from ..cells import Sheet, labelled
 from .scan_charts import is_modelled
 from .sheets import FORMAT, fits_sheet
@@ -20,7 +20,10 @@ def scan_sheet(scan: Scan) -> Sheet:
     }
     if scan.shared:
         names = [n for n in varied([fit for _, fit in fits]) if is_modelled(scan, n)]
-        last["from_the_whole_series"] = [" ".join(names) * (f.quality != "bad") for _, f in fits]
+        last["from_the_whole_series"] = [
+            "" if sharing_at(scan, point) == "not shared" else " ".join(names)
+            for point in scan.points
+        ]
     if scan.axis == "temperature (K)":
         return fits_sheet(["temperature_K", "runs", "title"], fits, last)
     last["axis_unit"] = [scan.axis_unit] * len(fits)

@@ -239,6 +239,7 @@ class Analysis(Result):
     diffusion_note: str = ""
     trends: dict[str, Trend] = Field(default_factory=dict)
     next_run: Measurement | None = None
+    point_correlations: dict[str, list[list[float]]] = Field(default_factory=dict)
 
     def _own_fit(self) -> FitResult:
         if not self.fit:

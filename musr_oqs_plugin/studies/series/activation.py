@@ -17,11 +17,14 @@ from ...fitting.settings import Jump
 from ...fitting.uncertainty.covariance import invert
 from ...jobs.job import ScanSettings
 from ...schema import changed
+from ...trends.points import TEMPERATURE, Points
+from ...trends.starts import problem_and_starts
 from ..engine.policy import FOLLOWS, FORGIVING
 from ..engine.ranges import charge, long_enough, rises_enough
 from ..results import Point
-from .arrhenius import Rates, fit_law, law_problem, log_rate
+from .arrhenius import arrhenius_on, fit_law
 
+BAD_FIT = "the fit is bad"
 _CHOICE = 1.0  # the χ² that a point left out, or a plateau, gains by chance
 _LOGGED_MATTERS = 0.01  # the relative distance from the set points that is worth a finding
 
@@ -46,12 +49,12 @@ class _Trial:
     follows: bool
 
 
-def _try(rates: Rates, span: slice, plateau: bool) -> _Trial:
-    problem, starts = law_problem(own := rates[span], plateau)
+def _try(rates: Points, span: slice, plateau: bool) -> _Trial:
+    problem, starts = problem_and_starts(task := arrhenius_on(own := rates[span], plateau))
     x = min((descend(problem, start, tolerance=1e-4) for start in starts), key=problem.chi2)
     error = math.sqrt(invert(problem.jacobian(x).normal, problem.scale(x))[0][0, 0])
-    law = np.exp(log_rate(own.t, problem.values(x)))
-    fits = chi2_chance(problem.chi2(x), own.t.size - x.size) > FOLLOWS
+    law = np.exp(task.curve(own.x)(problem.values(x)))
+    fits = chi2_chance(problem.chi2(x), own.x.size - x.size) > FOLLOWS
     return _Trial(
         span,
         plateau,
@@ -62,16 +65,16 @@ def _try(rates: Rates, span: slice, plateau: bool) -> _Trial:
     )
 
 
-def _activated_range(rates: Rates, plateau: bool) -> _Trial | None:
+def _activated_range(rates: Points, plateau: bool) -> _Trial | None:
     """Return the best range by the rule of `ranges`, among those that follow the law."""
-    count = rates.t.size
+    count = rates.x.size
     best, lowest = None, math.inf
     for size in range(count, 0, -1):
         if charge(count - size, False) > lowest:
             break
         for first, flat in itertools.product(range(count - size + 1), {True, plateau}):
             extras = flat + (flat and not plateau)  # a plateau that was not asked for is tested too
-            if not long_enough(size, count, extras) or np.ptp(rates.t[first : first + size]) == 0:
+            if not long_enough(size, count, extras) or np.ptp(rates.x[first : first + size]) == 0:
                 continue
             trial = _try(rates, slice(first, first + size), flat)
             score = trial.chi2 + charge(count - size, flat)
@@ -81,14 +84,14 @@ def _activated_range(rates: Rates, plateau: bool) -> _Trial | None:
 
 
 def _with_choice(
-    law: FitResult, rates: Rates, span: slice, plateau: bool, given_range: bool
+    law: FitResult, rates: Points, span: slice, plateau: bool, given_range: bool
 ) -> FitResult:
     """With an error that also holds the choice of plateau, and of range unless that was given.
 
     Each other choice that the rates allow must be covered, the less the worse it fits.
     A plateau that is too weak to show is such a choice, and so is a rounded peak.
     """
-    energy, count = law["activation_energy"], rates.t.size
+    energy, count = law["activation_energy"], rates.x.size
     spans = [(span.start + a, span.stop + b) for a in (-1, 0, 1) for b in (-2, -1, 0, 1)]
     error, chosen = energy.error, law.chi2 + _CHOICE * (count - span.stop + span.start + plateau)
     for (first, stop), flat in itertools.product(
@@ -112,12 +115,12 @@ def _with_choice(
     return changed(law, parameters=law.parameters | {"activation_energy": widened})
 
 
-def _range_shifts(rates: Rates, span: slice, plateau: bool) -> dict[str, float]:
+def _range_shifts(rates: Points, span: slice, plateau: bool) -> dict[str, float]:
     others = [(span.start + a, span.stop + b) for a, b in ((-1, 0), (1, 0), (0, -1), (0, 1))]
     return {
-        f"{rates.t[a]:g} to {rates.t[b - 1]:g} K": _try(rates, slice(a, b), plateau).energy
+        f"{rates.x[a]:g} to {rates.x[b - 1]:g} K": _try(rates, slice(a, b), plateau).energy
         for a, b in others
-        if a >= 0 and b <= rates.t.size and b - a >= 2 + plateau
+        if a >= 0 and b <= rates.x.size and b - a >= 2 + plateau
     }
 
 
@@ -127,8 +130,8 @@ def _why_not(point: Point, rate: str, options: ScanSettings) -> str:
         return "outside the range"
     if estimate.state == "fixed":
         return f"{rate} is fixed"
-    if point.fit.quality == "bad":
-        return "the fit is bad"
+    if point.fit.quality == "bad" and options.arrhenius == (None, None):
+        return BAD_FIT
     if not point.fit.valid or estimate.undetermined or not estimate.value > estimate.error > 0:
         return f"{rate} is not determined"
     return "the visits disagree" if point.visit else ""
@@ -143,13 +146,23 @@ def _reasons(points: Sequence[Point], left_out: Sequence[str]) -> Iterator[Findi
         yield finding(
             "arrhenius",
             f"the Arrhenius fit leaves out {', and '.join(parts)}.",
-            "The table marks them.",
+            "--arrhenius LOW:HIGH uses bad fits too."
+            if BAD_FIT in places
+            else "The table marks them.",
+        )
+    used = [point for point, reason in zip(points, left_out, strict=True) if not reason]
+    if bad := [point.temperature for point in used if point.fit.quality == "bad"]:
+        yield finding(
+            "bad_points",
+            f"the Arrhenius fit uses the bad fits at {TEMPERATURE.at(*bad)}, since they lie in the "
+            "given range. E_a is that of this model, and its error does not allow for the misfit.",
+            "State that with the result, or leave their runs out with --exclude-runs.",
         )
 
 
-def _doubts(rates: Rates, law: FitResult, rate: str, given_range: bool) -> Iterator[Finding]:
+def _doubts(rates: Points, law: FitResult, rate: str, given_range: bool) -> Iterator[Finding]:
     yield from placed("Arrhenius fit", findings_in(law))
-    if given_range and law["plateau"].state == "fixed" and rates.t.size > 3:
+    if given_range and law["plateau"].state == "fixed" and rates.x.size > 3:
         other = _try(rates, slice(None), True)
         if (gain := law.chi2 - other.chi2) > 4:
             message = (
@@ -242,7 +255,7 @@ def activation(
         return Activation(None, left_out, {}, [finding("no_energy", message), *findings])
     t, values = np.array([(points[k].temperature, points[k].fit[rate].value) for k in used]).T
     rates, given_range = (
-        Rates(t, values, covariance[np.ix_(used, used)]),
+        Points(TEMPERATURE, t, values, covariance[np.ix_(used, used)]),
         options.arrhenius != (None, None),
     )
     span, plateau = slice(0, len(used)), options.plateau

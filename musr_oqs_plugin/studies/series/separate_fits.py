@@ -21,6 +21,7 @@ from ...jobs.stored import result_json
 from ...model.tree import Tree
 from ...progress import Partial, tell
 from ...schema import changed, validated
+from ...trends.points import Axis
 from ..engine.store import keep, recall
 from ..results import Point
 
@@ -127,13 +128,11 @@ def _in_brief(fit: FitResult) -> str:
     return ", ".join([*rates, f"χ²/ndf = {fit.chi2 / fit.ndf:.2f}", fit.status])
 
 
-def fit_groups(groups: list[Group], model: Tree, pool: Pool) -> None:
+def fit_groups(groups: list[Group], model: Tree, pool: Pool, axis: Axis) -> None:
     new = [group for group in groups if not group.fit]
-    what = (
-        f"fitting temperatures ({len(groups) - len(new)} kept from before)"
-        if len(new) < len(groups)
-        else "fitting temperatures"
-    )
+    what = f"fitting {axis.plural}"
+    if len(new) < len(groups):
+        what += f" ({len(groups) - len(new)} kept from before)"
     for k, found in pool.each(
         _first_fit, [(group.spectra, model, group.settings) for group in new], what
     ):
@@ -141,7 +140,7 @@ def fit_groups(groups: list[Group], model: Tree, pool: Pool) -> None:
             new[k].failure = found
         else:
             new[k].keep(found, False)
-            tell(Partial(f"{new[k].members.temperature:g} K: {_in_brief(found)}"))
+            tell(Partial(f"{axis.place(new[k].members)}: {_in_brief(found)}"))
     open_, tasks = [], []
     for place, group in enumerate(groups):
         near = [g for g in groups[:place] if g.fit and g.fit.valid][-1:]

@@ -2,17 +2,18 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 
 from ...chance import chi2_chance
 from ...errors import InputError, unknown
 from ...findings import Finding, finding
-from ...fitting.fit import asked_of, result_of, solve_setup
+from ...fitting.fit import asked_of, result_of, run_fit, solve_setup
 from ...fitting.jacobian import Jacobian
-from ...fitting.layout import INSTRUMENT, Layout, law_parameters, law_ties
+from ...fitting.layout import INSTRUMENT, Layout, law_parameters
 from ...fitting.minimise.descent import descend, inside
 from ...fitting.minimise.laws import law_values
 from ...fitting.result import Estimate, FitResult, Matrix, with_findings
@@ -20,30 +21,60 @@ from ...fitting.review.quality import assess
 from ...fitting.settings import FitSettings, base_name, for_names
 from ...fitting.setup import Setup, Task, prepare
 from ...fitting.solution import Solution
+from ...intake.grouping import Members
+from ...model.expression import on_arrays
 from ...model.tree import Tree
 from ...progress import tell
 from ...schema import changed
+from ...trends.points import Axis
+from ..results import shared_names
 from .separate_fits import Group
 
 _ALLOWED = 0.005  # the chance below which sharing is refused
 _ALIKE = 4.0  # the χ² within which another parameter explains a departure as well
 _NAMED = 6
 
+_Departures: TypeAlias = tuple[list[tuple[Group, list[str]]], bool]
+"""The groups that want values of their own, with those parameters, and whether they are few."""
+
 
 @dataclass(frozen=True)
 class SharedFit:
-    """`parts` are the whole fit as each group sees it, under the model's own names."""
+    """`parts` are the fit as each group sees it, under the model's own names. A group has none if
+    it could not be fitted with the shared values."""
 
     whole: FitResult
-    parts: list[FitResult]
+    parts: list[FitResult | None]
     findings: list[Finding]
 
 
-def without_laws(settings: FitSettings, model: Tree) -> FitSettings:
-    """For fits at one temperature, where a law in T cannot be fitted."""
-    if not (law := law_parameters(settings, model)):
-        return settings
-    return for_names(settings, {*model.parameters, *(p.name for p in INSTRUMENT)} - set(law))
+def series_laws(layout: Layout, groups: Sequence[Members]) -> dict[str, list[str]]:
+    """Return the laws that only the whole series can determine, since no point's runs differ in
+    what they depend on."""
+
+    def differs_within_a_point(name: str) -> bool:
+        if name == "run_order":
+            return any(len(group.spectra) > 1 for group in groups)
+        values = (
+            {s.field if name == "field" else s.logs.get(name) for s in group.spectra}
+            for group in groups
+        )
+        return any(len(each) > 1 for each in values)
+
+    def needs_the_series(names: Sequence[str]) -> bool:
+        return "T" in names or not any(map(differs_within_a_point, names))
+
+    ties = layout.settings.tie
+    laws = {n: new for n, new in layout.laws.items() if needs_the_series(on_arrays(ties[n])[1])}
+    return laws if any(laws.values()) else {}
+
+
+def without_laws(layout: Layout, laws: Mapping[str, Sequence[str]]) -> FitSettings:
+    """Return the settings for a fit at one point, which cannot determine these laws."""
+    if not laws:
+        return layout.settings
+    known = {*layout.table, *layout.logs[0], *(p.name for p in INSTRUMENT)}
+    return for_names(layout.settings, known.difference(*laws.values()))
 
 
 def check_shared(layout: Layout, share: Sequence[str]) -> None:
@@ -67,6 +98,7 @@ def _task(
         n
         for n in (
             *model.parameters,
+            *law_parameters(groups[0].settings, model, groups[0].spectra),
             *(p.name for p in INSTRUMENT if p.name not in settings.constrain),
         )
         if n in free and n not in (*share, *settings.per_run, *settings.tie)
@@ -96,8 +128,13 @@ def _start(setup: Setup, groups: Sequence[Group]) -> dict[str, float]:
 def _solved(setup: Setup, start: dict[str, float]) -> Solution:
     """The groups' own variables first adjust to the shared ones."""
     sketch, layout = setup.levels.sketch, setup.layout
-    if layout.law:
-        start = law_values(setup, start, layout.instances(law_ties(layout.settings, layout.model)))
+    unstarted = {
+        tied: names
+        for tied, names in layout.laws.items()
+        if set(layout.instances(names)) - set(start)
+    }
+    if unstarted:
+        start = law_values(setup, start, unstarted)
     shared = [k for k, name in enumerate(sketch.names) if layout.base[name] == name]
     x = descend(
         sketch, inside(sketch, sketch.vector(start)), tolerance=1.0, max_steps=10, held=shared
@@ -115,13 +152,16 @@ def _part(whole: FitResult, solution: Solution, terms: range, number: int) -> Fi
     columns = [k for k, name in enumerate(whole.covariance.names) if name in names]
     local = sum(name != base_name(name) for name in names if whole[name].state == "free")
     derived = {
-        base_name(n): e
-        for n, e in whole.derived.items()
-        if n == base_name(n) or n.endswith(f"_group{number}")
+        n: base_name(n) for n in whole.derived if n == base_name(n) or n.endswith(f"_group{number}")
     }
     for k, term in enumerate(terms, 1):
-        own = {n: e for n, e in whole.derived.items() if n.endswith(f"_run{term + 1}")}
-        derived |= {f"{base_name(n)}_run{k}": e for n, e in own.items()}
+        of_the_run = [n for n in whole.derived if n.endswith(f"_run{term + 1}")]
+        derived |= {n: f"{base_name(n)}_run{k}" for n in of_the_run}
+    slopes = {
+        (names | derived)[quantity]: {names[n]: slope for n, slope in each.items() if n in names}
+        for quantity, each in whole.slopes.items()
+        if quantity in names or quantity in derived
+    }
 
     def cut(matrix: Matrix) -> Matrix:
         return Matrix(
@@ -135,7 +175,8 @@ def _part(whole: FitResult, solution: Solution, terms: range, number: int) -> Fi
         chi2=sum(curve.chi2 for curve in curves),
         ndf=max(sum(len(curve.t) for curve in curves) - local, 1),
         parameters={names[name]: e for name, e in whole.parameters.items() if name in names},
-        derived=derived,
+        derived={name: whole.derived[instance] for instance, name in derived.items()},
+        slopes=slopes,
         covariance=cut(whole.covariance),
         correlation=cut(whole.correlation),
         curves=[
@@ -183,7 +224,7 @@ def _at_fault(
     model: Tree,
     settings: FitSettings,
     share: Sequence[str],
-) -> tuple[list[tuple[Group, list[str]]], bool]:
+) -> _Departures:
     """The groups without which the rest agree, and whether so few were found.
 
     One that departs drags the shared values, and makes the others seem to depart too. So it is
@@ -199,32 +240,24 @@ def _at_fault(
     return found, True
 
 
-def _test(
-    solution: Solution,
-    groups: Sequence[Group],
-    model: Tree,
-    settings: FitSettings,
-    share: Sequence[str],
+def _refusal(
+    solution: Solution, groups: Sequence[Group], departures: _Departures, axis: Axis
 ) -> Iterator[Finding]:
-    fits = [group.fit for group in groups if group.fit]
+    """Say so if the data do not allow the sharing, and which points stand out."""
+    fits, (faulty, few) = [group.fit for group in groups if group.fit], departures
     rise = solution.chi2 - sum(fit.chi2 for fit in fits)
     dof = solution.ndf - sum(fit.ndf for fit in fits)
-    faulty, few = _at_fault(solution, groups, model, settings, share)
     if not faulty and chi2_chance(rise, dof) > _ALLOWED:
         return
     parameters = list(dict.fromkeys(name for _, names in faulty for name in names))
-    named = "; ".join(f"{' or '.join(names)} at {g.members.temperature:g} K" for g, names in faulty)
+    named = "; ".join(f"{' or '.join(names)} at {axis.place(g.members)}" for g, names in faulty)
     if faulty and few:
-        cause, remedy = (
-            f"These differ: {named}.",
-            "Share fewer parameters, or leave those temperatures out.",
-        )
+        cause = f"These differ: {named}."
+        remedy = f"Share fewer parameters, or leave those {axis.plural} out."
     else:
         along = f": {' or '.join(parameters)} changes along the series" if parameters else ""
-        cause, remedy = (
-            f"No one temperature stands out{along}.",
-            "Share fewer parameters, or try another model.",
-        )
+        cause = f"No one {axis.singular} stands out{along}."
+        remedy = "Share fewer parameters, or try another model."
     yield finding(
         "not_shared",
         f"the data do not allow this sharing: it raises χ² by {rise:.0f} for {dof} fewer "
@@ -235,13 +268,66 @@ def _test(
     )
 
 
+def _spoiling(groups: Sequence[Group], departures: _Departures) -> list[Group]:
+    """Return the few groups that the model misses, if they drag the shared values.
+
+    Where it misses most groups, none of them has a better claim than the others.
+    """
+    bad = [group for group in groups if group.fit and group.fit.quality == "bad"]
+    faulty, few = departures
+    dragging = [group for group, _ in faulty if group in bad]
+    if not dragging or len(groups) - len(bad) < max(len(bad), 2):
+        return []
+    return dragging if few else bad
+
+
+def _held(group: Group, model: Tree, settings: FitSettings, whole: FitResult) -> FitResult | None:
+    """Fit one group with the shared parameters held at the values of the whole series."""
+    shared = {name: whole[name].value for name in shared_names(whole)}
+    rest = {
+        key: {name: value for name, value in getattr(settings, key).items() if name not in shared}
+        for key in ("start", "constrain")
+    }
+    lists = {
+        key: [name for name in getattr(settings, key) if name not in shared]
+        for key in ("free", "profile", "upper_limit")
+    }
+    fix = settings.fix | shared
+    try:
+        held = changed(settings, **rest, **lists, fix=fix, minos=False, contour=())
+        return run_fit(Task(group.spectra, model, held))
+    except InputError:
+        return None
+
+
 def fit_shared(
-    groups: Sequence[Group], model: Tree, settings: FitSettings, share: Sequence[str]
+    groups: Sequence[Group], model: Tree, settings: FitSettings, share: Sequence[str], axis: Axis
 ) -> SharedFit:
+    """Fit all groups at once. One that would spoil the shared values takes them from the rest."""
+
+    def together(members: Sequence[Group]) -> tuple[Setup, Solution, _Departures]:
+        setup = prepare(_task(members, model, settings, share))
+        asked_of(setup)  # refuses a wrong name before the work
+        solution = _solved(setup, _start(setup, members))
+        return setup, solution, _at_fault(solution, members, model, settings, share)
+
     tell("fitting the whole series at once")
-    setup = prepare(_task(groups, model, settings, share))
-    asked, solution = asked_of(setup), _solved(setup, _start(setup, groups))
-    whole = result_of(setup, solution, asked)
-    parts = [_part(whole, solution, span, k) for k, span in enumerate(_spans(groups), 1)]
-    findings = list(_test(solution, groups, model, settings, share))
-    return SharedFit(changed(whole, curves=[]), parts, findings)
+    setup, solution, departures = together(joined := list(groups))
+    findings = []
+    if apart := _spoiling(groups, departures):
+        setup, solution, departures = together(joined := [g for g in groups if g not in apart])
+        places = ", ".join(axis.place(group.members) for group in apart)
+        message = (
+            f"the model misses the runs at {places}, which would drag the shared values. There "
+            "those values are held as the other points give them, so the errors leave theirs out."
+        )
+        runs = [spectrum.name for group in apart for spectrum in group.spectra]
+        findings.append(finding("set_aside", message, runs=runs))
+    whole = result_of(setup, solution)
+    parts: dict[Group, FitResult | None] = {
+        group: _part(whole, solution, span, number)
+        for number, (group, span) in enumerate(zip(joined, _spans(joined), strict=True), 1)
+    }
+    parts |= {group: _held(group, model, settings, whole) for group in apart}
+    findings += _refusal(solution, joined, departures, axis)
+    return SharedFit(changed(whole, curves=[]), [parts[group] for group in groups], findings)
