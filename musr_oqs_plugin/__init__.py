@@ -44,6 +44,8 @@ if TYPE_CHECKING:
     from .studies.results import Comparison, Scan, load_result
     from .studies.running import run_job
     from .studies.tabulate import make_table
+    from .studies.trend import trend
+    from .trends.result import TrendFit
 
 _HOMES = {
     "constants": "GAMMA_MU MUON_LIFETIME Array",
@@ -75,6 +77,8 @@ _HOMES = {
     "studies.results": "Comparison Scan load_result",
     "studies.running": "run_job",
     "studies.tabulate": "make_table",
+    "studies.trend": "trend",
+    "trends.result": "TrendFit",
     "report.saving": "save_result",
     "report.figures.plots": "plot_result",
     "msr.running": "run_msr",
@@ -103,6 +107,7 @@ __all__ = [
     "Source",
     "Spectrum",
     "Transform",
+    "TrendFit",
     "analyse",
     "as_callable",
     "as_lmfit",
@@ -132,6 +137,7 @@ __all__ = [
     "save_result",
     "scan",
     "simulate",
+    "trend",
     "write_spectrum",
 ]
 

@@ -6,11 +6,11 @@ import os
 import sys
 from collections.abc import Sequence
 
-from . import crystals, fits, hosts, look, models, runs
+from . import crystals, fits, hosts, look, models, runs, trends
 from .app import COMMAND, app
 from .streams import guarded_streams
 
-__all__ = ["crystals", "fits", "hosts", "look", "main", "models", "runs"]
+__all__ = ["crystals", "fits", "hosts", "look", "main", "models", "runs", "trends"]
 
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 

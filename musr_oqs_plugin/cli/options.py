@@ -45,6 +45,14 @@ Verbose = Annotated[
     bool, option("Print every finding, and the long tables.", None, None, "--verbose")
 ]
 Jumps = Annotated[Texts, _fitting("A jump path, for D; the length in Å.", "SITES,VACANCY,LENGTH")]
+Fix = Annotated[
+    Texts, _fitting("Hold a parameter. Options with NAME may be repeated.", "NAME=VALUE")
+]
+Start = Annotated[Texts, _fitting("A start value, in place of the automatic one.", "NAME=VALUE")]
+Bounds = Annotated[Texts, _fitting("Limits; either may be left out.", "NAME=LOW:HIGH")]
+Constrain = Annotated[Texts, _fitting("A Gaussian constraint.", "NAME=MEAN:SIGMA")]
+Derive = Annotated[Texts, _fitting("Report a quantity, with its error.", "NAME=EXPR")]
+Minos = Annotated[bool | None, _fitting("MINOS errors of every free parameter.")]
 Set = Annotated[Texts, option("A parameter's value. May be repeated.", "NAME=VALUE", None, "--set")]
 
 
@@ -166,22 +174,18 @@ class Balance:
 
 @dataclass(frozen=True)
 class Fitting:
-    fix: Annotated[
-        Texts, _fitting("Hold a parameter. Options with NAME may be repeated.", "NAME=VALUE")
-    ] = None
-    start: Annotated[
-        Texts, _fitting("A start value, in place of the automatic one.", "NAME=VALUE")
-    ] = None
+    fix: Fix = None
+    start: Start = None
     free: Annotated[Texts, _fitting("Fit what is fixed by default, such as alpha.", "NAME")] = None
-    bounds: Annotated[Texts, _fitting("Limits; either may be left out.", "NAME=LOW:HIGH")] = None
+    bounds: Bounds = None
     tie: Annotated[Texts, _fitting("Compute a parameter from others.", "NAME=EXPR")] = None
-    constrain: Annotated[Texts, _fitting("A Gaussian constraint.", "NAME=MEAN:SIGMA")] = None
+    constrain: Constrain = None
     per_run: Annotated[Texts, _fitting("One value for each run.", "NAME")] = None
     per_group: Annotated[Texts, _fitting("One value for each temperature.", "NAME")] = None
     per_instrument: Annotated[Texts, _fitting("One value for each instrument.", "NAME")] = None
-    derive: Annotated[Texts, _fitting("Report a quantity, with its error.", "NAME=EXPR")] = None
+    derive: Derive = None
     jump: Jumps = None
-    minos: Annotated[bool | None, _fitting("MINOS errors of every free parameter.")] = None
+    minos: Minos = None
     profile: Annotated[Texts, _fitting("The profile of χ² along a parameter.", "NAME")] = None
     contour: Annotated[Texts, _fitting("Two parameters' joint region.", "NAME,NAME")] = None
     upper_limit: Annotated[Texts, _fitting("A 95% upper limit.", "NAME")] = None

@@ -5,14 +5,17 @@ from typing import Any
 from ...fitting.result import FitResult, Result
 from ...studies.engine.record import Analysis
 from ...studies.results import Comparison, Scan
+from ...trends.result import TrendFit
 from ..presentation import Presentation
 from .analysis import AnalysisPresentation
 from .comparison import ComparisonPresentation
 from .fit import FitPresentation
 from .samples import SamplesPresentation
 from .scan import ScanPresentation
+from .trend import TrendPresentation
 
 _KINDS: dict[type[Result], type[Presentation[Any]]] = {
+    TrendFit: TrendPresentation,
     FitResult: FitPresentation,
     Comparison: ComparisonPresentation,
     Scan: ScanPresentation,
