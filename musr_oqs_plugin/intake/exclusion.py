@@ -23,7 +23,7 @@ class Exclusion:
         for text in job.exclude_runs:
             for item in text.split(","):
                 if re.fullmatch(r"[\d\s–-]+", item := item.strip()):
-                    self._wanted[item] = {*parse_numbers(item)}
+                    self._wanted[item] = {*parse_numbers(item, of_runs=True)}
                 elif item:
                     self._wanted[item] = {Path(item).name.lower()}
 

@@ -9,8 +9,9 @@ from dataclasses import field as default
 from functools import lru_cache
 from pathlib import Path, PureWindowsPath
 
-from ..data.loading.locate import abbreviated, number_in_name
+from ..data.loading.locate import number_in_name
 from ..data.loading.sheets import Cell, Sheet, decimal_marks, quantity_in, read_sheets
+from ..data.ranges import abbreviated
 from ..data.run import Header
 from ..data.units import TO_GAUSS, TO_KELVIN, unit_key
 from ..errors import InputError, naming

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ...errors import InputError
 from ...files import PathLike
-from ..ranges import MAX_RANGE
+from ..ranges import abbreviated
 
 _TERM = re.compile(r"([A-Za-z]*)(\d{1,12})(?:-(?:\1)?(\d{1,12}))?")
 _DATA = re.compile(r"\.(nxs(_v\d)?|nx\d|h5|hdf\d?|bin|mdu|root|msr)$", re.IGNORECASE)
@@ -64,16 +64,6 @@ def _by_number(folder: Path) -> dict[int, list[Path]]:
         plain = re.compile(rf"(?<!\d)0*{number}(_v\d(_old)?)?$")
         index[number] = [path for path in paths if plain.search(path.stem)] or paths
     return index
-
-
-def abbreviated(first: str, last: str) -> range:
-    """`15189-91` ends at 15191, and `62259-2` at 62262."""
-    start, end = int(first), int(last or first)
-    if end < start and len(last) < len(str(start)):
-        end = start + (end - start) % 10 ** len(last)
-    if not 0 <= end - start < MAX_RANGE:
-        raise InputError(f"the range {first}-{last} must rise, and by less than {MAX_RANGE:,}.")
-    return range(start, end + 1)
 
 
 def _existing(text: str, home: Path) -> Path | None:
