@@ -75,6 +75,10 @@ _WARNINGS = {
         "a trend's points are taken as independent, and may not be",
         "Repeat the scan or the analysis.",
     ),
+    "other_minimum": (
+        "a law has another minimum that is nearly as good",
+        "State it with the result.",
+    ),
     "inseparable": ("two parameters cannot be told apart", "Fix one."),
     "undetermined": ("the data say little about a parameter", "Fix it, or add runs."),
     "not_parabolic": ("χ² is far from a parabola", "Look at a profile."),

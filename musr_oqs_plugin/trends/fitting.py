@@ -14,14 +14,16 @@ from .starts import problem_and_starts
 
 
 def solve_law(task: LawOnPoints) -> Solution:
+    """The errors are those of the best minimum. Any others are among the `landmarks`."""
     free = task.problem().names
     if task.points.x.size + len(task.layout.constraints) <= len(free):
         raise InputError(
             f"{task.points.x.size} points cannot test a law with {len(free)} free parameters "
             f"({', '.join(free)}). Widen the range, or fix a parameter."
         )
-    problem, starts = problem_and_starts(task)
-    return solve(Levels.only(problem), starts, task.settings.backend)
+    problem, (best, *others) = problem_and_starts(task)
+    solution = solve(Levels.only(problem), [best], task.settings.backend)
+    return replace(solution, landmarks=[*solution.landmarks, *others])
 
 
 def law_result(task: LawOnPoints, solution: Solution, quantity: str, label: str) -> FitResult:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..constants import BOLTZMANN, Array
 from ..errors import InputError, LimitError
-from ..fitting.minimise.descent import descend
+from ..fitting.minimise.descent import descend, with_positive_signs
 from ..fitting.minimise.starts import halton
 from ..fitting.problem import REFUSED, Problem
 from ..model.formula.nodes import names_in, products
@@ -107,12 +107,15 @@ def _sized(task: LawOnPoints, problem: Problem, x: Array) -> Problem:
 
 
 def problem_and_starts(task: LawOnPoints) -> tuple[Problem, list[Array]]:
-    """Return the least-squares problem, and the vectors from which to minimise it."""
+    """Return the least-squares problem, and the vectors from which to minimise it, the best
+    first."""
     if task.law.starts:
         smallest = float(np.abs(task.points.y).min())
         problem = task.problem({p.name: smallest for p in task.law.parameters if not p.default})
         starts = [problem.vector(s | task.settings.start) for s in task.law.starts(task.points)]
-        return problem, starts if len(problem.names) == len(task.law.parameters) else starts[:1]
+        if len(problem.names) < len(task.law.parameters):
+            return problem, starts[:1]
+        return problem, sorted((descend(problem, x) for x in starts), key=problem.chi2)
     problem = task.problem()
     with np.errstate(all="ignore"):
         trials = {problem.chi2(x): x for x in _trials(task, problem)}
@@ -123,6 +126,7 @@ def problem_and_starts(task: LawOnPoints) -> tuple[Problem, list[Array]]:
                 "points. Narrow the range, or give start values."
             )
         minima = [descend(_sized(task, problem, x), x, max_steps=80) for x in best[:_FOLLOWED]]
+    minima = [with_positive_signs(problem, x, problem.names) for x in minima]
     distinct = {round(problem.chi2(x), 1): x for x in sorted(minima, key=problem.chi2)[::-1]}
     minima = [distinct[chi2] for chi2 in sorted(distinct)]
     return _sized(task, problem, minima[0]), minima[:_KEPT]

@@ -163,23 +163,22 @@ def _band(task: LawOnPoints, solution: Solution) -> Band:
     return Band(**dict(zip(Band.model_fields, finite.tolist(), strict=True)))
 
 
-def _other_minima(solution: Solution) -> Iterator[Finding]:
+def _other_minima(task: LawOnPoints, solution: Solution) -> Iterator[Finding]:
     """A law with a kink, as at a transition, can have a minimum between any two points."""
-    problem, errors = solution.problem, np.sqrt(np.diag(solution.errors.parabolic))
-    if not solution.valid:
-        return
-    for landmark in sorted(solution.landmarks, key=problem.chi2):
-        other = descend(problem, landmark)
-        rise, distance = problem.chi2(other) - solution.chi2, np.abs(other - solution.x) / errors
-        if rise < NEEDED and distance.max() > 2:
-            name = problem.names[k := int(distance.argmax())]
-            yield finding(
-                "not_parabolic",
-                f"χ² has another minimum at {name} = {other[k]:.3g}, only {rise:.1f} higher.",
-                "Allow for it in the error that you quote.",
-                parameters=[name],
-            )
-            return
+    problem, errors = solution.problem, np.sqrt(np.diag(solution.errors.matrix))
+    shapes = np.isin(problem.names, list(task.tree.nonlinear))
+    others: dict[str, str] = {}
+    for point in sorted((descend(problem, x) for x in solution.landmarks), key=problem.chi2):
+        rise, distance = problem.chi2(point) - solution.chi2, abs(point - solution.x) / errors
+        k = int(np.argmax(distance * shapes))
+        if rise < NEEDED and distance[k] > 2:
+            others.setdefault(f"{rise:.1f}", f"{problem.names[k]} = {point[k]:.3g}")
+    if others and solution.valid:
+        places = ", and ".join(f"{rise} higher at {place}" for rise, place in others.items())
+        yield finding(
+            "other_minimum",
+            f"other values fit nearly as well, and the errors do not cover them: χ² is {places}.",
+        )
 
 
 def _fit_findings(fit: FitResult, axis: Axis) -> Iterator[Finding]:
@@ -232,5 +231,5 @@ def fit_trend(source: Readings, settings: TrendSettings) -> tuple[TrendFit, Solu
         "citations": [law.source] if law.source else [],
         "settings": stored(settings),
     }
-    findings += [*freed, *_fit_findings(fit, source.axis), *_other_minima(solution)]
+    findings += [*freed, *_fit_findings(fit, source.axis), *_other_minima(task, solution)]
     return with_findings(validated(TrendFit, given_values(fit) | facts), findings), solution

@@ -4,7 +4,7 @@ scipy's least squares wants the whole Jacobian, or is slow on a sparse one.
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import TypeAlias
 
 import numpy as np
@@ -123,6 +123,16 @@ def inside(problem: Problem, x: Array) -> Array:
     """A start off the bounds."""
     margin = np.minimum(0.1 * problem.typical, (problem.upper - problem.lower) / 10)
     return np.where(x == problem.lower, x + margin, np.where(x == problem.upper, x - margin, x))
+
+
+def with_positive_signs(problem: Problem, x: Array, names: Collection[str]) -> Array:
+    """Make each of these variables positive if its sign has no effect, as that of σ in σ²."""
+    for k in np.flatnonzero(x < 0).tolist():
+        if problem.names[k] in names and -x[k] <= problem.upper[k]:
+            flipped = np.where(np.arange(x.size) == k, -x, x)
+            if math.isclose(problem.chi2(flipped), problem.chi2(x), rel_tol=1e-12):
+                x = flipped
+    return x
 
 
 def settle_on_bounds(problem: Problem, x: Array) -> Array:

@@ -12,7 +12,7 @@ from ..problem import Problem, Term
 from ..settings import for_names
 from ..setup import Setup, prepare
 from ..solve import best_first
-from .descent import descend
+from .descent import descend, with_positive_signs
 from .starts import halton, search
 
 _TRIALS = 40
@@ -50,7 +50,7 @@ def law_values(setup: Setup, freed: Values, laws: Mapping[str, Sequence[str]]) -
     best = min(
         (descend(problem, x, tolerance=1e-3, max_steps=100) for x in starts), key=problem.chi2
     )
-    return problem.values(best)
+    return problem.values(with_positive_signs(problem, best, problem.names))
 
 
 def law_starts(setup: Setup) -> list[Array]:
