@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from .errors import InputError, LimitError, OqsWarning
     from .findings import Finding
     from .fitting.calibration import calibrate
-    from .fitting.fit import fit
+    from .fitting.call import fit
     from .fitting.result import FitResult
     from .hosts.python import as_callable, as_lmfit
     from .intake.spectra import read_spectrum, reduce
@@ -65,7 +65,7 @@ _HOMES = {
     "report.figures.spectra": "plot_spectra",
     "data.writing": "write_spectrum",
     "data.simulation": "simulate",
-    "fitting.fit": "fit",
+    "fitting.call": "fit",
     "fitting.calibration": "calibrate",
     "fitting.result": "FitResult",
     "studies.memory.compare": "compare",

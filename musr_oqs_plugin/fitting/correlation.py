@@ -59,7 +59,10 @@ class FewShared:
 
 def from_covariance(covariance: ArrayLike, size: int) -> tuple[Array, FullMatrix]:
     """The errors and their correlation."""
-    matrix = np.asarray(covariance, dtype=np.float64)
+    try:
+        matrix = np.asarray(covariance, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise InputError("the covariance must be a square matrix of numbers.") from None
     if matrix.shape != (size, size):
         raise InputError(
             f"the covariance has the shape {matrix.shape}. It must be {size} × {size}, a row "

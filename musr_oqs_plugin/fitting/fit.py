@@ -3,31 +3,27 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import cast
 
 import numpy as np
 
 from ..constants import Array
 from ..data.spectrum import Spectrum, correct
 from ..errors import InputError, warn
-from ..intake.conditions import oriented
-from ..keywords import Limits, checked_keywords, given_keywords
 from ..model.definition import Values
-from ..model.function import Function
 from ..progress import tell
-from ..schema import Settings, changed, stored, validated
+from ..schema import Settings, changed, stored
 from .adjusting import needed
 from .layout import Layout
-from .minimise.descent import inside
+from .live import with_solution
+from .minimise.descent import inside, with_positive_signs
 from .minimise.laws import law_starts
 from .minimise.starts import search
 from .result import Curve, FitResult
 from .review.direction import other_direction
 from .review.model_checks import SPECTRA_CHECKS
-from .settings import FitSettings
-from .setup import Covariance, Setup, Task, balance, fit_model, prepare
+from .setup import Setup, Task, balance, prepare
 from .solution import Solution
 from .solve import solve
 from .summary import Asked, curves_of, inputs_of, summarise
@@ -95,6 +91,9 @@ def solve_setup(setup: Setup, also: Sequence[Values] = (), *, searching: bool = 
         tell("searching for start values")
         starts = [*_fresh_starts(setup), *starts]
     solution = solve(setup.levels, starts, setup.task.settings.backend)
+    typed = setup.layout.instances(setup.task.model.nonlinear if setup.task.model.is_typed else ())
+    if ((positive := with_positive_signs(sketch, solution.x, typed)) != solution.x).any():
+        solution = solve(setup.levels, [positive], setup.task.settings.backend)
     solution = replace(solution, adjustments=setup.adjustments)
     if (adjustments := needed(setup, solution)) == setup.adjustments:
         return solution
@@ -174,91 +173,14 @@ def run_fit(task: Task) -> FitResult:
     return result_of(setup, solve_setup(setup), asked)
 
 
-def as_list(spectra: Spectrum | Sequence[Spectrum]) -> list[Spectrum]:
-    """What a Python caller gave, with each field in the direction that its log shows."""
-    given = list(spectra) if isinstance(spectra, list | tuple) else [spectra]
-    if not given or not all(isinstance(spectrum, Spectrum) for spectrum in given):
-        raise InputError("a fit needs one or more spectra. Make them with read_spectrum or reduce.")
-    return oriented(cast(list[Spectrum], given))
+def live_fit(task: Task) -> FitResult:
+    """Return a result that keeps its minimiser. A study's many fits do without."""
+    setup = prepare(task)
+    asked, solution = asked_of(setup), solve_setup(setup)
+    return with_solution(result_of(setup, solution, asked), solution, task.model)
 
 
 def warn_anew(warnings: Sequence[str], spectra: Sequence[Spectrum]) -> None:
     """Issue the warnings that reading the spectra has not issued already."""
     old = {note for spectrum in spectra for note in spectrum.warnings}
     warn(*(note for note in warnings if note not in old))
-
-
-@checked_keywords()
-def fit(
-    spectra: Spectrum | Sequence[Spectrum],
-    model: Function | str,
-    *,
-    groups: Sequence[Hashable] | None = None,
-    covariance: Covariance = None,
-    fix: Mapping[str, float] | None = None,
-    start: Mapping[str, float] | None = None,
-    free: Sequence[str] = (),
-    bounds: Mapping[str, Limits] | None = None,
-    tie: Mapping[str, str] | None = None,
-    constrain: Mapping[str, tuple[float, float]] | None = None,
-    define: Mapping[str, Settings] | None = None,
-    per_run: Sequence[str] = (),
-    per_group: Sequence[str] = (),
-    per_instrument: Sequence[str] = (),
-    derive: Mapping[str, str] | None = None,
-    jumps: Sequence[Mapping[str, float]] = (),
-    minos: bool | Sequence[str] = False,
-    profile: Sequence[str] = (),
-    contour: Sequence[tuple[str, str]] = (),
-    upper_limit: Sequence[str] = (),
-    backend: str = "iminuit",
-    accuracy: str | None = None,
-    wide_bins: bool = False,
-) -> FitResult:
-    """Fit one model to one or more spectra at once, by minimising their summed χ².
-
-    Start values are found in the data, and the fit ends in MINUIT's MIGRAD.
-
-    Parameters
-    ----------
-    spectra : Spectrum or list of Spectrum
-        The data, each with its longitudinal field.
-    model : Function or str
-        The asymmetry. One function alone means ``amplitude * NAME + background``.
-    groups : list, optional
-        A label for each spectrum, for `per_group`. By default the spectra are grouped by
-        temperature.
-    covariance : array or list of array, optional
-        The covariance of the asymmetries: one matrix over all points, or one for each spectrum.
-    {fit keywords}
-
-    Returns
-    -------
-    FitResult
-        The values, errors and curves. Check its `valid` and `quality` before you use them.
-
-    Raises
-    ------
-    InputError
-        If a setting is unknown or contradicts another, or a spectrum has no field.
-
-    Warns
-    -----
-    OqsWarning
-        For each guess or doubt. The result keeps them as `findings`.
-
-    Examples
-    --------
-    >>> runs = ["11", "12", "13"]
-    >>> spectra = [oqs.read_spectrum(n, data="example_runs", alpha=1.03, packing=10) for n in runs]
-    >>> result = oqs.fit(spectra, "spin_sde", fix={"background": 0.03})
-    >>> result.quality, round(result["nu_i"].value, 1)
-    ('good', 0.5)
-    """
-    settings = given_keywords(fit, locals(), but="groups covariance")
-    spectra = as_list(spectra)
-    result = run_fit(
-        Task(spectra, fit_model(model), validated(FitSettings, settings), groups, covariance)
-    )
-    warn_anew(result.warnings, spectra)
-    return result

@@ -311,6 +311,11 @@ _LIVE: dict[int, Any] = {}
 """By the identity of its result, so that results still compare, copy and pickle as plain values."""
 
 
+def keep_live_of(source: FitResult, result: FitResult) -> None:
+    if live := _LIVE.get(id(source)):
+        keep_live(result, live)
+
+
 def keep_live(result: FitResult, live: object) -> None:
     """Keep what a result's `minuit` and `eval` need, for as long as the result lives."""
     _LIVE[id(result)] = live

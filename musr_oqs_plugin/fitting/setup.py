@@ -3,10 +3,10 @@
 The fit is made to (F − B)/(F + B), with alpha in the model.
 """
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence, Sized
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache, partial
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,8 +18,8 @@ from ..errors import InputError
 from ..intake.conditions import temperature_groups
 from ..model.definition import Values
 from ..model.expression import on_arrays
-from ..model.function import Function, tree_of
-from ..model.registry import as_asymmetry
+from ..model.function import tree_of
+from ..model.registry import Model, as_asymmetry
 from ..model.tree import Tree, TreeCurve
 from .correlation import Correlation, FewShared, from_covariance
 from .layout import BETA, FIELD_OFFSET, FIELD_SCALE, T0_SHIFT, Layout, numbered
@@ -49,7 +49,7 @@ class Task:
     runs_by_group: bool = False
 
 
-def fit_model(model: Function | str) -> Tree:
+def fit_model(model: Model) -> Tree:
     return tree_of(as_asymmetry(model))
 
 
@@ -57,8 +57,10 @@ def _group_numbers(
     spectra: Sequence[Spectrum], labels: Sequence[Hashable] | None, needed: bool
 ) -> list[int]:
     if labels is not None:
-        if len(labels) != len(spectra) or None in labels:
+        if not isinstance(labels, Sized) or len(labels) != len(spectra):
             raise InputError("give every run a group, or none of them.")
+        if not all(label is not None and isinstance(label, Hashable) for label in labels):
+            raise InputError("give every run a group, as a name or a number, or none of them.")
         return numbered(labels)
     for spectrum in spectra:
         if needed and spectrum.temperature is None:
@@ -88,7 +90,7 @@ def _noise(spectra: Sequence[Spectrum], covariance: Covariance) -> _Noise:
     if len(listed) == len(sizes) and np.ndim(listed[0]) == 2:
         pairs = [from_covariance(*pair) for pair in zip(listed, sizes, strict=True)]
         return _Noise([errors for errors, _ in pairs], [correlation for _, correlation in pairs])
-    errors, joint = from_covariance(np.asarray(covariance), sum(sizes))
+    errors, joint = from_covariance(cast(ArrayLike, covariance), sum(sizes))
     return _Noise(np.split(errors, np.cumsum(sizes)[:-1]), [None] * len(sizes), joint)
 
 

@@ -199,7 +199,7 @@ class Emulator:
 class Definition:
     """Everything that `fit_function` was told, and the `file` that a table came from. A lattice
     also has the settings that it was `made_from`, and the `delta` and `q` that were
-    `calculated`."""
+    `calculated`. A function that `is_asymmetry` has its own amplitude and background."""
 
     name: str
     formula: Callable[..., Array]
@@ -218,6 +218,7 @@ class Definition:
     many: Callable[..., Array] | None = None
     calculated: Mapping[str, float] | None = None
     made_from: object = None
+    is_asymmetry: bool = False
 
     @property
     def is_constant(self) -> bool:

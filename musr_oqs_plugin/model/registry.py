@@ -3,8 +3,10 @@
 import ast
 import difflib
 import re
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from typing import Any, TypeAlias
 
 from ..errors import InputError, unknown
 from ..files import PathLike
@@ -15,8 +17,11 @@ from .formula.mathematics import MATHEMATICS
 from .formula.nodes import APPLIED_FIELD, PI, TIME, Call, Operation, names_in, subtrees, walk
 from .formula.parsing import syntax_of, tree_from
 from .function import Function, tree_of
+from .plain import from_plain_function
 from .table import Grid, read_table, table_function
 from .tree import FREE_NUMBER, Leaf, Node, map_leaves
+
+Model: TypeAlias = Function | str | Callable[..., Any]
 
 _FUNCTIONS = Plugins("musr_oqs_plugin.functions", "function", Function)
 _LATTICE = "lattice('FILE.cif', mobile='Li', muon_site='0.5,0,0.25')"
@@ -87,6 +92,8 @@ def get_function(text: str) -> Function:
     >>> round(float(static(20.0, delta=0.3)), 3)
     0.333
     """
+    if not isinstance(text, str):
+        raise InputError(f"a function is named by text, not by {type(text).__name__}.")
     if text in list_functions():
         return Function(_registered(text))
     if text == "lattice":
@@ -101,14 +108,22 @@ def get_function(text: str) -> Function:
     return Function(root)
 
 
-def as_function(function: Function | str) -> Function:
-    return get_function(function) if isinstance(function, str) else function
+def as_function(function: Model) -> Function:
+    if isinstance(function, str):
+        return get_function(function)
+    if isinstance(function, Function):
+        return function
+    if callable(function) and not isinstance(function, type):
+        return from_plain_function(function)
+    raise InputError(
+        f"a model is text, a Function or a function f(t, a, b), not {type(function).__name__}."
+    )
 
 
-def as_asymmetry(model: Function | str) -> Function:
+def as_asymmetry(model: Model) -> Function:
     """The model of a fit: one function alone means `amplitude * NAME + background`."""
-    function = as_function(model)
-    if not isinstance(tree_of(function).root, Leaf):
+    root = tree_of(function := as_function(model)).root
+    if not isinstance(root, Leaf) or root.definition.is_asymmetry:
         return function
     return AMPLITUDE * function + BACKGROUND
 

@@ -11,16 +11,25 @@ from typing import cast
 from ..data.spectrum import Spectrum
 from ..errors import InputError, warn
 from ..files import PathLike
-from ..fitting.fit import as_list, warn_anew
+from ..fitting.call import as_list
+from ..fitting.fit import warn_anew
 from ..fitting.result import all_findings
 from ..fitting.settings import FitSettings, in_our_alpha
 from ..fitting.setup import fit_model
-from ..jobs.job import AnalyseSettings, Job, ScanSettings, counted_from, job_keys, taken
+from ..jobs.job import (
+    AnalyseSettings,
+    Job,
+    ScanSettings,
+    counted_from,
+    job_keys,
+    refuse_two_betas,
+    taken,
+)
 from ..jobs.parallel import Pool
 from ..keywords import Detectors, Limits, checked_keywords, given_keywords
 from ..model.effects.registry import OwnEffects
 from ..model.function import Function
-from ..model.registry import get_function
+from ..model.registry import as_function, get_function
 from ..schema import Settings, validated
 from .analyse import Extras, run_analysis
 from .engine.record import Analysis
@@ -168,11 +177,13 @@ def scan(
     settings = given_keywords(scan, locals(), but="cache workers scheduler")
     table = taken(settings, ScanSettings)
     if _names_files(spectra):
+        model = model if isinstance(model, str) else as_function(model)
         text = model if isinstance(model, str) else model.name
         if not isinstance(model, str) and get_function(text).parameters != model.parameters:
             raise InputError(
                 "a folder's model must be one that text can name. Read the spectra first."
             )
+        refuse_two_betas(text, settings.get("beta"))
         job = job_keys(spectra, settings) | {"model": text, "scan": table}
         return cast(Scan, run_job(job, cache=cache, workers=workers, scheduler=scheduler))
     if any({"tmin", "tmax"} & at.model_fields_set for at in validated(ScanSettings, table).at):

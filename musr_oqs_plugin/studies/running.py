@@ -11,13 +11,14 @@ from ..data.reduction.dead_times import dead_time_files
 from ..errors import InputError, naming, warn
 from ..files import PathLike
 from ..findings import finding
-from ..fitting.fit import run_fit
+from ..fitting.fit import live_fit
 from ..fitting.result import (
     AnyResult,
     Input,
     Result,
     all_findings,
     findings_in,
+    keep_live_of,
     with_findings,
 )
 from ..fitting.setup import Covariance, Task, fit_model
@@ -202,8 +203,9 @@ def execute(job: Job, pool: Pool, rerun: Rerun, extras: Extras | None = None) ->
             spectra, job.compare.models, given.settings, job.compare, pool, groups, covariance
         )
         return _finished(comparison, given, pool, rerun.before)
-    result = run_fit(Task(spectra, fit_model(job.model), given.settings, groups, covariance))
-    return _finished(result, given, pool, rerun.before)
+    fit = live_fit(Task(spectra, fit_model(job.model), given.settings, groups, covariance))
+    keep_live_of(fit, result := _finished(fit, given, pool, rerun.before))
+    return result
 
 
 @described

@@ -9,8 +9,9 @@ from dataclasses import asdict, replace
 from ...data.spectrum import Spectrum
 from ...errors import InputError, LimitError, unknown
 from ...findings import Finding, finding, placed
+from ...fitting.call import as_list
 from ...fitting.conditions import logs_used
-from ...fitting.fit import as_list, asked_of, result_of, solve_setup, warn_anew
+from ...fitting.fit import asked_of, result_of, solve_setup, warn_anew
 from ...fitting.layout import INSTRUMENT, law_parameters
 from ...fitting.result import FitResult, findings_in, with_findings
 from ...fitting.review.direction import SEEN
