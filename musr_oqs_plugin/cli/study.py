@@ -115,6 +115,7 @@ def job_of(
 
 
 def _order(runs: list[str], study: Study, more: "Settings") -> _Order:
+    from ..jobs.job import refuse_two_betas
     from ..report.folder import check_folder
 
     sources, fitting = study.sources, study.fitting.settings()
@@ -131,6 +132,8 @@ def _order(runs: list[str], study: Study, more: "Settings") -> _Order:
     )
     changes |= {key: value for key, value in more.items() if value is not None}
     job, kept, before = job_of(runs, sources.data, changes, sources.field)
+    for model in job.compare.models if job.compare else [job.model]:
+        refuse_two_betas(model, study.balance.beta)
     out = sources.out or Path(job.out or RESULTS)
     check_folder(out, kept)
     unchanged = len(runs) == 1 and not (sources.data or any(changes.values()))

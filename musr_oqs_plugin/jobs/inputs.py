@@ -47,7 +47,7 @@ from ..intake.logbook import (
 )
 from ..progress import tell
 from ..schema import changed
-from .job import Job
+from .job import Job, names_beta
 from .steering import with_ranges
 
 _LARGEST_MATRIX = 256 << 20  # bytes, as text
@@ -97,10 +97,11 @@ def checked_job(job: Job) -> tuple[Job, FitSettings]:
     return changed(job, calibration=None, runs=[*runs, *marked]), settings
 
 
-def _balance(settings: FitSettings) -> Balance:
+def _balance(job: Job, settings: FitSettings) -> Balance:
     constrained = settings.constrain.get("alpha")
     alpha = constrained[0] if constrained else settings.fix.get("alpha")
-    return Balance(alpha, settings.fix.get("beta", 1.0))
+    models = job.compare.models if job.compare else [job.model]
+    return Balance(alpha, 1.0 if any(map(names_beta, models)) else settings.fix.get("beta", 1.0))
 
 
 def _wants_alpha(settings: FitSettings) -> bool:
@@ -113,7 +114,7 @@ def logbook_for(
     waiting: Collection[Path] = (),
     onlooker: Onlooker | None = None,
 ) -> Logbook:
-    return read_logbook(job, _balance(settings), _wants_alpha(settings), waiting, onlooker)
+    return read_logbook(job, _balance(job, settings), _wants_alpha(settings), waiting, onlooker)
 
 
 def _calibrated(
@@ -126,12 +127,12 @@ def _calibrated(
         with suppress(InputError):
             if (
                 result := fit_calibration(
-                    load_entry(job, entry, _balance(settings), left_out, calibrating=True)
+                    load_entry(job, entry, _balance(job, settings), left_out, calibrating=True)
                 )
             ).valid:
                 return result
     result = fit_calibration(
-        load_entry(whole, entry, _balance(settings), left_out, calibrating=True)
+        load_entry(whole, entry, _balance(job, settings), left_out, calibrating=True)
     )
     if not result.valid:
         raise InputError(f"{entry.file[0]}: its calibration fit is not valid. Fix alpha instead.")
@@ -165,7 +166,7 @@ def _left_out(
     compared, entries = list(spectra), list(job.runs)
     for entry in calibrations:
         with suppress(InputError):  # the calibration itself says what is wrong with it
-            compared.append(load_entry(job, entry, _balance(settings), calibrating=True))
+            compared.append(load_entry(job, entry, _balance(job, settings), calibrating=True))
             entries.append(entry)
     one_alpha = "alpha" not in (*settings.per_run, *settings.per_group)
     chosen = any(entry.forward or entry.backward or entry.grouping for entry in entries)
@@ -176,7 +177,7 @@ def _left_out(
         return [], [*detector_doubts(compared, one_alpha)]
     findings += [detector_finding(unsteady, left_out=True)] if unsteady else []
     findings += [detector_finding(regrouped, left_out=True, regrouped=True)] if regrouped else []
-    if _balance(settings).alpha is not None:
+    if _balance(job, settings).alpha is not None:
         message = (
             f"the given alpha is used without detector {format_numbers(left_out)}, and holds only "
             "if it was measured so."
@@ -259,7 +260,7 @@ def prepared(
     for (entry, s), source in zip(runs, sources, strict=True):
         own_alpha, detectors = alphas[source] if source else None, left_out[instrument_of(s)]
         if detectors or (own_alpha and s.final):  # a difference of periods is formed at one alpha
-            balance = _balance(settings)._replace(
+            balance = _balance(job, settings)._replace(
                 **({"alpha": own_alpha.alpha} if own_alpha else {})
             )
             again = load_entry(job, entry, balance, detectors if s.events else ())
@@ -297,7 +298,7 @@ def gather(job: Job, precessing: bool = True) -> Inputs:
         if entry.kind == "unusable":
             lines.append(Logged(entry, None, "unusable", "as the job says"))
         elif exclusion.names(entry) or exclusion.names(
-            entry, s := load_entry(job, entry, _balance(settings))
+            entry, s := load_entry(job, entry, _balance(job, settings))
         ):
             lines.append(Logged(entry, None, "unusable", REASON))
         elif entry.kind == "calibration" and not precessing:
@@ -351,7 +352,7 @@ def gather_series(job: Job, waiting: Collection[Path] = ()) -> list[Inputs]:
             for line in lines
             if line.fitted and line.spectrum
         ]
-        runs = with_ranges(job, runs, _balance(settings))
+        runs = with_ranges(job, runs, _balance(job, settings))
         inputs = prepared(job, settings, runs, lines)
         used = {entry.file for entry in inputs.calibrations}
         told = [line for line in lines if line.kind != "calibration" or line.entry.file in used]

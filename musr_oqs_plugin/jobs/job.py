@@ -1,5 +1,6 @@
 """A job: the runs, the model and every setting, as a TOML file or inside a saved result."""
 
+import ast
 import os
 import re
 import tomllib
@@ -16,6 +17,7 @@ from ..fitting.result import Input
 from ..fitting.settings import Bound, FitSettings, Names
 from ..intake.entries import Selection, Texts
 from ..intake.grouping import Along
+from ..model.formula.parsing import syntax_of
 from ..schema import Record, Settings, changed, validated
 from ..structure.settings import CrystalSettings
 from .stored import stored_result
@@ -169,6 +171,19 @@ def job_keys(runs: object, settings: Settings) -> Settings:
         "reduction": reduction,
         "fix": balance | settings.get("fix", {}),
     }
+
+
+def names_beta(model: str) -> bool:
+    """Tell whether a model has a `beta` of its own, which settings of that name then refer to."""
+    return any(isinstance(n, ast.Name) and n.id == "beta" for n in ast.walk(syntax_of(model)))
+
+
+def refuse_two_betas(model: str, of_the_detectors: float | None) -> None:
+    if of_the_detectors is not None and names_beta(model):
+        raise InputError(
+            "beta is given for the detectors, and the model has a beta too. Use another name in "
+            "the model, or hold the model's with fix."
+        )
 
 
 def is_job(path: Path) -> bool:
