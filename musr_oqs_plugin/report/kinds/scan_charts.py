@@ -52,10 +52,6 @@ def is_modelled(scan: Scan, name: str) -> bool:
     return len(own) == 1
 
 
-def _is_shared(scan: Scan, name: str) -> bool:
-    return is_modelled(scan, name) and name not in scan.settings.get("tie", {})
-
-
 def shown_names(scan: Scan) -> list[str]:
     """List what is tabulated and drawn: what the user chose, or else all that was fitted or
     derived. An alpha that a calibration gave says nothing of the sample."""
@@ -129,10 +125,6 @@ def parameter_charts(scan: Scan) -> dict[str, Chart]:
     for name in shown_names(scan):
         if name not in placed:
             panels.setdefault(base_name(name), []).append(name)
-    if not scan.settings.get("scan", {}).get("show"):  # a chart of shared values alone says nothing
-        panels = {
-            t: names for t, names in panels.items() if not all(_is_shared(scan, n) for n in names)
-        }
     charts = {title: _parameter_chart(scan, title, own) for title, own in panels.items() if own}
     return {title: chart for title, chart in charts.items() if not chart.is_empty}
 
