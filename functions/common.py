@@ -1,5 +1,7 @@
 """Parameters and references that several models share."""
 
+from dataclasses import replace
+
 from musr_oqs_plugin import Option, Parameter
 
 _LETTERS = {"delta": r"\Delta", "lambda": r"\Lambda", "nu": r"\nu", "mu": r"\mu"}
@@ -33,7 +35,9 @@ def hop_rate(name: str, default: float, meaning: str, fixed: bool = False) -> Pa
 
 
 DELTA = width("delta", 0.3, "field width per Cartesian component")
-DELTA_MU = width("delta_mu", 0.15, "width of the field that only a muon hop changes")
+DELTA_MU = replace(
+    width("delta_mu", 0.15, "width of the field that only a muon hop changes"), static=True
+)
 DELTA_I = width("delta_i", 0.25, "width of the field that ion hops change")
 NU = hop_rate("nu", 0.5, "hop rate")
 NU_I = hop_rate("nu_i", 0.5, "ion hop rate")

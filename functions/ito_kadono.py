@@ -24,7 +24,7 @@ Q = Parameter(
     lower=0,
     upper=1,
     meaning="share of the variance that ion hops change",
-    role="other",
+    role="moving_share",
     symbol="q",
 )
 

@@ -12,7 +12,7 @@ from series_helpers import JUMPS, KELVIN, LAW, T, only, quick, series
 
 import musr_oqs_plugin as oqs
 from musr_oqs_plugin.intake.calibrations import calibration_for
-from musr_oqs_plugin.studies.engine.memory_rule import Evidence, judged
+from musr_oqs_plugin.studies.estimators.memory import Evidence, judged
 
 FEW = only("baseline_step", "baseline_drift", "memory", "fraction_curve", "width_curve")
 

@@ -9,7 +9,7 @@ from helpers import cli, example, spectra
 from scipy.stats import norm
 
 import musr_oqs_plugin as oqs
-from musr_oqs_plugin.studies.memory.impostors import boundary_p
+from musr_oqs_plugin.studies.estimators.memory import boundary_p
 
 NO_MEMORY = {"delta_mu": 0.0, "delta_i": 0.2, "nu_i": 1.0, "lambda_i": 0.0}
 

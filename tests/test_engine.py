@@ -18,11 +18,11 @@ from musr_oqs_plugin.fitting.setup import prepare
 from musr_oqs_plugin.intake.grouping import Along, group_series
 from musr_oqs_plugin.jobs.job import AnalyseSettings, Job
 from musr_oqs_plugin.structure.settings import CrystalSettings
-from musr_oqs_plugin.studies.engine.candidate import Candidate
-from musr_oqs_plugin.studies.engine.fits import as_it_stands
-from musr_oqs_plugin.studies.engine.series import Series, dynamics_of
-from musr_oqs_plugin.studies.engine.winner import task_of
-from musr_oqs_plugin.studies.engine.wishes import Wishes, allows
+from musr_oqs_plugin.studies.selection.candidate import Candidate
+from musr_oqs_plugin.studies.selection.constraints import Constraints, allows
+from musr_oqs_plugin.studies.selection.final_fit import task_of
+from musr_oqs_plugin.studies.selection.fits import evaluate
+from musr_oqs_plugin.studies.selection.series import Runs, Series, dynamics_of
 
 DATA = series(LAW)
 RELEASED = json.loads((ROOT / "tests/released/analysis.json").read_text(encoding="utf-8"))
@@ -53,13 +53,15 @@ def damping(function):
     return function * oqs.get_function("gaussian")
 
 
-WHOLE = Series(group_series(DATA, Along())[0], dynamics_of([]), FitSettings(), [SKIPPING, damping])
+WHOLE = Series(
+    Runs(group_series(DATA, Along())[0]), dynamics_of([]), FitSettings(), [SKIPPING, damping]
+)
 
 
 def candidate_with(*names):
     needs = {WHOLE.effects[name].needs for name in names}
     law = "constant" if "constant" in needs else "activated"
-    return Candidate("drifts", law).with_effects({*names, *(needs & set(WHOLE.effects))})
+    return Candidate("drifts", law).with_effects(WHOLE, {*names, *(needs & set(WHOLE.effects))})
 
 
 def assert_slopes_are_plain_differences(fit):
@@ -75,7 +77,7 @@ GENERAL = sorted(set(WHOLE.effects) - {"site_change"})  # that needs a crystal: 
 
 @pytest.mark.parametrize("name", GENERAL)
 def test_each_effect_has_the_right_slopes_and_is_the_same_as_an_ordinary_fit(name):
-    fit = as_it_stands(WHOLE, candidate_with(name), {"log_rate": -1.5, "activation_energy": 110})
+    fit = evaluate(WHOLE, candidate_with(name), {"log_rate": -1.5, "activation_energy": 110})
     assert_slopes_are_plain_differences(fit)
     stacked = prepare(task_of(fit)).levels.sketch
     one_by_one = stacked.with_terms(stacked.terms)
@@ -89,15 +91,15 @@ def test_each_effect_has_the_right_slopes_and_is_the_same_as_an_ordinary_fit(nam
 @settings(max_examples=15)
 @given(st.sets(st.sampled_from(GENERAL), max_size=3), st.sampled_from([0.0, 0.6, 1.0]))
 def test_slopes_are_right_for_any_effects_also_at_a_bound(names, q):
-    if allows(WHOLE, Wishes(), candidate := candidate_with(*names)):
-        assert_slopes_are_plain_differences(as_it_stands(WHOLE, candidate, {"q": q}))
+    if allows(WHOLE, Constraints(), candidate := candidate_with(*names)):
+        assert_slopes_are_plain_differences(evaluate(WHOLE, candidate, {"q": q}))
 
 
 def test_the_released_additions_keep_their_names_and_parameters():
     for name, parameters in RELEASED["additions"].items():
-        own = [p.name for p in WHOLE.effects[name].parameters]
-        forms = [WHOLE.span.released_form(each) for each in own]
-        assert [f[0] if f else each for f, each in zip(forms, own, strict=True)] == parameters
+        term = WHOLE.effects[name]
+        released = {alias.name: other for other, alias in term.aliases.items()}
+        assert [released.get(each, each) for each in term.parameter_names] == parameters
 
 
 def test_the_winner_is_a_function_with_a_covariance():

@@ -16,7 +16,7 @@ import musr_oqs_plugin as oqs
 from musr_oqs_plugin.structure import tables
 from musr_oqs_plugin.structure.environment import environment_of
 from musr_oqs_plugin.structure.settings import CrystalSettings, crystal_of, with_vacancies
-from musr_oqs_plugin.studies.engine import lattices
+from musr_oqs_plugin.studies.selection import lattices
 
 SHARED = ROOT.parent / "shared"
 shared = pytest.mark.skipif(not SHARED.exists(), reason="../shared is absent")

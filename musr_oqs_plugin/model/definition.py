@@ -18,7 +18,16 @@ LARGEST = 1e12
 
 RESERVED = ("t", "field")
 ACCURACIES = ("draft", "fast", "default", "high", "reference")
-ROLES = ("width", "hop_rate", "memory", "relaxation", "amplitude", "background", "other")
+ROLES = (
+    "width",
+    "moving_share",
+    "hop_rate",
+    "memory",
+    "relaxation",
+    "amplitude",
+    "background",
+    "other",
+)
 
 Values: TypeAlias = Mapping[str, float]
 Guess: TypeAlias = Callable[[Array, Array, Array], list[dict[str, float]]]
@@ -45,10 +54,13 @@ class Parameter:
     fixed : bool, default False
         Fits hold it at its default, unless the user frees it.
     role : str, optional
-        "width", "hop_rate", "memory", "relaxation", "amplitude", "background" or "other". The
-        Arrhenius law is fitted to the hop rate, and `compare` tests a memory whose lower limit is
-        0. Without a role, one is guessed from the name and the unit: ``nu`` and ``nu_i`` are hop
-        rates, ``delta…`` is a width, and ``lambda…`` is a memory.
+        "width", "moving_share", "hop_rate", "memory", "relaxation", "amplitude", "background" or
+        "other". The Arrhenius law is fitted to the hop rate, and `compare` tests a memory whose
+        lower limit is 0. The moving share is the part of the width's square that ion hops change,
+        from which `analyse` tells what moves. Without a role, one is guessed from the name and the
+        unit: ``nu`` and ``nu_i`` are hop rates, ``delta…`` is a width, and ``lambda…`` is a memory.
+    static : bool, default False
+        For one of two widths: it belongs to the part of the field that ion hops leave as it is.
     symbol : str, optional
         LaTeX without the dollar signs, for figures and tables.
 
@@ -72,6 +84,7 @@ class Parameter:
     meaning: str = ""
     fixed: bool = False
     role: str = ""
+    static: bool = False
     symbol: str = ""
 
     def __post_init__(self) -> None:
@@ -124,6 +137,11 @@ def role_by_name(name: str, unit: str) -> str:
     if name.startswith(("amplitude", "background")):
         return name[:9] if name[0] == "a" else "background"
     return "relaxation" if unit.startswith("1/µs") else "other"
+
+
+def is_static(width: Parameter) -> bool:
+    """Tell whether ion hops leave a width as it is. A table declares that only by its name."""
+    return width.static or width.name == "delta_mu"
 
 
 FIELD = Parameter("field", unit="G", default=0.0, meaning="applied field, + along the initial spin")

@@ -20,23 +20,25 @@ from ..jobs.job import AnalyseSettings
 from ..jobs.parallel import Pool
 from ..jobs.resuming import code_digest, fingerprint
 from ..model.effects.registry import OwnEffects
-from ..model.function import Function
+from ..model.function import Function, tree_of
 from ..model.registry import as_function
 from ..schema import changed, stored
 from ..structure.summary import summary_of
-from .engine.choice import Choice, named, searched
-from .engine.conclude import concluded
-from .engine.crystal_report import with_crystal
-from .engine.lattices import lattice_models
-from .engine.outliers import better_without, by_itself, unlike_the_rest, without
+from .conclusions.analysis import conclude
+from .conclusions.crystal import with_crystal
+from .conclusions.set_aside import set_aside_point
 from .engine.policy import LAST_TIME
 from .engine.record import Analysis, SeriesPoint
-from .engine.series import BUILT_IN, Series, dynamics_of
-from .engine.wishes import allows, check_names, wishes_of
-from .engine.wording import as_setting, from_setting, kelvin
+from .selection.constraints import allows, check_names, constraints_of
+from .selection.job_models import as_job_model, candidate_of
+from .selection.lattices import lattice_models
+from .selection.models import Models, named_models, searched_models
+from .selection.outliers import better_without, unlike_the_rest
+from .selection.series import BUILT_IN, Runs, Series, dynamics_of
 from .series.activation import logged_temperature_finding
 from .series.next_runs import first_advice
 from .series.several import Sample
+from .wording import kelvin
 
 _AS_PRINTED = 1e-3  # how closely a job must name a temperature
 
@@ -67,8 +69,8 @@ def _until(spectrum: Spectrum, last: float) -> Spectrum:
 def _reading_doubts(sample: Sample) -> Iterator[Finding]:
     spectra, settings = sample.spectra, sample.settings
     yield from (each for spectrum in spectra for each in spectrum.findings)
-    open_ = any(s.alpha is None and not s.calibration for s in spectra)
-    if open_ and "alpha" not in mentioned_names(settings):
+    uncalibrated = any(s.alpha is None and not s.calibration for s in spectra)
+    if uncalibrated and "alpha" not in mentioned_names(settings):
         message = (
             "alpha is held at 1, since none was given. That moves the background, and hardly the "
             "energy."
@@ -104,64 +106,64 @@ def _aside_doubts(points: Sequence[SeriesPoint]) -> Iterator[Finding]:
 
 
 def _places(series: Series, temperatures: Sequence[float]) -> frozenset[int]:
-    known, found = series.temperatures, set[int]()
+    known, places = series.runs.temperatures, set[int]()
     for asked in temperatures:
         nearest = float(known[np.argmin(np.abs(known - asked))])
         if not math.isclose(asked, nearest, rel_tol=_AS_PRINTED):
             raise InputError(f"set_aside: no run is at {asked:g} K. The nearest is {nearest:g} K.")
-        found.update(np.flatnonzero(known == nearest).tolist())
-    if len(found) == known.size:
+        places.update(np.flatnonzero(known == nearest).tolist())
+    if len(places) == known.size:
         raise InputError("set_aside leaves no temperature. Name fewer.")
-    return frozenset(found)
+    return frozenset(places)
 
 
-def _mark(spectra: Sequence[Spectrum]) -> str:
+def _digest(spectra: Sequence[Spectrum]) -> str:
     """Return a digest of the runs' counts, which does not depend on how they are reduced."""
     marks = [" ".join(s.sources) or s.asymmetry[:4].tobytes().hex() for s in spectra]
     return hashlib.sha256("\n".join(sorted(marks)).encode()).hexdigest()[:12]
 
 
-def _why_search_again(series: Series, options: AnalyseSettings, mark: str, chosen: bool) -> str:
-    """Say why the job's own model cannot stand. `chosen` means that the user named functions."""
+def _why_search_again(series: Series, options: AnalyseSettings, digest: str, named: bool) -> str:
+    """Say why the job's model cannot stand. `named` means that the user named functions."""
     if not (model := options.model):
         return ""
-    if model.found_on not in ("", mark):
+    if model.found_on not in ("", digest):
         return "was found on other runs"
-    wishes, candidate = wishes_of(series, options), from_setting(series, model)
-    if chosen and model.dynamics not in series.dynamics:
+    constraints, candidate = constraints_of(series, options), candidate_of(series, model)
+    if named and model.dynamics not in series.dynamics:
         return "has another function than those that are named"
-    plain = replace(wishes, required=frozenset(), forbidden=frozenset())
-    if allows(series, plain, candidate) and not allows(series, wishes, candidate):
+    plain = replace(constraints, required=frozenset(), forbidden=frozenset())
+    if allows(series, plain, candidate) and not allows(series, constraints, candidate):
         return "lacks what is required, or has what is forbidden"
     return ""
 
 
-def _search(series: Series, sample: Sample, options: AnalyseSettings, pool: Pool) -> Choice:
-    wishes, path = wishes_of(series, options), None
+def _search(series: Series, sample: Sample, options: AnalyseSettings, pool: Pool) -> Models:
+    constraints, path = constraints_of(series, options), None
     if sample.folder:
         made_of = [*series.dynamics.values(), *series.effects.values(), as_function("two_spin")]
-        code = code_digest(made_of, stored(series.settings), series.temperatures)
-        name = fingerprint(series.spectra, code, options)
+        code = code_digest(made_of, stored(series.settings), series.runs.temperatures)
+        name = fingerprint(series.runs.spectra, code, options)
         path = sample.folder / "groups" / f"series-{name}-models.json"
-    return searched(series, wishes, pool, path)
+    return searched_models(series, constraints, pool, path)
 
 
-def _chosen(
+def _select_models(
     whole: Series, sample: Sample, options: AnalyseSettings, pool: Pool
-) -> tuple[Choice, frozenset[int]]:
+) -> tuple[Models, frozenset[int]]:
     """Return the models, and the temperatures that they do without."""
     if model := options.model:
         aside = _places(whole, model.set_aside if options.set_aside is None else options.set_aside)
-        return named(without(whole, aside), model, options.alternatives), aside
+        return named_models(whole.without_temperatures(aside), model, options.alternatives), aside
     if options.set_aside is not None:
         aside = _places(whole, options.set_aside)
-        return _search(without(whole, aside), sample, options, pool), aside
-    choice = _search(whole, sample, options, pool)
-    if aside := unlike_the_rest(choice.chosen):
-        rest = _search(without(whole, aside), sample, options, pool)
-        if better_without(choice.chosen, rest.chosen):
+        return _search(whole.without_temperatures(aside), sample, options, pool), aside
+    models = _search(whole, sample, options, pool)
+    if aside := unlike_the_rest(models.chosen):
+        rest = _search(whole.without_temperatures(aside), sample, options, pool)
+        if better_without(models.chosen, rest.chosen):
             return rest, aside
-    return choice, frozenset()
+    return models, frozenset()
 
 
 def _groups(
@@ -180,6 +182,27 @@ def _groups(
     return groups, problems
 
 
+def _is_from_a_crystal(text: str) -> bool:
+    """Tell whether a job's function is a lattice. One that is not registered is none."""
+    try:
+        return any(leaf.definition.calculated for leaf in tree_of(as_function(text)).leaves)
+    except InputError:
+        return False
+
+
+def _functions_to_offer(
+    named: Sequence[Function | str], options: AnalyseSettings
+) -> list[Function | str]:
+    """List the functions that the user has `named`, or else the usual ones, beside those of the
+    job's models. Where functions are named, only the job's lattices stay beside them."""
+    of_job = [
+        BUILT_IN.get(m.dynamics, m.dynamics) for m in (options.model, *options.alternatives) if m
+    ]
+    if not named:
+        return [*BUILT_IN.values(), *of_job]
+    return [*named, *(text for text in of_job if options.mobile and _is_from_a_crystal(text))]
+
+
 def run_analysis(sample: Sample, options: AnalyseSettings, pool: Pool, extras: Extras) -> Analysis:
     if "wide_bins" in sample.settings.model_fields_set and not sample.settings.wide_bins:
         raise InputError(
@@ -187,47 +210,42 @@ def run_analysis(sample: Sample, options: AnalyseSettings, pool: Pool, extras: E
         )
     if options.alternatives and not options.model:
         raise InputError("alternatives stand beside a model. Name that too, or remove them.")
-    (groups, problems), mark = _groups(sample, options, extras.last_time), _mark(sample.spectra)
+    (groups, problems), digest = _groups(sample, options, extras.last_time), _digest(sample.spectra)
     functions = [*extras.models, *options.models]
-    own = [
-        BUILT_IN.get(m.dynamics, m.dynamics) for m in (options.model, *options.alternatives) if m
-    ]
-    beside = [*BUILT_IN.values(), *own] if own else []
     structure = summary_of(options) if options.structure else None
-    lattices = [text for text in own if "lattice(" in text and options.mobile]
-    dynamics = dynamics_of([*functions, *lattices] if functions else beside)
-    whole = Series(groups, dynamics, sample.settings, extras.effects)
+    dynamics = dynamics_of(_functions_to_offer(functions, options))
+    whole = Series(Runs(groups), dynamics, sample.settings, extras.effects)
     check_names(whole)
     findings = [*_reading_doubts(sample), *_visit_doubts(groups)]
-    if why := _why_search_again(whole, options, mark, bool(functions)):
+    if why := _why_search_again(whole, options, digest, bool(functions)):
         options = changed(options, model=None, alternatives=())
         message = f"the job's model {why}, so the search is made again."
         findings.append(
             finding("assumption", message, "Remove found_on to keep it for other runs.")
         )
     if structure and options.mobile and not options.model:
-        found_in_it = dynamics_of(lattice_models(whole, options, structure))
-        whole = replace(whole, dynamics={**whole.dynamics, **found_in_it})
-    choice, aside = _chosen(whole, sample, options, pool)
-    result = with_crystal(concluded(choice), choice, structure)
+        lattices = dynamics_of(lattice_models(whole, options, structure))
+        whole = replace(whole, dynamics={**whole.dynamics, **lattices})
+    models, aside = _select_models(whole, sample, options, pool)
+    result = with_crystal(conclude(models), models, structure)
     automatic = sorted({groups[k].temperature for k in aside}) if options.set_aside is None else []
-    found = changed(
+    repeating = changed(
         options,
         models=[*dict.fromkeys(as_function(each).name for each in functions)],
-        model=changed(as_setting(choice.chosen), set_aside=automatic, found_on=mark),
-        alternatives=[as_setting(fit, choice.chosen) for fit in choice.others],
+        model=changed(as_job_model(models.chosen), set_aside=automatic, found_on=digest),
+        alternatives=[as_job_model(fit, models.chosen) for fit in models.others],
     )
     result = changed(
         result,
-        settings={**stored(sample.settings), "analyse": stored(found)},
+        settings={**stored(sample.settings), "analyse": stored(repeating)},
         sample=sample.name,
         simulated=any(spectrum.simulated for spectrum in sample.spectra),
         inputs=inputs_of(path for spectrum in sample.spectra for path in spectrum.inputs)
         + inputs_of([options.structure] if structure else []),
         problems=problems,
-        set_aside=[by_itself(groups[k], choice.chosen) for k in sorted(aside)],
+        set_aside=[set_aside_point(groups[k], models.chosen) for k in sorted(aside)],
     )
-    result = changed(result, next_run=first_advice(result, choice.chosen.model.tree))
+    result = changed(result, next_run=first_advice(result, models.chosen.model.tree))
     findings += [*_aside_doubts(result.set_aside), *findings_in(result)]
     if options.temperature == "set":
         logged = [(g.temperature, s.logged_temperature) for g in groups for s in g.spectra]

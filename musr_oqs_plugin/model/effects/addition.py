@@ -1,4 +1,4 @@
-"""`Addition`, an effect that is written on arrays, and how it becomes a function of a model."""
+"""`Addition`, a model term that is written on arrays, and how it becomes a function of a model."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
@@ -11,8 +11,8 @@ from ...constants import BOLTZMANN, Array
 from ..all_runs import AllRuns
 from ..definition import Parameter
 from ..expression import on_arrays
+from ..formula.nodes import Leaf, Node, map_leaves
 from ..function import fit_function, tree_of, with_many
-from ..tree import Leaf, Node, map_leaves
 from .effect import Effect
 from .laws import Span
 from .tied import TiedModel, call, with_role
@@ -127,22 +127,26 @@ def _asymmetry(
         return np.broadcast_to(values[name], runs.runs)[:, None]
 
     def site(state: State) -> Array:
-        quantities = {"field": state.field, "delta": state.width, "q": state.q}
-        quantities |= {model.hop_rate: state.rate, "T": state.temperature}
-        more = {name: getattr(state, key) for key, name in _OPTIONAL.items()}
-        more["lambda_i"] = state.memory
-        new = {n: np.ravel(v) for n, v in (quantities | more).items() if v is not None}
-        own = {"k_B": np.array([BOLTZMANN]), "lambda_i": np.zeros(1), **values, **new}
-        own |= {"lambda_mu": own.get("lambda_mu", np.zeros(1))}
-        own |= {"delta_mu": own["delta"] * np.sqrt(1 - own["q"])}
-        own |= {"delta_i": own["delta"] * np.sqrt(own["q"])}
+        """Return the sample's polarisation. The state's values go by the model's names, and also by
+        those of the built-in functions, which `_with_dynamics` may put in its place."""
+        changed = {"field": state.field, "T": state.temperature}
+        changed |= dict.fromkeys((model.width, "delta"), state.width)
+        changed |= dict.fromkeys((model.moving_share, "q"), state.q)
+        changed |= dict.fromkeys((model.hop_rate, "nu_i"), state.rate)
+        optional = {name: getattr(state, key) for key, name in _OPTIONAL.items()}
+        optional |= dict.fromkeys((model.memory, "lambda_i"), state.memory)
+        new = {n: np.ravel(v) for n, v in (changed | optional).items() if v is not None}
+        known = dict.fromkeys(("nu_mu", "lambda_i", "lambda_mu"), np.zeros(1))
+        known |= {"k_B": np.array([BOLTZMANN]), **values, **new}
+        known |= {"delta_mu": known["delta"] * np.sqrt(1 - known["q"])}
+        known |= {"delta_i": known["delta"] * np.sqrt(known["q"])}
         ties = {name: on_arrays(text) for name, text in model.ties.items() if name not in new}
         for name in TopologicalSorter({n: needs for n, (_, needs) in ties.items()}).static_order():
             if name in ties and "run_order" not in ties[name][1]:
-                own[name] = np.ravel(ties[name][0](own))
+                known[name] = np.ravel(ties[name][0](known))
         root = _with_dynamics(model, state, first)
         with_sample, without = (
-            runs.curves(root, own | {"amplitude": np.array([size])}) for size in (1.0, 0.0)
+            runs.curves(root, known | {model.amplitude: np.array([size])}) for size in (1.0, 0.0)
         )
         return with_sample - without
 
@@ -153,20 +157,22 @@ def _asymmetry(
         warmth=(column("kelvin") - span.low) / span.size,
         field=column("field"),
         rate=column(model.hop_rate),
-        width=column("delta"),
-        q=column("q"),
-        amplitude=column("amplitude"),
-        background=runs.curves(model.root, {**values, "amplitude": np.zeros(1)}),
-        jumps="delta_i" not in model.ties,
+        width=column(model.width),
+        q=column(model.moving_share),
+        amplitude=column(model.amplitude),
+        background=runs.curves(model.root, {**values, model.amplitude: np.zeros(1)}),
+        jumps=not model.static_width,
         _runs=runs,
         tail=held.get("tail"),
-        memory=column("lambda_i") if "lambda_i" in model.ties else None,
+        memory=column(model.memory) if model.memory in model.ties else None,
         breaking=held.get("breaking", 0.0),
         stretch=held.get("stretch", 1.0),
     )
-    own = [float(values[p.name][0]) for p in addition.parameters]
-    state = addition.change(state, *own) if addition.change else state
-    curves = addition.polarisation(state, site, *own) if addition.polarisation else site(state)
+    arguments = [float(values[p.name][0]) for p in addition.parameters]
+    state = addition.change(state, *arguments) if addition.change else state
+    curves = (
+        addition.polarisation(state, site, *arguments) if addition.polarisation else site(state)
+    )
     return state.amplitude * curves + state.background
 
 
@@ -191,10 +197,10 @@ def _as_leaf(addition: Addition, model: TiedModel, span: Span, fields: Sequence[
 
 
 def as_effect(addition: Addition, span: Span, fields: Sequence[float]) -> Effect:
-    """`span` and `fields` have each run's temperature and field."""
+    """Return the addition as a model term. `span` and `fields` have the conditions of each run."""
 
-    def change(model: TiedModel, *own: Parameter) -> TiedModel | None:
-        if not {"delta", "q", "amplitude"} <= set(model.parameters):
+    def change(model: TiedModel, *parameters: Parameter) -> TiedModel | None:
+        if not (model.moving_share and model.amplitude):
             return None
         if "kelvin" not in model.parameters:
             model = model.defining(Parameter("kelvin", unit="K", meaning="temperature"), kelvin="T")

@@ -1,33 +1,40 @@
-"""The one type of effect, and how users write their own."""
+"""The one type of model term, and how users write their own."""
 
-import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 
 from ...errors import InputError
 from ..definition import Parameter
+from ..formula.nodes import Atom, Leaf, Node, map_atoms, substituted
+from ..formula.parsing import parse
+from ..formula.writing import as_text
 from ..function import Function, tree_of
 from ..registry import get_function
-from ..tree import Leaf, Node, Operation
-from .tied import TiedModel
+from .tied import Alias, TiedModel
 
 
 @dataclass(frozen=True, eq=False)
 class Effect:
-    """One thing that a sample or an instrument may add to a model.
+    """A model term: one thing that a sample or an instrument may add to a model.
+
+    Its name is only for the user. Code that needs a certain term asks for its `quantity` and
+    `form`.
 
     meaning: in plain words, to follow "with".
     parameters: the first is its strength, which does nothing at 0. A fit starts at the defaults.
     change: `(model, *parameters)` to the model with this in it, or to None if it does not apply.
+    quantity: what it changes, such as "width". Terms of one quantity make the same claim.
+    form: how it does that, such as in a "trend", a "curve" or a "step" with the temperature.
     starts: other values to start from, one for each parameter.
-    family: a model has at most one effect of a family.
-    needs: "law" or "constant" for such a hop rate, "drifts", or another effect or its family.
+    family: a model has at most one term of a family.
+    needs: "law" or "constant" for such a hop rate, "drifts", or another term or its family.
     prior: for a fault of the instrument, the standard deviation of its strength about 0.
-    remedy: for an effect that can pass for memory, the measurement that tells the two apart.
-    trials: plausible values, at which such an effect is screened. By default, its starts.
+    remedy: for a term that can pass for memory, the measurement that tells the two apart.
+    trials: plausible values, at which such a term is screened. By default, its starts.
     odd: it can differ between the two directions of the field, as memory does.
     linear: it does nothing with all its parameters at 0, and has slopes there. A search screens
         it at that point, where no curve has to be computed again.
+    aliases: other names by which users may know its parameters.
     """
 
     name: str
@@ -35,6 +42,8 @@ class Effect:
     parameters: Sequence[Parameter]
     change: Callable[..., TiedModel | None]
     _: KW_ONLY
+    quantity: str = ""
+    form: str = ""
     starts: Sequence[Sequence[float]] = ()
     family: str = ""
     needs: str = ""
@@ -43,17 +52,32 @@ class Effect:
     trials: Sequence[Sequence[float]] = ()
     odd: bool = False
     linear: bool = False
+    aliases: Mapping[str, Alias] = field(default_factory=dict)
 
     @property
     def all_starts(self) -> list[Sequence[float]]:
         return [[p.default for p in self.parameters], *self.starts]
 
+    @property
+    def parameter_names(self) -> list[str]:
+        return [parameter.name for parameter in self.parameters]
+
+    @property
+    def strength(self) -> str:
+        return self.parameters[0].name
+
+    @property
+    def strength_parameters(self) -> list[str]:
+        """The parameters that must be 0 for it to do nothing. A curve has one at each knot."""
+        return self.parameter_names if self.form == "curve" else [self.strength]
+
     def applied(self, model: TiedModel, prefix: str = "") -> TiedModel | None:
-        """Return the model with this effect, whose parameters' names then begin with `prefix`."""
-        own = [replace(p, name=prefix + p.name) if prefix else p for p in self.parameters]
-        if any(p.name in model.parameters for p in own):
+        """Return the model with this term, whose parameters' names then begin with `prefix`."""
+        parameters = [replace(p, name=prefix + p.name) if prefix else p for p in self.parameters]
+        if any(p.name in model.parameters for p in parameters):
             return None
-        return self.change(model.defining(*own), *own)
+        model = replace(model.defining(*parameters), aliases={**model.aliases, **self.aliases})
+        return self.change(model, *parameters)
 
 
 def number(
@@ -71,13 +95,16 @@ def rate(name: str, start: float, meaning: str, lower: float = 0, upper: float =
 MORE_FIELDS = "more fields, up to one that decouples the nuclei"
 
 
-def _renamed(node: Node, names: Mapping[str, Parameter]) -> Node:
-    if isinstance(node, Operation):
-        return Operation(node.symbol, _renamed(node.left, names), _renamed(node.right, names))
-    if isinstance(node, Leaf):
-        own = tuple(names[name].name if name in names else name for name in node.names)
-        return replace(node, names=own, pinned=True)
-    return names.get(node.name, node) if isinstance(node, Parameter) else node
+def _renamed(node: Node, parameters: Mapping[str, Parameter]) -> Node:
+    """Return the tree with these parameters in the place of those that it names."""
+
+    def change(atom: Atom) -> Node:
+        if isinstance(atom, Leaf):
+            names = tuple(parameters[n].name if n in parameters else n for n in atom.names)
+            return replace(atom, names=names, pinned=True)
+        return parameters.get(atom.name, atom) if isinstance(atom, Parameter) else atom
+
+    return map_atoms(node, change)
 
 
 def effect(
@@ -151,14 +178,14 @@ def effect(
             )
         others = [p for n, p in new.items() if n not in listed]
 
-        def change(model: TiedModel, *own: Parameter) -> TiedModel:
-            names = dict(zip(listed, own, strict=True))
+        def change(model: TiedModel, *in_model: Parameter) -> TiedModel:
+            names = dict(zip(listed, in_model, strict=True))
             for parameter in others:
                 names[parameter.name] = replace(parameter, name=model.fresh(parameter.name))
                 model = model.defining(names[parameter.name])
             for key, text in tied.items():
-                words = (names[w].name if w in names else w for w in re.split(r"(\w+)", text))
-                model = model.defining(**{names[key].name: "".join(words)})
+                tie = as_text(substituted(parse(text), names))
+                model = model.defining(**{names[key].name: tie})
             return model.with_sites(lambda s: _renamed(tree_of(function(Function(s))).root, names))
 
         if stray := [key for key in tied if key not in new]:

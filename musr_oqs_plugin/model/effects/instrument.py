@@ -1,4 +1,4 @@
-"""Effects outside the sample: other muons, and what the instrument gets wrong.
+"""Model terms outside the sample: other muons, and what the instrument gets wrong.
 
 Each prior is the size that such a fault has on a well-kept spectrometer. It is a judgement, and
 has not been measured here.
@@ -7,26 +7,22 @@ has not been measured here.
 from dataclasses import replace
 
 from ..definition import Parameter
-from ..tree import Node, Operation
+from ..formula.nodes import Operation, substituted
 from .effect import Effect, number, rate
 from .sample import DECOUPLING_RUN
 from .tied import TiedModel, call, product
-
-BASELINE_STEP, STEP_PLACE = "baseline_step", "baseline_step_after"
 
 _REFERENCE = "a silver or empty-holder run in the same fields"
 _BASELINE = number("baseline", 0, -1, 1, "shift of the baseline")
 
 
 def _holder(model: TiedModel, relaxation: Parameter) -> TiedModel | None:
-    def change(node: Node) -> Node:
-        if isinstance(node, Operation):
-            return Operation(node.symbol, change(node.left), change(node.right))
-        if isinstance(node, Parameter) and node.name == "background":
-            return product(node, call("exponential", rate=relaxation.name))
-        return node
-
-    return replace(model, frame=change(model.frame)) if "background" in model.parameters else None
+    if not model.background:
+        return None
+    relaxing = product(
+        model.parameters[model.background], call("exponential", rate=relaxation.name)
+    )
+    return replace(model, frame=substituted(model.frame, {model.background: relaxing}))
 
 
 def _shifted(model: TiedModel, name: str, text: str) -> TiedModel:
@@ -57,8 +53,8 @@ def outside_effects(strongest: float) -> list[Effect]:
                 number("slow_amplitude", 0.01, 0, 0.3, "part of the background that relaxes"),
                 rate("slow_rate", 0.1, "its relaxation rate", 0.005, 0.8),
             ],
-            lambda model, size, own: model.plus(
-                product(size, Operation("-", call("exponential", rate=own.name), 1.0))
+            lambda model, size, rate: model.plus(
+                product(size, Operation("-", call("exponential", rate=rate.name), 1.0))
             ),
             family="holder",
             remedy=_REFERENCE,
@@ -71,7 +67,9 @@ def outside_effects(strongest: float) -> list[Effect]:
                 number("window_amplitude", 0.005, 0, 0.2, "asymmetry of those muons"),
                 rate("window_width", 0.15, "their field width", 0.03, 2),
             ],
-            lambda model, size, own: model.plus(product(size, call("static_kt", delta=own.name))),
+            lambda model, size, width: model.plus(
+                product(size, call("static_kt", delta=width.name))
+            ),
             starts=[(0.005, 0.4)],
         ),
         Effect(
@@ -81,10 +79,13 @@ def outside_effects(strongest: float) -> list[Effect]:
                 number("fast_amplitude", 0.005, 0, 0.3, "asymmetry of a fast component"),
                 rate("fast_rate", 4.0, "its relaxation rate", 0.8, 50),
             ],
-            lambda model, size, own: model.plus(product(size, call("exponential", rate=own.name))),
+            lambda model, size, rate: model.plus(
+                product(size, call("exponential", rate=rate.name))
+            ),
             starts=[(0.005, 1.5)],
             remedy=DECOUPLING_RUN,
             trials=[(0.01, 5.0), (0.01, 1.5)],
+            quantity="fast",
         ),
         Effect(
             "field_background",
@@ -114,7 +115,7 @@ def outside_effects(strongest: float) -> list[Effect]:
 def fault_effects(runs: int) -> list[Effect]:
     """List the faults of the instrument. `runs` is the number of runs in the series."""
     after = Parameter(
-        STEP_PLACE,
+        "baseline_step_after",
         default=1,
         lower=1,
         upper=max(runs - 1, 1),
@@ -134,13 +135,15 @@ def fault_effects(runs: int) -> list[Effect]:
             odd=True,
         ),
         Effect(
-            BASELINE_STEP,
+            "baseline_step",
             "a step of the baseline during the experiment",
-            [number(BASELINE_STEP, 1e-4, -0.2, 0.2, "step of the baseline"), after],
+            [number("baseline_step", 1e-4, -0.2, 0.2, "step of the baseline"), after],
             lambda model, size, place: _shifted(
                 model, "stepped_baseline", f"lines(run_order - {place.name}, 0, {size.name})"
             ),
             prior=0.02,
+            quantity="baseline",
+            form="step",
         ),
         Effect(
             "baseline_drift",
@@ -150,6 +153,8 @@ def fault_effects(runs: int) -> list[Effect]:
                 model, "drifted_baseline", f"{size.name} * (run_order - 1) / {max(runs - 1, 1)}"
             ),
             prior=0.01,
+            quantity="baseline",
+            form="trend",
         ),
         Effect(
             "stray_field",
@@ -161,6 +166,7 @@ def fault_effects(runs: int) -> list[Effect]:
             remedy="the stray field itself, with a fluxgate or a muonium run",
             trials=[(0.3,)],
             odd=True,
+            quantity="stray_field",
         ),
         # To second order, nuclei that precess at g times the muon's frequency move its Larmor
         # frequency by 0, −g and +g with the weights 3, 1 and 6. The mean is g/2: 0.06 for ⁷Li.

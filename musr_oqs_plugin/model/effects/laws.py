@@ -1,15 +1,18 @@
-"""Effects that follow the temperature: the hop rate's law, and trends and steps."""
+"""Model terms that follow the temperature: the hop rate's law, and trends and steps."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from statistics import harmonic_mean, median
+from typing import TypeAlias
 
 from ..definition import Parameter
 from .effect import Effect, number, rate
-from .tied import TiedModel, with_role
+from .tied import Alias, TiedModel
 
 _MEMORY_KNOTS = 6
+
+_Change: TypeAlias = Callable[..., TiedModel | None]
 
 
 @dataclass(frozen=True)
@@ -40,8 +43,8 @@ class Span:
         return float(f"{median(self.temperatures):.6g}")
 
     @property
-    def warmth(self) -> str:
-        """Arithmetic that goes from 0 at the lowest temperature to 1 at the highest."""
+    def reduced_temperature(self) -> str:
+        """The formula that goes from 0 at the lowest temperature to 1 at the highest."""
         return f"(T - {self.low:g}) / {self.size:g}"
 
     def knots(self, name: str, count: int, like: Parameter, skip: int = 0) -> list[Parameter]:
@@ -58,27 +61,28 @@ class Span:
     def through(self, kind: str, *values: Parameter | float) -> str:
         """Write the lines or the curve through values at evenly spaced temperatures."""
         words = (each.name if isinstance(each, Parameter) else f"{each:g}" for each in values)
-        return f"{kind}({self.warmth}, {', '.join(words)})"
+        return f"{kind}({self.reduced_temperature}, {', '.join(words)})"
 
     def step(self, name: str, centre: float, most: float, narrowest: float) -> list[Parameter]:
         """Return a step's centre and span. The arguments are shares of the whole range."""
-        places = (self.low + share * self.size for share in (centre, 0, most))
-        spans = (share * self.size for share in (0.15, narrowest, 0.5))
-        kinds = ("temperature", places, "centre of the step"), ("span", spans, "width of the step")
+
+        def kelvin(kind: str, meaning: str, *start_and_limits: float) -> Parameter:
+            start, lower, upper = (float(f"{value:.6g}") for value in start_and_limits)
+            return number(f"{name}_{kind}", start, lower, upper, meaning, "K")
+
+        places = [self.low + share * self.size for share in (centre, 0, most)]
+        widths = [share * self.size for share in (0.15, narrowest, 0.5)]
         return [
-            number(f"{name}_{kind}", start, lower, upper, meaning, "K")
-            for kind, values, meaning in kinds
-            for start, lower, upper in [[float(f"{value:.6g}") for value in values]]
+            kelvin("temperature", "centre of the step", *places),
+            kelvin("span", "width of the step", *widths),
         ]
 
-    def released_form(self, name: str) -> tuple[str, float, float] | None:
-        """A step was released in shares of the range. Return that name for one in K, and the
-        offset and the factor that turn a share into K."""
-        if name.endswith(("_step_temperature", "phase_temperature")):
-            return name.removesuffix("temperature") + "centre", self.low, self.size
-        if name.endswith(("_step_span", "phase_span")):
-            return name.removesuffix("span") + "breadth", 0.0, self.size
-        return None
+    def step_aliases(self, name: str) -> dict[str, Alias]:
+        """Return the names under which a step's centre and span are shares of the range."""
+        return {
+            f"{name}_centre": Alias(f"{name}_temperature", self.low, self.size),
+            f"{name}_breadth": Alias(f"{name}_span", 0.0, self.size),
+        }
 
     def activated(self, size: Parameter, energy: Parameter) -> str:
         """Write an activated rate that has this size at the highest temperature."""
@@ -97,42 +101,45 @@ def _width(model: TiedModel, factor: str) -> TiedModel | None:
 
 def _static_width(model: TiedModel, factor: str) -> TiedModel | None:
     """Scale the part of the field that ion hops leave as it is."""
-    if not {"delta", "q"} <= set(model.parameters):
-        static = "delta_mu" in model.with_role("width")
-        return model.retied("delta_mu", f"{{}} * {factor}") if static else None
-    if "q" in model.ties:
+    width, share = model.width, model.moving_share
+    if not share:
+        static = model.static_width
+        return model.retied(static, f"{{}} * {factor}") if static else None
+    if share in model.ties:
         return None
     like = number("ratio", 1, 0, 1e3, "Δ² over its value without this change")
-    model = model.retied("q", "{}")
-    q = model.ties["q"]
+    model = model.retied(share, "{}")
+    q = model.ties[share]
     model, ratio = model.computed("variance_ratio", f"{q} + (1 - {q}) * {factor}^2", like)
-    return model.retied("q", f"{{}} / {ratio.name}").retied("delta", f"{{}} * sqrt({ratio.name})")
+    return model.retied(share, f"{{}} / {ratio.name}").retied(width, f"{{}} * sqrt({ratio.name})")
 
 
 def _amplitude(model: TiedModel, factor: str) -> TiedModel | None:
-    return (
-        model.retied("amplitude", f"{{}} * {factor}") if "amplitude" in model.parameters else None
-    )
+    return model.retied(model.amplitude, f"{{}} * {factor}") if model.amplitude else None
 
 
 def _fraction(model: TiedModel, factor: str) -> TiedModel | None:
-    """What the sample's signal loses, the background gains."""
-    if not {"amplitude", "background"} <= set(model.parameters):
+    """Scale the sample's signal, and give the background what that loses."""
+    if not (model.amplitude and model.background):
         return None
     like = number("share", 1, 0, 1e3, "relative share of the muons that stop in the sample")
     model, share = model.computed("sample_share", factor, like)
-    model = model.retied("amplitude", f"{{}} * {share.name}")
-    return model.retied("background", f"{{}} + amplitude * (1 / {share.name} - 1)")
+    model = model.retied(model.amplitude, f"{{}} * {share.name}")
+    return model.retied(model.background, f"{{}} + {model.amplitude} * (1 / {share.name} - 1)")
 
 
-def _following(
-    span: Span, name: str, what: str, scale: Callable[[TiedModel, str], TiedModel | None]
+def _temperature_dependence(
+    span: Span,
+    name: str,
+    family: str,
+    what: str,
+    scale: Callable[[TiedModel, str], TiedModel | None],
 ) -> list[Effect]:
     """Return a trend, a curve and a step in the logarithm of one quantity."""
     change = number("change", -0.02, -2, 1, f"change in the logarithm of {what[2:].strip()}")
 
     def trend(model: TiedModel, size: Parameter) -> TiedModel | None:
-        return scale(model, f"exp({size.name} * {span.warmth})")
+        return scale(model, f"exp({size.name} * {span.reduced_temperature})")
 
     def curve(model: TiedModel, *knots: Parameter) -> TiedModel | None:
         return scale(model, f"exp({span.through('curve', 0, *knots)})")
@@ -140,26 +147,30 @@ def _following(
     def step(model: TiedModel, size: Parameter, *where: Parameter) -> TiedModel | None:
         return scale(model, f"exp({size.name} / {logistic(*where)})")
 
-    family = name.removeprefix("static_")  # the two widths together would mimic a hop rate
-    own = partial(Effect, family=family)
-    trends, curves = (span.knots(f"{name}_change", count, change, 1) for count in (2, 4))
+    def term(form: str, how: str, parameters: list[Parameter], function: _Change) -> Effect:
+        return Effect(
+            f"{name}_{form}",
+            f"{what} that changes {how}",
+            parameters,
+            function,
+            quantity=name,
+            form=form,
+            family=family,
+            linear=form != "step",
+            aliases=span.step_aliases(f"{name}_step") if form == "step" else {},
+        )
+
     size = replace(change, name=f"{name}_step", default=-0.1)
     return [
-        own(f"{name}_trend", f"{what} that changes steadily with T", trends, trend, linear=True),
-        own(f"{name}_curve", f"{what} that changes smoothly with T", curves, curve, linear=True),
-        own(
-            f"{name}_step",
-            f"{what} that changes in a step",
-            [size, *span.step(f"{name}_step", 0.5, 1, 0.04)],
-            step,
-        ),
+        term("trend", "steadily with T", span.knots(f"{name}_change", 2, change, 1), trend),
+        term("curve", "smoothly with T", span.knots(f"{name}_change", 4, change, 1), curve),
+        term("step", "in a step", [size, *span.step(f"{name}_step", 0.5, 1, 0.04)], step),
     ]
 
 
 def _memory(span: Span, model: TiedModel, *knots: Parameter) -> TiedModel | None:
-    own = [n for leaf in model.sites for n, p in with_role(leaf, "memory").items() if not p.fixed]
     text = span.through("lines", *knots) if len(knots) > 1 else knots[0].name
-    return model.defining(**{own[0]: text}) if own and own[0] in model.fix else None
+    return model.defining(**{model.memory: text}) if model.memory in model.fix else None
 
 
 def rate_effects(span: Span) -> list[Effect]:
@@ -172,6 +183,8 @@ def rate_effects(span: Span) -> list[Effect]:
             lambda m, time: m.retied(m.hop_rate, f"{{}} / (1 + {time.name} * {{}})"),
             linear=True,
             needs="law",
+            quantity="hop_rate",
+            form="saturation",
         ),
         Effect(
             "plateau",
@@ -180,6 +193,8 @@ def rate_effects(span: Span) -> list[Effect]:
             lambda m, plateau: m.retied(m.hop_rate, f"{{}} + {plateau.name}"),
             linear=True,
             needs="law",
+            quantity="hop_rate",
+            form="plateau",
         ),
         Effect(
             "tunnelling",
@@ -192,6 +207,8 @@ def rate_effects(span: Span) -> list[Effect]:
                 m.hop_rate, f"{{}} + {size.name} * ({span.low:g} / T)^{power.name}"
             ),
             needs="law",
+            quantity="hop_rate",
+            form="tunnelling",
         ),
     ]
 
@@ -201,10 +218,15 @@ def trend_effects(span: Span) -> list[Effect]:
     memory = replace(number("memory", 0.003, 0, 5, "memory strength Λ", "1/µs²"), role="memory")
     count = min(len(set(span.temperatures)), _MEMORY_KNOTS)
     return [
-        *_following(span, "width", "a field width", _width),
-        *_following(span, "static_width", "a static field width", _static_width),
-        *_following(span, "amplitude", "an asymmetry", _amplitude),
-        *_following(span, "fraction", "a share of muons in the sample", _fraction),
+        # The two widths are of one family, since together they would mimic a hop rate.
+        *_temperature_dependence(span, "width", "width", "a field width", _width),
+        *_temperature_dependence(
+            span, "static_width", "width", "a static field width", _static_width
+        ),
+        *_temperature_dependence(span, "amplitude", "amplitude", "an asymmetry", _amplitude),
+        *_temperature_dependence(
+            span, "fraction", "fraction", "a share of muons in the sample", _fraction
+        ),
         Effect(
             "memory",
             "memory",
@@ -214,5 +236,7 @@ def trend_effects(span: Span) -> list[Effect]:
             partial(_memory, span),
             linear=True,
             needs="drifts",
+            quantity="memory",
+            form="curve",
         ),
     ]

@@ -1,4 +1,4 @@
-"""Every effect that is known: ours, those of plug-ins, and those that a caller passes."""
+"""Every model term that is known: ours, those of plug-ins, and those that a caller passes."""
 
 from collections.abc import Sequence
 from typing import TypeAlias
@@ -18,14 +18,14 @@ _ADDITIONS = Plugins("musr_oqs_plugin.additions", "addition", Addition)
 
 
 def known_effects(
-    span: Span, fields: Sequence[float], own: OwnEffects = (), temperatures: Sequence[float] = ()
+    span: Span, fields: Sequence[float], given: OwnEffects = (), temperatures: Sequence[float] = ()
 ) -> dict[str, Effect]:
-    """Return the effects by name, in the order in which they act.
+    """Return the terms by name, in the order in which they act.
 
     fields, temperatures: of each run.
-    own: the caller's effects, which come after the installed ones.
+    given: the caller's terms, which come after the installed ones.
     """
-    ours = [
+    built_in = [
         *rate_effects(span),
         *trend_effects(span),
         *dynamics_effects(span),
@@ -34,12 +34,14 @@ def known_effects(
         *outside_effects(max(map(abs, fields), default=0.0)),
         *fault_effects(len(fields)),
     ]
-    known = {each.name: each for each in ours}
-    if not isinstance(own, list | tuple) or not all(isinstance(e, Effect | Addition) for e in own):
+    known = {each.name: each for each in built_in}
+    if not isinstance(given, list | tuple) or not all(
+        isinstance(e, Effect | Addition) for e in given
+    ):
         raise InputError("effects must be a list. Make each entry with musr_oqs_plugin.effect.")
-    others: OwnEffects = [*_EFFECTS.working().values(), *_ADDITIONS.working().values(), *own]
+    others: OwnEffects = [*_EFFECTS.working().values(), *_ADDITIONS.working().values(), *given]
     for each in sorted(dict.fromkeys(others), key=lambda each: isinstance(each, Addition)):
-        if each.name in known and each in own:
+        if each.name in known and each in given:
             raise InputError(f"there is an effect '{each.name}' already. Rename yours.")
         if each.name in known:
             warn(f"name clash: a plug-in's effect '{each.name}' is not used. Rename it.")

@@ -1,11 +1,11 @@
-"""Effects within the sample: other dynamics, other sites, and electronic moments."""
+"""Model terms within the sample: other dynamics, other sites, and electronic moments."""
 
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 from ..definition import Parameter
-from ..tree import Leaf, Node, Operation
+from ..formula.nodes import Leaf, Node, Operation
 from .effect import MORE_FIELDS, Effect, number, rate
 from .laws import Span, logistic
 from .tied import TiedModel, call, mixture, product, total, with_role
@@ -16,46 +16,52 @@ SITE_FRACTION = "site_fraction"
 DECOUPLING_RUN = "a run in a field that decouples the nuclei, such as 100 G"
 
 
-def _as_jumps(model: TiedModel, leaf: Leaf) -> tuple[TiedModel, Leaf]:
-    """Return Ito and Kadono's function with the field correlation of one of the sample's own.
-    Among a function's widths the static ones come first."""
-    jumps, rates = call("ito_kadono"), list(with_role(leaf, "hop_rate"))
-    standard = {p.name: p for p in jumps.definition.parameters}
-    names = dict(zip(("nu_i", "nu_mu"), rates, strict=False))
-    own = dict(zip((p.name for p in leaf.definition.parameters), leaf.names, strict=True))
-    texts = dict.fromkeys({"nu_i", "nu_mu"} - set(names), "0")
-    if {"delta", "q"} <= set(own):
-        names |= {"delta": own["delta"], "q": own["q"]}
-    elif known := leaf.definition.calculated:
-        texts |= {"delta": f"{known['delta']} * {own['scale']}", "q": f"{known['q']}"}
-    elif not {"delta", "q"} <= set(model.defined):
-        squares = [f"{name}^2" for name in with_role(leaf, "width")] or ["0"]
-        half = len(squares) // 2
-        static, moving = (
-            f"({' + '.join(part)}) / {len(part)}" if len(part) > 1 else part[0] if part else "0"
-            for part in (squares[:half], squares[half:])
-        )
-        variance = f"{static} + {moving}"
-        texts |= {"delta": f"sqrt({variance})", "q": f"{moving} / ({variance} + 1e-300)"}
-    for key, text in sorted(texts.items()):
-        model, parameter = model.computed(f"jump_{key}", text, standard[key])
+def _variance_formulas(leaf: Leaf) -> dict[str, str]:
+    """Write Δ and q in terms of a function's widths, among which the static ones come first."""
+    widths = list(with_role(leaf, "width"))
+    if known := leaf.definition.calculated:
+        return {"delta": f"{known['delta']} * {widths[0]}", "q": f"{known['q']}"}
+    squares = [f"{name}^2" for name in widths] or ["0"]
+    half = len(squares) // 2
+    static, moving = (
+        f"({' + '.join(part)}) / {len(part)}" if len(part) > 1 else part[0] if part else "0"
+        for part in (squares[:half], squares[half:])
+    )
+    variance = f"{static} + {moving}"
+    return {"delta": f"sqrt({variance})", "q": f"{moving} / ({variance} + 1e-300)"}
+
+
+def _as_strong_collisions(model: TiedModel, leaf: Leaf) -> tuple[TiedModel, Leaf]:
+    """Return Ito and Kadono's function, with the field correlation of a function of the sample."""
+    jumps = call("ito_kadono")
+    names = dict(zip(("nu_i", "nu_mu"), with_role(leaf, "hop_rate"), strict=False))
+    formulas = dict.fromkeys({"nu_i", "nu_mu"} - set(names), "0")
+    if shares := with_role(leaf, "moving_share"):
+        names |= dict(zip(("q", "delta"), (*shares, *with_role(leaf, "width")), strict=False))
+    elif model.moving_share:
+        names |= {"delta": model.width, "q": model.moving_share}
+    else:
+        formulas |= _variance_formulas(leaf)
+    declared = {p.name: p for p in jumps.definition.parameters}
+    for key, text in sorted(formulas.items()):
+        model, parameter = model.computed(f"jump_{key}", text, declared[key])
         names[key] = parameter.name
     return model, jumps.renamed(names)
 
 
-def _replaced(
+def _with_each_site(
     change: Callable[[TiedModel, Leaf, Node, Leaf], tuple[TiedModel, Node]], model: TiedModel
 ) -> TiedModel:
     """Apply `change(model, function, site, the function as strong collisions)` to each site."""
     sites = {}
     for leaf, site in model.sites.items():
-        model, jumps = _as_jumps(model, leaf)
+        model, jumps = _as_strong_collisions(model, leaf)
         model, sites[leaf] = change(model, leaf, site, jumps)
     return replace(model, sites=sites)
 
 
 def _without_memory(model: TiedModel, node: Node) -> tuple[TiedModel, Node]:
-    """Return the same node if its memory is held at 0."""
+    """Return the node with its memory at 0. That is the same node if it is held there."""
     if all(model.fix.get(name) == 0 for name in model.with_role("memory")):
         return model, node
     model, forgetting = model.copied("off", memory="0")
@@ -63,32 +69,37 @@ def _without_memory(model: TiedModel, node: Node) -> tuple[TiedModel, Node]:
 
 
 def _tail(model: TiedModel, tail: Parameter) -> TiedModel:
-    """A tail and a memory together add their effects."""
+    """Give the field's correlation a long tail. What a memory changes is added to that."""
 
     def change(model: TiedModel, leaf: Leaf, site: Node, jumps: Leaf) -> tuple[TiedModel, Node]:
         delta, q, nu_i, _ = jumps.names
         tailed = call("long_tail", delta=delta, q=q, nu_i=nu_i, tail=tail.name)
-        model, bare = _without_memory(model, site)
-        return model, tailed if bare is site else Operation("-", total(tailed, site), bare)
+        model, memoryless = _without_memory(model, site)
+        return model, tailed if memoryless is site else Operation(
+            "-", total(tailed, site), memoryless
+        )
 
-    return _replaced(change, model)
+    return _with_each_site(change, model)
 
 
 def _some_jumps(model: TiedModel, share: Parameter) -> TiedModel:
     def change(model: TiedModel, leaf: Leaf, site: Node, jumps: Leaf) -> tuple[TiedModel, Node]:
-        model, bare = _without_memory(model, site)
-        if bare is site:
+        model, memoryless = _without_memory(model, site)
+        if memoryless is site:
             return model, mixture(site, share, jumps)
-        return model, total(site, product(share, Operation("-", jumps, bare)))
+        return model, total(site, product(share, Operation("-", jumps, memoryless)))
 
-    return _replaced(change, model)
+    return _with_each_site(change, model)
 
 
 def _muon_hopping(model: TiedModel, text: str) -> TiedModel:
-    """A function without a muon's hop rate gets what that changes in strong collisions."""
-    own = [[n for n, p in with_role(leaf, "hop_rate").items() if p.fixed] for leaf in model.sites]
-    if all(own) and "tail" not in model.defined:
-        for name in dict.fromkeys(names[0] for names in own):
+    """Add a muon's hop rate. A function without one gets what that changes in strong collisions."""
+    muon_rates = [
+        next((name for name, p in with_role(leaf, "hop_rate").items() if p.fixed), "")
+        for leaf in model.nuclear_functions
+    ]
+    if all(muon_rates):
+        for name in dict.fromkeys(muon_rates):
             model = model.released(name, f"{{}} + {text}")
         return model
 
@@ -97,7 +108,7 @@ def _muon_hopping(model: TiedModel, text: str) -> TiedModel:
         model, hops = model.computed("muon_hop_rate", text, like)
         return model, Operation("-", total(site, jumps.renamed({"nu_mu": hops.name})), jumps)
 
-    return _replaced(change, model)
+    return _with_each_site(change, model)
 
 
 def _spread(role: str, model: TiedModel, variance: Parameter) -> TiedModel:
@@ -119,7 +130,7 @@ def _second_site(model: TiedModel, share: Parameter, *ratios: Parameter) -> Tied
 def _second_phase(
     model: TiedModel, most: Parameter, hops: Parameter, *where: Parameter
 ) -> TiedModel:
-    """Two phases side by side pass for one hop rate that rises very steeply."""
+    """Add a phase with another hop rate. Two phases pass for one rate that rises very steeply."""
     like = replace(most, meaning="share of the second phase")
     model, share = model.computed("phase_fraction", f"{most.name} / {logistic(*where)}", like)
     model, other = model.copied("phase2", hop_rate=hops.name)
@@ -144,20 +155,22 @@ def _bond_breaking(model: TiedModel, share: Parameter) -> TiedModel:
     like = rate("breaking", 0, "rate at which bonds break", upper=1e9)
     model, breaking = model.computed("breaking_rate", f"{share.name} * {model.hop_rate}", like)
     decay = call("exponential", rate=breaking.name)
-    return model.with_leaves(lambda f: product(f, decay) if "omega_d" in f.names else f)
+    pair = call("two_spin").definition
+    return model.with_leaves(lambda leaf: product(leaf, decay) if leaf.definition is pair else leaf)
 
 
-def _relaxing(model: TiedModel, text: str) -> TiedModel:
+def _electronic_relaxation(model: TiedModel, text: str) -> TiedModel:
     if text not in model.parameters:
         like = rate("relaxation", 0, "electronic relaxation rate", upper=1e9)
         model, parameter = model.computed("electronic_relaxation", text, like)
         text = parameter.name
+    model = replace(model, electronic_rate=text)
     return model.with_sites(lambda site: product(site, call("exponential", rate=text)))
 
 
 def _stretched(model: TiedModel, power: Parameter) -> TiedModel:
     def change(leaf: Leaf) -> Leaf:
-        if not leaf.names[0].startswith("electronic_"):
+        if leaf.names != (model.electronic_rate,):
             return leaf
         return call("stretched_exponential", rate=leaf.names[0], exponent=power.name)
 
@@ -193,6 +206,7 @@ def dynamics_effects(span: Span) -> list[Effect]:
             family="muon",
             remedy=MORE_FIELDS,
             trials=[(0.03,)],
+            quantity="muon_rate",
         ),
         Effect(
             "muon_activated",
@@ -205,6 +219,8 @@ def dynamics_effects(span: Span) -> list[Effect]:
             starts=[(0.05, 500)],
             family="muon",
             needs="law",
+            quantity="muon_rate",
+            form="activated",
         ),
     ]
 
@@ -239,6 +255,7 @@ def site_effects(span: Span) -> list[Effect]:
             _second_site,
             starts=[(0.15, 1.8)],
             family="sites",
+            quantity="second_site",
         ),
         Effect(
             "second_site_rate",
@@ -249,6 +266,8 @@ def site_effects(span: Span) -> list[Effect]:
             family="sites",
             remedy=MORE_FIELDS,
             trials=[(0.3, 1.5, 1.0), (0.1, 0.4, 1.0), (0.1, 2.5, 1.0)],
+            quantity="second_site",
+            form="rate",
         ),
         Effect(
             "second_phase",
@@ -262,6 +281,8 @@ def site_effects(span: Span) -> list[Effect]:
             starts=[(0.9, 3.0, span.low + span.size / 2, 0.15 * span.size)],
             family="sites",
             needs="constant",
+            quantity="second_phase",
+            aliases=span.step_aliases("phase"),
         ),
         Effect(
             "site_change",
@@ -271,6 +292,7 @@ def site_effects(span: Span) -> list[Effect]:
                 *span.step("site_change", 0.5, 1.5, 0.02),
             ],
             _site_change,
+            quantity="site_change",
         ),
         Effect(
             "bound_muon",
@@ -283,6 +305,7 @@ def site_effects(span: Span) -> list[Effect]:
             ],
             _bound_muon,
             starts=[(0.03, coupling, 0.15, 1.3) for coupling in (0.7, 1.0, 1.9)],
+            quantity="bound_muon",
         ),
         Effect(
             "bond_breaking",
@@ -290,6 +313,7 @@ def site_effects(span: Span) -> list[Effect]:
             [number("bond_breaking", 0.05, 0, 5, "bonds broken for each hop")],
             _bond_breaking,
             needs="bound_muon",
+            quantity="bond_breaking",
         ),
     ]
 
@@ -302,10 +326,11 @@ def electronic_effects(span: Span) -> list[Effect]:
             "electronic",
             "electronic relaxation",
             [size],
-            lambda model, own: _relaxing(model, own.name),
+            lambda model, size: _electronic_relaxation(model, size.name),
             family="electronic",
             remedy=DECOUPLING_RUN,
             trials=[(0.03,)],
+            quantity="electronic",
         ),
         Effect(
             "electronic_power",
@@ -314,9 +339,13 @@ def electronic_effects(span: Span) -> list[Effect]:
                 replace(size, meaning=f"{size.meaning} at {span.median:g} K"),
                 number("electronic_power", -1, -6, 6, "the power of T that it follows"),
             ],
-            lambda m, own, power: _relaxing(m, f"{own.name} * (T / {span.median:g})^{power.name}"),
+            lambda m, size, power: _electronic_relaxation(
+                m, f"{size.name} * (T / {span.median:g})^{power.name}"
+            ),
             starts=[(0.01, 2.0)],
             family="electronic",
+            quantity="electronic",
+            form="power",
         ),
         Effect(
             "electronic_activated",
@@ -326,18 +355,24 @@ def electronic_effects(span: Span) -> list[Effect]:
                 number("electronic_energy", 80, 0, 1000, "its activation energy", "meV"),
                 rate("electronic_floor", 0.002, "electronic relaxation rate when cold"),
             ],
-            lambda m, own, energy, floor: _relaxing(
-                m, f"{floor.name} + {span.activated(own, energy)}"
+            lambda m, size, energy, floor: _electronic_relaxation(
+                m, f"{floor.name} + {span.activated(size, energy)}"
             ),
             starts=[(0.2, 80.0, 0.002)],
             family="electronic",
+            quantity="electronic",
+            form="activated",
         ),
         Effect(
             "electronic_curve",
             "electronic relaxation that changes smoothly with T",
             span.knots("electronic_rate", 5, size),
-            lambda model, *knots: _relaxing(model, f"abs({span.through('curve', *knots)})"),
+            lambda model, *knots: _electronic_relaxation(
+                model, f"abs({span.through('curve', *knots)})"
+            ),
             family="electronic",
+            quantity="electronic",
+            form="curve",
         ),
         Effect(
             "stretched",

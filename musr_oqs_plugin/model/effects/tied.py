@@ -1,16 +1,21 @@
-"""A function together with its ties, and the few changes that every effect is made of."""
+"""A function together with its ties, and the few changes that every model term is made of."""
 
 from __future__ import annotations
 
 import functools
 import itertools
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from ..definition import Parameter, role_by_name
+from ..definition import Parameter, is_static, role_by_name
+from ..formula.nodes import Leaf, Name, Node, Operation, map_leaves, substituted, walk
+from ..formula.parsing import parse
+from ..formula.writing import as_text
 from ..function import tree_of
 from ..registry import get_function
-from ..tree import Leaf, Node, Operation, Tree, map_leaves, walk
+from ..tree import Tree
+
+_PREVIOUS = "_previous_value"  # stands for the {} of a template while that is parsed
 
 
 def product(*factors: Node) -> Node:
@@ -43,15 +48,44 @@ def with_role(leaf: Leaf, role: str) -> dict[str, Parameter]:
     return {name: p for name, p in pairs if (p.role or role_by_name(p.name, p.unit)) == role}
 
 
+def _only(names: Sequence[str]) -> str:
+    return names[0] if len(names) == 1 else ""
+
+
+def frame_parameter(tree: Tree, role: str) -> str:
+    """Name the amplitude or the background of a whole asymmetry, or return "" if it has none. That
+    is the parameter which is called so, or else the one free number that declares this role."""
+    numbers = {atom.name: atom for atom in walk(tree.root) if isinstance(atom, Parameter)}
+    declared = [name for name, parameter in numbers.items() if parameter.role == role]
+    return role if role in tree.parameters else _only(declared)
+
+
+@dataclass(frozen=True)
+class Alias:
+    """Another name for the parameter `name`, whose value is offset + factor × that of the alias."""
+
+    name: str
+    offset: float = 0.0
+    factor: float = 1.0
+
+    def value(self, given: float) -> float:
+        return self.offset + self.factor * given
+
+
 @dataclass(frozen=True, eq=False)
 class TiedModel:
-    """An asymmetry, in which each of the sample's own functions stands for one of `sites`.
+    """An asymmetry, in which each of the sample's functions stands for one of `sites`.
 
     frame: the asymmetry, with the functions that the model began with.
-    sites: for each such function, the sample's polarisation with the effects so far.
+    sites: for each such function, the sample's polarisation with the model terms so far.
     parameters: all of them. `defined` names those that the model did not begin with.
-    fix: the values that are held. `roots` gives the name under which a parameter's own value
-        lives on, once a tie has made it depend on the temperature.
+    fix: the values that are held. `roots` gives the name under which a parameter is still fitted,
+        once a tie has made it depend on the temperature.
+    aliases: the other names that the terms' parameters go by.
+
+    The remaining fields name the parameter that has each meaning, and are "" where none has it:
+    the asymmetry of the sample and of the background, the width Δ of the whole field, the share q
+    of Δ² that ion hops change, and the rate of the electronic relaxation.
     """
 
     frame: Node
@@ -62,18 +96,32 @@ class TiedModel:
     fix: Mapping[str, float] = field(default_factory=dict)
     roots: Mapping[str, str] = field(default_factory=dict)
     per_run: tuple[str, ...] = ()
+    aliases: Mapping[str, Alias] = field(default_factory=dict)
+    amplitude: str = ""
+    background: str = ""
+    width: str = ""
+    moving_share: str = ""
+    electronic_rate: str = ""
 
     @classmethod
     def of(cls, tree: Tree, more: Iterable[Parameter] = ()) -> TiedModel:
-        """The sample's functions are those with a memory, or else a hop rate, or else a width.
-        `more` are parameters that the model has beside its function's."""
+        """Take those functions for the sample's that have a memory, or else a hop rate, or else a
+        width. `more` are parameters that the model has beside its function's."""
         frame = map_leaves(tree.root, lambda leaf: leaf.renamed({}))
         leaves = [node for node in walk(frame) if isinstance(node, Leaf)]
         having = ([f for f in leaves if with_role(f, r)] for r in ("memory", "hop_rate", "width"))
         sample = next(filter(None, having), [])
         parameters = {p.name: p for p in more} | tree.parameters
         fix = {name: p.default for name, p in parameters.items() if p.fixed}
-        return cls(frame, {leaf: leaf for leaf in sample}, parameters, fix=fix)
+        model = cls(frame, {leaf: leaf for leaf in sample}, parameters, fix=fix)
+        width = _only(model.with_role("width"))
+        return replace(
+            model,
+            amplitude=frame_parameter(tree, "amplitude"),
+            background=frame_parameter(tree, "background"),
+            width=width,
+            moving_share=_only(model.with_role("moving_share")) if width else "",
+        )
 
     @functools.cached_property
     def root(self) -> Node:
@@ -85,16 +133,16 @@ class TiedModel:
         taken = {node.name for node in walk(self.root) if isinstance(node, Parameter)}
 
         def plain(leaf: Leaf) -> Leaf:
-            own = tuple(p.name for p in leaf.definition.parameters)
-            if leaf.names != own or taken & set(own):
+            declared = tuple(p.name for p in leaf.definition.parameters)
+            if leaf.names != declared or taken & set(declared):
                 return leaf
-            taken.update(own)
+            taken.update(declared)
             return replace(leaf, pinned=False)
 
         return Tree(map_leaves(self.root, plain), named=True)
 
     def with_role(self, role: str) -> list[str]:
-        """List the parameters of the sample's own functions that have this role."""
+        """List the parameters of the sample's functions that have this role."""
         return list(dict.fromkeys(name for leaf in self.sites for name in with_role(leaf, role)))
 
     @functools.cached_property
@@ -103,15 +151,32 @@ class TiedModel:
         return min(self.with_role("hop_rate"), key=lambda name: self.parameters[name].fixed)
 
     @property
+    def memory(self) -> str:
+        """The first memory strength that its function does not hold by default, or ""."""
+        strengths = (item for leaf in self.sites for item in with_role(leaf, "memory").items())
+        return next((name for name, parameter in strengths if not parameter.fixed), "")
+
+    @property
     def widths(self) -> list[str]:
         """The parameters that scale the whole field: Δ, or else each of its parts."""
-        whole = "delta" in self.defined or {"delta", "q"} <= set(self.parameters)
-        return ["delta"] if whole else self.with_role("width")
+        return [self.width] if self.width else self.with_role("width")
+
+    @property
+    def static_width(self) -> str:
+        """The width of the part of the field that ion hops leave as it is, or ""."""
+        widths = (item for leaf in self.sites for item in with_role(leaf, "width").items())
+        return _only([*{name for name, parameter in widths if is_static(parameter)}])
 
     @property
     def lattices(self) -> list[Leaf]:
         """The sample's functions that are made from a crystal structure."""
         return [leaf for leaf in self.sites if leaf.definition.calculated]
+
+    @property
+    def nuclear_functions(self) -> list[Leaf]:
+        """The functions that now describe the sample's nuclear field, with those of the terms."""
+        leaves = (n for site in self.sites.values() for n in walk(site) if isinstance(n, Leaf))
+        return [leaf for leaf in leaves if leaf in self.sites or with_role(leaf, "hop_rate")]
 
     def root_of(self, name: str) -> str:
         return self.roots.get(name, name)
@@ -139,17 +204,18 @@ class TiedModel:
 
     def retied(self, name: str, template: str) -> TiedModel:
         """Tie a parameter to `template`, in which {} stands for the value that it had before."""
+        model = self
         if name in self.ties:
-            bare = template.startswith("{} +") or not {"+", "-"} & set(self.ties[name])
-            before = self.ties[name] if bare else f"({self.ties[name]})"
-            return self.defining(**{name: template.replace("{}", before)})
-        if name in self.fix:
-            text = template.replace("{}", f"{self.fix[name]!r}")
-            return self.defining(**{name: text.removeprefix("0 + ").removeprefix("0.0 + ")})
-        own = self.parameters[name]
-        root = replace(own, name=self.fresh(f"{name}_0"), symbol="")
-        model = self.defining(root, **{name: template.replace("{}", root.name)})
-        return replace(model, roots={**self.roots, name: root.name})
+            previous = parse(self.ties[name])
+        elif name in self.fix:
+            previous = float(self.fix[name])
+            template = template.removeprefix("{} + ") if previous == 0 else template
+        else:
+            root = replace(self.parameters[name], name=self.fresh(f"{name}_0"), symbol="")
+            model = replace(self.defining(root), roots={**self.roots, name: root.name})
+            previous = Name(root.name)
+        tie = substituted(parse(template.replace("{}", _PREVIOUS)), {_PREVIOUS: previous})
+        return model.defining(**{name: as_text(tie)})
 
     def released(self, name: str, template: str) -> TiedModel:
         """Retie a parameter that is held. One that is fitted already stays as it is."""
@@ -170,9 +236,8 @@ class TiedModel:
         """Define changed copies of the sample's parameters, and return a function that makes a
         site use them. Each keyword is a role, and in its template {} is the original."""
         model, copies = self, dict[str, str]()
-        leaves = [node for s in self.sites.values() for node in walk(s) if isinstance(node, Leaf)]
-        for leaf, (role, template) in itertools.product(leaves, templates.items()):
-            for name in with_role(leaf, role) if leaf in self.sites or _moves(leaf) else ():
+        for leaf, (role, template) in itertools.product(self.nuclear_functions, templates.items()):
+            for name in with_role(leaf, role):
                 if name not in copies and self.fix.get(name) != 0:
                     text, like = template.replace("{}", name), self.parameters[name]
                     model, copy = model.computed(f"{name}_{suffix}", text, like)
@@ -182,7 +247,3 @@ class TiedModel:
             return replace(leaf, names=tuple(copies.get(name, name) for name in leaf.names))
 
         return model, lambda site: map_leaves(site, renamed)
-
-
-def _moves(leaf: Leaf) -> bool:
-    return bool(with_role(leaf, "hop_rate"))

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from ...studies.engine.policy import NOT_REJECTED, PER_PARAMETER
 from ...studies.engine.record import Analysis, Answer, SeriesMemory
-from ...studies.engine.wording import kelvin, listed
+from ...studies.wording import kelvin, listed
 from ..cells import estimate_text, with_error
 from . import methods
 from .analysis_tables import symbol_definitions

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from ...fitting.result import Curve, FitResult, Result, RunFate, worst_quality
 from ...fitting.settings import Jump
 from ...intake.exclusion import REASON
-from ...studies.engine.wording import listed
+from ...studies.wording import listed
 from ..cells import with_error
 from ..findings import run_list
 

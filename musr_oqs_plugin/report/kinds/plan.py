@@ -3,9 +3,9 @@
 import math
 
 from ...studies.engine.record import Measurement
-from ...studies.engine.wording import listed
 from ...studies.memory.planning import Design, Plan
 from ...studies.series.next_runs import SeriesPlan
+from ...studies.wording import listed
 from ..cells import Table
 
 

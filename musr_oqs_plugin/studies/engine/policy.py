@@ -29,6 +29,17 @@ LAST_TIME = 16.0
 """The µs at which an analysis ends by default. Under a thousandth of the muons live longer, and
 stray counts come to matter: exp(−16/2.197) = 7 × 10⁻⁴."""
 
+STEEPEST = 40.0
+"""The highest E_a/k_B T at the highest temperature. Judgement: no real prefactor is e⁴⁰ times a
+rate that muons can see."""
+
+FASTEST, WIDTH_LIMITS = 2e3, (0.005, 8.0)
+"""The highest hop rate and the range of Δ that a search considers, in 1/µs. Judgement."""
+
+WEAK_PRIOR = 3.0
+"""The width of a Gaussian prior on a parameter that the data may leave open, in units of its
+typical size. Judgement."""
+
 # The range of the Arrhenius law
 
 FEWEST_IN_LAW = 3
@@ -69,11 +80,21 @@ SLOW = 0.5
 """The ν/Δ that an upper limit must stay under, for "no diffusion". Judgement: from there on,
 hopping removes the dip of the Kubo-Toyabe function."""
 
+ONE_SIDED_95 = 1.645
+"""The standard deviations from a value to its 95% upper limit. Convention."""
+
+DECOUPLING = 100.0
+"""The field in G that decouples nuclear fields, and hardly touches electronic relaxation.
+Convention."""
+
 LEAST_MOVING = 0.5
 """The q for which that limit holds. Judgement: published fits of ion conductors have 0.5 to 1."""
 
 ALL_MOVES = 0.95
 """The q above which the host's nuclei could be too few to see. Judgement."""
+
+CLEAR_FALL = 5.0
+"""The σ by which a hop rate must fall on warming, to be taken for tunnelling. Convention."""
 
 VAGUEST = 0.35
 """The relative error beyond which an energy says nothing. Convention: about 3σ from 0."""
@@ -97,6 +118,13 @@ SCALES = (0.7, 1.25)
 """The believable range of a fitted width over the calculated one. Judgement: neighbours that move
 out by 12% or in by 7% give these."""
 
+SEEN_COUPLING = 0.02
+"""The share of Δ² from which a host's quadrupole coupling is tried. Judgement."""
+
+CLOSE_SITE, FAR_BEHIND = 150.0, 1000.0
+"""The χ² within which a second muon site joins the search, which is the noise of quick tables, and
+that within which a frozen crystal whose muons change site does. Judgement."""
+
 RATE_UNMODELLED = 0.3
 """The same allowance in ln ν. Judgement: what counts as a hop differs from model to model."""
 
@@ -107,11 +135,22 @@ STRAINED, RELIEF, ENOUGH = 0.5, 4.0, 0.15
 must fall without them, and an excess that is not worth another one. Set by
 benchmarks/analyses.py."""
 
+WORTH_A_FIT = 2.0
+"""The factor by which the score test must expect that excess to fall, for a fit. Judgement."""
+
+SIMPLER = 4
+"""The parameters that the rest must do without, if a good fit of all temperatures is to be given
+up. Judgement: a curve or a step that takes up one faulty temperature has three."""
+
 # Memory
 
 AS_WELL = 6.0
 """For each temperature, and up to NOT_REJECTED, the χ² within which a model without memory does
 about as well. Set by benchmarks/false_alarms.py."""
+
+PER_KNOT = 1.0
+"""The χ² that is charged for each of Λ's values in a series. It is what one gains by chance, and
+more, since none is below 0."""
 
 SEEN_BESIDE_ALL, BEYOND_DOUBT = 2.0, 5.0
 """The σ that Λ needs with all ordinary effects free, unless it has the second beside every pair: so

@@ -6,6 +6,7 @@ plus a charge for each temperature outside it and for a plateau.
 
 import itertools
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,22 +31,28 @@ def charge(outside: int, plateau: bool) -> float:
     return PER_PARAMETER * (outside + plateau)
 
 
-def ranges_by_promise(
-    coldness: Array, rates: Array, errors: Array
-) -> Iterator[tuple[int, int, float, float, float]]:
-    """Rank the ranges on a grid of laws ν = plateau + exp(log_rate − energy × coldness).
+class RangedLaw(NamedTuple):
+    """A law ν = plateau + exp(log_rate − energy × x), and the temperatures on each side of its
+    range. x is 1/(k_B T), less a constant."""
 
-    Yields the temperatures below and above each range, with its energy, log_rate and plateau.
-    """
+    below: int
+    above: int
+    energy: float
+    log_rate: float
+    plateau: float
+
+
+def rank_ranges(x: Array, rates: Array, errors: Array) -> Iterator[RangedLaw]:
+    """Yield each range with its best law from a grid, the most promising range first."""
     count, errors = rates.size, np.minimum(errors, 3 * rates + 0.1) + 1e-9
-    energies = np.geomspace(0.7, 40, 40) / (np.ptp(coldness) or 1)
+    energies = np.geomspace(0.7, 40, 40) / (np.ptp(x) or 1)
     anchors = np.argsort(errors / (rates + 1e-9))[:_ANCHORS]
     levels = np.log(rates[anchors, None] + 1e-6) + np.linspace(-0.45, 0.15, 5)
-    log_rates = (levels.ravel() + np.outer(energies, coldness[anchors].repeat(5))).ravel()
+    log_rates = (levels.ravel() + np.outer(energies, x[anchors].repeat(5))).ravel()
     energies = energies.repeat(levels.size)
-    activated = np.exp(np.minimum(log_rates - np.outer(coldness, energies), 12))
+    activated = np.exp(np.minimum(log_rates - np.outer(x, energies), 12))
     edges = np.unique(np.linspace(0, count, _EDGES + 1).round().astype(int)).tolist()
-    size, found = (rates + errors)[:, None], []
+    size, laws = (rates + errors)[:, None], []
     for plateau in (0.0, *(np.quantile(rates, [0.0, 0.2]) * 0.95).tolist()):
         law = activated + plateau
         pulls = np.log((law + errors[:, None]) / size) / np.hypot(errors[:, None] / size, _COARSE)
@@ -56,9 +63,9 @@ def ranges_by_promise(
                 chi2 = np.where(rising, running[stop] - running[first], np.inf)
                 k, outside = int(np.argmin(chi2)), count - stop + first
                 score = chi2[k] + charge(outside, bool(plateau))
-                found.append((score, first, count - stop, energies[k], log_rates[k], plateau))
+                laws.append((score, first, count - stop, energies[k], log_rates[k], plateau))
     seen = set()
-    for _, below, above, energy, log_rate, plateau in sorted(found):
+    for _, below, above, energy, log_rate, plateau in sorted(laws):
         if (key := (below, above, bool(plateau))) not in seen:
             seen.add(key)
-            yield below, above, float(energy), float(log_rate), plateau
+            yield RangedLaw(below, above, float(energy), float(log_rate), plateau)

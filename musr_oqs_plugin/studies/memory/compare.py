@@ -35,10 +35,11 @@ from ...model.registry import as_function
 from ...plugins import version
 from ...progress import tell
 from ...schema import Settings, changed, stored, validated
+from ..estimators.memory import boundary_p, significance
 from ..results import Candidate, Comparison, MemoryTest
 from .bootstrap import null_gains
 from .explanations import rivals_of
-from .impostors import MemoryFits, boundary_p, explanations, significance
+from .impostors import MemoryFits, explanations
 from .verdict import judge_memory
 
 _LOWER = 0.3  # the χ² by which the fit without memory may lie lower, before the other is redone

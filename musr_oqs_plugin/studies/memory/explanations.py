@@ -13,7 +13,7 @@ from ...model.effects.laws import Span
 from ...model.effects.registry import OwnEffects, known_effects
 from ...model.effects.tied import TiedModel
 from ...schema import changed
-from ..engine.steering import before_effects
+from ..selection.user_settings import held_as_asked
 
 _PREFIX = "rival_"  # keeps their parameters apart from the user's
 
@@ -43,7 +43,7 @@ def with_rivals(task: Task, rivals: Sequence[Effect]) -> Task:
         plain,
         parameters={**plain.parameters, **{n: d.parameter(n) for n, d in settings.define.items()}},
     )
-    model = before_effects(plain, settings)
+    model = held_as_asked(plain, settings)
     apart = {base_name(name) for name in settings.fix if name != base_name(name)}
     model = replace(model, fix={name: v for name, v in model.fix.items() if name not in apart})
     for rival in rivals:

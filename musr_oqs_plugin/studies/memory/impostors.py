@@ -5,11 +5,9 @@ import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from statistics import NormalDist
 
 import numpy as np
 
-from ...chance import chi2_chance
 from ...constants import Array
 from ...fitting.minimise.descent import inside, profiled
 from ...fitting.minimise.levels import SKETCH, corrected
@@ -22,6 +20,7 @@ from ...model.definition import Values
 from ...model.effects.effect import Effect
 from ...progress import tell
 from ...schema import changed
+from ..estimators.memory import significance
 from ..results import Explanation
 from .explanations import trials_of, with_rivals
 from .screening import Screen, start_values
@@ -32,25 +31,6 @@ _SINGLES = 7  # the most that are refitted
 _LEADERS, _PARTNERS = 2, 2  # the best singles, and how many partners each is refitted with
 _CLOSE_CALL = 20.0  # the χ² margin below which the simulation checks the sketch's refit
 _CHECKED = 2
-
-
-def boundary_p(gain: float, parameters: int) -> float:
-    """The chance of such a gain in χ² from parameters that are truly at their bound.
-
-    Half of all data sets would push one such parameter below 0, and gain nothing. For several,
-    this is an upper bound that holds for any correlation.
-    """
-    if gain <= 0:
-        return 1.0
-    return (
-        chi2_chance(gain, parameters) + (parameters > 1) * chi2_chance(gain, parameters - 1)
-    ) / 2
-
-
-def significance(gain: float, parameters: int) -> float:
-    """Convert Δχ² to a one-sided significance, for parameters that are bounded at 0."""
-    p = boundary_p(gain, parameters)
-    return abs(NormalDist().inv_cdf(min(p, 0.5))) if p > 1e-300 else math.sqrt(gain)
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from ...fitting.result import FitResult
 from ...fitting.review.direction import SEEN
 from ...model.effects.effect import Effect
-from ..engine.memory_rule import Evidence, Word, judged, reversed_field
+from ..estimators.memory import Evidence, Word, judged, reversed_field
 from ..results import Explanation
 
 _PER_PARAMETER = 3.0

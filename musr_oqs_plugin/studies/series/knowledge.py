@@ -20,10 +20,10 @@ from ...fitting.setup import fit_model
 from ...model.expression import on_arrays
 from ...model.tree import Tree
 from ...schema import changed
-from ..engine.candidate import ENERGY
 from ..engine.policy import KNOWN
 from ..engine.record import Analysis
 from ..results import Scan
+from ..selection.candidate import ENERGY
 from .arrhenius import LAW
 
 LOG_PREFACTOR, _PLATEAU = "log_prefactor", "plateau"

@@ -26,9 +26,9 @@ from ...model.tree import Tree
 from ...plugins import version
 from ...schema import Record, validated
 from ..engine import policy
-from ..engine.candidate import ENERGY
 from ..engine.record import Analysis, Measurement
 from ..results import Scan
+from ..selection.candidate import ENERGY
 from .knowledge import LOG_PREFACTOR, Knowledge, Law, inverse, of_analysis, of_scan
 
 USUAL_EVENTS = 1.5e8

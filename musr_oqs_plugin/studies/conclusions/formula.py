@@ -6,8 +6,8 @@ from ...errors import InputError
 from ...fitting.result import FitResult
 from ...fitting.settings import base_name
 from ...model.registry import get_function
-from .fits import Fit
-from .wording import kelvin
+from ..selection.fits import Fit
+from ..wording import kelvin
 
 _CONDITIONS = {
     "T": "temperature, in K",
@@ -31,40 +31,40 @@ def readable_expression(fit: FitResult) -> str:
 def _short_names(chosen: Fit) -> dict[str, str]:
     """Name each lattice, whose call is too long to read in a formula."""
     calls = [*dict.fromkeys(leaf.definition.name for leaf in chosen.model.lattices)]
-    return {call: "lattice" + f"_{k}" * (len(calls) > 1) for k, call in enumerate(calls, 1)}
+    return {call: f"lattice_{k}" if calls[1:] else "lattice" for k, call in enumerate(calls, 1)}
 
 
 def formula_lines(chosen: Fit, fit: FitResult) -> list[str]:
     """Write the asymmetry, each tie, and what is held."""
-    own, temperatures = chosen.problem.formula.own, chosen.series.temperatures
+    local, temperatures = chosen.problem.formula.local, chosen.series.runs.temperatures
     ties, variables = fit.settings.get("tie", {}), fit.curves[0].variables
     lines = [f"A(t) = {fit.model}"]
     for call, name in _short_names(chosen).items():
         lines[0] = lines[0].replace(call, name)
-    for name in dict.fromkeys([*ties, *own]):
-        apart = f"fitted at each of {kelvin(temperatures[own[name]])}" if name in own else ""
-        lines.append(
-            f"{name} = {ties[name]}{f', but {apart}' * bool(apart)}"
-            if name in ties
-            else f"{name} is {apart}"
-        )
-    held = [n for n in variables if n in fit.parameters and fit[n].state == "fixed"]
-    return lines + [", ".join(f"{name} = {fit[name].value:g}" for name in held)] * bool(held)
+    for name in dict.fromkeys([*ties, *local]):
+        if name not in local:
+            lines.append(f"{name} = {ties[name]}")
+        else:
+            subject = f"{name} = {ties[name]}, but" if name in ties else f"{name} is"
+            lines.append(f"{subject} fitted at each of {kelvin(temperatures[local[name]])}")
+    if held := [n for n in variables if n in fit.parameters and fit[n].state == "fixed"]:
+        lines.append(", ".join(f"{name} = {fit[name].value:g}" for name in held))
+    return lines
 
 
 def symbols_of(chosen: Fit, fit: FitResult) -> dict[str, str]:
     """Say what each function, parameter and condition in the formula is."""
     model, words = chosen.model, set(re.findall(r"\w+", " ".join(formula_lines(chosen, fit))))
-    found = {
+    symbols = {
         leaf.definition.name: f"{leaf.definition.summary.rstrip('.')}, a function of "
         f"{', '.join(p.name for p in leaf.definition.parameters)}"
         for leaf in model.tree.leaves
     }
     for call, name in _short_names(chosen).items():
-        found[name] = f"{found.pop(call)}. In full it is {call}"
+        symbols[name] = f"{symbols.pop(call)}. In full it is {call}"
     for name in dict.fromkeys(map(base_name, fit.parameters)):
         original = next((each for each, root in model.roots.items() if root == name), "")
         if parameter := model.parameters.get(name):
             meaning = f"base value of {original}" if original else parameter.meaning
-            found[name] = ", in ".join(filter(None, (meaning or "a free number", parameter.unit)))
-    return found | {name: text for name, text in _CONDITIONS.items() if name in words}
+            symbols[name] = ", in ".join(filter(None, (meaning or "a free number", parameter.unit)))
+    return symbols | {name: text for name, text in _CONDITIONS.items() if name in words}

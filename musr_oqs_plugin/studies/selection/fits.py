@@ -14,18 +14,17 @@ from ...fitting.result import FitResult, Quality
 from ...fitting.review.quality import grade
 from ...fitting.settings import base_name
 from ...fitting.uncertainty.covariance import inverse_among
+from ...model.effects.effect import Effect
 from ...model.effects.tied import TiedModel
-from .candidate import ENERGY, Candidate, SeriesProblem, problem_of
-from .policy import DESCRIBES, NARROWED, PER_PARAMETER
-from .ranges import rises_enough
+from ..engine.policy import DESCRIBES, NARROWED, PER_PARAMETER, WEAK_PRIOR
+from ..engine.ranges import rises_enough
+from .candidate import ENERGY, Candidate, SeriesProblem, at_temperature, problem_of
 from .series import Series
-
-_OPEN = 3.0  # the width of a weak Gaussian prior on every parameter, in units of its size
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """`values` go by the problem's keys. `counted` is the number of parameters that it chose."""
+    """A candidate with the values of its free parameters, which go by its problem's keys."""
 
     series: Series
     candidate: Candidate
@@ -40,6 +39,21 @@ class Fit:
     def model(self) -> TiedModel:
         return self.problem.formula.model
 
+    @property
+    def terms(self) -> list[Effect]:
+        """Its model terms, in the order in which they act."""
+        return [t for name, t in self.series.effects.items() if name in self.candidate.effects]
+
+    def has(self, quantity: str) -> bool:
+        """Tell whether one of its terms changes this quantity."""
+        return any(self.series.effects[n].quantity == quantity for n in self.candidate.effects)
+
+    def candidate_with(self, *names: str) -> Candidate:
+        return self.candidate.with_effects(self.series, {*self.candidate.effects, *names})
+
+    def candidate_without(self, *names: str) -> Candidate:
+        return self.candidate.with_effects(self.series, self.candidate.effects - {*names})
+
     @cached_property
     def x(self) -> Array:
         return self.problem.vector(self.values)
@@ -50,6 +64,7 @@ class Fit:
 
     @property
     def excess(self) -> float:
+        """The excess of χ²/ndf over 1."""
         return self.chi2 / self.ndf - 1
 
     @property
@@ -57,7 +72,7 @@ class Fit:
         return grade(chi2_chance(self.chi2, self.ndf))
 
     @property
-    def describes(self) -> bool:
+    def describes_data(self) -> bool:
         return self.chi2 < DESCRIBES * self.ndf
 
     @property
@@ -65,31 +80,39 @@ class Fit:
         return self.values.get(ENERGY)
 
     @property
-    def misfit(self) -> float:
+    def muon_energy(self) -> float | None:
+        return self.values.get(self.series.term("muon_rate", "activated").parameter_names[1])
+
+    @property
+    def moving_share(self) -> float | None:
+        """q, if the model fits it."""
+        return self.values.get(self.model.moving_share)
+
+    @property
+    def scaled_chi2(self) -> float:
         """χ², which counts less once it is too high for chance: the errors are then too small."""
-        points = self.series.stack.bins.rows[-1].stop
-        ratio = self.chi2 / points
-        return self.chi2 if ratio <= 1 else points * (1 + math.log(ratio))
+        bins = self.series.runs.bin_count
+        return self.chi2 if self.chi2 <= bins else bins * (1 + math.log(self.chi2 / bins))
 
     @cached_property
     def score(self) -> float:
-        """The lowest is the model that the data ask for."""
-        return self.misfit + PER_PARAMETER * self.problem.counted
+        """The penalised χ². The model with the lowest is the one that the data ask for."""
+        return self.scaled_chi2 + PER_PARAMETER * self.problem.parameter_count
 
     @cached_property
     def rates(self) -> Array:
         return self.at_each_temperature(self.model.hop_rate)
 
     @property
-    def keeps_the_range_rule(self) -> bool:
+    def has_a_telling_law(self) -> bool:
+        """False if the rate hardly rises under its Arrhenius law. False too if the muon has a law,
+        and the ions are too quick to see at every temperature."""
         if self.candidate.law != "activated" or not self.energy:
             return True
-        inside = self.rates[self.candidate.in_law(self.series)]
-        # Beside the muon's own law, ions that are too quick to see would have no law to speak of.
-        hidden = "muon_energy" in self.values and inside.min() > NARROWED * self.values.get(
-            "delta", 1
-        )
-        return bool(rises_enough(inside.min(), inside[-1])) and not hidden
+        rates = self.rates[self.candidate.in_law(self.series)]
+        if self.muon_energy and rates.min() > NARROWED * self.values.get(self.model.width, 1):
+            return False
+        return bool(rises_enough(rates.min(), rates[-1]))
 
     @cached_property
     def slopes(self) -> Array:
@@ -98,19 +121,19 @@ class Fit:
 
     @cached_property
     def covariance(self) -> Array:
-        """Gauss-Newton's, with a weak prior for parameters that the data leave open. One of an
-        effect that presses on its bound stays there."""
+        """The inverse of JᵀJ, with a weak prior for parameters that the data leave open. A term's
+        parameter that presses on its bound stays there."""
         problem, x = self.problem, self.x
         gradient, scale = self.slopes @ problem.residuals(x), problem.scale(x)
         room = np.where(gradient > 0, x - problem.lower, problem.upper - x)
-        weak = (_OPEN * np.maximum(scale, problem.typical)) ** -2.0
+        weak = (WEAK_PRIOR * np.maximum(scale, problem.typical)) ** -2.0
         normal = self.slopes @ self.slopes.T + np.diag(weak)
-        wanted = (self.model.hop_rate, "q", *self.problem.formula.own)
+        wanted = (self.model.hop_rate, self.model.moving_share, *problem.formula.local)
         moving = (room > 1e-3 * scale) | np.array([base_name(k) in wanted for k in problem.keys])
         return inverse_among(normal, scale, moving | (gradient**2 < np.diag(normal)))
 
     def at_each_temperature(self, text: str) -> Array:
-        """Evaluate arithmetic on the model's parameters."""
+        """Evaluate a formula in the model's parameters."""
         return np.asarray(self.problem.at_each_temperature(self.x[None], text)[0])
 
     def with_errors(self, text: str) -> tuple[Array, Array]:
@@ -128,13 +151,14 @@ def quality_of(fit: FitResult) -> Quality:
     return "bad" if fit.quality == "bad" else grade(chi2_chance(fit.chi2, fit.ndf))
 
 
-def as_it_stands(series: Series, candidate: Candidate, values: Mapping[str, float]) -> Fit:
+def evaluate(series: Series, candidate: Candidate, values: Mapping[str, float]) -> Fit:
+    """Return the candidate at these values, without fitting it."""
     problem = problem_of(series, candidate)
     x = problem.vector(values)
     return Fit(series, candidate, problem.values(x), problem.chi2(x))
 
 
-def fitted(
+def fit_candidate(
     series: Series,
     candidate: Candidate,
     start: Mapping[str, float],
@@ -147,24 +171,19 @@ def fitted(
     return Fit(series, candidate, problem.values(x), problem.chi2(x))
 
 
-def start_from(earlier: Fit, candidate: Candidate) -> dict[str, float]:
-    """Return an earlier fit's values, and what it gave each temperature that now has its own."""
-    formula, values = problem_of(earlier.series, candidate).formula, dict(earlier.values)
-    for name, places in formula.own.items():
-        before = earlier.model.hop_rate if name == formula.model.hop_rate else name
-        if before in earlier.problem.formula.needed:
-            column = earlier.at_each_temperature(before).tolist()
-            values |= {f"{name}_group{k + 1}": column[k] for k in np.flatnonzero(places).tolist()}
-    if candidate.law == "constant" and earlier.candidate.law != "constant":
-        values[formula.model.hop_rate] = max(float(earlier.rates.min()), 1e-3)
+def start_from(source: Fit, candidate: Candidate) -> dict[str, float]:
+    """Return another fit's values, and what it gave each temperature that is now fitted alone."""
+    formula, values = problem_of(source.series, candidate).formula, dict(source.values)
+    for name, mask in formula.local.items():
+        before = source.model.hop_rate if name == formula.model.hop_rate else name
+        if before in source.problem.formula.needed:
+            column = source.at_each_temperature(before).tolist()
+            values |= {at_temperature(name, k): column[k] for k in np.flatnonzero(mask).tolist()}
+    if candidate.law == "constant" and source.candidate.law != "constant":
+        values[formula.model.hop_rate] = max(float(source.rates.min()), 1e-3)
     return values
 
 
-def best_among(fits: Iterable[Fit], **wanted: object) -> Fit | None:
-    """Return the best fit whose candidate has these values. `memory` asks for or against that."""
-
-    def has(candidate: Candidate, key: str) -> object:
-        return "memory" in candidate.effects if key == "memory" else getattr(candidate, key)
-
-    own = [f for f in fits if all(has(f.candidate, key) == value for key, value in wanted.items())]
-    return min(own, key=lambda fit: (fit.score, fit.candidate.order), default=None)
+def best_fit(fits: Iterable[Fit | None]) -> Fit | None:
+    """Return the fit with the lowest score, if there is any."""
+    return min(filter(None, fits), key=lambda fit: (fit.score, fit.candidate.order), default=None)

@@ -11,13 +11,12 @@ import numpy as np
 from ...constants import Array
 from ...fitting.minimise.descent import promised
 from ...model.effects.effect import Effect
-from ...model.effects.instrument import BASELINE_STEP
+from ..engine.policy import DESCRIBES, HALVING, NOT_REJECTED, PER_PARAMETER
 from .candidate import Candidate, Law, problem_of
-from .fits import Fit, best_among, fitted, start_from
-from .policy import DESCRIBES, HALVING, NOT_REJECTED, PER_PARAMETER
+from .constraints import Constraints, allows, offers, required_under
+from .fits import Fit, best_fit, fit_candidate, start_from
 from .series import Series
-from .starts import at_rest_if_as_good, law_starts, step_places, with_free_rates
-from .wishes import Wishes, allows, offers, wanted_under
+from .starts import arrhenius_starts, at_rest_if_as_good, fit_free_rates, likeliest_steps
 
 Move: TypeAlias = tuple[Candidate, dict[str, float]]
 
@@ -65,21 +64,21 @@ class Search:
     """`fits` holds the best fit of each candidate that was fitted to the end."""
 
     series: Series
-    wishes: Wishes
+    constraints: Constraints
     fits: dict[Candidate, Fit] = field(default_factory=dict)
     _screened: dict[tuple[Fit, Candidate], Promise] = field(default_factory=dict)
 
-    def under(self, wishes: Wishes) -> "Search":
-        """Return a search with other wishes that adds to the same fits."""
-        return Search(self.series, wishes, self.fits, self._screened)
+    def under(self, constraints: Constraints) -> "Search":
+        """Return a search with other constraints that adds to the same fits."""
+        return Search(self.series, constraints, self.fits, self._screened)
 
     def allows(self, candidate: Candidate) -> bool:
-        return allows(self.series, self.wishes, candidate)
+        return allows(self.series, self.constraints, candidate)
 
     def finished(self, candidate: Candidate, start: dict[str, float]) -> Fit:
-        fit, known = fitted(self.series, candidate, start), self.fits.get(candidate)
+        fit, known = fit_candidate(self.series, candidate, start), self.fits.get(candidate)
         fit = at_rest_if_as_good(fit) if candidate.law == "constant" else fit
-        if not fit.keeps_the_range_rule:
+        if not fit.has_a_telling_law:
             return known or replace(fit, chi2=math.inf)
         if not known or fit.chi2 < known.chi2:
             self.fits[candidate] = fit
@@ -94,10 +93,10 @@ class Search:
             rest = {
                 n for n in before.effects if not effect.family or known[n].family != effect.family
             }
-            candidate = before.with_effects({*rest, name})
-            full = len(candidate.effects - self.wishes.required) > _MOST_EFFECTS
-            if name == BASELINE_STEP and self.allows(candidate):
-                places = set(step_places(fit, 2)) - {before.step_after}
+            candidate = before.with_effects(self.series, {*rest, name})
+            full = len(candidate.effects - self.constraints.required) > _MOST_EFFECTS
+            if effect is self.series.term("baseline", "step") and self.allows(candidate):
+                places = set(likeliest_steps(fit, 2)) - {before.step_after}
                 yield from ((replace(candidate, step_after=k), fit.values) for k in sorted(places))
             elif not (name in before.effects or full) and self.allows(candidate):
                 keys = [p.name for p in effect.parameters]
@@ -109,7 +108,7 @@ class Search:
                     yield candidate, fit.values | dict(zip(keys, start, strict=True)) | own
 
     def other_ranges(self, fit: Fit) -> Iterator[Move]:
-        before, step = fit.candidate, max(len(self.series.groups) // 10, 1)
+        before, step = fit.candidate, max(len(self.series.runs.groups) // 10, 1)
         if before.law != "activated":
             return
         changes = [(step, 0), (-step, 0), (0, step), (0, -step)]
@@ -119,7 +118,7 @@ class Search:
         others = [replace(each, reshaped=each.reshaped and each.above > 0) for each in others]
         others.append(replace(before, above=before.above or step, reshaped=not before.reshaped))
         others += [
-            replace(before.with_effects({*before.effects, name}), below=0)
+            replace(before.with_effects(self.series, {*before.effects, name}), below=0)
             for name in ("plateau", "tunnelling")
             if before.below
         ]
@@ -129,14 +128,17 @@ class Search:
     def removals_from(self, fit: Fit) -> Iterator[Move]:
         before = fit.candidate
         for name in sorted(before.effects):
-            if self.allows(candidate := before.with_effects(before.effects - {name})):
+            if self.allows(candidate := before.with_effects(self.series, before.effects - {name})):
                 yield candidate, fit.values
 
     def fresh_laws(self, fit: Fit, count: int) -> Iterator[Move]:
         """Find the law again, from rates that are free in this fit's shape."""
-        required = wanted_under(self.series, self.wishes, "activated")
-        free = fit if fit.candidate.law == "free" else with_free_rates(fit)
-        moves = ((c.with_effects(c.effects | required), start) for c, start in law_starts(free))
+        required = required_under(self.series, self.constraints, "activated")
+        free = fit if fit.candidate.law == "free" else fit_free_rates(fit)
+        moves = (
+            (c.with_effects(self.series, c.effects | required), start)
+            for c, start in arrhenius_starts(free)
+        )
         return itertools.islice((move for move in moves if self.allows(move[0])), count)
 
     def screened(self, moves: Iterable[Move], before: Fit) -> list[Promise]:
@@ -171,7 +173,7 @@ class Search:
         """For each effect, yield the other that would best take its place, if the score may then
         rise by less than `reach`."""
         additions = [p for p in promises if p.fit.candidate.effects > fit.candidate.effects]
-        for name in sorted(fit.candidate.effects - self.wishes.required):
+        for name in sorted(fit.candidate.effects - self.constraints.required):
             own = self.series.effects[name].parameters
             knots = [p.name for p in own if p.name[-1].isdigit()]
             scores = {
@@ -179,7 +181,9 @@ class Search:
                 for p in additions[: 3 * _SHORTLIST]
             }
             if scores and scores[best := min(scores, key=scores.__getitem__)] < fit.score + reach:
-                candidate = best.fit.candidate.with_effects(best.fit.candidate.effects - {name})
+                candidate = best.fit.candidate.with_effects(
+                    self.series, best.fit.candidate.effects - {name}
+                )
                 if self.allows(candidate) and candidate not in self.fits:
                     yield candidate, best.fit.values
 
@@ -250,17 +254,23 @@ class Search:
         series, before = self.series, fit.candidate
         lacking = {"drifts", "law", "constant"} - offers(series, dynamics, law)
         kept = {n for n in before.effects if series.effects[n].needs not in lacking}
-        required = wanted_under(series, self.wishes, law)
+        required = required_under(series, self.constraints, law)
         families = {series.effects[name].family for name in required} - {""}
-        kept = {n for n in kept - self.wishes.forbidden if series.effects[n].family not in families}
+        kept = {
+            n for n in kept - self.constraints.forbidden if series.effects[n].family not in families
+        }
         same = (
             before if law == before.law else Candidate(dynamics, law, step_after=before.step_after)
         )
-        candidate = replace(same, dynamics=dynamics).with_effects(kept | required)
+        candidate = replace(same, dynamics=dynamics).with_effects(self.series, kept | required)
         if not self.allows(candidate):
             return None
         found = self.finished(candidate, start_from(fit, candidate))
         return found if math.isfinite(found.chi2) else None
 
     def best(self, **wanted: object) -> Fit | None:
-        return best_among(self.fits.values(), **wanted)
+        def has(fit: Fit, key: str) -> object:
+            return fit.has(key) if key == "memory" else getattr(fit.candidate, key)
+
+        fits = self.fits.values()
+        return best_fit(f for f in fits if all(has(f, k) == v for k, v in wanted.items()))

@@ -4,13 +4,18 @@ makes."""
 import math
 from dataclasses import replace
 
+from ..engine.policy import DESCRIBES, FEWEST_TEMPERATURES, NOT_REJECTED, PER_PARAMETER, TOLD_APART
 from .candidate import Candidate, Law, model_of
-from .fits import Fit, fitted, start_from
-from .policy import DESCRIBES, FEWEST_TEMPERATURES, NOT_REJECTED, PER_PARAMETER, TOLD_APART
-from .search import Search
+from .constraints import Constraints
+from .fits import Fit, fit_candidate, start_from
 from .series import Series
-from .starts import bound_start, changing_sites_start, first_fit, relaxing_start
-from .wishes import Wishes
+from .starts import (
+    fit_bound_muons,
+    fit_changing_sites,
+    fit_electronic_relaxation,
+    fit_starting_model,
+)
+from .stepwise import Search
 
 _BOUND_BETTER = 2.0  # the factor in χ² by which a start with bound muons must win
 _MANY_BOUND = 0.15  # the share below which bound muons are left to the search
@@ -23,22 +28,22 @@ _MEMORY_CHARGE = 6 * PER_PARAMETER  # the most that the score charges for Λ's v
 
 def _free_fits(search: Search) -> list[Fit]:
     """Fit free rates with each kind of dynamics, the best first."""
-    series, forbidden = search.series, search.wishes.forbidden
+    series, forbidden = search.series, search.constraints.forbidden
     first, *others = [name for name in series.dynamics if name not in forbidden]
-    free = first_fit(series, first)
+    free = fit_starting_model(series, first)
     bound = Candidate(first, "free", frozenset({"bound_muon", "bond_breaking"}) - forbidden)
-    if not free.describes and "bound_muon" not in forbidden and model_of(series, bound):
-        other = bound_start(series, bound)
-        many = other.values.get("bound_share", 1.0) > _MANY_BOUND and other.describes
+    if not free.describes_data and "bound_muon" not in forbidden and model_of(series, bound):
+        other = fit_bound_muons(series, bound)
+        many = other.values.get("bound_share", 1.0) > _MANY_BOUND and other.describes_data
         free = other if many and other.chi2 * _BOUND_BETTER < free.chi2 else free
     found = [free]
     for name in others:
         candidate = replace(free.candidate, dynamics=name)
         alike = model_of(series, candidate) and "delta" in free.values
         found.append(
-            fitted(series, candidate, start_from(free, candidate), tolerance=1)
+            fit_candidate(series, candidate, start_from(free, candidate), tolerance=1)
             if alike and {name, first} == {"jumps", "drifts"}
-            else first_fit(series, name)
+            else fit_starting_model(series, name)
         )
     return sorted(found, key=lambda fit: fit.score)
 
@@ -64,7 +69,7 @@ def _without_the_weightiest(search: Search, best: Fit) -> None:
     together do as well lie too many steps away for a survey."""
     series, simpler = (
         search.series,
-        [fitted(best.series, *m, steps=3) for m in search.removals_from(best)],
+        [fit_candidate(best.series, *m, steps=3) for m in search.removals_from(best)],
     )
     start = max(simpler, key=lambda fit: abs((fit.energy or 0) - (best.energy or 0)), default=None)
     if not start or abs((start.energy or 0) / (best.energy or 1) - 1) < _MATTERS:
@@ -74,7 +79,7 @@ def _without_the_weightiest(search: Search, best: Fit) -> None:
     kind = {
         n for n, each in series.effects.items() if n == name or (family and each.family == family)
     }
-    other = search.under(replace(search.wishes, forbidden=search.wishes.forbidden | kind))
+    other = search.under(replace(search.constraints, forbidden=search.constraints.forbidden | kind))
     goal = best.score + NOT_REJECTED
     if (start := other.finished(start.candidate, start.values)).score < goal + 2 * _HOPELESS:
         found = other.improved(start, goal)
@@ -89,24 +94,24 @@ def _without_the_weightiest(search: Search, best: Fit) -> None:
 
 
 def _without_phases(fit: Fit) -> Fit:
-    candidate = fit.candidate.with_effects(fit.candidate.effects - {"second_phase"})
-    return fitted(fit.series, candidate, fit.values, steps=0)
+    candidate = fit.candidate.with_effects(fit.series, fit.candidate.effects - {"second_phase"})
+    return fit_candidate(fit.series, candidate, fit.values, steps=0)
 
 
 def _first_starts(plain: Search, free: Fit) -> tuple[Law, list[Fit], list[Fit]]:
     """Return the law to search under, starts that have it, and starts with a constant rate."""
     series, dynamics = plain.series, free.candidate.dynamics
-    law: Law = "activated" if len(series.groups) >= FEWEST_TEMPERATURES else "free"
+    law: Law = "activated" if len(series.runs.groups) >= FEWEST_TEMPERATURES else "free"
     starts, still = _starts(plain, free, law), _starts(plain, free, "constant")
     relaxing = Candidate(dynamics, "constant", frozenset({"electronic_curve"}))
-    if "electronic_curve" not in plain.wishes.forbidden and model_of(series, relaxing):
-        other = relaxing_start(series, relaxing)
+    if "electronic_curve" not in plain.constraints.forbidden and model_of(series, relaxing):
+        other = fit_electronic_relaxation(series, relaxing)
         still += filter(None, [plain.carried_over(other, dynamics, "constant")])
         starts += _starts(plain, other, law, 1) if other.score < free.score else []
     if starts or law == "free":
         return law, starts, still
     # The plain model's rates follow no law, so its shape has to be mended first.
-    rough = Search(series, plain.wishes)
+    rough = Search(series, plain.constraints)
     shapes = [rough.improved(fit) for fit in _starts(rough, free, "free")]
     if starts := [fit for shape in shapes for fit in _starts(plain, shape, law)]:
         return law, starts, still
@@ -149,10 +154,10 @@ def _without_a_law(plain: Search, still: list[Fit], law: Law) -> None:
         if plain.allows(moving := Candidate(name, "constant", frozenset({"site_change"}))):
             still = [
                 *still,
-                plain.finished(moving, changing_sites_start(plain.series, name).values),
+                plain.finished(moving, fit_changing_sites(plain.series, name).values),
             ]
     one_phase = plain.under(
-        replace(plain.wishes, forbidden=plain.wishes.forbidden | {"second_phase"})
+        replace(plain.constraints, forbidden=plain.constraints.forbidden | {"second_phase"})
     )
     _improve_best(one_phase, [*still], 3 * _HOPELESS, NOT_REJECTED)
     if not ((at_rest := plain.best(law="constant")) and leader):
@@ -172,7 +177,7 @@ def _without_a_law(plain: Search, still: list[Fit], law: Law) -> None:
 def _look_around(plain: Search, with_memory: Search) -> None:
     """Survey the best model's neighbours. If one of them is clearly better, go on from there."""
     for turn in range(3):
-        if not ((best := plain.best()) and best.describes):
+        if not ((best := plain.best()) and best.describes_data):
             return
         side = with_memory if "memory" in best.candidate.effects else plain
         best = side.improved(best) if turn else best
@@ -183,11 +188,15 @@ def _look_around(plain: Search, with_memory: Search) -> None:
             return
 
 
-def search_series(series: Series, wishes: Wishes) -> list[tuple[Candidate, dict[str, float]]]:
+def search_series(
+    series: Series, constraints: Constraints
+) -> list[tuple[Candidate, dict[str, float]]]:
     """Return every candidate that was fitted to the end, with its values."""
-    whole = Search(series, wishes)
-    plain = whole.under(replace(wishes, forbidden=wishes.forbidden | {"memory"} - wishes.required))
-    with_memory = whole.under(replace(wishes, required=wishes.required | {"memory"}))
+    whole = Search(series, constraints)
+    plain = whole.under(
+        replace(constraints, forbidden=constraints.forbidden | {"memory"} - constraints.required)
+    )
+    with_memory = whole.under(replace(constraints, required=constraints.required | {"memory"}))
     frees = _free_fits(whole)
     law, starts, still = _first_starts(plain, frees[0])
     first = min(starts, key=lambda fit: fit.score, default=None)

@@ -1,39 +1,37 @@
 """What an analysis says with a crystal structure: the site, its widths, the hop rate and D."""
 
 from collections.abc import Iterator
-from typing import cast
-
-import numpy as np
 
 from ...findings import Finding, finding
 from ...fitting.result import findings_in, with_findings
 from ...model.effects.sample import SITE_FRACTION
-from ...model.lattice import LatticeSettings
 from ...schema import changed
 from ...structure.jumps import CONNECTIONS
 from ...structure.settings import crystal_of, with_vacancies
 from ...structure.summary import Structure
-from . import energy
-from .choice import Choice
-from .fits import Fit, best_among
-from .policy import ALL_MOVES, SCALES, TOLD_APART
-from .record import Analysis, Answer, FittedSite, Mover
+from ..engine.policy import ALL_MOVES, SCALES, TOLD_APART
+from ..engine.record import Analysis, Answer, FittedSite, Mover
+from ..selection import uncertainty
+from ..selection.fits import Fit, best_fit
+from ..selection.lattices import coupling_scale
+from ..selection.models import Models
+from .description import lattice_sites
+from .mover import telling_place
 
 
 def _sites(fit: Fit) -> list[FittedSite]:
     pair = SITE_FRACTION in fit.model.parameters
     first = float(fit.at_each_temperature(SITE_FRACTION)[0]) if pair else 1.0
-    scale, error = (float(each[0]) for each in fit.with_errors("scale"))
+    scale, error = (float(each[0]) for each in fit.with_errors(coupling_scale(fit)))
     sites = []
-    for leaf, share in zip(fit.model.lattices, (first, 1 - first), strict=False):
-        own, calculated = (
-            cast(LatticeSettings, leaf.definition.made_from),
-            leaf.definition.calculated or {},
-        )
+    for leaf, site, share in zip(
+        fit.model.lattices, lattice_sites(fit), (first, 1 - first), strict=False
+    ):
+        calculated = leaf.definition.calculated or {}
         sites.append(
             FittedSite(
-                position=own.muon_site,
-                quadrupole=own.quadrupole,
+                position=site.muon_site,
+                quadrupole=site.quadrupole,
                 share=share,
                 calculated_width=calculated["delta"],
                 calculated_q=calculated["q"],
@@ -44,12 +42,12 @@ def _sites(fit: Fit) -> list[FittedSite]:
     return sites
 
 
-def _site_doubts(choice: Choice, best: Fit, sites: list[FittedSite]) -> Iterator[Finding]:
-    if best is not choice.chosen:
+def _site_doubts(models: Models, best: Fit, sites: list[FittedSite]) -> Iterator[Finding]:
+    if best is not models.chosen:
         yield finding(
             "structure",
             f"the best model from the structure has a penalised χ² "
-            f"{best.score - choice.chosen.score:.0f} "
+            f"{best.score - models.chosen.score:.0f} "
             "above the chosen one's.",
             "Check the occupancies, or give other sites with --muon-site.",
         )
@@ -61,19 +59,19 @@ def _site_doubts(choice: Choice, best: Fit, sites: list[FittedSite]) -> Iterator
             "Give other sites with --muon-site.",
         )
     places = {site.position for site in sites}
-    close = [f for f in choice.all if f.model.lattices and f.score < best.score + TOLD_APART]
+    close = [f for f in models.all if f.model.lattices and f.score < best.score + TOLD_APART]
     if sites and any(places != {site.position for site in _sites(fit)} for fit in close):
         yield finding("assumption", "another choice of muon sites fits about as well.")
 
 
 def _mover(
-    choice: Choice, before: Mover | None, q: Answer | None, site: FittedSite
+    models: Models, before: Mover | None, q: Answer | None, site: FittedSite
 ) -> Mover | None:
-    """A hopping muon gives the dynamic Kubo-Toyabe function, which is among the other models."""
-    if not before or before.verdict in ("both", "the muon") or choice.chosen.quality == "bad":
+    """Tell what moves. A hopping muon gives dynamic Kubo-Toyabe, which is among the others."""
+    if not before or before.verdict in ("both", "the muon") or models.chosen.quality == "bad":
         return before
-    others = best_among(fit for fit in choice.all if not fit.model.lattices)
-    lead = others.score - choice.chosen.score if others else 0.0
+    others = best_fit(fit for fit in models.all if not fit.model.lattices)
+    lead = others.score - models.chosen.score if others else 0.0
     reason = f"The structure gives q = {site.calculated_q:.2f} at this site"
     if q:
         reason += (
@@ -93,11 +91,11 @@ def _mover(
     return changed(before, verdict="ions", q=q, reason=reason)
 
 
-def _with_rates(result: Analysis, lattices: Choice) -> Analysis:
+def _with_rates(result: Analysis, lattices: Models) -> Analysis:
     """Add the hop rate, and D from the same jumps unless the user gave paths."""
-    own = cast(LatticeSettings, lattices.chosen.model.lattices[0].definition.made_from)
-    network = with_vacancies(crystal_of(own), own)[1]
-    result = changed(result, ion_hop_rate=energy.diffusion(lattices, 1.0))
+    settings = lattice_sites(lattices.chosen)[0]
+    network = with_vacancies(crystal_of(settings), settings)[1]
+    result = changed(result, ion_hop_rate=uncertainty.diffusion(lattices, 1.0))
     if result.diffusion or not network.dimension:
         return result
     length = (2e10 * network.dimension * network.diffusion_factor) ** 0.5
@@ -108,31 +106,33 @@ def _with_rates(result: Analysis, lattices: Choice) -> Analysis:
         "It equals the usual ΣZs²ν/N where each site has N = 2d jumps and ν = Γ/Z is the rate of "
         f"tries, with the vacancy fraction Z = {network.vacancies.mean():.2f}."
     )
-    diffusion = energy.diffusion(lattices, network.diffusion_factor)
+    diffusion = uncertainty.diffusion(lattices, network.diffusion_factor)
     return changed(result, diffusion=diffusion, diffusion_note=note)
 
 
-def with_crystal(result: Analysis, choice: Choice, structure: Structure | None) -> Analysis:
+def with_crystal(result: Analysis, models: Models, structure: Structure | None) -> Analysis:
     """A site and a hop rate are given only from a lattice model that cannot be rejected."""
     findings, result = [*findings_in(result)], changed(result, structure=structure)
     findings += structure.findings if structure else []
-    if not (best := best_among(fit for fit in choice.all if fit.model.lattices)):
+    if not (best := best_fit(fit for fit in models.all if fit.model.lattices)):
         return with_findings(result, findings)
-    sound = best in (choice.chosen, *choice.plausible) and best.describes
+    sound = best in (models.chosen, *models.plausible) and best.describes_data
     sites = _sites(best) if sound else []
-    findings += _site_doubts(choice, best, sites)
-    own = cast(LatticeSettings, best.model.lattices[0].definition.made_from)
-    findings += with_vacancies(crystal_of(own), own)[0].findings
+    findings += _site_doubts(models, best, sites)
+    settings = lattice_sites(best)[0]
+    findings += with_vacancies(crystal_of(settings), settings)[0].findings
     result = changed(result, muon_sites=sites)
-    if sites and best is choice.chosen:
-        others = [fit for fit in choice.all if "q" in fit.values]
-        usual, q = best_among(others), None
+    if sites and best is models.chosen:
+        others = [fit for fit in models.all if fit.moving_share is not None]
+        usual, q = best_fit(others), None
         if usual and usual.quality != "bad":
-            place = int(np.argmin(np.abs(np.log(usual.rates / usual.values["delta"] / 2 + 1e-12))))
-            q = energy.moving_share(Choice(usual, [f for f in others if f is not usual]), place)
-        result = changed(result, mover=_mover(choice, result.mover, q, sites[0]))
+            place = telling_place(usual.rates / usual.values[usual.model.width])
+            q = uncertainty.moving_share(
+                Models(usual, [f for f in others if f is not usual]), place
+            )
+        result = changed(result, mover=_mover(models, result.mover, q, sites[0]))
     if sites and result.activation_energy and best.energy:
-        rest = [fit for fit in choice.all if fit.model.lattices and fit is not best]
-        result = _with_rates(result, Choice(best, rest))
+        rest = [fit for fit in models.all if fit.model.lattices and fit is not best]
+        result = _with_rates(result, Models(best, rest))
         findings.append(finding("assumption", "D assumes that the muon itself does not move."))
     return with_findings(result, findings)

@@ -1,15 +1,36 @@
-"""The one rule that turns the evidence on memory into a verdict, for `compare` and `analyse`."""
+"""The significance of a memory, and the rule that gives a verdict, for `compare` and `analyse`."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from statistics import NormalDist
 from typing import Literal, TypeAlias
 
+from ...chance import chi2_chance
 from ...fitting.review.direction import SEEN
 from ...model.effects.effect import MORE_FIELDS
-from .policy import AS_WELL, BEYOND_DOUBT, NOT_REJECTED, SEEN_BESIDE_ALL
+from ..engine.policy import AS_WELL, BEYOND_DOUBT, NOT_REJECTED, SEEN_BESIDE_ALL
 
 Word: TypeAlias = Literal["supported", "not seen", "ambiguous"]
 Doubt: TypeAlias = Literal["bad fit", "doubtful fit", "rival", "weakened", "unlisted"]
+
+
+def boundary_p(gain: float, parameters: int) -> float:
+    """Return the chance of such a gain in χ² from parameters that are truly at their bound.
+
+    Half of all data sets would push one such parameter below 0, and gain nothing. For several,
+    this is an upper bound that holds for any correlation.
+    """
+    if gain <= 0:
+        return 1.0
+    with_one_less = chi2_chance(gain, parameters - 1) if parameters > 1 else 0.0
+    return (chi2_chance(gain, parameters) + with_one_less) / 2
+
+
+def significance(gain: float, parameters: int) -> float:
+    """Convert Δχ² to a one-sided significance, for parameters that are bounded at 0."""
+    p = boundary_p(gain, parameters)
+    return abs(NormalDist().inv_cdf(min(p, 0.5))) if p > 1e-300 else math.sqrt(gain)
 
 
 @dataclass(frozen=True)

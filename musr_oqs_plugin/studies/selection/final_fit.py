@@ -14,14 +14,15 @@ from ...fitting.uncertainty.covariance import invert
 from ...model.definition import LARGEST
 from ...progress import tell
 from ...schema import Settings, changed, stored, validated
-from .candidate import ENERGY, FASTEST, LOG_RATE, PREFACTOR
+from ..engine.policy import FASTEST
+from .candidate import ENERGY, LOG_RATE, PREFACTOR
 from .fits import Fit
-from .wishes import named_parameters
+from .user_settings import named_parameters
 
 _DIGITS = 7
 
 
-def _without_effect(fit: Fit) -> list[str]:
+def _undetermined(fit: Fit) -> list[str]:
     """List the variables to hold, so that the data determine all others. One example is q where
     nothing hops."""
     problem, x = fit.problem, settle_on_bounds(fit.problem, fit.x)
@@ -29,8 +30,8 @@ def _without_effect(fit: Fit) -> list[str]:
     free, held = np.ones(x.size, dtype=np.bool_), []
     on_bound = (x == problem.lower) | (x == problem.upper)
     while (singular := invert(normal[free][:, free], sizes[free])[1]).any():
-        open_ = np.flatnonzero(free)[singular].tolist()
-        k = max(open_, key=lambda j: (problem.names[j] != ENERGY, not on_bound[j], j))
+        undetermined = np.flatnonzero(free)[singular].tolist()
+        k = max(undetermined, key=lambda j: (problem.names[j] != ENERGY, not on_bound[j], j))
         free[k] = False
         held.append(problem.names[k])
     return held
@@ -42,28 +43,21 @@ def _settings(fit: Fit) -> FitSettings:
     model, given, needed = formula.model, formula.settings, list(formula.needed)
     ties = {name: text for name, text in model.ties.items() if name in needed}
     start, derive = dict(zip(problem.names, fit.x.tolist(), strict=True)), dict(given.derive)
-    held = _without_effect(fit)
+    held = _undetermined(fit)
     if LOG_RATE in needed and LOG_RATE not in named_parameters(fit.series.settings):
         prefactor = float(fit.at_each_temperature(PREFACTOR)[0])
         if LOG_RATE in start and not held and 1 / LARGEST < prefactor < LARGEST / 1e3:
             needed.remove(LOG_RATE)
             del ties[PREFACTOR], start[LOG_RATE]
             start[PREFACTOR] = prefactor
-    standard = model.tree.parameters
+    declared = {n: p for n, p in model.tree.parameters.items() if n not in model.defined}
+    held_anyway = {(name, p.default) for name, p in declared.items() if p.fixed}
     fix = {
-        name: value
-        for name, value in model.fix.items()
-        if name in needed
-        and not (
-            name in standard
-            and name not in model.defined
-            and standard[name].fixed
-            and standard[name].default == value
-        )
+        n: value for n, value in model.fix.items() if n in needed and (n, value) not in held_anyway
     }
     fix |= {name: start.pop(name) for name in held}
-    scopes = formula.scopes | dict.fromkeys(formula.own, "group")  # type: ignore[operator]
-    own_rates = [n for n in start if base_name(n) == model.hop_rate]
+    scopes = {**formula.scopes, **dict.fromkeys(formula.local, "group")}
+    local_rates = [n for n in start if base_name(n) == model.hop_rate]
     content: Settings = {
         "define": {n: Defined.of(model.parameters[n]) for n in model.defined if n in needed},
         "tie": ties,
@@ -71,10 +65,10 @@ def _settings(fit: Fit) -> FitSettings:
         "start": start,
         "bounds": {
             name: ends
-            for name, ends in (dict.fromkeys(own_rates, (None, FASTEST)) | given.bounds).items()
+            for name, ends in (dict.fromkeys(local_rates, (None, FASTEST)) | given.bounds).items()
             if base_name(name) in needed
         },
-        "constrain": {n: c for n, c in formula.constraints.items() if n in needed and n not in fix},
+        "constrain": {n: c for n, c in formula.priors.items() if n in needed and n not in fix},
         "derive": derive,
         "wide_bins": True,
         "free": (),
@@ -90,21 +84,21 @@ def _rounded(value: float, variable: Variable) -> float:
 
 def task_of(fit: Fit) -> Task:
     series = fit.series
-    groups = None if series.grouped_as_usual else series.places.tolist()
-    return Task(series.spectra, fit.model.tree, _settings(fit), groups)
+    groups = None if series.runs.grouped_as_usual else series.runs.places.tolist()
+    return Task(series.runs.spectra, fit.model.tree, _settings(fit), groups)
 
 
-def ordinary_fit(fit: Fit) -> FitResult:
-    """Minimise the chosen model as any fit, from the search's minimum. Its settings then start at
-    its own."""
+def final_fit(fit: Fit) -> FitResult:
+    """Minimise the chosen model as any fit, from the search's minimum. The result's settings
+    start at the new minimum."""
     tell("fitting the chosen model")
     task = task_of(fit)
     asked = asked_of(setup := prepare(task))
     solution = solve_setup(setup, [{}], searching=False)
     if solution.errors.singular.any():
         values, names = solution.values, solution.problem.names
-        open_ = [n for n, each in zip(names, solution.errors.singular, strict=True) if each]
-        held = {name: values[name] for name in open_ if name != ENERGY}
+        undetermined = [n for n, each in zip(names, solution.errors.singular, strict=True) if each]
+        held = {name: values[name] for name in undetermined if name != ENERGY}
         start = {name: values[name] for name in names if name not in held}
         constrain = {n: each for n, each in task.settings.constrain.items() if n not in held}
         fix = task.settings.fix | held

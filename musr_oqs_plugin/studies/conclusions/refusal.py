@@ -4,27 +4,24 @@ Each reason is drawn from the rates that the result prints, and each piece of ad
 that there are.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from ...constants import Array
 from ...fitting.result import FitResult
-from . import policy
-from .candidate import ENERGY
-from .choice import Choice
-from .energy import law_test
-from .fits import Fit, best_among, fitted, quality_of
-from .points import FreeRates, well_known
-from .ranges import rises_enough
-from .record import Answer
-from .starts import with_free_rates
-from .wording import described
+from ..engine import policy
+from ..engine.ranges import rises_enough
+from ..engine.record import Answer
+from ..selection.candidate import ENERGY
+from ..selection.fits import Fit, fit_candidate, quality_of
+from ..selection.models import Models
+from ..selection.starts import fit_free_rates
+from .description import described
+from .free_rates import FreeRates, well_known
 
 _MORE_TEMPERATURES = "more temperatures"
-_ONE_SIDED_95 = 1.645  # the standard deviations from a value to its 95% upper limit
-_DECOUPLING = 100.0  # G: it decouples nuclear fields, and hardly touches electronic relaxation
 
 
 @dataclass(frozen=True)
@@ -42,10 +39,13 @@ class Refusal:
 
 def _lacking_fields(chosen: Fit) -> str:
     """Name the fields that tell nuclear from electronic relaxation, if the series lacks them."""
-    sizes = np.abs(chosen.series.fields)
-    wanted = ["zero field"] * bool(sizes.min() >= 1)
-    wanted += ["a weak longitudinal field"] * (not ((sizes >= 1) & (sizes < _DECOUPLING)).any())
-    wanted += [f"a field of {_DECOUPLING:g} G or more"] * bool(sizes.max() < _DECOUPLING)
+    sizes, strong = np.abs(chosen.series.runs.fields), policy.DECOUPLING
+    measured = {
+        "zero field": sizes.min() < 1,
+        "a weak longitudinal field": ((sizes >= 1) & (sizes < strong)).any(),
+        f"a field of {strong:g} G or more": sizes.max() >= strong,
+    }
+    wanted = [field for field, there in measured.items() if not there]
     if not wanted:
         return ""
     return (
@@ -62,47 +62,52 @@ def _advice(*parts: str, otherwise: str = "more counts") -> str:
     return ", and ".join(filter(None, parts)) or otherwise
 
 
-def rate_limits(still: Fit) -> Array:
+def rate_limits(constant: Fit) -> Array:
     """Return each temperature's 95% upper limit on the hop rate, in the shape of a model without a
     law. Any rate would do if none of the field moved, so q is held at LEAST_MOVING."""
-    series, settings = still.series, still.series.settings
-    if "q" in still.values:
-        start, bounds, constrain = (
-            {name: value for name, value in table.items() if name != "q"}
-            for table in (settings.start, settings.bounds, settings.constrain)
-        )
-        held = {"fix": settings.fix | {"q": policy.LEAST_MOVING}, "free": (), "start": start}
-        series = series.with_settings(
-            settings.model_copy(update=held | {"bounds": bounds, "constrain": constrain})
-        )
-    free = with_free_rates(fitted(series, still.candidate, still.values), tolerance=0.01)
+    series, settings = constant.series, constant.series.settings
+    if constant.moving_share is not None:
+        q = constant.model.moving_share
+        held = {
+            key: {name: value for name, value in getattr(settings, key).items() if name != q}
+            for key in ("start", "bounds", "constrain")
+        }
+        update = {**held, "fix": settings.fix | {q: policy.LEAST_MOVING}, "free": ()}
+        series = replace(series, settings=settings.model_copy(update=update))
+    free = fit_free_rates(
+        fit_candidate(series, constant.candidate, constant.values), tolerance=0.01
+    )
     rates, errors = free.with_errors(free.model.hop_rate)
-    return np.asarray(rates + _ONE_SIDED_95 * errors)
+    return np.asarray(rates + policy.ONE_SIDED_95 * errors)
 
 
-def _without_need_of_a_law(choice: Choice, free: FreeRates, fit: FitResult, still: Fit) -> Refusal:
-    moving = best_among(choice.all, law="activated")
-    sound = quality_of(fit) != "bad" and "second_phase" not in still.candidate.effects
-    if sound and still is choice.chosen:
-        limits, width = rate_limits(still), min(point.width.value for point in free.points)
+def _without_need_of_a_law(
+    models: Models, free: FreeRates, fit: FitResult, constant: Fit
+) -> Refusal:
+    moving = models.best_with_law("activated")
+    sound = quality_of(fit) != "bad" and not constant.has("second_phase")
+    if sound and constant is models.chosen:
+        limits, width = rate_limits(constant), min(point.width.value for point in free.points)
         if (limit := limits.max()) < policy.SLOW * width:
-            moved = f", if a hop changes at least {policy.LEAST_MOVING:.0%} of the field's variance"
             reason = (
-                "no activated diffusion is seen: a model without it fits the data, and the "
-                "hop rate "
-                f"is below {limit:.2g}/µs (95% confidence){moved * ('q' in still.values)}"
+                "no activated diffusion is seen: a model without it fits the data, and the hop "
+                f"rate is below {limit:.2g}/µs (95% confidence)"
             )
+            if constant.moving_share is not None:
+                share = policy.LEAST_MOVING
+                reason += f", if a hop changes at least {share:.0%} of the field's variance"
             return Refusal(
                 reason, "higher temperatures", "no diffusion", (), float(limit), (*limits,)
             )
-    readings = tuple(described(each) for each in (moving, still) if each)
-    if moving and moving.score < choice.chosen.score + policy.NOT_REJECTED:
+    readings = tuple(described(each) for each in (moving, constant) if each)
+    if moving and moving.score < models.chosen.score + policy.NOT_REJECTED:
         reason = "models with and without an activated hop rate fit about equally well"
     else:
         reason = "a model without an Arrhenius law fits best, but it does not rule hopping out"
-    reason += ", and none fits well" * (quality_of(fit) == "bad")
-    counts = "more counts" * (quality_of(fit) != "bad")
-    advice = _advice(counts, _lacking_fields(choice.chosen), otherwise=_MORE_TEMPERATURES)
+    counts = "more counts"
+    if quality_of(fit) == "bad":
+        reason, counts = f"{reason}, and none fits well", ""
+    advice = _advice(counts, _lacking_fields(models.chosen), otherwise=_MORE_TEMPERATURES)
     return Refusal(reason, advice, readings=readings)
 
 
@@ -115,10 +120,10 @@ def _too_few_rates(free: FreeRates, rising: int) -> Refusal:
         f"fit of the Arrhenius law needs {policy.FEWEST_IN_LAW}"
     )
     more = "more counts" if vague else _MORE_TEMPERATURES
-    return Refusal(reason, _advice(more, _lacking_fields(free.fit) * (not rising)))
+    return Refusal(reason, _advice(more, "" if rising else _lacking_fields(free.fit)))
 
 
-def _of_the_rates(chosen: Fit, free: FreeRates, energy: Answer | None) -> Refusal | None:
+def _refusal_from_rates(chosen: Fit, free: FreeRates, energy: Answer | None) -> Refusal | None:
     pairs = zip(free.points, free.activated, strict=True)
     rising = [point for point, share in pairs if share > 0.5 and well_known(point)]
     colder = _advice("lower temperatures", _lacking_fields(chosen))
@@ -146,13 +151,13 @@ def _of_the_rates(chosen: Fit, free: FreeRates, energy: Answer | None) -> Refusa
             "more counts" if len(free.known) < len(free.points) else "a wider range of temperatures"
         )
         return Refusal(reason, more)
-    gain, extra = law_test(chosen, free)
+    gain, extra = free.law_test(chosen)
     if gain > policy.LAW_MISFIT * (extra + 3):
         return Refusal("the hop rates follow the Arrhenius law over no range", _MORE_TEMPERATURES)
     return None
 
 
-def _of_the_error(chosen: Fit, fit: FitResult, energy: Answer) -> Refusal | None:
+def _refusal_from_error(chosen: Fit, fit: FitResult, energy: Answer) -> Refusal | None:
     if fit[ENERGY].at_bound:
         reason = f"the fit ends on a bound of the energy, {energy.value:g} meV"
         return Refusal(reason, "a wider range of temperatures, if the bound is not your own")
@@ -167,10 +172,10 @@ def _of_the_error(chosen: Fit, fit: FitResult, energy: Answer) -> Refusal | None
 
 
 def refusal(
-    choice: Choice, free: FreeRates, fit: FitResult, energy: Answer | None
+    models: Models, free: FreeRates, fit: FitResult, energy: Answer | None
 ) -> Refusal | None:
     """Apply each rule in turn, the most telling first."""
-    chosen, still = choice.chosen, best_among(choice.all, law="constant")
+    chosen, constant = models.chosen, models.best_with_law("constant")
     if (count := len(free.points)) < policy.FEWEST_TEMPERATURES:
         reason = (
             f"there {'is one temperature' if count == 1 else f'are {count} temperatures'}, and a "
@@ -180,7 +185,7 @@ def refusal(
     if ENERGY in fit.parameters and fit[ENERGY].state != "free":
         reason = f"it was held at {fit[ENERGY].value:g} meV as asked, and so is not measured"
         return Refusal(reason, "")
-    if not chosen.describes:
+    if not chosen.describes_data:
         reason = (
             f"no model describes the data (χ²/ndf = {1 + chosen.excess:.1f}), as happens in a "
             "magnet, with muonium, or where a few near nuclei make the field"
@@ -195,11 +200,11 @@ def refusal(
         return Refusal(reason, _lacking_fields(chosen))
     # Two phases are hopping too, so they compete only where they fit as well, or nothing does.
     close = policy.NOT_REJECTED if quality_of(fit) == "bad" else policy.PER_PARAMETER
-    for rival, margin in ((still, close), (choice.at_rest, policy.NOT_REJECTED)):
+    for rival, margin in ((constant, close), (models.at_rest, policy.NOT_REJECTED)):
         if rival and rival.score < chosen.score + margin:
-            return _without_need_of_a_law(choice, free, fit, rival)
-    if found := _of_the_rates(chosen, free, energy) or (
-        energy and _of_the_error(chosen, fit, energy)
+            return _without_need_of_a_law(models, free, fit, rival)
+    if found := _refusal_from_rates(chosen, free, energy) or (
+        energy and _refusal_from_error(chosen, fit, energy)
     ):
         return found
     return None if fit.valid else Refusal("the fit of the best model is not valid", "")

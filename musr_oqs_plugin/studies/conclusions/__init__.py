@@ -1,0 +1,1 @@
+"""What an analysis says, from the models that the search has selected."""

@@ -1,0 +1,139 @@
+"""The findings of an analysis, and the terms of its model that need not be real."""
+
+from collections.abc import Iterator
+
+from ...chance import chi2_chance
+from ...findings import Finding, finding
+from ...fitting.result import FitResult, findings_in
+from ...fitting.review.quality import BAD
+from ...fitting.settings import base_name
+from ...model.effects.effect import Effect
+from ..engine.policy import PRIOR_REACH, TOLD_APART
+from ..selection.candidate import ENERGY, LOG_RATE, PREFACTOR
+from ..selection.fits import Fit, quality_of
+from ..selection.models import Models
+from ..selection.user_settings import named_parameters, user_names
+from ..wording import kelvin, listed
+from .formula import readable_expression
+from .free_rates import FreeRates
+
+_OF_THE_FIT = ("not_valid", "model_range", "simulation_error", "interval_open", "not_reported")
+"""The findings of the chosen model's fit that an analysis repeats. Its `fit` has them all."""
+
+
+def _is_empirical(term: Effect, models: Models) -> bool:
+    chosen = models.chosen
+    if 0 < PRIOR_REACH * term.prior < abs(chosen.values.get(term.strength, 0.0)):
+        return True
+    if term.quantity == "hop_rate":  # such a term describes the rate, and claims no cause
+        return False
+    alike = chosen.series.terms_like(term)
+    without = models.best(lambda fit: not alike & fit.candidate.effects)
+    return bool(without and without.score < chosen.score + TOLD_APART)
+
+
+def empirical_terms(models: Models, fit: FitResult) -> list[str]:
+    """List the chosen terms that only help the fit: all of them in a bad fit, those that another
+    model does about as well without, and faults of the instrument that are too large to believe."""
+    bad = quality_of(fit) == "bad"
+    return [term.name for term in models.chosen.terms if bad or _is_empirical(term, models)]
+
+
+def fit_doubts(chosen: Fit, fit: FitResult, free: FreeRates) -> Iterator[Finding]:
+    yield from (each for each in findings_in(fit) if each.code in _OF_THE_FIT)
+    if quality_of(fit) != "good":
+        missed = [point.temperature for point in free.points if point.quality != "good"]
+        where = f", most at {kelvin(missed)}" if 0 < len(missed) < len(free.points) else ""
+        yield finding(
+            "misfit" if quality_of(fit) == "bad" else "doubtful_fit",
+            f"even the best model misses the data (χ²/ndf = {fit.chi2 / fit.ndf:.2f}){where}.",
+            "Look at the residuals in the report.",
+        )
+    if not readable_expression(fit):
+        message = "the model has a part that is not a registered function, so there is no fit.toml."
+        yield finding(
+            "not_reported", message, "Register the function, or write an Addition as an effect."
+        )
+    settings, known = chosen.series.settings, user_names(chosen.model)
+    if unused := sorted(
+        {name for name in named_parameters(settings) if base_name(name) not in known}
+    ):
+        message = f"the chosen model has no {listed(unused)}, so what is said of that does nothing."
+        yield finding("setting_unused", message, "Require its model term.", parameters=unused)
+    if idle := [name for name in settings.define if name not in fit.curves[0].variables]:
+        yield finding(
+            "setting_unused", f"{listed(idle)} is defined, but the model does not use it."
+        )
+    if settings.accuracy and not any(
+        "accuracy" in leaf.options for leaf in chosen.model.tree.leaves
+    ):
+        yield finding(
+            "setting_unused", "the chosen model simulates nothing, so accuracy does nothing."
+        )
+    held = [n for n in fit.settings.get("fix", ()) if n in chosen.problem.names]
+    if held:
+        message = f"the data cannot determine {listed(held)}, so the final fit holds that."
+        yield finding("undetermined", message, "Do not quote it.", parameters=held)
+
+
+def baseline_doubts(chosen: Fit, fit: FitResult) -> Iterator[Finding]:
+    series, remedy = (
+        chosen.series,
+        "Was the beam steered, or the sample moved? Calibrate again then.",
+    )
+    cause = "as when alpha changes. The fit allows for that"
+    if quality_of(fit) == "bad":
+        cause = (
+            "in a fit that is bad. Either alpha changed, or the term stands in for something else"
+        )
+    if chosen.candidate.step_after:
+        order = series.runs.stack.constants["run_order"][0].tolist()
+        size = fit[series.term("baseline", "step").strength].value
+        first = series.runs.spectra[order.index(chosen.candidate.step_after + 1)]
+        message = (
+            f"the baseline steps by {size:+.4f} from run {first.name or first.label} on, {cause}."
+        )
+        yield finding("unsteady", message, remedy, runs=[first.name])
+    if (drift := series.term("baseline", "trend")) in chosen.terms:
+        message = (
+            f"the baseline drifts by {fit[drift.strength].value:+.4f} during the "
+            f"experiment, {cause}."
+        )
+        yield finding("unsteady", message, remedy)
+
+
+def law_doubts(models: Models, free: FreeRates) -> Iterator[Finding]:
+    chosen = models.chosen
+    gain, more = free.law_test(chosen)
+    if chi2_chance(gain, more) < BAD:
+        message = (
+            f"fitting ν at each temperature lowers χ² by {gain:.0f} against the Arrhenius law, "
+            f"for {more} more parameters."
+        )
+        yield finding("arrhenius", message)
+    if outside := [p.temperature for p in free.points if not p.in_law and (p.visit or 1) == 1]:
+        low, high = chosen.candidate.law_range(chosen.series)
+        message = (
+            f"the Arrhenius law holds from {low:g} to {high:g} K, and the rate leaves it at "
+            f"{kelvin(outside)}."
+        )
+        yield finding("arrhenius", message, "Edit the range in job.toml to change that.")
+    if any(fit.has("second_phase") for fit in models.plausible):
+        message = (
+            "two phases with constant hop rates, whose shares change with T, fit almost as well."
+        )
+        yield finding("assumption", message, "Rule that out, as by diffraction.")
+    if not models.others:
+        message = "the job names no alternatives, so the error has no part for the choice of model."
+        yield finding("assumption", message, "Remove the job's model to search again.")
+    if not any(chosen.series.runs.fields):
+        message = (
+            "all runs are in zero field, where a static spread of fields can pass for slow hopping."
+        )
+        yield finding("assumption", message, "Add a weak longitudinal field, such as 10 G.")
+    if {ENERGY, PREFACTOR, LOG_RATE} & set(chosen.series.settings.constrain):
+        yield finding(
+            "assumption", "the energy rests in part on your constraint, and not on the data."
+        )
+    if chosen.series.settings.jumps:
+        yield finding("assumption", "D assumes that the muon itself does not move.")

@@ -1,0 +1,1 @@
+"""Which model describes a whole series, and how sure that is."""

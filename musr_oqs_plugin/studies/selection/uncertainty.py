@@ -1,0 +1,99 @@
+"""A quantity of the chosen model, with an error in three parts.
+
+    error² = statistical² + model² + unmodelled²
+
+`statistical` is that of the fit. `model` is OF_SPREAD × max(w × |x − x_best|) over the plausible
+models, where w halves for each HALVING by which a score is worse. `unmodelled` is an allowance for
+physics that no model has.
+"""
+
+import math
+from collections.abc import Callable
+
+from ...constants import BOLTZMANN
+from ...fitting.result import FitResult
+from ..engine.policy import (
+    OF_SPREAD,
+    ON_A_LATTICE,
+    PER_END,
+    PER_EXCESS,
+    RATE_UNMODELLED,
+    TOLD_APART,
+    UNMODELLED,
+)
+from ..engine.record import Answer
+from ..series.arrhenius import ROOM
+from .candidate import ENERGY, PREFACTOR
+from .fits import Fit, quality_of
+from .models import Models
+
+
+def _answer(value: float, statistical: float, model: float, unmodelled: float) -> Answer:
+    error = math.hypot(statistical, model, unmodelled)
+    return Answer(
+        value=value, error=error, statistical=statistical, model=model, unmodelled=unmodelled
+    )
+
+
+def model_error(models: Models, quantity: Callable[[Fit], float | None]) -> float:
+    """Return the part of a quantity's error that covers the models which cannot be rejected."""
+    return OF_SPREAD * max(map(abs, models.weighted_shifts(quantity).values()), default=0.0)
+
+
+def unmodelled_share(chosen: Fit) -> float:
+    """Return the allowance for physics that no model has, as a share of the quantity."""
+    ends = bool(chosen.candidate.below) + bool(chosen.candidate.above)
+    misfit = max(chosen.excess - 2 * math.sqrt(2 / chosen.ndf), 0.0)  # beyond 2σ of chance
+    always = ON_A_LATTICE if chosen.model.lattices else UNMODELLED
+    return math.hypot(always + PER_END * ends, PER_EXCESS * math.sqrt(misfit))
+
+
+def _energy(models: Models, fit: FitResult, name: str) -> Answer | None:
+    if name not in fit.covariance.names:
+        return None
+    value, spread = fit[name].value, model_error(models, lambda each: each.values.get(name))
+    return _answer(value, fit[name].error, spread, unmodelled_share(models.chosen) * value)
+
+
+def activation_energy(models: Models, fit: FitResult) -> Answer | None:
+    return _energy(models, fit, ENERGY)
+
+
+def muon_energy(models: Models, fit: FitResult) -> Answer | None:
+    """Return the muon's activation energy, if every model without that law is clearly worse."""
+    without = models.best(lambda each: each.muon_energy is None)
+    if quality_of(fit) == "bad" or (without and without.score < models.chosen.score + TOLD_APART):
+        return None
+    return _energy(
+        models, fit, models.chosen.series.term("muon_rate", "activated").parameter_names[1]
+    )
+
+
+def diffusion(models: Models, factor: float) -> Answer:
+    """Return D at 300 K, from the Arrhenius term alone. Its errors are those of ln D, times D."""
+    text = f"log({PREFACTOR}) - {ENERGY} / {BOLTZMANN * ROOM!r}"
+
+    def log_rate(fit: Fit) -> float | None:
+        return float(fit.at_each_temperature(text)[0]) if fit.candidate.law == "activated" else None
+
+    values, errors = models.chosen.with_errors(text)
+    value = factor * math.exp(min(values[0], 100))
+    unmodelled = RATE_UNMODELLED * max(unmodelled_share(models.chosen) / UNMODELLED, 1)
+    return _answer(
+        value, value * errors[0], value * model_error(models, log_rate), value * unmodelled
+    )
+
+
+def moving_share(models: Models, place: int) -> Answer | None:
+    """Return q at one temperature, if the model fits one."""
+
+    def share(fit: Fit) -> float | None:
+        if fit.moving_share is None:
+            return None
+        return float(fit.at_each_temperature(fit.model.moving_share)[place])
+
+    chosen = models.chosen
+    if (value := share(chosen)) is None:
+        return None
+    statistical = float(chosen.with_errors(chosen.model.moving_share)[1][place])
+    return _answer(value, statistical, model_error(models, share), unmodelled_share(chosen) * value)
