@@ -287,7 +287,7 @@ KEYS = {
     ),
     "analyse.alternatives": ([{"dynamics": "jumps"}], "alternatives"),
 }
-ELSEWHERE = {"format", "data", "runs", "calibration", "out", "figures", "analyse"}
+ELSEWHERE = {"format", "data", "runs", "logbook", "calibration", "out", "figures", "analyse"}
 ELSEWHERE |= {f"analyse.{key}" for key in CrystalSettings.model_fields}  # in test_lattice.py
 
 
