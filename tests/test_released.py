@@ -1,7 +1,8 @@
 """What was released stays: the surface, the values of fits, and saved jobs and results.
 
 The files in tests/released/ come from simulated data. Commit c302c40 wrote surface.json and
-fits.json, and commit 76720a7 the others, whose paths are made relative. Never rewrite them.
+fits.json, each other surface is from the commit in its name, and commit 76720a7 wrote the rest, whose
+paths are made relative. Never rewrite them.
 """
 
 import copy
@@ -14,9 +15,16 @@ from surface import surface
 import musr_oqs_plugin as oqs
 
 FOLDER = ROOT / "tests/released"
-RELEASED, LATEST, FITS, ANALYSIS, STORED = (
+RELEASED, LATER, LATEST, FITS, ANALYSIS, STORED = (
     json.loads((FOLDER / f"{name}.json").read_text(encoding="utf-8"))
-    for name in ("surface", "surface_76720a7", "fits", "analysis", "analysis_result")
+    for name in (
+        "surface",
+        "surface_76720a7",
+        "surface_001f2d2",
+        "fits",
+        "analysis",
+        "analysis_result",
+    )
 )
 
 
@@ -41,6 +49,7 @@ def breaks(old, new, place=""):
 
 def test_the_released_surface_is_whole():
     assert breaks(RELEASED, now := surface()) == []
+    assert breaks(LATER, now) == []
     assert breaks(LATEST, now) == []
 
 
