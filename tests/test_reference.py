@@ -2,6 +2,7 @@
 
 import doctest
 import inspect
+import json
 import pydoc
 import re
 import shutil
@@ -10,7 +11,7 @@ import warnings
 import musr_oqs_functions
 import pytest
 import typer.main
-from helpers import EXAMPLES, ROOT, cli
+from helpers import EXAMPLES, ROOT, cli, spectra
 
 import musr_oqs_plugin as oqs
 from musr_oqs_plugin.cli import app
@@ -45,7 +46,7 @@ def test_a_docstring_describes_every_argument_and_its_example_runs(name):
         assert described == set(inspect.signature(thing).parameters)
     else:
         assert "Attributes" in found or issubclass(thing, Exception)
-    assert "docs/" not in (text := pydoc.render_doc(thing)) and " keywords}" not in text
+    assert "docs/" not in (text := pydoc.render_doc(thing)) and "ptions}" not in text
     shutil.copytree(EXAMPLES, "example_runs")
     example = doctest.DocTestParser().get_doctest(found["Examples"], {"oqs": oqs}, name, None, 0)
     with warnings.catch_warnings():
@@ -81,6 +82,15 @@ def test_every_setting_is_a_keyword_with_the_settings_own_default(function, keys
         if set(table.model_fields) <= set(keys):
             for key, field in table.model_fields.items():
                 assert keywords[key].default in (None, field.default) or key == "model"
+
+
+def test_a_default_is_told_by_its_value_and_a_given_option_is_never_dropped():
+    runs, defaults = spectra([0], packing=60), json.loads('{"errors": "unbiased", "skip": []}')
+    assert oqs.scan(runs, "static_kt", workers=1, **defaults).valid
+    with pytest.raises(oqs.InputError, match="packing applies to files"):
+        oqs.scan(runs, "static_kt", workers=1, packing=2)
+    with pytest.raises(oqs.InputError, match="needs wide_bins"):
+        oqs.analyse(runs, workers=1, wide_bins=False)
 
 
 def test_a_misspelt_keyword_is_bad_input_and_a_jobs_key_without_effect_is_named():

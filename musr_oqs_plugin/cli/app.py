@@ -10,15 +10,17 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Annotated, Any
+from typing import Annotated, Any, cast, get_args, is_typeddict
 
 import typer
 from typer.core import TyperCommand, TyperGroup, TyperOption
 
 from ..errors import InputError, OqsWarning
 from ..files import one_line
+from ..options import Option, options_of
 from ..plugins import version
 from ..progress import Announcement, Partial, listening
+from .options import flag_of, setting_of
 
 NOT_VALID, BAD_INPUT = 1, 2
 _FIRST_WORD, _LONGEST_SILENCE = 2.0, 30.0  # seconds, for progress in a log
@@ -152,25 +154,50 @@ def _plain_messages() -> Iterator[None]:
             raise typer.Exit(BAD_INPUT) from None
 
 
-def _is_group(argument: inspect.Parameter) -> bool:
-    return dataclasses.is_dataclass(argument.annotation)
+def _declared_flags(annotation: Any) -> Iterator[tuple[str, str, Option, str | None]]:
+    """Yield the key, the flag's name, the declaration and the heading of each option of a group."""
+    group, panel = get_args(annotation) or (annotation, None)
+    for key, (_, declared) in options_of(group).items():
+        if declared.written is not None:
+            yield key, declared.flag or key, declared, panel
+
+
+def _is_group(annotation: Any) -> bool:
+    return is_typeddict(next(iter(get_args(annotation)), annotation))
 
 
 def _options(owner: Callable[..., Any]) -> Iterator[inspect.Parameter]:
-    """Its arguments, with each whose type is a dataclass replaced by that one's options."""
-    for p in inspect.signature(owner).parameters.values():
-        yield from _options(p.annotation) if _is_group(p) else [p]
+    """Yield its arguments, with a dataclass or a group of options replaced by its flags."""
+    for argument in inspect.signature(owner).parameters.values():
+        if dataclasses.is_dataclass(argument.annotation):
+            yield from _options(cast(type, argument.annotation))
+        elif _is_group(argument.annotation):
+            for _, name, declared, panel in _declared_flags(argument.annotation):
+                annotation = Annotated[declared.takes | None, flag_of(declared, panel)]  # type: ignore[name-defined]
+                yield argument.replace(name=name, default=None, annotation=annotation)
+        else:
+            yield argument
 
 
 def _call(owner: Callable[..., Any], given: dict[str, Any]) -> Any:
-    own = inspect.signature(owner).parameters.values()
-    return owner(
-        **{p.name: _call(p.annotation, given) if _is_group(p) else given[p.name] for p in own}
-    )
+    """Call it with the flags' values. A group gets the settings of those that were given."""
+
+    def value(argument: inspect.Parameter) -> Any:
+        if dataclasses.is_dataclass(argument.annotation):
+            return _call(cast(type, argument.annotation), given)
+        if not _is_group(argument.annotation):
+            return given[argument.name]
+        return {
+            key: setting_of(declared, f"--{name.replace('_', '-')}", given[name])
+            for key, name, declared, _ in _declared_flags(argument.annotation)
+            if given[name] not in (None, [], ())
+        }
+
+    return owner(**{p.name: value(p) for p in inspect.signature(owner).parameters.values()})
 
 
 def command(panel: str) -> Callable[[Callable[..., None]], None]:
-    """Add a command. An argument whose type is a dataclass stands for all of its options."""
+    """Add a command. An argument that is a dataclass or a group stands for all of its flags."""
 
     def add(function: Callable[..., None]) -> None:
         flat = [p.replace(kind=p.KEYWORD_ONLY) for p in _options(function)]

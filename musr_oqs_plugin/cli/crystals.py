@@ -1,6 +1,5 @@
-"""The command for a crystal structure, and the options that `analyse` shares with it."""
+"""The command for a crystal structure."""
 
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,51 +7,16 @@ import typer
 
 from ..errors import InputError
 from .app import command, say
-from .options import Text, Texts, given, option
+from .options import Crystal, option
 
 if TYPE_CHECKING:
     from ..schema import Settings
 
 
-def crystal_option(text: str, metavar: str) -> object:
-    return option(text, metavar, "Crystal")
-
-
-@dataclass(frozen=True)
-class CrystalOptions:
-    mobile: Annotated[Text, crystal_option("The element whose ions hop.", "Li")] = None
-    occupancy: Annotated[
-        Texts, crystal_option("The filled share of an element's sites, or of one site.", "Li=0.73")
-    ] = None
-    isotope: Annotated[
-        Texts, crystal_option("An isotope's share, if it is not the natural one.", "6Li=0.95")
-    ] = None
-    muon_site: Annotated[
-        Texts,
-        crystal_option("Fractional coordinates. May be repeated. Default: proposed.", "x,y,z"),
-    ] = None
-    longest_jump: Annotated[
-        float | None, crystal_option("In Å. Default: as short as lets the ions through.", "LENGTH")
-    ] = None
-    block: Annotated[Text, crystal_option("The block, in a CIF that has several.", "NAME")] = None
-
-    def settings(self) -> "Settings":
-        return given(
-            {
-                "mobile": self.mobile,
-                "occupancy": ",".join(self.occupancy or ()) or None,
-                "isotopes": ",".join(self.isotope or ()) or None,
-                "muon_sites": self.muon_site,
-                "longest_jump": self.longest_jump,
-                "block": self.block,
-            }
-        )
-
-
 @command("Models")
 def structure(
     file: Annotated[Path, typer.Argument(help="A CIF, or a job that names one.")],
-    crystal: CrystalOptions,
+    crystal: Crystal,
     json: Annotated[bool, option("Print JSON, for a program.", None, None, "--json")] = False,
     plot: Annotated[Path | None, option("Draw the cell, the sites and the paths.", "FILE")] = None,
 ) -> None:
@@ -71,7 +35,7 @@ def structure(
         if not ((table := read_job(file)[0].analyse) and table.structure):
             raise InputError(f"{file}: it names no structure. Add one to its [analyse] table.")
         said = {key: getattr(table, key) for key in CrystalSettings.model_fields}
-    settings = validated(CrystalSettings, said | crystal.settings())
+    settings = validated(CrystalSettings, {**said, **crystal})
     summary = summary_of(settings, cell := crystal_of(settings))
     if plot:
         from ..report.figures.panels import save_figure

@@ -5,18 +5,17 @@ from typing import Annotated
 
 import typer
 
+from ..options import BootstrapOptions, ScanOptions, SearchOptions
 from .app import command, progress
-from .crystals import CrystalOptions, crystal_option
 from .options import (
+    Crystal,
     Out,
     Text,
     Texts,
     Verbose,
     given,
     named,
-    one_temperature,
     option,
-    pair,
 )
 from .study import RESULTS, Study, closing_lines, report, run_study, watch_study
 
@@ -38,12 +37,6 @@ Series = Annotated[
     list[str],
     typer.Argument(metavar="RUN", help="A folder, files, run numbers (101-160), or a job file."),
 ]
-Thermometer = Annotated[
-    Text, option("Group by the set (the default) or logged temperature.", "KIND")
-]
-Within = Annotated[
-    float | None, option("Temperatures this close count as one. Default: 2%, at most 1 K.", "K")
-]
 Watch = Annotated[bool, option("Go on as runs arrive, until Ctrl-C.", None, None, "--watch")]
 
 
@@ -60,25 +53,14 @@ def analyse(
             "A function with a hop rate; may be repeated. Default: ito_kadono, spin_sde.", "EXPR"
         ),
     ] = None,
-    require: Annotated[
-        Texts,
-        option("Model terms to include, or strong_collisions or gaussian_markov.", "NAME,..."),
-    ] = None,
-    forbid: Annotated[Texts, option("Model terms to leave out, likewise.", "NAME,...")] = None,
-    temperature: Thermometer = None,
-    within: Within = None,
     watch: Watch = False,
-    structure: Annotated[
-        Text, crystal_option("A crystal structure, whose functions join the search.", "FILE.cif")
-    ] = None,
     *,
-    crystal: CrystalOptions,
+    search: SearchOptions,
+    crystal: Crystal,
     study: Study,
 ) -> None:
     """Find a model for a whole experiment, and its activation energy. No option is needed."""
-    wishes = {"require": ",".join(require or ()) or None, "forbid": ",".join(forbid or ()) or None}
-    table = given(wishes | {"temperature": temperature, "within": within, "models": _each(model)})
-    table |= given({"structure": structure}) | crystal.settings()
+    table = given({**search, **crystal, "models": _each(model)})
     (watch_study if watch else run_study)(runs, study, analyse=table)
 
 
@@ -104,15 +86,12 @@ def compare(
         Texts,
         option("Repeat for each model. Default: dynamic_kt, ito_kadono and spin_sde.", "EXPR"),
     ] = None,
-    bootstrap: Annotated[
-        int | None, option("Data sets to simulate for the test of Λ = 0.", "N")
-    ] = None,
-    seed: Annotated[int | None, option("The seed of the bootstrap.", "N")] = None,
     *,
+    test: BootstrapOptions,
     study: Study,
 ) -> None:
     """Fit several models to the same runs, and give a verdict on the memory."""
-    table = given({"models": _each(model), "bootstrap": bootstrap, "seed": seed})
+    table = given({"models": _each(model), **test})
     run_study(runs, study, compare=table)
 
 
@@ -120,48 +99,13 @@ def compare(
 def scan(
     runs: Series,
     model: Model = None,
-    arrhenius: Annotated[
-        Text,
-        option(
-            "The temperatures of the Arrhenius fit in K, bad fits too. Default: from the data.",
-            "LOW:HIGH",
-        ),
-    ] = None,
-    plateau: Annotated[bool | None, option("Add a constant rate to the Arrhenius law.")] = None,
-    temperature: Thermometer = None,
-    within: Within = None,
-    share: Annotated[Texts, option("Parameters that all temperatures share.", "NAME,...")] = None,
-    show: Annotated[
-        Texts, option("What to tabulate and draw. Default: all that varies.", "NAME,...")
-    ] = None,
-    against: Annotated[
-        Text, option("Follow the field, the time or a log, not the temperature.", "AXIS")
-    ] = None,
-    at: Annotated[
-        Texts,
-        option(
-            "For one temperature: 250:start:nu_i=0.5, 250:fix:q=1 or 250:range:0.1:8.", "T:CHANGE"
-        ),
-    ] = None,
     watch: Watch = False,
     *,
+    series: ScanOptions,
     study: Study,
 ) -> None:
     """Fit each temperature of a series, then the Arrhenius law. A rerun keeps finished fits."""
-    span = arrhenius and pair(arrhenius, "--arrhenius", "LOW:HIGH")
-    table = given(
-        {
-            "arrhenius": span,
-            "plateau": plateau,
-            "temperature": temperature,
-            "within": within,
-            "share": ",".join(share or ()) or None,
-            "show": ",".join(show or ()) or None,
-            "against": against,
-            "at": [*map(one_temperature, at or ())],
-        }
-    )
-    (watch_study if watch else run_study)(runs, study, model=model, scan=table)
+    (watch_study if watch else run_study)(runs, study, model=model, scan=series)
 
 
 @command(_PANEL)

@@ -6,14 +6,11 @@ from typing import Annotated
 import typer
 
 from ..errors import InputError
+from ..options import RunsOptions
 from .app import command, progress, say
 from .options import (
     Balance,
-    Calibration,
-    Data,
-    ExcludeRuns,
     Fields,
-    LogbookName,
     Reducing,
     Text,
     Verbose,
@@ -46,13 +43,10 @@ def look(
     out: Annotated[
         Path | None, option("The folder for report.html. Default, without --plot: look.", "DIR")
     ] = None,
-    data: Data = None,
     field: Fields = None,
-    calibration: Calibration = None,
-    exclude_runs: ExcludeRuns = None,
-    logbook: LogbookName = None,
     verbose: Verbose = False,
     *,
+    sources: RunsOptions,
     balance: Balance,
     reducing: Reducing,
 ) -> None:
@@ -63,13 +57,7 @@ def look(
     damping = given({"apodisation": apodisation, "apodisation_time": apodisation_time})
     if damping and not (fourier or folder):
         raise InputError("the apodisation belongs to the Fourier transform. Add --fourier.")
-    changes = {
-        "reduction": reducing.settings(),
-        "fix": balance.settings(),
-        "calibration": calibration,
-        "exclude_runs": exclude_runs,
-        "logbook": logbook,
-    }
+    changes = {**sources, "reduction": reducing, "fix": balance}
     with progress():
         from ..data.fourier import Apodisation
         from ..report.figures.panels import figure_kind, save_figure
@@ -79,7 +67,7 @@ def look(
         from ..report.look.runs import ViewName, look_at, look_figure
         from ..schema import validated
 
-        job, files = job_of(runs, data, given(changes), field)[0], []
+        job, files = job_of(runs, given(changes), field)[0], []
         if plot:
             figure_kind(plot)
         if folder:

@@ -232,8 +232,7 @@ def table(
             axes,
             tmax=tmax,
             points=points,
-            workers=working.workers,
-            scheduler=working.scheduler,
+            **working,
         )
     error = tree_of(function).leaves[0].definition.tolerance
     print(f"Saved {out}. Its largest measured interpolation error is {error:.2g}.")

@@ -7,8 +7,9 @@ from typing import Annotated
 import typer
 
 from ..errors import InputError, warn
+from ..options import FolderOptions
 from .app import command, progress, say
-from .options import Balance, Data, ExcludeRuns, LogbookName, Reducing, Verbose, given, option
+from .options import Balance, Data, Reducing, Verbose, given, option
 from .study import job_of, report
 
 _PANEL = "Runs"
@@ -27,10 +28,8 @@ def runs(
     ],
     as_csv: Annotated[bool, option("As CSV.", None, None, "--csv")] = False,
     as_json: Annotated[bool, option("As JSON.", None, None, "--json")] = False,
-    data: Data = None,
-    exclude_runs: ExcludeRuns = None,
-    logbook: LogbookName = None,
     *,
+    sources: FolderOptions,
     reducing: Reducing,
 ) -> None:
     """The logbook of a folder, with what scan takes each run for."""
@@ -39,8 +38,7 @@ def runs(
         from ..report.findings import summary_lines
         from ..report.kinds.logbook import logbook_csv, logbook_json, logbook_text
 
-        changes = {"reduction": reducing.settings(), "exclude_runs": exclude_runs}
-        job = job_of(folder, data, given(changes | {"logbook": logbook}))[0]
+        job = job_of(folder, given({**sources, "reduction": reducing}))[0]
         book = logbook_for(*checked_job(job))
     if book.lines and all("there is no such file" in line.reason for line in book.lines):
         raise InputError(book.lines[0].reason.replace("no such file", "no such folder or file"))
@@ -114,9 +112,7 @@ def asymmetry(
     from ..data.writing import spectrum_csv, write_spectrum
     from ..intake.spectra import read_spectrum
 
-    spectrum = read_spectrum(
-        run, data=data or "", field=field, **balance.settings(), **reducing.settings()
-    )
+    spectrum = read_spectrum(run, data=data or "", field=field, **{**balance, **reducing})
     if spectrum.alpha is None:
         warn("no alpha is given, so this is (F − B)/(F + B). Find one with: musr-oqs alpha")
     if out:
@@ -148,9 +144,7 @@ def alpha(
         from ..report.saving import save_result
         from ..schema import changed, validated
 
-        result = fit_calibration(
-            find_spectrum(run, data or "", validated(Reduction, reducing.settings()))
-        )
+        result = fit_calibration(find_spectrum(run, data or "", validated(Reduction, reducing)))
         result = changed(result, calibration=result["alpha"])
         files = save_result(result, out) if out else []
     report(result, files, verbose)

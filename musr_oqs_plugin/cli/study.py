@@ -5,21 +5,18 @@ from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, cast
 
 import typer
 
 from ..errors import InputError, naming
 from ..files import command_line
+from ..options import JobOptions, RunsOptions
 from .app import COMMAND, NOT_VALID, progress, say
 from .options import (
     Balance,
-    Calibration,
-    Data,
-    ExcludeRuns,
     Fields,
     Fitting,
-    LogbookName,
     Out,
     Reducing,
     Text,
@@ -40,12 +37,10 @@ RESULTS = Path("results")
 
 @dataclass(frozen=True)
 class Sources:
-    data: Data = None
+    runs: RunsOptions
+    job: Annotated[JobOptions, "Fit"]
     out: Out = None
     field: Fields = None
-    calibration: Calibration = None
-    exclude_runs: ExcludeRuns = None
-    logbook: LogbookName = None
     verbose: Verbose = False
     figures: Annotated[
         Text,
@@ -97,7 +92,7 @@ class _Order:
 
 
 def job_of(
-    runs: list[str], data: Path | None, changes: "Settings", field: Text = None
+    runs: list[str], changes: "Settings", field: Text = None
 ) -> tuple["Job", list[Path], Sequence["Input"]]:
     """The job that the words name, its file if it has one, and the inputs that it had before."""
     from ..data.loading.locate import joined
@@ -106,7 +101,7 @@ def job_of(
 
     kept = [Path(runs[0])] if is_job(Path(runs[0])) else []
     job, before = read_job(kept[0]) if kept else (counted_from(Job(), Path()), [])
-    changes = changes | given({"runs": joined(runs[len(kept) :]), "data": data})
+    changes = changes | given({"runs": joined(runs[len(kept) :])})
     return (
         amended(job, changes, numbers(field, "--field") if field else []),
         kept,
@@ -118,25 +113,24 @@ def _order(runs: list[str], study: Study, more: "Settings") -> _Order:
     from ..jobs.job import refuse_two_betas
     from ..report.folder import check_folder
 
-    sources, fitting = study.sources, study.fitting.settings()
+    sources = study.sources
     changes = given(
         {
-            **fitting,
-            "fix": study.balance.settings() | fitting.get("fix", {}),
-            "reduction": study.reducing.settings(),
-            "calibration": sources.calibration,
+            **study.fitting,
+            **sources.runs,
+            **sources.job,
+            "fix": {**study.balance, **cast("Settings", study.fitting.get("fix", {}))},
+            "reduction": study.reducing,
             "figures": sources.figures,
-            "exclude_runs": sources.exclude_runs,
-            "logbook": sources.logbook,
         }
     )
     changes |= {key: value for key, value in more.items() if value is not None}
-    job, kept, before = job_of(runs, sources.data, changes, sources.field)
+    job, kept, before = job_of(runs, changes, sources.field)
     for model in job.compare.models if job.compare else [job.model]:
-        refuse_two_betas(model, study.balance.beta)
+        refuse_two_betas(model, study.balance.get("beta"))
     out = sources.out or Path(job.out or RESULTS)
     check_folder(out, kept)
-    unchanged = len(runs) == 1 and not (sources.data or any(changes.values()))
+    unchanged = len(runs) == 1 and not any(changes.values())
     return _Order(job, out, kept, before, kept[0] if kept and unchanged else None)
 
 
@@ -161,7 +155,7 @@ def _carry_out(
     from ..report.saving import Saving, write_result
     from ..studies.running import Rerun, execute
 
-    with Pool(study.working.workers, study.working.scheduler) as pool, naming(order.culprit):
+    with Pool(**study.working) as pool, naming(order.culprit):
         result = execute(order.job, pool, Rerun(order.out, order.before, waiting or ()))
     if isinstance(result, FitResult):
         model = ["--model", order.job.model] * (order.job.model != "spin_sde")

@@ -12,7 +12,7 @@ from pydantic import Field
 from ..constants import GAMMA_MU, MUON_LIFETIME, Array
 from ..errors import InputError, LimitError
 from ..files import PathLike, atomic, one_line, write_file
-from ..keywords import checked_keywords, given_keywords
+from ..keywords import with_options
 from ..model.expression import Expression
 from ..model.function import Function, tree_of
 from ..model.registry import as_asymmetry
@@ -120,7 +120,7 @@ def _write(run: Run, truth: Settings, path: Path) -> None:
             entry["detector_1"][name] = detector[name]
 
 
-@checked_keywords()
+@with_options()
 def simulate(
     model: Function | str,
     values: dict[str, float] | None = None,
@@ -182,7 +182,9 @@ def simulate(
     >>> run.counts.shape, run.simulated
     ((1, 32, 1260), True)
     """
-    experiment = given_keywords(simulate, locals(), but="path")
+    experiment = {
+        name: value for name, value in locals().items() if name in Experiment.model_fields
+    }
     setup, function = validated(Experiment, experiment), as_asymmetry(model)
     values = tree_of(function).completed(values or {})
     t = (np.arange(setup.bins) - _T0) * BIN_WIDTH

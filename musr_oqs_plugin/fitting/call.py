@@ -1,13 +1,11 @@
 """`fit` as Python calls it, with its spectra, range, calibration and earlier result."""
 
-from __future__ import annotations
-
 import os
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, Unpack, cast
 
 import numpy as np
 
@@ -18,9 +16,10 @@ from ..errors import InputError
 from ..files import PathLike
 from ..intake.conditions import oriented
 from ..intake.spectra import read_spectrum, reduce
-from ..keywords import Limits, checked_keywords, given_keywords
+from ..keywords import with_options
 from ..model.function import Function
-from ..schema import Settings, changed, validated
+from ..options import FitOptions
+from ..schema import changed, validated
 from .calibration import fit_calibration
 from .fit import live_fit, warn_anew
 from .result import FitResult
@@ -95,7 +94,7 @@ def _started_from(task: Task, earlier: FitResult) -> Task:
     return replace(task, settings=changed(task.settings, start=start))
 
 
-@checked_keywords()
+@with_options()
 def fit(
     spectra: Spectrum | Sequence[Spectrum],
     model: Function | str | Callable[..., Any],
@@ -105,30 +104,11 @@ def fit(
     calibration: FitResult | Spectrum | Run | PathLike | int | None = None,
     groups: Sequence[Hashable] | None = None,
     covariance: Covariance = None,
-    fix: Mapping[str, float] | None = None,
-    start: Mapping[str, float] | FitResult | None = None,
-    free: Sequence[str] = (),
-    bounds: Mapping[str, Limits] | None = None,
-    tie: Mapping[str, str] | None = None,
-    constrain: Mapping[str, tuple[float, float]] | None = None,
-    define: Mapping[str, Settings] | None = None,
-    per_run: Sequence[str] = (),
-    per_group: Sequence[str] = (),
-    per_instrument: Sequence[str] = (),
-    derive: Mapping[str, str] | None = None,
-    jumps: Sequence[Mapping[str, float]] = (),
-    minos: bool | Sequence[str] = False,
-    profile: Sequence[str] = (),
-    contour: Sequence[tuple[str, str]] = (),
-    upper_limit: Sequence[str] = (),
-    backend: str = "iminuit",
-    accuracy: str | None = None,
-    wide_bins: bool = False,
+    **settings: Unpack[FitOptions],
 ) -> FitResult:
     """Fit one model to one or more spectra at once, by minimising their summed χ².
 
-    Start values are found in the data, and the fit ends in MINUIT's MIGRAD. An earlier
-    result may be given as `start`.
+    Start values are found in the data, and the fit ends in MINUIT's MIGRAD.
 
     Parameters
     ----------
@@ -148,7 +128,7 @@ def fit(
         temperature.
     covariance : array or list of array, optional
         The covariance of the asymmetries: one matrix over all points, or one for each spectrum.
-    {fit keywords}
+    {options}
 
     Returns
     -------
@@ -173,8 +153,8 @@ def fit(
     >>> result.quality, round(result["nu_i"].value, 1)
     ('good', 0.5)
     """
-    settings = given_keywords(fit, locals(), but="tmin tmax calibration groups covariance")
-    earlier = settings.pop("start") if isinstance(start, FitResult) else None
+    if earlier := start if isinstance(start := settings.get("start"), FitResult) else None:
+        del settings["start"]
     spectra, checked = as_list(spectra), validated(FitSettings, settings)
     if (tmin, tmax) != (None, None):
         if covariance is not None:

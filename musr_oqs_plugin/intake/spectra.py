@@ -1,9 +1,8 @@
 """From files, or from runs that are added, to one spectrum."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Unpack
 
 from ..data.loading.locate import locate
 from ..data.loading.reading import load
@@ -13,7 +12,8 @@ from ..data.settings import Reduction, musrfit_alpha
 from ..data.spectrum import Spectrum, noting
 from ..errors import InputError, warn
 from ..files import PathLike
-from ..keywords import Detectors, checked_keywords, given_keywords
+from ..keywords import with_options
+from ..options import ReductionOptions
 from ..schema import Settings, validated
 from .copies import marks_of
 from .sums import parts_of_sum
@@ -71,40 +71,14 @@ def find_spectrum(
     return load_spectrum(found[0], settings, alpha, beta)
 
 
-@checked_keywords()
+@with_options()
 def reduce(
     runs: Run | Sequence[Run],
     *,
     alpha: float | None = None,
     mantid_alpha: float | None = None,
     beta: float = 1.0,
-    forward: Detectors | None = None,
-    backward: Detectors | None = None,
-    exclude: Detectors | None = None,
-    grouping: PathLike | None = None,
-    keep_detectors: bool = False,
-    periods: str | int | Sequence[int] | None = None,
-    dead_time: bool = True,
-    dead_times: PathLike | float | Sequence[float] | None = None,
-    t0: float | Sequence[float] | None = None,
-    t0_bin: float | Sequence[float] | None = None,
-    good_bins: str | tuple[int, int] | None = None,
-    background_bins: str | Sequence[int] | None = None,
-    packing: int = 1,
-    widen_to: float | None = None,
-    tmin: float | None = None,
-    tmax: float | None = None,
-    skip: str | Sequence[tuple[float, float]] = (),
-    pulse_width: float | None = None,
-    pulse_separation: float | None = None,
-    pulse_ratio: float | None = None,
-    field: float | None = None,
-    field_log: str | None = None,
-    temperature_log: str | None = None,
-    errors: str = "unbiased",
-    unit: str | None = None,
-    time_unit: str | None = None,
-    dataset: int | None = None,
+    **settings: Unpack[ReductionOptions],
 ) -> Spectrum:
     """Turn the counts of a run, or of several runs added, into a spectrum.
 
@@ -112,8 +86,8 @@ def reduce(
     ----------
     runs : Run or list of Run
         The runs, from `read_run` or `simulate`.
-    {balance keywords}
-    {reduction keywords}
+    {BalanceOptions}
+    {options}
 
     Returns
     -------
@@ -138,7 +112,6 @@ def reduce(
     >>> spectrum.t.size, round(float(spectrum.asymmetry[0]), 2)
     (50, 0.23)
     """
-    settings = given_keywords(reduce, locals(), but="alpha mantid_alpha beta")
     data = [runs] if isinstance(runs, Run) else runs
     spectrum = reduce_loaded(
         data, validated(Reduction, settings), musrfit_alpha(alpha, mantid_alpha), beta
@@ -147,7 +120,7 @@ def reduce(
     return spectrum
 
 
-@checked_keywords()
+@with_options()
 def read_spectrum(
     name: PathLike,
     *,
@@ -155,33 +128,7 @@ def read_spectrum(
     alpha: float | None = None,
     mantid_alpha: float | None = None,
     beta: float = 1.0,
-    forward: Detectors | None = None,
-    backward: Detectors | None = None,
-    exclude: Detectors | None = None,
-    grouping: PathLike | None = None,
-    keep_detectors: bool = False,
-    periods: str | int | Sequence[int] | None = None,
-    dead_time: bool = True,
-    dead_times: PathLike | float | Sequence[float] | None = None,
-    t0: float | Sequence[float] | None = None,
-    t0_bin: float | Sequence[float] | None = None,
-    good_bins: str | tuple[int, int] | None = None,
-    background_bins: str | Sequence[int] | None = None,
-    packing: int = 1,
-    widen_to: float | None = None,
-    tmin: float | None = None,
-    tmax: float | None = None,
-    skip: str | Sequence[tuple[float, float]] = (),
-    pulse_width: float | None = None,
-    pulse_separation: float | None = None,
-    pulse_ratio: float | None = None,
-    field: float | None = None,
-    field_log: str | None = None,
-    temperature_log: str | None = None,
-    errors: str = "unbiased",
-    unit: str | None = None,
-    time_unit: str | None = None,
-    dataset: int | None = None,
+    **settings: Unpack[ReductionOptions],
 ) -> Spectrum:
     """Read a file of any known format, and reduce it to a spectrum.
 
@@ -191,8 +138,8 @@ def read_spectrum(
         A file, a run number such as ``"11"``, or a sum such as ``"11+14"``.
     data : path, optional
         The folder in which run numbers are looked for.
-    {balance keywords}
-    {reduction keywords}
+    {BalanceOptions}
+    {options}
 
     Returns
     -------
@@ -216,7 +163,6 @@ def read_spectrum(
     >>> spectrum.field, spectrum.temperature
     (5.0, 250.0)
     """
-    settings = given_keywords(read_spectrum, locals(), but="data alpha mantid_alpha beta")
     spectrum = find_spectrum(
         name, data, validated(Reduction, settings), musrfit_alpha(alpha, mantid_alpha), beta
     )

@@ -160,7 +160,7 @@ def read_structure(
     ----------
     file : path
         The structure, as a CIF.
-    {crystal keywords}
+    {CrystalOptions}
 
     Returns
     -------

@@ -1,12 +1,10 @@
 """`scan` and `analyse` as Python calls them: on a folder, or on spectra."""
 
-from __future__ import annotations
-
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from typing import cast
+from typing import Unpack, cast
 
 from ..data.spectrum import Spectrum
 from ..errors import InputError, warn
@@ -26,10 +24,21 @@ from ..jobs.job import (
     taken,
 )
 from ..jobs.parallel import Pool
-from ..keywords import Detectors, Limits, checked_keywords, given_keywords
+from ..keywords import with_options, without_defaults
 from ..model.effects.registry import OwnEffects
 from ..model.function import Function
 from ..model.registry import as_function, get_function
+from ..options import (
+    BalanceOptions,
+    CrystalOptions,
+    FitOptions,
+    JobOptions,
+    ReductionOptions,
+    RunsOptions,
+    ScanOptions,
+    SearchOptions,
+    options_of,
+)
 from ..schema import Settings, validated
 from .analyse import Extras, run_analysis
 from .engine.record import Analysis
@@ -44,7 +53,29 @@ def _names_files(runs: object) -> bool:
     return all(isinstance(each, str | os.PathLike) for each in listed)
 
 
-_of_a_job = checked_keywords("format", "out", "figures", "runs")
+class _OfFiles(RunsOptions, JobOptions, BalanceOptions, ReductionOptions):
+    """These apply only if files are named, and not to spectra that are already reduced."""
+
+
+class _ScanOptions(ScanOptions, FitOptions, _OfFiles):
+    pass
+
+
+class _AnalyseOptions(SearchOptions, CrystalOptions, FitOptions, _OfFiles):
+    pass
+
+
+def _for_spectra(settings: Settings) -> FitSettings:
+    settings = without_defaults(settings, _OfFiles)
+    if of_files := [name for name in settings if name in options_of(_OfFiles)]:
+        raise InputError(
+            f"{of_files[0]} applies to files, and these spectra are already reduced. Give it as "
+            "you read them."
+        )
+    return validated(FitSettings, settings)
+
+
+_of_a_job = with_options("format", "out", "figures", "runs")
 
 
 @_of_a_job
@@ -55,70 +86,7 @@ def scan(
     cache: PathLike | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
-    share: Sequence[str] = (),
-    show: Sequence[str] = (),
-    arrhenius: Limits | None = None,
-    plateau: bool = False,
-    against: str = "temperature",
-    at: Sequence[Settings] = (),
-    temperature: str = "set",
-    within: float | None = None,
-    fix: Mapping[str, float] | None = None,
-    start: Mapping[str, float] | None = None,
-    free: Sequence[str] = (),
-    bounds: Mapping[str, Limits] | None = None,
-    tie: Mapping[str, str] | None = None,
-    constrain: Mapping[str, tuple[float, float]] | None = None,
-    define: Mapping[str, Settings] | None = None,
-    per_run: Sequence[str] = (),
-    per_group: Sequence[str] = (),
-    per_instrument: Sequence[str] = (),
-    derive: Mapping[str, str] | None = None,
-    jumps: Sequence[Mapping[str, float]] = (),
-    minos: bool | Sequence[str] = False,
-    profile: Sequence[str] = (),
-    contour: Sequence[tuple[str, str]] = (),
-    upper_limit: Sequence[str] = (),
-    backend: str = "iminuit",
-    accuracy: str | None = None,
-    wide_bins: bool = False,
-    data: str | None = None,
-    calibration: str | int | Sequence[str | int] | None = None,
-    exclude_runs: str | Sequence[str | int] = (),
-    logbook: PathLike | None = None,
-    alpha: float | None = None,
-    mantid_alpha: float | None = None,
-    beta: float | None = None,
-    covariance: PathLike | Sequence[PathLike] = (),
-    systematics: bool = False,
-    reduction: Settings | None = None,
-    forward: Detectors | None = None,
-    backward: Detectors | None = None,
-    exclude: Detectors | None = None,
-    grouping: PathLike | None = None,
-    keep_detectors: bool = False,
-    periods: str | int | Sequence[int] | None = None,
-    dead_time: bool = True,
-    dead_times: PathLike | float | Sequence[float] | None = None,
-    t0: float | Sequence[float] | None = None,
-    t0_bin: float | Sequence[float] | None = None,
-    good_bins: str | tuple[int, int] | None = None,
-    background_bins: str | Sequence[int] | None = None,
-    packing: int = 1,
-    widen_to: float | None = None,
-    tmin: float | None = None,
-    tmax: float | None = None,
-    skip: str | Sequence[tuple[float, float]] = (),
-    pulse_width: float | None = None,
-    pulse_separation: float | None = None,
-    pulse_ratio: float | None = None,
-    field: float | None = None,
-    field_log: str | None = None,
-    temperature_log: str | None = None,
-    errors: str = "unbiased",
-    unit: str | None = None,
-    time_unit: str | None = None,
-    dataset: int | None = None,
+    **keywords: Unpack[_ScanOptions],
 ) -> Scan:
     """Fit a known model at each temperature of a series, and then the Arrhenius law to its hop
     rates.
@@ -126,31 +94,14 @@ def scan(
     Parameters
     ----------
     spectra : list of Spectrum, or path
-        The spectra, or a folder of runs, which is then read as the command reads it.
+        The spectra, or a folder of runs, which is then read as the command reads it. The keywords
+        from `data` on apply only to a folder.
     model : Function or str, default "spin_sde"
         The model, as for `fit`.
     cache : path, optional
         A folder in which finished fits are kept for the next call.
-    {workers keywords}
-    share : list of str, optional
-        Parameters that are the same at all temperatures. The whole series is then fitted at once.
-    show : list of str, optional
-        The parameters and derived quantities to tabulate and draw. By default, all that vary.
-    arrhenius : (float, float), optional
-        The range of the Arrhenius fit, in K, within which bad fits count too. By default it is
-        chosen from the rates of the fits that are not bad.
-    plateau : bool, default False
-        Add a constant rate to the Arrhenius law.
-    against : str, default "temperature"
-        The axis of the series: "temperature", "field", "time", or the name of a log.
-    at : list of dict, optional
-        Changes for single temperatures. Each has a ``temperature`` in K, and its own ``start``,
-        ``fix``, ``tmin`` or ``tmax``.
-    {series keywords}
-    {fit keywords}
-    {folder keywords}
-    {balance keywords}
-    {reduction keywords}
+    {WorkerOptions}
+    {options}
 
     Returns
     -------
@@ -174,7 +125,7 @@ def scan(
     >>> [point.temperature for point in result.points]
     [190.0, 210.0, 230.0, 250.0]
     """
-    settings = given_keywords(scan, locals(), but="cache workers scheduler")
+    settings: Settings = {**keywords}
     table = taken(settings, ScanSettings)
     if _names_files(spectra):
         model = model if isinstance(model, str) else as_function(model)
@@ -194,7 +145,7 @@ def scan(
     with Pool(workers, scheduler) as pool:
         study = partial(run_scan, model=tree, options=validated(ScanSettings, table), pool=pool)
         kept = Path(cache) if cache else None
-        result = of_spectra(given, validated(FitSettings, settings), kept, study, tree.oscillates)
+        result = of_spectra(given, _for_spectra(settings), kept, study, tree.oscillates)
     warn_anew([*result.problems, *result.warnings], given)
     return result
 
@@ -208,76 +159,8 @@ def analyse(
     cache: PathLike | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
-    require: Sequence[str] = (),
-    forbid: Sequence[str] = (),
-    set_aside: Sequence[float] | None = None,
     model: Settings | Function | str | None = None,
-    alternatives: Sequence[Settings] = (),
-    structure: PathLike | None = None,
-    mobile: str = "",
-    occupancy: Mapping[str, float] | None = None,
-    isotopes: Mapping[str, float] | None = None,
-    muon_sites: Sequence[Sequence[float]] = (),
-    longest_jump: float | None = None,
-    block: str = "",
-    temperature: str = "set",
-    within: float | None = None,
-    fix: Mapping[str, float] | None = None,
-    start: Mapping[str, float] | None = None,
-    free: Sequence[str] = (),
-    bounds: Mapping[str, Limits] | None = None,
-    tie: Mapping[str, str] | None = None,
-    constrain: Mapping[str, tuple[float, float]] | None = None,
-    define: Mapping[str, Settings] | None = None,
-    per_run: Sequence[str] = (),
-    per_group: Sequence[str] = (),
-    per_instrument: Sequence[str] = (),
-    derive: Mapping[str, str] | None = None,
-    jumps: Sequence[Mapping[str, float]] = (),
-    minos: bool | Sequence[str] = False,
-    profile: Sequence[str] = (),
-    contour: Sequence[tuple[str, str]] = (),
-    upper_limit: Sequence[str] = (),
-    backend: str = "iminuit",
-    accuracy: str | None = None,
-    wide_bins: bool = False,
-    data: str | None = None,
-    calibration: str | int | Sequence[str | int] | None = None,
-    exclude_runs: str | Sequence[str | int] = (),
-    logbook: PathLike | None = None,
-    alpha: float | None = None,
-    mantid_alpha: float | None = None,
-    beta: float | None = None,
-    covariance: PathLike | Sequence[PathLike] = (),
-    systematics: bool = False,
-    reduction: Settings | None = None,
-    forward: Detectors | None = None,
-    backward: Detectors | None = None,
-    exclude: Detectors | None = None,
-    grouping: PathLike | None = None,
-    keep_detectors: bool = False,
-    periods: str | int | Sequence[int] | None = None,
-    dead_time: bool = True,
-    dead_times: PathLike | float | Sequence[float] | None = None,
-    t0: float | Sequence[float] | None = None,
-    t0_bin: float | Sequence[float] | None = None,
-    good_bins: str | tuple[int, int] | None = None,
-    background_bins: str | Sequence[int] | None = None,
-    packing: int = 1,
-    widen_to: float | None = None,
-    tmin: float | None = None,
-    tmax: float | None = None,
-    skip: str | Sequence[tuple[float, float]] = (),
-    pulse_width: float | None = None,
-    pulse_separation: float | None = None,
-    pulse_ratio: float | None = None,
-    field: float | None = None,
-    field_log: str | None = None,
-    temperature_log: str | None = None,
-    errors: str = "unbiased",
-    unit: str | None = None,
-    time_unit: str | None = None,
-    dataset: int | None = None,
+    **keywords: Unpack[_AnalyseOptions],
 ) -> Analysis:
     """Choose a model for a whole temperature series, and find its activation energy.
 
@@ -288,7 +171,8 @@ def analyse(
     Parameters
     ----------
     folder : path, list of path, or list of Spectrum
-        A folder of runs, their files, or their spectra.
+        A folder of runs, their files, or their spectra. The keywords from `data` on apply only to
+        files.
     models : Function, str or list, optional
         The functions for the fluctuating field, each with a hop rate. The default is
         ``ito_kadono`` (strong collisions) and ``spin_sde`` (Gaussian-Markov fluctuations).
@@ -296,25 +180,11 @@ def analyse(
         Model terms of your own, from `effect`, to try beside the installed ones.
     cache : path, optional
         A folder in which the search is kept for the next call.
-    {workers keywords}
-    require, forbid : list of str, optional
-        Model terms that the model must have, and must not have, such as "plateau" or "memory".
-        "strong_collisions" and "gaussian_markov" name the two default kinds of dynamics.
-    set_aside : list of float, optional
-        Temperatures to leave out, in K. By default the data decide, and an empty list keeps all.
+    {WorkerOptions}
     model : dict, optional
         One model to fit without a search, with the keys that a saved job.toml has for it. A
         function here is added to `models`.
-    alternatives : list of dict, optional
-        More such models, from which the error and the verdicts then come.
-    structure : path, optional
-        A crystal structure (CIF). Functions that are simulated on it join the search.
-    {crystal keywords}
-    {series keywords}
-    {fit keywords}
-    {folder keywords}
-    {balance keywords}
-    {reduction keywords}
+    {options}
 
     Returns
     -------
@@ -338,11 +208,12 @@ def analyse(
     >>> result.answer, round(result.activation_energy.value)
     ('activation energy', 90)
     """
-    settings = given_keywords(analyse, locals(), but="models effects cache workers scheduler")
+    settings: Settings = {**keywords}
     functions = [models] if isinstance(models, str | Function) else [*models]
     if isinstance(model, str | Function):
         functions.append(model)
-        del settings["model"]
+    elif model is not None:
+        settings["model"] = model
     table, kept = taken(settings, AnalyseSettings), Path(cache) if cache else None
     extras = Extras(functions, effects)
     if _names_files(folder):
@@ -352,7 +223,7 @@ def analyse(
         warn(*all_findings(result))
         return result
     given = as_list(cast(Sequence[Spectrum], folder))
-    options, fitting = validated(AnalyseSettings, table), validated(FitSettings, settings)
+    options, fitting = validated(AnalyseSettings, table), _for_spectra(settings)
     with Pool(workers, scheduler) as pool:
         study = partial(run_analysis, options=options, pool=pool, extras=extras)
         result = of_spectra(given, in_our_alpha(fitting), kept, study)

@@ -224,7 +224,7 @@ def run_job(
         A job file, a saved result.json to run again, or a dictionary with a job file's keys.
     cache : path, optional
         A folder in which a scan or an analysis keeps its finished fits for the next call.
-    {workers keywords}
+    {WorkerOptions}
 
     Returns
     -------

@@ -138,7 +138,7 @@ def make_table(
         The last time, in µs.
     points : int, default 801
         The number of times.
-    {workers keywords}
+    {WorkerOptions}
 
     Returns
     -------

@@ -1,17 +1,18 @@
 """`trend`: a law fitted to a quantity of a saved result, or to a column of a table."""
 
 import os
-from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Unpack
 
 from ..errors import InputError, naming, warn
 from ..files import PathLike
 from ..fitting.live import with_solution
 from ..fitting.result import FitResult
 from ..fitting.summary import inputs_of
-from ..keywords import Limits, checked_keywords, given_keywords
+from ..keywords import with_options
 from ..model.formula.nodes import names_in
 from ..model.formula.parsing import parse
+from ..options import ParameterOptions, TrendOptions
 from ..schema import changed, validated
 from ..trends.laws import LAWS
 from ..trends.points import Readings
@@ -69,25 +70,16 @@ def run_trend(source: object, settings: TrendSettings) -> TrendFit:
     return with_solution(changed(fit, inputs=inputs_of([file] if file else [])), solution)
 
 
-@checked_keywords()
+class _Options(TrendOptions, ParameterOptions):
+    pass
+
+
+@with_options()
 def trend(
     result: Scan | Analysis | FitResult | PathLike,
     parameter: str,
     law: str,
-    *,
-    range: Limits = (None, None),
-    exclude: Sequence[float] = (),
-    include: Sequence[float] = (),
-    at: float | None = None,
-    against: str = "",
-    error: str = "",
-    fix: Mapping[str, float] | None = None,
-    start: Mapping[str, float] | None = None,
-    free: Sequence[str] = (),
-    bounds: Mapping[str, Limits] | None = None,
-    constrain: Mapping[str, tuple[float, float]] | None = None,
-    derive: Mapping[str, str] | None = None,
-    minos: bool | Sequence[str] = False,
+    **settings: Unpack[_Options],
 ) -> TrendFit:
     """Fit a law to a quantity along a series, such as λ(B) or Δ(T), with its full covariance.
 
@@ -105,24 +97,7 @@ def trend(
         A formula in ``T``, ``field`` or the axis's name, in which any other name is a parameter. Or
         one of "arrhenius", "power_law", "order_parameter", "redfield", "diffusion_1d",
         "diffusion_2d" and "diffusion_3d".
-    range : (float, float), optional
-        The part of the axis to fit. None leaves that side open.
-    exclude, include : list of float, optional
-        Places on the axis whose points are left out, or are used whatever speaks against them.
-    at : float, optional
-        The temperature in K, if a scan along another axis has several.
-    against, error : str, optional
-        The columns of a table that hold the axis and the errors. By default they are found.
-    fix, start : dict of str to float, optional
-        Values at which to hold the law's parameters, or from which to start.
-    free : list of str, optional
-        Parameters to fit that the law holds by default, such as ``offset`` or ``plateau``.
-    bounds, constrain : dict of str to (float, float), optional
-        Lower and upper limits; the mean and standard deviation of a Gaussian constraint.
-    derive : dict of str to str, optional
-        Formulas for further quantities, which are reported with their errors.
-    minos : bool or list of str, default False
-        Find MINOS errors, of all free parameters or of these.
+    {options}
 
     Returns
     -------
@@ -145,7 +120,7 @@ def trend(
     >>> oqs.trend(rates, "nu", "arrhenius")["activation_energy"].unit
     'meV'
     """
-    given = given_keywords(trend, locals()) | {"parameter": parameter, "law": law}
+    given = {**settings, "parameter": parameter, "law": law}
     fit = run_trend(result, validated(TrendSettings, given))
     warn(*fit.warnings)
     return fit

@@ -1,10 +1,9 @@
 """Several models on the same runs, and whether the memory term is needed."""
 
-from __future__ import annotations
-
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import asdict, replace
+from typing import Unpack
 
 from ...data.spectrum import Spectrum
 from ...errors import InputError, LimitError, unknown
@@ -26,15 +25,16 @@ from ...fitting.settings import (
 from ...fitting.setup import Covariance, Task, fit_model, prepare
 from ...jobs.job import CompareSettings
 from ...jobs.parallel import Pool
-from ...keywords import Limits, checked_keywords, given_keywords
+from ...keywords import with_options
 from ...model.effects.effect import Effect
 from ...model.effects.registry import OwnEffects
 from ...model.expression import Expression
 from ...model.function import Function
 from ...model.registry import as_function
+from ...options import BootstrapOptions, FitOptions
 from ...plugins import version
 from ...progress import tell
-from ...schema import Settings, changed, stored, validated
+from ...schema import changed, stored, validated
 from ..estimators.memory import boundary_p, significance
 from ..results import Candidate, Comparison, MemoryTest
 from .bootstrap import null_gains
@@ -220,37 +220,21 @@ def run_comparison(
     return with_findings(result, findings)
 
 
-@checked_keywords()
+class _Options(BootstrapOptions, FitOptions):
+    pass
+
+
+@with_options()
 def compare(
     spectra: Spectrum | Sequence[Spectrum],
     models: Sequence[Function | str],
     *,
-    bootstrap: int = 0,
-    seed: int = 0,
     groups: Sequence[Hashable] | None = None,
     covariance: Covariance = None,
     effects: OwnEffects = (),
     workers: int | None = None,
     scheduler: str | None = None,
-    fix: Mapping[str, float] | None = None,
-    start: Mapping[str, float] | None = None,
-    free: Sequence[str] = (),
-    bounds: Mapping[str, Limits] | None = None,
-    tie: Mapping[str, str] | None = None,
-    constrain: Mapping[str, tuple[float, float]] | None = None,
-    define: Mapping[str, Settings] | None = None,
-    per_run: Sequence[str] = (),
-    per_group: Sequence[str] = (),
-    per_instrument: Sequence[str] = (),
-    derive: Mapping[str, str] | None = None,
-    jumps: Sequence[Mapping[str, float]] = (),
-    minos: bool | Sequence[str] = False,
-    profile: Sequence[str] = (),
-    contour: Sequence[tuple[str, str]] = (),
-    upper_limit: Sequence[str] = (),
-    backend: str = "iminuit",
-    accuracy: str | None = None,
-    wide_bins: bool = False,
+    **settings: Unpack[_Options],
 ) -> Comparison:
     """Fit several models to the same spectra, and test each free memory strength Λ against zero.
 
@@ -262,10 +246,6 @@ def compare(
         The runs of one temperature, best in both directions of the field.
     models : list of Function or str
         The models, each as for `fit`.
-    bootstrap : int, default 0
-        The number of data sets to simulate without memory, from which the p-value is also measured.
-    seed : int, default 0
-        The seed of those data sets.
     groups : list, optional
         A label for each spectrum, for `per_group`. By default the spectra are grouped by
         temperature.
@@ -273,8 +253,8 @@ def compare(
         The covariance of the asymmetries: one matrix over all points, or one for each spectrum.
     effects : list, optional
         Model terms of your own, from `effect`, to try as further alternatives to memory.
-    {workers keywords}
-    {fit keywords}
+    {WorkerOptions}
+    {options}
 
     Returns
     -------
@@ -299,8 +279,7 @@ def compare(
     >>> min(result.models, key=lambda model: model.aic).name
     'dynamic_kt'
     """
-    own = "bootstrap seed groups covariance effects workers scheduler"
-    settings = given_keywords(compare, locals(), but=own)
+    bootstrap, seed = settings.pop("bootstrap", 0), settings.pop("seed", 0)
     spectra, options = (
         as_list(spectra),
         validated(CompareSettings, {"bootstrap": bootstrap, "seed": seed}),
