@@ -60,6 +60,12 @@ def test_a_range_and_a_calibration_are_those_of_the_command():
     )
 
 
+def test_a_calibration_on_other_detectors_is_refused():
+    halves = oqs.read_spectrum("11", data=EXAMPLES, forward="1-8", backward="17-32")
+    with pytest.raises(oqs.InputError, match="groups of detectors"):
+        oqs.fit(halves, "dynamic_kt", calibration=1)
+
+
 def test_an_earlier_result_is_a_start(runs, result):
     again = oqs.fit(
         runs, "a * dynamic_kt * exponential + background", start=result, fix={"nu": 0.4}

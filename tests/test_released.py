@@ -1,8 +1,8 @@
 """What was released stays: the surface, the values of fits, and saved jobs and results.
 
 The files in tests/released/ come from simulated data. Commit c302c40 wrote surface.json and
-fits.json, each other surface is from the commit in its name, and commit 76720a7 wrote the rest, whose
-paths are made relative. Never rewrite them.
+fits.json, each other surface is from the commit in its name, and commit 76720a7 wrote the rest,
+whose paths are made relative. Never rewrite them.
 """
 
 import copy

@@ -128,18 +128,41 @@ def test_a_table_is_read_as_people_save_it():
         ("--parameter z --law a*T", "unknown column 'z'"),
         ("--parameter y --law arhenius", "Did you mean 'arrhenius'"),
         ("--parameter y --law redfield", "a law in the field"),
-        ("--parameter y --law a*B+b", "does not depend on the points' axis"),
+        ("--parameter y --law a*P+b", "does not depend on the points' axis"),
         ("--parameter y --law a*T+field", "no one value of field"),
         ("--parameter y --law a*T --fix c=1", "unknown parameter 'c'"),
         ("--parameter y --law a*T --exclude 101", "no point at 101 K"),
         ("--parameter y --law a*T+b --range 100:110", "2 points cannot test"),
         ("--parameter y --law a*log(-T)", "no finite value"),
+        ("--parameter y --law a*T --derive g=a*T", "g: unknown parameter 'T'"),
         ("--parameter y_error --law a*T", "no column holds the errors"),
     ],
 )
 def test_a_slip_is_explained(words, message):
     table(KELVIN, KELVIN, 1.0)
     assert message in refused("trend", "t.csv", *words.split())
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("T,y,error (%)\n1,1,5\n2,2,5\n3,3,5", "absolute errors"),
+        ("delay,y,y_error\n500 ms,1,1\n1 s,2,1\n2 s,3,1", "in ms and s"),
+        ("B,T,y,y_error\n1,5,1,1\n2,5,2,1\n1,50,3,1\n2,50,4,1", "Choose one with"),
+    ],
+)
+def test_a_table_that_would_mislead_is_refused(text, message):
+    Path("t.csv").write_text(text)
+    against = text.partition(",")[0]
+    assert message in refused("trend", "t.csv", "--parameter=y", "--law=c", f"--against={against}")
+
+
+def test_one_temperature_of_a_table_is_chosen_and_is_a_constant():
+    rows = [f"{b},{t},{t * b * 10},1\n" for t in (5, 50) for b in (1, 2, 3)]
+    Path("t.csv").write_text("B (mT),T (K),b,b_error\n" + "".join(rows))
+    result = oqs.trend("t.csv", "b", "c*T*B", at=50, derive={"g": "c*T"})
+    assert (result["c"].value, result["g"].value) == pytest.approx((1, 50))
+    assert "has it in G" in said(result, "assumption")
 
 
 @pytest.fixture(scope="module")

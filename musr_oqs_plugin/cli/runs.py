@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -112,7 +112,8 @@ def asymmetry(
     from ..data.writing import spectrum_csv, write_spectrum
     from ..intake.spectra import read_spectrum
 
-    spectrum = read_spectrum(run, data=data or "", field=field, **{**balance, **reducing})
+    settings: dict[str, Any] = {**balance, **reducing, "field": field}
+    spectrum = read_spectrum(run, data=data or "", **settings)
     if spectrum.alpha is None:
         warn("no alpha is given, so this is (F − B)/(F + B). Find one with: musr-oqs alpha")
     if out:

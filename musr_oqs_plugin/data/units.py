@@ -24,3 +24,12 @@ def unit_key(spelling: str) -> str:
     """Return a unit as the tables here spell it."""
     word = re.sub(r"[\s._]", "", spelling).lower().replace("℃", "c")
     return re.sub(r"^(â?[°º˚]|degrees?|deg)(?=.)", "", re.sub("[µμ]", "u", word))
+
+
+def in_our_unit(condition: str, value: float, unit: str) -> float | None:
+    """Return a "temperature" in K or a "field" in G, or None if the unit is not one of theirs."""
+    key = unit_key(unit)
+    if key not in (TO_KELVIN if condition == "temperature" else TO_GAUSS):
+        return None
+    factor, offset = TO_KELVIN[key] if condition == "temperature" else (TO_GAUSS[key], 0.0)
+    return float(f"{value * factor + offset:.12g}")

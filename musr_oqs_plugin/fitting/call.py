@@ -15,6 +15,7 @@ from ..data.spectrum import Calibration, Spectrum
 from ..errors import InputError
 from ..files import PathLike
 from ..intake.conditions import oriented
+from ..intake.detectors import regrouped_detectors
 from ..intake.spectra import read_spectrum, reduce
 from ..keywords import with_options
 from ..model.function import Function
@@ -51,14 +52,19 @@ def _within_times(spectrum: Spectrum, tmin: float | None, tmax: float | None) ->
     return replace(spectrum, t=t, asymmetry=asymmetry, error=error, width=width)
 
 
-def _calibration_fit(calibration: object, first: Spectrum) -> FitResult:
+def _calibration_fit(calibration: object, spectra: Sequence[Spectrum]) -> FitResult:
     """A run's number is looked for beside the first spectrum's file."""
     if isinstance(calibration, str | os.PathLike | Integral) and not isinstance(calibration, bool):
-        folder = Path(first.inputs[0]).parent if first.inputs else ""
+        folder = Path(spectra[0].inputs[0]).parent if spectra[0].inputs else ""
         calibration = read_spectrum(str(calibration), data=folder)
     if isinstance(calibration, Run):
         calibration = reduce(calibration)
     if isinstance(calibration, Spectrum):
+        if regrouped_detectors([*spectra, calibration]):
+            raise InputError(
+                f"{calibration.label}: its groups of detectors are not the spectra's, so its alpha "
+                "does not hold for them. Read both with read_spectra(calibration=…)."
+            )
         calibration = fit_calibration(calibration)
     alpha = calibration.parameters.get("alpha") if isinstance(calibration, FitResult) else None
     if not (isinstance(calibration, FitResult) and calibration.valid and alpha and alpha.error):
@@ -71,7 +77,7 @@ def _calibration_fit(calibration: object, first: Spectrum) -> FitResult:
 
 def _calibrated(spectra: Sequence[Spectrum], calibration: object) -> list[Spectrum]:
     """Give the spectra the calibration's alpha, with its error."""
-    fit = _calibration_fit(calibration, spectra[0])
+    fit = _calibration_fit(calibration, spectra)
     alpha = fit["alpha"]
     measured = Calibration(fit.curves[0].run, alpha.value, alpha.error)
     return [replace(s.with_alpha(alpha.value, s.beta), calibration=measured) for s in spectra]

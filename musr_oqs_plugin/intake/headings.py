@@ -76,16 +76,26 @@ def _candidates(columns: Sequence[Column], role: Role) -> list[Column]:
     return plain or [each for each in columns if looser and _fits(each, role, looser)]
 
 
-def _named(cells: Sequence[Cell]) -> list[Column]:
+def named_columns(cells: Sequence[Cell]) -> list[Column]:
     texts = (f"{cell:g}" if isinstance(cell, float) else cell for cell in cells)
     return [each for k, text in enumerate(texts) if (each := _column(k, text)).name]
+
+
+def condition_in(column: Column) -> Role:
+    """Say whether a column of results holds the temperature or the field. There a single letter
+    may be a parameter, so it must be T or B, or have such a unit."""
+    for role in ("temperature", "field"):
+        certain = len(column.name) > 1 or column.unit or column.name in "TB"
+        if certain and _fits(column, role, _LOOSER_NAMES[role]):
+            return role
+    return "log"
 
 
 def is_header(cells: Sequence[Cell]) -> bool:
     """Tell whether a row names a column of runs, and another. One with a number holds data."""
     if any(isinstance(cell, float) or re.fullmatch(r"[-+]?[\d.,]+", cell) for cell in cells):
         return False
-    columns = _named(cells)
+    columns = named_columns(cells)
     return len(columns) > 1 and bool(_candidates(columns, "run") or _candidates(columns, "file"))
 
 
@@ -93,7 +103,7 @@ def columns_of(header: Sequence[Cell], units: Sequence[Cell] = ()) -> list[Colum
     """`units` is the row below the header, where the units stand there."""
     below = {k: str(cell).strip("()[] ") for k, cell in enumerate(units)}
     columns = [
-        replace(each, unit=each.unit or below.get(each.place, "")) for each in _named(header)
+        replace(each, unit=each.unit or below.get(each.place, "")) for each in named_columns(header)
     ]
     roles: dict[Column, Role] = {}
     for role in _NAMES:

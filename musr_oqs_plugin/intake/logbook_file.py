@@ -10,16 +10,15 @@ from functools import lru_cache
 from pathlib import Path, PureWindowsPath
 
 from ..data.loading.locate import number_in_name
-from ..data.loading.sheets import Cell, Sheet, decimal_marks, quantity_in, read_sheets
+from ..data.loading.sheets import Cell, Sheet, decimal_marks, is_blank, quantity_in, read_sheets
 from ..data.ranges import abbreviated
 from ..data.run import Header
-from ..data.units import TO_GAUSS, TO_KELVIN, unit_key
+from ..data.units import in_our_unit, unit_key
 from ..errors import InputError, naming
 from ..files import check_readable
 from ..findings import Finding, finding
 from .headings import UNITS, Column, columns_of, is_header
 
-_NOT_GIVEN = re.compile(r"(?i)|[-–—?.]+|#?n/?a|n\.a\.|nan|none|null|unknown")
 _DITTO = re.compile(r"""(?i)["”〃]|''|ditto|same|idem""")
 _NUMBERS = re.compile(r"(?i)(?:run ?|# ?)?(\d{1,12})(?:[.,]0+)?(?: ?(?:[-–]|to) ?(\d{1,12}))?")
 _PREFIXED = re.compile(r"([a-z]+)[ _]?0*(\d{1,12})")
@@ -37,19 +36,17 @@ class Row:
     logs: dict[str, float] = default(default_factory=dict)
 
 
-def _is_blank(cell: Cell) -> bool:
-    return isinstance(cell, str) and bool(_NOT_GIVEN.fullmatch(cell))
-
-
 def _text(cell: Cell) -> str:
-    return f"{cell:.12g}" if isinstance(cell, float) else "" if _is_blank(cell) else cell
+    return f"{cell:.12g}" if isinstance(cell, float) else "" if is_blank(cell) else cell
 
 
 def _keys(cell: Cell) -> list[int | str]:
     """Return the run numbers that a cell lists, or else its file's name."""
     text = _text(cell)
     if re.fullmatch(r"[1-9]\d{0,2}[., ']\d{3}", text):  # 20,206, as a spreadsheet groups it
-        return [int(re.sub(r"\D", "", text))]
+        first, second = int(text[:-4]), int(text[-3:])
+        if not (text[-4] == "," and first >= 100 and 0 < second - first < 10):  # as in 101,102
+            return [1000 * first + second]
     terms = [_NUMBERS.fullmatch(text)]
     terms = terms if terms[0] else [*map(_NUMBERS.fullmatch, re.split(r" ?[,;+] ?", text))]
     with suppress(InputError):
@@ -103,7 +100,7 @@ class LogbookFile:
         return cells[column.place] if column.place < len(cells) else ""
 
     def _cells(self, column: Column) -> list[Cell]:
-        return [cell for line in self._rows if not _is_blank(cell := self._cell(line, column))]
+        return [cell for line in self._rows if not is_blank(cell := self._cell(line, column))]
 
     def _keys_in(self, line: int) -> list[int | str]:
         """Beside a file's name, a number that is not that file's only counts the rows."""
@@ -163,11 +160,9 @@ class LogbookFile:
         if column.role == "field" and str(cell).upper() == "ZF":
             return 0.0
         found = quantity_in(cell, self._marks)
-        unit = unit_key(found[1] or column.unit) if found else ""
-        if not found or unit not in UNITS[column.role]:
+        value = in_our_unit(column.role, found[0], found[1] or column.unit) if found else None
+        if value is None:
             raise InputError(f"'{cell}' is no {column.role}. Write one number, or leave it blank.")
-        factor, offset = TO_KELVIN[unit] if column.role == "temperature" else (TO_GAUSS[unit], 0.0)
-        value = float(f"{found[0] * factor + offset:.12g}")
         if abs(value) > _HIGHEST or (column.role == "temperature" and value <= 0):
             raise InputError(f"the {column.role} cannot be '{_text(cell)}'. Check it and its unit.")
         return value
@@ -185,7 +180,7 @@ class LogbookFile:
             )
         conditions, texts, logs = dict[str, float](), dict[str, str](), dict[str, float]()
         for column in self.columns:
-            if _is_blank(cell := self._cell(line, column)):
+            if is_blank(cell := self._cell(line, column)):
                 continue
             if column.role in UNITS:
                 conditions[column.role] = self._condition(cell, column)

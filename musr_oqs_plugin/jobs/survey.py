@@ -35,7 +35,8 @@ class Survey:
 
 
 def _with_calibration(spectrum: Spectrum, own: Calibration | None, beta: float) -> Spectrum:
-    if own is None or (spectrum.final and spectrum.events):  # periods were subtracted at its alpha
+    is_difference_of_periods = spectrum.final and spectrum.events  # made at the right alpha already
+    if own is None or is_difference_of_periods:
         return spectrum
     if spectrum.final:
         unused = finding("setting_unused", "it is already reduced, so alpha is not applied again.")
@@ -64,6 +65,16 @@ def _calibrated(
     return lines, [*chosen, *inputs.findings]
 
 
+def _calibrations_for(sample: str, lines: Sequence[Logged], with_series: set[str]) -> list[Logged]:
+    """Offer a sample its own calibrations, and those on a sample that has no other runs, such as
+    silver. One whose runs all precess is calibrated only by a run that was marked for that."""
+    calibrations = [line for line in lines if line.kind == "calibration"]
+    usable = [
+        each for each in calibrations if each.sample == sample or each.sample not in with_series
+    ]
+    return usable if sample in with_series else [each for each in usable if each.reason]
+
+
 def _each_sample(
     job: Job, settings: FitSettings, lines: Sequence[Logged]
 ) -> Iterator[tuple[list[Logged], list[Finding]]]:
@@ -78,15 +89,10 @@ def _each_sample(
     for sample, where in dict.fromkeys((line.sample, instrument(line)) for line in lines):
         there = [line for line in lines if instrument(line) == where]
         own = [line for line in there if line.sample == sample]
-        offered = [
-            line
-            for line in there
-            if line.kind == "calibration"
-            and (sample in with_series or line.reason)
-            and (line.sample == sample or line.sample not in with_series)
-        ]
         try:
-            calibrated = _calibrated(job, settings, own, offered)
+            calibrated = _calibrated(
+                job, settings, own, _calibrations_for(sample, there, with_series)
+            )
         except InputError as error:
             if named:
                 raise

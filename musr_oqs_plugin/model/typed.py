@@ -56,37 +56,59 @@ def _terms(node: Node, inside: str = "") -> Iterator[_Term]:
                 yield from _terms(part, within)
 
 
-def _as_rate(term: _Term, parameters: Mapping[str, Parameter]) -> Parameter | None:
-    """Describe the parameter that sets this term's time scale, as l does in (l × t)²."""
+@dataclass(frozen=True)
+class _TimeScale:
+    """A term as factor × name^power × t^time_power, with its other parameters at their starts.
+
+    is_alone: the term has no other parameter, so that the factor is a plain number.
+    """
+
+    name: str
+    factor: float
+    power: float
+    time_power: float
+    is_alone: bool
+
+
+def _time_scale(term: Monomial, parameters: Mapping[str, Parameter]) -> _TimeScale | None:
+    """Find the parameter that sets the term's time scale, as l does in (l × t)²."""
     values = {name: p.default for name, p in parameters.items()}
     values[APPLIED_FIELD.name] = _TYPICAL_FIELD
     powers: dict[str, float] = {}
-    for base, exponent in term.monomial.factors:
+    for base, exponent in term.factors:
         if isinstance(base, Parameter):
             powers[base.name] = powers.get(base.name, 0.0) + value_of(exponent, values)
-    time_power = value_of(term.monomial.power, values)
-    name = next((name for name, power in powers.items() if power), None)
-    if not (name and time_power):
+    name = next((name for name, power in powers.items() if power), "")
+    factor = value_of(term.coefficient, values | {name: 1.0})
+    time_power = value_of(term.power, values)
+    if not (name and time_power and 0 < abs(factor) < math.inf):
         return None
-    rest = value_of(term.monomial.coefficient, values | {name: 1.0})
-    if not 0 < abs(rest) < math.inf:
-        return None
-    start = (abs(rest) * _TYPICAL_TIME**time_power) ** (-1 / powers[name])
-    if term.inside == "exp" and rest > 0 and powers[name] % 2 == 1:
-        start = -start  # so that the exponential decays
-    dimension = time_power / powers[name]
-    alone = set(names_in(term.monomial.coefficient)) - set(names_in(term.monomial.power)) == {name}
-    unit = _UNITS.get(dimension, "") if alone and abs(rest) in (1, 0.5) else ""
+    others = set(names_in(term.coefficient)) - {name, *names_in(term.power)}
+    return _TimeScale(name, factor, powers[name], time_power, not others)
+
+
+def _start_value(scale: _TimeScale, term: _Term) -> float:
+    size = (abs(scale.factor) * _TYPICAL_TIME**scale.time_power) ** (-1 / scale.power)
+    would_grow = term.inside == "exp" and scale.factor > 0 and scale.power % 2 == 1
+    return math.copysign(min(max(size, 1e-9), 1e9), -1 if would_grow else 1)
+
+
+def _as_parameter(scale: _TimeScale, term: _Term) -> Parameter:
+    """Any factor but 1, ½ or 2π may convert a unit, as γ does in γ × B × t. None is then given."""
+    factor = abs(scale.factor) if scale.is_alone else math.nan
+    dimension = scale.time_power / scale.power
+    unit = _UNITS.get(dimension, "") if factor in (1, 0.5) else ""
     role, meaning = "other", "time scale"
     if term.is_an_angle:
-        meaning, in_cycles = "frequency", alone and math.isclose(abs(rest), 2 * math.pi)
-        unit = "MHz" if in_cycles and dimension == 1 else unit.replace("1/µs", "rad/µs")
-    elif not term.inside and powers[name] == 1:
+        in_cycles = dimension == 1 and math.isclose(factor, 2 * math.pi)
+        unit, meaning = "MHz" if in_cycles else unit.replace("1/µs", "rad/µs"), "frequency"
+    elif not term.inside and scale.power == 1:
         unit, meaning = "", "coefficient"
     elif dimension == 1:
-        role, meaning = "width" if time_power == 2 else "relaxation", "rate"
-    start = math.copysign(min(max(abs(start), 1e-9), 1e9), start)
-    return Parameter(name, unit=unit, default=start, meaning=meaning, role=role)
+        is_gaussian = scale.time_power == 2 and factor == 0.5
+        role, meaning = "width" if is_gaussian else "relaxation", "rate"
+    start = _start_value(scale, term)
+    return Parameter(scale.name, unit=unit, default=start, meaning=meaning, role=role)
 
 
 def described(root: Node, free_numbers: Mapping[str, Parameter]) -> dict[str, Parameter]:
@@ -103,9 +125,9 @@ def described(root: Node, free_numbers: Mapping[str, Parameter]) -> dict[str, Pa
     terms = list(_terms(map_leaves(root, lambda leaf: Call("exp", (TIME,)))))
     known = {atom.name: atom for atom in walk(root) if isinstance(atom, Parameter)}
     for term in sorted(terms, key=lambda term: not term.inside):
-        rate = _as_rate(term, known | found)
-        if rate and rate.name in free_numbers:
-            found.setdefault(rate.name, rate)
+        scale = _time_scale(term.monomial, known | found)
+        if scale and scale.name in free_numbers:
+            found.setdefault(scale.name, _as_parameter(scale, term))
     for term in terms:
         if term.is_an_angle and term.monomial.power == 0:
             for name in set(names_in(term.monomial.coefficient)) & set(free_numbers):

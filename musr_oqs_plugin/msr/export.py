@@ -28,10 +28,10 @@ from ..model.registry import get_function, list_functions
 from ..plugins import version
 from ..schema import validated
 from ..studies.engine.record import Analysis
+from .arithmetic import in_musrfit
 from .formulas import IN_A_FIELD
 from .losses import not_expressed
 from .rewriting import parameter_line, statistic_lines
-from .ties import in_musrfit
 from .typed import theory_lines
 from .user_functions import LIBRARY, PREFIX, scale
 

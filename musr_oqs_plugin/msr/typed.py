@@ -6,7 +6,7 @@ from functools import reduce
 from typing import TypeAlias
 
 from ..errors import InputError
-from ..model.formula.monomials import Monomial, monomial, monomials, plus, times
+from ..model.formula.monomials import Monomial, added, monomial, monomials, multiplied
 from ..model.formula.nodes import Call, Node, Operation, depends_on_time
 from ..model.formula.writing import as_text
 
@@ -19,7 +19,7 @@ _WHOLE_POWERS = range(1, 9)
 
 def _decay(term: Monomial, in_each_run: Callable[[Node], Sequence[float]]) -> TheoryLine | None:
     """Write exp(term). musrfit's Gaussian and stretched exponential can only fall."""
-    rate = times(-1.0, term.coefficient)
+    rate = multiplied(-1.0, term.coefficient)
     if term.power == 0:
         return "const", [Call("exp", (term.coefficient,))]
     if term.power == 1:
@@ -27,7 +27,7 @@ def _decay(term: Monomial, in_each_run: Callable[[Node], Sequence[float]]) -> Th
     if min(in_each_run(rate)) < 0:
         return None
     if term.power == 2:
-        return "simpleGss", [Call("sqrt", (times(2.0, rate),))]
+        return "simpleGss", [Call("sqrt", (multiplied(2.0, rate),))]
     return "generExpo", [Operation("^", rate, Operation("/", 1.0, term.power)), term.power]
 
 
@@ -36,11 +36,11 @@ def _oscillation(function: str, terms: Sequence[Monomial]) -> TheoryLine | None:
         return None
     zero: Node = 0.0
     angle, speed = (
-        reduce(plus, (term.coefficient for term in terms if term.power == power), zero)
+        reduce(added, (term.coefficient for term in terms if term.power == power), zero)
         for power in (0, 1)
     )
-    phase = plus(times(_DEGREES, angle), -90.0 if function == "sin" else 0.0)
-    return "bessel" if function == "j0" else "TFieldCos", [phase, times(1 / math.tau, speed)]
+    phase = added(multiplied(_DEGREES, angle), -90.0 if function == "sin" else 0.0)
+    return "bessel" if function == "j0" else "TFieldCos", [phase, multiplied(1 / math.tau, speed)]
 
 
 def _lines(

@@ -1,19 +1,21 @@
 """One quantity of a scan, an analysis or a global fit, as readings along its axis."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from ..constants import Array
 from ..errors import InputError, unknown
 from ..findings import Finding, finding
-from ..fitting.result import Estimate, FitResult, estimates_of
+from ..fitting.result import Curve, Estimate, FitResult, estimates_of
 from ..fitting.settings import base_name
+from ..intake.conditions import temperature_groups
 from ..model.expression import Expression
 from ..trends import correlation
 from ..trends.correlation import Quantity, quantity_of
-from ..trends.points import FIELD, TEMPERATURE, Reading, Readings, position
+from ..trends.points import FIELD, TEMPERATURE, Axis, Reading, Readings, position
 from .engine.record import Analysis
 from .results import Point, Scan, axis_of, sharing_at
 
@@ -27,18 +29,27 @@ _OF_AN_ANALYSIS = {
 _ONE_VALUE = 1 - 1e-9  # the correlation at which two points are the same measurement
 
 
-def _reading(x: float, name: str, estimate: Estimate, fit: FitResult) -> Reading:
-    unfit = f"{name} is not determined" if estimate.undetermined else ""
-    return Reading(
-        x, estimate, unfit if fit.valid else "the fit is not valid", fit.quality == "bad"
-    )
+def _reading(
+    x: float, name: str, estimate: Estimate, fit: FitResult, conditions: Mapping[str, float]
+) -> Reading:
+    unusable = f"{name} is not determined" if estimate.undetermined else ""
+    unusable = unusable if fit.valid else "the fit is not valid"
+    return Reading(x, estimate, unusable, fit.quality == "bad", conditions)
 
 
-def _common(conditions: Mapping[str, Sequence[float | None]]) -> dict[str, float]:
-    """Keep the conditions that have one value."""
-    distinct = {name: set(values) for name, values in conditions.items()}
+def _conditions(
+    temperatures: Iterable[float | None], fields: Iterable[float | None]
+) -> dict[str, float]:
+    """Keep the conditions in which a point's runs agree. A temperature of 0 is unknown."""
+    distinct = {"T": {kelvin or None for kelvin in temperatures}, "field": set(fields)}
     single = {name: values.pop() for name, values in distinct.items() if len(values) == 1}
     return {name: value for name, value in single.items() if value is not None}
+
+
+def _scan_reading(point: Point, name: str, estimate: Estimate) -> Reading:
+    conditions = _conditions([point.temperature], point.fields)
+    reading = _reading(position(point), name, estimate, point.fit, conditions)
+    return replace(reading, unusable="the visits disagree") if point.visit else reading
 
 
 def _check_measured(source: Readings) -> Readings:
@@ -74,24 +85,8 @@ def scan_correlation(scan: Scan, points: Sequence[Point], values: Sequence[Quant
     return correlation.correlation_within(whole, slopes)
 
 
-def _at_one_temperature(scan: Scan, at: float | None) -> list[Point]:
-    """A scan along the field has a curve at each temperature, and a law fits one of them."""
-    temperatures = sorted({point.temperature for point in scan.points})
-    if at is not None and axis_of(scan).name == TEMPERATURE.name:
-        raise InputError("--at is for a scan along another axis than the temperature. Remove it.")
-    tolerance = min(0.02 * (at or temperatures[0]), 1.0)
-    if at is not None:
-        if points := [p for p in scan.points if abs(p.temperature - at) <= tolerance]:
-            return points
-    elif axis_of(scan).name != FIELD.name or np.ptp(temperatures) <= tolerance:
-        return scan.points
-    raise InputError(
-        f"the scan has points at {TEMPERATURE.at(*temperatures)}. Choose one temperature with --at."
-    )
-
-
-def scan_readings(scan: Scan, name: str, at: float | None = None) -> Readings:
-    formula, chosen = Expression.of(name), _at_one_temperature(scan, at)
+def scan_readings(scan: Scan, name: str) -> Readings:
+    formula, chosen = Expression.of(name), scan.points
     known = {each: None for point in chosen for each in estimates_of(point.fit)}
     if missing := [each for each in formula.names if each not in known]:
         raise InputError(unknown("parameter", missing[0], known))
@@ -105,20 +100,44 @@ def scan_readings(scan: Scan, name: str, at: float | None = None) -> Readings:
     if lacking := [position(p) for p in chosen if not any(p is other for other in points)]:
         message = f"{name} has no value at {axis_of(scan).at(*lacking)}."
         findings.append(finding("points_left_out", message, "Look at those fits."))
-    conditions = {
-        "T": [point.temperature or None for point in points],
-        "field": [field for point in points for field in point.fields],
-    }
     source = Readings(
         name,
         axis_of(scan),
-        [_reading(position(p), name, value.estimate, p.fit) for p, value in pairs],
+        [_scan_reading(point, name, value.estimate) for point, value in pairs],
         scan_correlation(scan, points, values),
-        _common(conditions),
         [*findings, *(each for each in scan.findings if each.code == "not_shared")],
         scan.simulated,
     )
     return _check_measured(source)
+
+
+def _instances_in(fit: FitResult, run: int, names: Sequence[str]) -> tuple[str, ...]:
+    """Return what the fit calls these quantities in one run, such as `nu_group2` for `nu`."""
+    scopes = (instance.removeprefix(name) for name, instance in fit.curves[run].variables.items())
+    suffixes, known = ["", f"_run{run + 1}", *scopes], estimates_of(fit)
+    return tuple(next((n + end for end in suffixes if n + end in known), n) for n in names)
+
+
+def _temperature_of(runs: Sequence[Curve]) -> float | None:
+    temperatures = [run.temperature or 0.0 for run in runs]
+    return None if any(temperature_groups(temperatures)) else float(np.mean(temperatures))
+
+
+def _axis_of_runs(points: Sequence[Mapping[str, float]], against: str) -> Axis:
+    """Return the condition of which each point has one value, and in which the points differ."""
+    axes = [
+        axis
+        for axis in (TEMPERATURE, FIELD)
+        if against in ("", axis.name, axis.variable)
+        and all(axis.variable in point for point in points)
+        and len({point[axis.variable] for point in points}) > 1
+    ]
+    if len(axes) != 1:
+        raise InputError(
+            "each value must belong to one temperature or to one field. If the values differ in "
+            "both, choose the axis with --against."
+        )
+    return axes[0]
 
 
 def fit_readings(fit: FitResult, name: str, against: str = "") -> Readings:
@@ -126,38 +145,27 @@ def fit_readings(fit: FitResult, name: str, against: str = "") -> Readings:
     formula, known = Expression.of(name), {base_name(each): None for each in estimates_of(fit)}
     if missing := [each for each in formula.names if each not in known]:
         raise InputError(unknown("parameter", missing[0], known))
-    runs: dict[tuple[str, ...], list[int]] = {}
-    for k, curve in enumerate(fit.curves):
-        endings = {"", f"_run{k + 1}", *(i.removeprefix(n) for n, i in curve.variables.items())}
-        used = (
-            next(each + end for end in sorted(endings) if each + end in estimates_of(fit))
-            for each in formula.names
-        )
-        runs.setdefault(tuple(used), []).append(k)
-    if len(runs) < 2:
+    runs_of: dict[tuple[str, ...], list[Curve]] = {}
+    for run, curve in enumerate(fit.curves):
+        runs_of.setdefault(_instances_in(fit, run, formula.names), []).append(curve)
+    if len(runs_of) < 2:
         raise InputError(f"the fit has one value of {name}. Fit it with --per-run, or use scan.")
-    places = {
-        axis: [{getattr(fit.curves[k], axis.name) for k in group} for group in runs.values()]
-        for axis in (TEMPERATURE, FIELD)
-    }
-    varying = [axis for axis, each in places.items() if len(set(map(frozenset, each))) > 1]
-    axes = [axis for axis in varying if against in ("", axis.name, axis.variable)]
-    if len(axes) != 1 or any(None in each for each in places[axes[0]]):
-        raise InputError("the runs must differ in either temperature or field. Set --against.")
-    readings, slopes = [], []
-    for instances, at in zip(runs, places[axes[0]], strict=True):
+    points = [
+        _conditions([_temperature_of(runs)], [run.field for run in runs])
+        for runs in runs_of.values()
+    ]
+    axis, readings, slopes = _axis_of_runs(points, against), [], []
+    for instances, conditions in zip(runs_of, points, strict=True):
         bound = formula.bound(dict(zip(formula.names, instances, strict=True)))
         if not (value := quantity_of(fit, bound)):
             raise InputError(f"'{name}' has no value in some runs. Repeat the fit with --derive.")
-        readings.append(_reading(float(np.mean(list(at))), name, value.estimate, fit))
+        readings.append(_reading(conditions[axis.variable], name, value.estimate, fit, conditions))
         slopes.append(value.slopes)
-    conditions = {a.variable: [getattr(c, a.name) for c in fit.curves] for a in places}
     source = Readings(
         name,
-        axes[0],
+        axis,
         readings,
         correlation.correlation_within(fit, slopes),
-        _common(conditions),
         [_unknown_correlation(name)] if None in slopes else [],
         fit.simulated,
     )

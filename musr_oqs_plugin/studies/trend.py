@@ -37,12 +37,12 @@ def _of_a_result(result: object, settings: TrendSettings) -> Readings:
         )
     if isinstance(result, Scan) and result.points:
         _refuse_unused(settings, "a scan, which has its axis and errors", "against", "error")
-        return scan_readings(result, settings.parameter, settings.at)
+        return scan_readings(result, settings.parameter)
     if isinstance(result, Analysis):
-        _refuse_unused(settings, "an analysis", "against", "error", "at")
+        _refuse_unused(settings, "an analysis", "against", "error")
         return analysis_readings(result, settings.parameter)
     if type(result) is FitResult:
-        _refuse_unused(settings, "a fit", "error", "at")
+        _refuse_unused(settings, "a fit", "error")
         return fit_readings(result, settings.parameter, settings.against)
     raise InputError(
         f"a {type(result).__name__} has no points for a trend. Give a scan, an analysis, a global "
@@ -51,7 +51,6 @@ def _of_a_result(result: object, settings: TrendSettings) -> Readings:
 
 
 def _of_a_table(file: Path, settings: TrendSettings) -> Readings:
-    _refuse_unused(settings, "a table", "at")
     law = LAWS.get(settings.law)
     wanted = ([law.axis.name] if law.axis else []) if law else names_in(parse(settings.law))
     return table_readings(file, settings.parameter, settings.error, settings.against, wanted)

@@ -5,7 +5,7 @@ their calibration.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,9 +35,13 @@ def stored_quantity(fit: FitResult, name: str) -> Quantity:
     if estimate.state in ("free", "fixed"):
         return Quantity(estimate, {name: 1.0} if estimate.state == "free" else {})
     slopes = fit.slopes.get(name)
-    vague = any(fit[free].undetermined for free in slopes or ())
-    unsure = vague and estimate.error > abs(estimate.value) / 2
+    unsure = _is_undetermined(estimate.value, estimate.error, [fit[free] for free in slopes or ()])
     return Quantity(estimate.model_copy(update={"undetermined": unsure}), slopes)
+
+
+def _is_undetermined(value: float, error: float, made_from: Iterable[Estimate]) -> bool:
+    """A combination of undetermined parameters, such as their sum, may be well determined."""
+    return any(each.undetermined for each in made_from) and error > abs(value) / 2
 
 
 def _row(fit: FitResult, slopes: Mapping[str, float] | None) -> Array:
@@ -63,7 +67,7 @@ def quantity_of(fit: FitResult, formula: Expression) -> Quantity | None:
     except LimitError:
         return None
     error = math.sqrt(abs(row @ np.reshape(fit.covariance.values, (row.size, row.size)) @ row))
-    vague = any(part.estimate.undetermined for part in parts.values()) and error > abs(value) / 2
+    vague = _is_undetermined(value, error, [part.estimate for part in parts.values()])
     estimate = Estimate(value=value, error=error, state="derived", undetermined=vague)
     return Quantity(estimate, dict(zip(fit.covariance.names, row.tolist(), strict=True)))
 
@@ -84,7 +88,10 @@ def correlation_within(whole: FitResult, slopes: Sequence[Mapping[str, float] | 
 def in_the_whole(
     whole: FitResult, part: FitResult, number: int, slopes: Mapping[str, float] | None
 ) -> dict[str, float]:
-    """Put a point's slopes under the names of the whole series' fit, in which it is this group."""
+    """Put a point's slopes under the names of the whole series' fit, in which it is this group.
+
+    A stored point keeps no map between its names and the whole's, but it has the whole's values.
+    """
     found = {}
     for name, slope in (slopes or {}).items():
         same = [

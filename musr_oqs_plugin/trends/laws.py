@@ -26,14 +26,15 @@ AS_THE_VALUES = "{y}"
 
 @dataclass(frozen=True, eq=False)
 class Law:
-    """A formula in `x`, which stands for the axis.
+    """A formula in which the name `variable` stands for the axis.
 
     axis: the only one along which it holds, if there is such.
     derived: the formula and the unit of each further quantity to report.
     if_needed: fixed parameters that are freed where the points need them.
     undefined_at_zero: points at x = 0 are left out.
     logarithmic: it is fitted to the logarithm of the values.
-    starts: gives start values, in place of a search for them.
+    starts: gives start values, in place of a search for them. Only the first is used unless a
+        fixed parameter is freed.
     """
 
     name: str
@@ -161,10 +162,13 @@ LAWS = {law.name: law for law in _NAMED}
 def _typed(text: str, axis: Axis, conditions: Mapping[str, float]) -> Law:
     tree: Node = parse(text)
     names = names_in(tree)
-    spellings = [n for n in names if n == axis.variable or n.lower() == axis.name.lower()]
+    spellings = [n for n in names if n == axis.variable or n == axis.name]
     if tree == Name(text.strip()) and difflib.get_close_matches(text.lower(), LAWS, cutoff=0.5):
         raise InputError(unknown("law", text, LAWS))
-    if not spellings and "x" not in names and len(names) != 1:
+    if not spellings and axis == FIELD and "B" in names:
+        spellings = ["B"]
+    is_a_constant = len(names) == 1
+    if not (spellings or "x" in names or is_a_constant):
         raise InputError(
             f"the law '{text}' does not depend on the points' axis. Write that as {axis.variable}."
         )

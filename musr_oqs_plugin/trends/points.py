@@ -79,14 +79,16 @@ class Points:
 class Reading:
     """One value as its source gives it.
 
-    unfit: why it cannot be used, such as that the data do not determine it.
+    unusable: why it cannot be used, such as that the data do not determine it.
     from_a_bad_fit: the model misses the spectra from which it comes.
+    conditions: its temperature `T` and its `field`, where it has one value of those.
     """
 
     x: float
     estimate: Estimate
-    unfit: str = ""
+    unusable: str = ""
     from_a_bad_fit: bool = False
+    conditions: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,9 +102,27 @@ class Readings:
     axis: Axis
     readings: Sequence[Reading]
     correlation: Array | None = None
-    constants: Mapping[str, float] = field(default_factory=dict)
     findings: Sequence[Finding] = ()
     simulated: bool = False
+
+    def values_of(self, condition: Axis) -> list[float]:
+        """List the distinct temperatures or fields of the readings."""
+        values = (reading.conditions.get(condition.variable) for reading in self.readings)
+        return sorted({value for value in values if value is not None})
+
+    @property
+    def constants(self) -> dict[str, float]:
+        """The conditions that all readings have in common."""
+        first = self.readings[0].conditions
+        return {
+            name: value
+            for name, value in first.items()
+            if all(reading.conditions.get(name) == value for reading in self.readings)
+        }
+
+    def keeping(self, chosen: Sequence[int]) -> "Readings":
+        correlation = None if self.correlation is None else self.correlation[np.ix_(chosen, chosen)]
+        return replace(self, readings=[self.readings[k] for k in chosen], correlation=correlation)
 
     def points(self, chosen: Sequence[int]) -> Points:
         """Return these of the readings, in the order of the axis."""

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..constants import Array
+from ..errors import InputError, unknown
 from ..fitting.correlation import from_covariance
 from ..fitting.layout import Layout
 from ..fitting.problem import Problem, Term, gaussian_constraint
@@ -16,6 +17,7 @@ from ..model.expression import Derived, Expression, on_arrays
 from ..model.formula.nodes import Node, substituted
 from ..model.formula.parsing import parse
 from ..model.tree import Tree
+from ..schema import changed
 from .laws import AS_THE_VALUES, CONSTANTS, Law
 from .points import Points
 
@@ -43,7 +45,7 @@ class LawOnPoints:
 
     @cached_property
     def layout(self) -> Layout:
-        return Layout(self.tree, self.settings, [0], instrument=())
+        return Layout(self.tree, changed(self.settings, derive={}), [0], instrument=())
 
     def curve(self, x: Array) -> Callable[[Values], Array]:
         """Return the law at these places, on the scale on which it is fitted."""
@@ -77,4 +79,14 @@ class LawOnPoints:
             name: Derived(Expression.of(text).bound(CONSTANTS), self._unit(unit))
             for name, (text, unit) in self.law.derived.items()
         }
-        return found | self.layout.derived()
+        constants, known = {**CONSTANTS, **self.points.constants}, self.tree.parameters
+        for name, text in self.settings.derive.items():
+            if name in known or not name.isidentifier():
+                raise InputError(f"'{name}' cannot name a derived quantity. Use a new name.")
+            formula = Expression.of(text).bound(
+                {n: x for n, x in constants.items() if n not in known}
+            )
+            if stray := [each for each in formula.names if each not in known]:
+                raise InputError(f"{name}: {unknown('parameter', stray[0], known)}")
+            found[name] = Derived(formula)
+        return found

@@ -52,6 +52,8 @@ class TrendFit(FitResult):
         `from_a_bad_fit` marks one whose spectra the model misses.
     band
         The law as `value` at the places `x`, between its error's edges `low` and `high`.
+    logarithmic : bool
+        Whether the law was fitted to the logarithm of the values.
     conditions : dict of str to float
         What all points have in common, such as the `field` in G or the temperature `T` in K.
 
@@ -70,6 +72,7 @@ class TrendFit(FitResult):
     formula: str
     points: list[TrendPoint]
     band: Band
+    logarithmic: bool = False
     conditions: dict[str, float] = Field(default_factory=dict)
 
     def eval(self, t: ArrayLike, run: int | str | None = None) -> Array:

@@ -5,7 +5,7 @@ linear ones. The best trials are followed down to their minima.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
 import numpy as np
@@ -106,6 +106,16 @@ def _sized(task: LawOnPoints, problem: Problem, x: Array) -> Problem:
     return task.problem(sizes)
 
 
+def _best_distinct(problem: Problem, points: Iterable[Array], digits: int) -> list[Array]:
+    """Sort the points at which the law has a value, and keep one of those whose χ² rounds alike."""
+    found: dict[float, Array] = {}
+    for chi2, x in sorted(((problem.chi2(x), x) for x in points), key=lambda pair: pair[0]):
+        is_refused = chi2 == REFUSED**2 * problem.size
+        if not is_refused:
+            found.setdefault(round(chi2, digits), x)
+    return list(found.values())
+
+
 def problem_and_starts(task: LawOnPoints) -> tuple[Problem, list[Array]]:
     """Return the least-squares problem, and the vectors from which to minimise it, the best
     first."""
@@ -113,13 +123,12 @@ def problem_and_starts(task: LawOnPoints) -> tuple[Problem, list[Array]]:
         smallest = float(np.abs(task.points.y).min())
         problem = task.problem({p.name: smallest for p in task.law.parameters if not p.default})
         starts = [problem.vector(s | task.settings.start) for s in task.law.starts(task.points)]
-        if len(problem.names) < len(task.law.parameters):
+        if not any(p.fixed and p.name in problem.names for p in task.law.parameters):
             return problem, starts[:1]
         return problem, sorted((descend(problem, x) for x in starts), key=problem.chi2)
     problem = task.problem()
     with np.errstate(all="ignore"):
-        trials = {problem.chi2(x): x for x in _trials(task, problem)}
-        best = [trials[chi2] for chi2 in sorted(trials) if chi2 != REFUSED**2 * problem.size]
+        best = _best_distinct(problem, _trials(task, problem), digits=6)
         if not best:
             raise InputError(
                 f"the law '{task.law.along(task.points.axis)}' has no finite value at some of the "
@@ -127,6 +136,5 @@ def problem_and_starts(task: LawOnPoints) -> tuple[Problem, list[Array]]:
             )
         minima = [descend(_sized(task, problem, x), x, max_steps=80) for x in best[:_FOLLOWED]]
     minima = [with_positive_signs(problem, x, problem.names) for x in minima]
-    distinct = {round(problem.chi2(x), 1): x for x in sorted(minima, key=problem.chi2)[::-1]}
-    minima = [distinct[chi2] for chi2 in sorted(distinct)]
+    minima = _best_distinct(problem, minima, digits=1)
     return _sized(task, problem, minima[0]), minima[:_KEPT]

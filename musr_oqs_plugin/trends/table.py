@@ -2,19 +2,21 @@
 
 import math
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ..data.loading.sheets import Cell, Sheet, decimal_marks, quantity_in, read_sheets
-from ..data.units import TO_GAUSS, TO_KELVIN, unit_key
+from ..data.loading.sheets import Cell, Sheet, decimal_marks, is_blank, quantity_in, read_sheets
+from ..data.units import in_our_unit
 from ..errors import InputError, naming, unknown
 from ..findings import Finding, finding
 from ..fitting.result import Estimate
-from ..intake.headings import UNITS, Column, columns_of
+from ..intake.headings import Column, condition_in, named_columns
 from .points import FIELD, TEMPERATURE, Axis, Reading, Readings
 
 _ERROR = "(error|err|sigma|sd|std|stderr|uncertainty|unc)"
+_SYMBOLS = {"T": "temperature", "B": "field"}
 _AXES = {"temperature": TEMPERATURE, "field": FIELD}
 
 
@@ -28,10 +30,9 @@ class _Table:
     def find(self, name: str) -> Column | None:
         """Prefer the exact spelling, since `t` and `T` may both be there."""
         exact = [c for c in self.columns if name in (c.name, c.heading)]
-        spellings = {name.lower(), f"logbook_{name.lower()}"}
-        alike = [c for c in self.columns if spellings & {c.name.lower(), c.heading.lower()}]
-        by_role = [c for c in self.columns if c.role == {"T": "temperature"}.get(name, name)]
-        return next(iter(exact + alike + by_role), None)
+        alike = [c for c in self.columns if name.lower() in (c.name.lower(), c.heading.lower())]
+        by_role = [c for c in self.columns if c.role == _SYMBOLS.get(name, name)]
+        return next(iter(exact + by_role + alike), None)
 
     def column(self, name: str) -> Column:
         if not (found := self.find(name)):
@@ -47,7 +48,8 @@ class _Table:
         marks, found = decimal_marks(cell for row in self.rows.values() for cell in row), {}
         for line, row in self.rows.items():
             cell = row[column.place] if column.place < len(row) else ""
-            if str(cell).lower() in ("", "nan", "n/a", "na", "-", "none"):
+            cell = 0.0 if column.role == "field" and str(cell).upper() == "ZF" else cell
+            if is_blank(cell):
                 continue
             with naming(f"line {line}"):
                 if not (quantity := quantity_in(cell, marks or {"."})):
@@ -66,7 +68,8 @@ def _table_with(sheets: Sequence[Sheet], name: str) -> _Table:
             texts = [cell for cell in cells if isinstance(cell, str) and re.match(r"\D", cell)]
             if len(texts) < 2 or len(texts) < sum(cell != "" for cell in cells):
                 continue
-            table = _Table(columns_of(cells), {k: row for k, row in sheet.rows.items() if k > line})
+            columns = [replace(each, role=condition_in(each)) for each in named_columns(cells)]
+            table = _Table(columns, {k: row for k, row in sheet.rows.items() if k > line})
             if table.find(name):
                 return table
             headings = max(headings, [each.name for each in table.columns], key=len)
@@ -110,37 +113,52 @@ def _axis_column(
     return candidates[0]
 
 
+def _one_unit(numbers: Mapping[int, tuple[float, str]], column: Column) -> str:
+    if len(units := {unit for _, unit in numbers.values()} - {""}) > 1:
+        raise InputError(f"{column.name} is given in {' and '.join(sorted(units))}. Use one unit.")
+    return next(iter(units), "")
+
+
 def _places(table: _Table, column: Column) -> tuple[Axis, dict[int, float]]:
     """Temperatures come in K, and fields in G."""
-    places = {}
-    for line, (value, unit) in table.numbers(column).items():
-        if column.role in UNITS and unit_key(unit) not in UNITS[column.role]:
+    numbers, places = table.numbers(column), {}
+    if column.role not in _AXES:
+        axis = Axis(column.name, _one_unit(numbers, column))
+        return axis, {line: value for line, (value, _) in numbers.items()}
+    for line, (value, unit) in numbers.items():
+        if (place := in_our_unit(column.role, value, unit)) is None:
             raise InputError(f"line {line}: the unit '{unit}' is not understood. Use K or G.")
-        if column.role == "temperature":
-            factor, offset = TO_KELVIN[unit_key(unit)]
-            value = value * factor + offset
-        places[line] = value * TO_GAUSS[unit_key(unit)] if column.role == "field" else value
-    plain = Axis(column.name.removeprefix("logbook_"), column.unit)
-    return _AXES.get(column.role, plain), places
+        places[line] = place
+    return _AXES[column.role], places
 
 
-def _unfit(table: _Table, line: int, name: str) -> str:
+def _conditions(table: _Table) -> dict[Axis, dict[int, float]]:
+    """Return the rows' temperatures and fields. A scan may list several fields in one cell."""
+    found: dict[Axis, dict[int, float]] = {}
+    for column in (each for each in table.columns if each.role in _AXES):
+        with suppress(InputError):
+            found.setdefault(*_places(table, column))
+    return found
+
+
+def _why_unusable(table: _Table, line: int, name: str) -> str:
     """Read the columns in which a scan's own table marks its values."""
     if table.text(line, "valid").lower() == "false":
         return "the fit is not valid"
     return f"{name} is not determined" if name in table.text(line, "undetermined").split() else ""
 
 
-def _findings(table: _Table, quantity: str, gaps: Sequence[int]) -> list[Finding]:
-    findings = []
+def _findings(table: _Table, along: Column, name: str, gaps: Sequence[int]) -> Iterator[Finding]:
     if gaps:
         lines = ", ".join(map(str, gaps))
         message = f"line {lines} of the table lacks a place, a value or an error, and is not used."
-        findings.append(finding("points_left_out", message, "Fill it in."))
+        yield finding("points_left_out", message, "Fill it in.")
     if table.find("from_the_whole_series"):
-        message = f"the values of {quantity} are correlated, and the table does not say how."
-        findings.append(finding("uncorrelated", message, "Fit the scan's result.json instead."))
-    return findings
+        message = f"the values of {name} are correlated, and the table does not say how."
+        yield finding("uncorrelated", message, "Fit the scan's result.json instead.")
+    if (axis := _AXES.get(along.role)) and along.unit != axis.unit:
+        message = f"'{along.heading}' is the {axis.name}. The fit has it in {axis.unit}."
+        yield finding("assumption", message, "Check its unit.")
 
 
 def table_readings(
@@ -153,23 +171,29 @@ def table_readings(
         table = _table_with(sheets, name)
         column = table.column(name)
         error_column = _error_column(table, column, error)
-        axis, places = _places(table, _axis_column(table, [column, error_column], against, wanted))
+        along = _axis_column(table, [column, error_column], against, wanted)
+        axis, places = _places(table, along)
         values, errors = table.numbers(column), table.numbers(error_column)
-        units = {unit for _, unit in (*values.values(), *errors.values())} - {""}
-        if len(units) > 1:
-            raise InputError(f"{column.name} is given in {' and '.join(sorted(units))}. Use one.")
+        unit, error_unit = _one_unit(values, column), _one_unit(errors, error_column)
+        if error_unit not in ("", unit) and (unit or error_unit == "%"):
+            raise InputError(
+                f"the errors under '{error_column.heading}' are not in the unit of {name}. Give "
+                "them as absolute errors in that unit."
+            )
         lines = [
             line for line in table.rows if line in places and line in values and line in errors
         ]
         if not lines:
             raise InputError(f"no row has a place, a value of {name} and its error. Check it.")
-    unit = next(iter(units), "") or table.text(lines[0], f"{column.name}_unit")
+    unit = unit or error_unit or table.text(lines[0], f"{column.name}_unit")
+    conditions = _conditions(table)
     readings = [
         Reading(
             places[line],
             Estimate(value=values[line][0], error=math.fabs(errors[line][0]), unit=unit),
-            _unfit(table, line, column.name),
+            _why_unusable(table, line, column.name),
             table.text(line, "quality") == "bad",
+            {each.variable: rows[line] for each, rows in conditions.items() if line in rows},
         )
         for line in lines
     ]
@@ -178,6 +202,6 @@ def table_readings(
         column.name,
         axis,
         readings,
-        findings=_findings(table, column.name, gaps),
+        findings=[*_findings(table, along, column.name, gaps)],
         simulated=any(table.text(line, "simulated").lower() == "true" for line in lines),
     )

@@ -16,10 +16,11 @@ from ..fitting.minimise.descent import descend
 from ..fitting.result import FitResult, findings_in, with_findings
 from ..fitting.settings import Bound, FitSettings, fit_settings, mentioned_names
 from ..fitting.solution import Solution
+from ..intake.conditions import temperature_groups
 from ..schema import changed, given_values, stored, validated
 from .fitting import law_result, solve_law
 from .laws import Law, law_named
-from .points import Axis, Reading, Readings
+from .points import FIELD, TEMPERATURE, Axis, Reading, Readings
 from .problem import LawOnPoints
 from .result import Band, TrendFit, TrendPoint
 
@@ -57,6 +58,29 @@ def _is_among(x: float, places: Sequence[float]) -> bool:
     return any(math.isclose(x, place, rel_tol=_SAME_PLACE) for place in places)
 
 
+def _at_one_temperature(source: Readings, at: float | None) -> Readings:
+    """A series along the field has a curve at each temperature, and a law fits one of them."""
+    temperatures = source.values_of(TEMPERATURE)
+    if at is not None and (source.axis.name == TEMPERATURE.name or not temperatures):
+        raise InputError("--at is for a series along another axis than T. Remove it.")
+    if at is None and (source.axis.name != FIELD.name or not _differ(temperatures)):
+        return source
+    kept = [
+        k
+        for k, reading in enumerate(source.readings)
+        if at is not None and not _differ([at, reading.conditions.get("T", 0.0)])
+    ]
+    if not kept:
+        raise InputError(
+            f"the points lie at {TEMPERATURE.at(*temperatures)}. Choose one with --at."
+        )
+    return source.keeping(kept)
+
+
+def _differ(temperatures: Sequence[float]) -> bool:
+    return len(set(temperature_groups(temperatures))) > 1
+
+
 def _why_left_out(reading: Reading, law: Law, settings: TrendSettings) -> str:
     """Return the reason, or nothing for a point that counts. The user has the last word."""
     (low, high), x, estimate = settings.range, reading.x, reading.estimate
@@ -74,8 +98,8 @@ def _why_left_out(reading: Reading, law: Law, settings: TrendSettings) -> str:
     if included:
         return ""
     if law.logarithmic and estimate.error >= estimate.value:
-        return reading.unfit or "it is no larger than its error"
-    return reading.unfit
+        return reading.unusable or "it is no larger than its error"
+    return reading.unusable
 
 
 def _choose_points(source: Readings, law: Law, settings: TrendSettings) -> list[TrendPoint]:
@@ -104,6 +128,13 @@ def _point_findings(source: Readings, points: Sequence[TrendPoint]) -> Iterator[
             places[point.left_out].append(point.x)
     if parts := [f"{source.axis.at(*at)}, where {reason}" for reason, at in places.items()]:
         yield finding("points_left_out", f"the trend leaves out {', and '.join(parts)}.")
+    temperatures, fields = source.values_of(TEMPERATURE), source.values_of(FIELD)
+    if source.axis.name != TEMPERATURE.name and _differ(temperatures):
+        message = f"the points also differ in temperature: {TEMPERATURE.at(*temperatures)}."
+        yield finding("temperatures_differ", message, "Choose one with --at.")
+    if source.axis.name != FIELD.name and len(fields) > 1:
+        message = f"the points also differ in field: {FIELD.at(*fields)}."
+        yield finding("runs_differ", message)
     if bad := [point.x for point in points if point.from_a_bad_fit and not point.left_out]:
         yield finding(
             "bad_points",
@@ -204,6 +235,7 @@ def _fit_findings(fit: FitResult, axis: Axis) -> Iterator[Finding]:
 
 
 def fit_trend(source: Readings, settings: TrendSettings) -> tuple[TrendFit, Solution]:
+    source = _at_one_temperature(source, settings.at)
     law = law_named(settings.law, source.axis, source.constants)
     points = _choose_points(source, law, settings)
     findings = [*source.findings, *_point_findings(source, points)]
@@ -225,6 +257,7 @@ def fit_trend(source: Readings, settings: TrendSettings) -> tuple[TrendFit, Solu
         "axis_unit": source.axis.unit,
         "formula": law.along(source.axis),
         "points": sorted(points, key=lambda point: point.x),
+        "logarithmic": law.logarithmic,
         "band": _band(task, solution),
         "conditions": source.constants,
         "simulated": source.simulated,

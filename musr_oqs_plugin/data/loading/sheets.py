@@ -24,6 +24,7 @@ _QUANTITY = re.compile(
     r"(?P<sign>[-+]?) ?(?P<digits>[1-9]\d{0,2}(?:[ ']\d{3})+(?:[.,]\d*)?|[.,]?\d[\d.,]*)"
     r"(?P<exponent>[eE][-+]?\d{1,2})? ?(?P<unit>(?:[^\W\d]|[°˚℃%])[^\d]{0,11})?"
 )
+_NOT_GIVEN = re.compile(r"(?i)|[-–—?.]+|#?n/?a|n\.a\.|nan|none|null|unknown")
 _EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(
     r"[1-9]\d{0,2}(?P<mark>[.,])\d{3}(?:(?P=mark)\d{3})*(?:(?!(?P=mark))[.,]\d*)?"
@@ -111,6 +112,11 @@ def read_sheets(path: Path) -> list[Sheet]:
         return _worksheets(content) if content.startswith(_ZIP) else [*_splittings(decode(content))]
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def is_blank(cell: Cell) -> bool:
+    """Tell whether a cell is empty, or holds one of the words for that. Na is sodium."""
+    return isinstance(cell, str) and cell != "Na" and bool(_NOT_GIVEN.fullmatch(cell))
 
 
 def _parts(cell: str) -> re.Match[str] | None:

@@ -20,17 +20,17 @@ class Monomial:
     @property
     def coefficient(self) -> Node:
         terms = [b if e == 1 else Operation("^", b, e) for b, e in self.factors]
-        return reduce(times, terms) if terms else 1.0
+        return reduce(multiplied, terms) if terms else 1.0
 
 
-def times(left: Node, right: Node) -> Node:
+def multiplied(left: Node, right: Node) -> Node:
     """Multiply two trees, and work out what is known already."""
     if isinstance(left, float) and isinstance(right, float):
         return left * right
     return right if left == 1 else left if right == 1 else Operation("*", left, right)
 
 
-def plus(left: Node, right: Node) -> Node:
+def added(left: Node, right: Node) -> Node:
     """Add two trees, and work out what is known already."""
     if isinstance(left, float) and isinstance(right, float):
         return left + right
@@ -41,8 +41,8 @@ def _raised(base: Node, exponent: Node) -> Monomial | None:
     inner = None if depends_on_time(exponent) else _of_one_product(base)
     if not inner:
         return None
-    factors = tuple((factor, times(power, exponent)) for factor, power in inner.factors)
-    return Monomial(factors, times(inner.power, exponent) if inner.power != 0 else 0.0)
+    factors = tuple((factor, multiplied(power, exponent)) for factor, power in inner.factors)
+    return Monomial(factors, multiplied(inner.power, exponent) if inner.power != 0 else 0.0)
 
 
 def _of_one_product(node: Node) -> Monomial | None:
@@ -73,7 +73,7 @@ def monomial(factors: Sequence[Node]) -> Monomial | None:
     start: Node = 0.0
     return Monomial(
         tuple(pair for part in parts for pair in part.factors),
-        reduce(plus, (part.power for part in parts), start),
+        reduce(added, (part.power for part in parts), start),
     )
 
 

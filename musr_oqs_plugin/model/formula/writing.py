@@ -1,4 +1,4 @@
-"""From a formula's tree to text, which parses to the same tree again."""
+"""From a formula's tree to text, which has the same values when it is parsed again."""
 
 from collections.abc import Callable
 

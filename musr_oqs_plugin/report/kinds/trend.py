@@ -1,6 +1,6 @@
 """The fit of a trend, as it is shown."""
 
-from ...trends.laws import LAWS
+from ...trends.laws import ARRHENIUS, LAWS
 from ...trends.points import Axis
 from ...trends.result import TrendFit, TrendPoint
 from ...trends.trend import OUTSIDE
@@ -59,7 +59,7 @@ class TrendPresentation(Presentation[TrendFit]):
 
     def _chart(self) -> Chart:
         fit, band = self.result, self.result.band
-        arrhenius = fit.model == "arrhenius"
+        arrhenius = fit.model == ARRHENIUS.name
 
         def place(x: float) -> float:
             return 1000 / x if arrhenius else x
@@ -120,7 +120,7 @@ class TrendPresentation(Presentation[TrendFit]):
 
     def methods(self) -> list[str]:
         fit, used = self.result, self._used
-        values = "logarithms" if fit.model == "arrhenius" else "values"
+        values = "logarithms" if fit.logarithmic else "values"
         independent = any(each.code == "uncorrelated" for each in fit.findings)
         sentences = [
             f"The law {fit.quantity} = {fit.formula} was fitted to {len(used)} "
