@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from .model.definition import Option, Parameter
     from .model.effects.addition import Addition
     from .model.effects.effect import effect
+    from .model.factory import Factory
     from .model.function import Function, fit_function
     from .model.registry import get_function, list_functions, load_table
     from .msr.export import export_msr
@@ -51,6 +52,7 @@ _HOMES = {
     "constants": "GAMMA_MU MUON_LIFETIME Array",
     "errors": "InputError LimitError OqsWarning",
     "model.definition": "Option Parameter",
+    "model.factory": "Factory",
     "model.function": "Function fit_function",
     "model.registry": "get_function list_functions load_table",
     "findings": "Finding",
@@ -93,6 +95,7 @@ __all__ = [
     "Analysis",
     "Array",
     "Comparison",
+    "Factory",
     "Finding",
     "FitResult",
     "Function",

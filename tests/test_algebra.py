@@ -100,11 +100,15 @@ def test_other_packages_entries_spoil_nothing(tmp_path):
     (info / "entry_points.txt").write_text(
         "[musr_oqs_plugin.functions]\nline = stranger:line\nbroken = nowhere:f\ngaussian = "
         "stranger:line\n"
+        "[musr_oqs_plugin.factories]\nsloped = stranger:sloped\n"
         "[musr_oqs_plugin.readers]\nbroken = stranger:line\n"
     )
     (tmp_path / "stranger.py").write_text(
         "import musr_oqs_plugin as oqs\n@oqs.fit_function(oqs.Parameter('slope'))\n"
         "def line(t, *, field, slope):\n    return 1 - slope * t\n"
+        "def make(file, settings):\n    slope = float(file.read_text()) * settings['times']\n"
+        "    return oqs.fit_function(name='f')(lambda t, field: 1 - slope * t)\n"
+        "sloped = oqs.Factory(make, 'sloped(FILE, times=1)')\n"
     )
     code = """
 import musr_oqs_plugin as oqs
@@ -113,6 +117,11 @@ assert "broken" not in all_functions()
 assert oqs.get_function("line * gaussian")(2.0, slope=0.25, sigma=0) == 0.5
 oqs.simulate("line", {"slope": 0.01}, path="run.nxs")
 assert oqs.read_run("run.nxs").detectors == 32
+open("slope.txt", "w").write("0.005")
+job = {"runs": "run.nxs", "model": "sloped('slope.txt', times=2)", "fix": {"alpha": 1}}
+result = oqs.run_job(job)
+assert result.quality == "good" and any(i.path.endswith("slope.txt") for i in result.inputs)
+assert abs(oqs.get_function(result.model)(10.0, amplitude=1) - 0.9) < 1e-12
 """
     said = in_python(code, tmp_path).stderr
     assert "name clash: the function 'gaussian'" in said

@@ -12,9 +12,7 @@ from .options import Set, Text, Texts, Working, named, numbers, option, pair
 
 _PANEL = "Models"
 
-Model = Annotated[
-    str, typer.Argument(metavar="EXPR", help="A function, or a sum or product of them.")
-]
+Model = Annotated[str, typer.Argument(metavar="EXPR", help="A function, or a formula in t.")]
 
 
 @command(_PANEL)
@@ -22,6 +20,7 @@ def functions(
     name: Annotated[Text, typer.Argument(help="One function to describe.")] = None,
 ) -> None:
     """List the fit functions, or one function's parameters."""
+    from ..model.factory import FACTORIES
     from ..model.registry import all_functions, get_function
 
     if name is None:
@@ -29,6 +28,8 @@ def functions(
             print(
                 f"{known}({', '.join(p.name for p in function.parameters)})\n    {function.summary}"
             )
+        for factory in FACTORIES.working().values():
+            print(f"{factory.usage}\n    {factory.summary}")
         return
     function = get_function(name)
     rows = [

@@ -17,6 +17,7 @@ from ..fitting.result import Input
 from ..fitting.settings import Bound, FitSettings, Names
 from ..intake.entries import Selection, Texts
 from ..intake.grouping import Along
+from ..model.factory import FACTORIES
 from ..model.formula.parsing import syntax_of
 from ..schema import Record, Settings, changed, validated
 from ..structure.settings import CrystalSettings
@@ -129,7 +130,7 @@ def _with_functions(options: AnalyseSettings, change: Callable[[str], str]) -> A
 
 def with_paths(model: str, change: Callable[[str], str]) -> str:
     """Change the path of each file that a model's text names."""
-    pattern = r"""\b(table|lattice)\(\s*(['"])(.*?)\2"""
+    pattern = rf"""\b({"|".join(map(re.escape, FACTORIES.names()))})\(\s*(['"])(.*?)\2"""
     return re.sub(pattern, lambda call: f"{call[1]}({change(call[3])!r}", model)
 
 

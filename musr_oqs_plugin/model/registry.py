@@ -12,6 +12,7 @@ from ..errors import InputError, unknown
 from ..files import PathLike
 from ..plugins import Plugins
 from .definition import Definition, Parameter
+from .factory import FACTORIES, made_by
 from .foreign_names import refuse_foreign
 from .formula.mathematics import MATHEMATICS
 from .formula.nodes import APPLIED_FIELD, PI, TIME, Call, Operation, names_in, subtrees, walk
@@ -24,7 +25,6 @@ from .tree import FREE_NUMBER, Leaf, Node, map_leaves
 Model: TypeAlias = Function | str | Callable[..., Any]
 
 _FUNCTIONS = Plugins("musr_oqs_plugin.functions", "function", Function)
-_LATTICE = "lattice('FILE.cif', mobile='Li', muon_site='0.5,0,0.25')"
 
 AMPLITUDE = Parameter(
     "amplitude", default=0.2, meaning="asymmetry of the signal", role="amplitude", symbol="A"
@@ -96,12 +96,12 @@ def get_function(text: str) -> Function:
         raise InputError(f"a function is named by text, not by {type(text).__name__}.")
     if text in list_functions():
         return Function(_registered(text))
-    if text == "lattice":
-        raise InputError(f"lattice is made from a crystal structure. Write {_LATTICE}.")
     root = _model_tree(syntax_of(text))
     _refuse_misspelt_functions(root)
     if not any(isinstance(atom, Leaf) or atom == TIME for atom in walk(root)):
         names = [name for name in names_in(root) if name not in (AMPLITUDE.name, BACKGROUND.name)]
+        if made := [name for name in names if name in FACTORIES.names()]:
+            raise InputError(f"{made[0]} must be called. Write {FACTORIES.get(made[0]).usage}.")
         if any(isinstance(node, Call) for node in subtrees(root)):
             raise InputError(f"'{text}' does not depend on the time. Write the time as t.")
         raise InputError(unknown("function", max(names, key=len, default=text), list_functions()))
@@ -189,16 +189,23 @@ def _called(function: Node, keywords: list[ast.keyword]) -> Node | None:
     )
 
 
-def _lattice(path: str, keywords: list[ast.keyword]) -> Node:
+def _made(name: str, call: ast.Call) -> Node:
     """Keywords with a name for their value rename parameters, and the others are settings."""
-    from .lattice import called_lattice
-
-    renaming = [k for k in keywords if isinstance(k.value, ast.Name)]
+    renaming = [k for k in call.keywords if isinstance(k.value, ast.Name)]
     try:
-        settings = {str(k.arg): ast.literal_eval(k.value) for k in keywords if k not in renaming}
+        (file,) = [ast.literal_eval(argument) for argument in call.args] or [None]
+        settings = {
+            str(k.arg): ast.literal_eval(k.value) for k in call.keywords if k not in renaming
+        }
+        understood = isinstance(file, str | None)
     except (ValueError, TypeError):
-        raise InputError(f"a lattice's settings are text or numbers. Write {_LATTICE}.") from None
-    root = tree_of(called_lattice(path, settings)).root
+        understood = False
+    if not understood:
+        raise InputError(
+            f"{name} takes a file in quotes, and settings that are text or numbers. Write "
+            f"{FACTORIES.get(name).usage}."
+        )
+    root = tree_of(made_by(name, file, settings)).root
     return _called(root, renaming) or root
 
 
@@ -207,12 +214,6 @@ def _function_or_parameter(node: ast.expr) -> Node | None:
     match node:
         case ast.Name(id=name):
             return _named(name)
-        case ast.Call(func=ast.Name(id="table"), args=[ast.Constant(value=str(path))], keywords=[]):
-            return tree_of(load_table(path)).root
-        case ast.Call(func=ast.Name(id="lattice"), args=[ast.Constant(value=str(path))]):
-            return _lattice(path, node.keywords)
-        case ast.Call(func=ast.Name(id="lattice")):
-            raise InputError(f"lattice is made from a crystal structure. Write {_LATTICE}.")
         case ast.Call(func=ast.Name(id=name)) if name in MATHEMATICS and not node.keywords:
             return None
         case ast.Call(func=ast.Name(id=name)) if name in list_functions():
@@ -222,6 +223,8 @@ def _function_or_parameter(node: ast.expr) -> Node | None:
                 f"'{ast.unparse(node)}' cannot be part of a model. Write {name} alone, or rename "
                 "a parameter as in exponential(rate=slow). A tie gives a parameter a formula."
             )
+        case ast.Call(func=ast.Name(id=name)) if name in FACTORIES.names():
+            return _made(name, node)
         case ast.Call(func=ast.Name(id=name)):
             refuse_foreign(name)
         case ast.Call(func=ast.Call() as inner, args=[]):
@@ -230,7 +233,9 @@ def _function_or_parameter(node: ast.expr) -> Node | None:
 
 
 def _model_tree(syntax: ast.expr) -> Node:
-    root = tree_from(syntax, [*MATHEMATICS, *list_functions()], _function_or_parameter)
+    root = tree_from(
+        syntax, [*MATHEMATICS, *list_functions(), *FACTORIES.names()], _function_or_parameter
+    )
     for atom in walk(root):
         if isinstance(atom, float):
             Parameter("factor").checked(atom)
