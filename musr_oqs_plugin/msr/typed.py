@@ -19,7 +19,7 @@ _WHOLE_POWERS = range(1, 9)
 
 def _decay(term: Monomial, in_each_run: Callable[[Node], Sequence[float]]) -> TheoryLine | None:
     """Write exp(term). musrfit's Gaussian and stretched exponential can only fall."""
-    rate = multiplied(-1.0, term.coefficient)
+    rate = Monomial(((-1.0, 1.0), *term.factors), 0.0).coefficient
     if term.power == 0:
         return "const", [Call("exp", (term.coefficient,))]
     if term.power == 1:
@@ -28,6 +28,9 @@ def _decay(term: Monomial, in_each_run: Callable[[Node], Sequence[float]]) -> Th
         return None
     if term.power == 2:
         return "simpleGss", [Call("sqrt", (multiplied(2.0, rate),))]
+    bases = [base for base, exponent in term.factors if exponent == term.power]
+    if bases and term.factors == ((-1.0, 1.0), *((base, term.power) for base in bases)):
+        return "generExpo", [reduce(multiplied, bases), term.power]
     return "generExpo", [Operation("^", rate, Operation("/", 1.0, term.power)), term.power]
 
 

@@ -19,6 +19,7 @@ Symbol: TypeAlias = Literal["point", "upper limit", "above the scale", "below th
 
 COLDNESS = Label("1000/T", "1/K", "1000/T")
 _MARGIN = 0.1  # of the values' range, on each side
+_DECADES = 20.0  # the ratio of fields from which a linear axis would hide the low ones
 _SLOWEST = 1e-4  # 1/µs: a slower rate changes no spectrum, so it never sets a logarithmic axis
 
 
@@ -83,6 +84,13 @@ class Chart:
     log: bool = False
     note: str = ""
     from_zero: bool = False
+
+    @cached_property
+    def log_x_from(self) -> float | None:
+        """The field from which the axis is logarithmic, if the fields span decades."""
+        places = {abs(mark.x) for each in self.points for mark in each.marks} - {0}
+        wide = self.x.unit == "G" and len(places) > 2 and max(places) > _DECADES * min(places)
+        return min(places) if wide else None
 
     @cached_property
     def _firm(self) -> list[Estimate]:

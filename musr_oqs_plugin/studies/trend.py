@@ -53,7 +53,9 @@ def _of_a_result(result: object, settings: TrendSettings) -> Readings:
 def _of_a_table(file: Path, settings: TrendSettings) -> Readings:
     law = LAWS.get(settings.law)
     wanted = ([law.axis.name] if law.axis else []) if law else names_in(parse(settings.law))
-    return table_readings(file, settings.parameter, settings.error, settings.against, wanted)
+    return table_readings(
+        file, settings.parameter, settings.error, settings.against, wanted, settings.at is not None
+    )
 
 
 def run_trend(source: object, settings: TrendSettings) -> TrendFit:

@@ -9,6 +9,7 @@ from ..fitting.result import FitResult
 from ..fitting.solution import Solution
 from ..fitting.solve import solve
 from ..fitting.summary import curves_of, summarise
+from ..schema import changed
 from .problem import LawOnPoints
 from .starts import problem_and_starts
 
@@ -23,6 +24,8 @@ def solve_law(task: LawOnPoints) -> Solution:
         )
     problem, (best, *others) = problem_and_starts(task)
     solution = solve(Levels.only(problem), [best], task.settings.backend)
+    if task.settings.start:  # which is honoured, and may lead past a better minimum
+        others += problem_and_starts(replace(task, settings=changed(task.settings, start={})))[1]
     return replace(solution, landmarks=[*solution.landmarks, *others])
 
 

@@ -31,6 +31,7 @@ class Law:
     axis: the only one along which it holds, if there is such.
     derived: the formula and the unit of each further quantity to report.
     if_needed: fixed parameters that are freed where the points need them.
+    transition: the parameter that is the place of a transition on the axis.
     undefined_at_zero: points at x = 0 are left out.
     logarithmic: it is fitted to the logarithm of the values.
     starts: gives start values, in place of a search for them. Only the first is used unless a
@@ -44,6 +45,7 @@ class Law:
     axis: Axis | None = None
     derived: Mapping[str, tuple[str, str]] = field(default_factory=dict)
     if_needed: tuple[str, ...] = ()
+    transition: str = ""
     undefined_at_zero: bool = False
     logarithmic: bool = False
     starts: Callable[[Points], list[dict[str, float]]] | None = None
@@ -117,6 +119,7 @@ _NAMED = (
         "S. J. Blundell et al., Muon Spectroscopy: An Introduction (Oxford University Press, 2022)",
         TEMPERATURE,
         if_needed=("offset", "alpha"),
+        transition="Tc",
     ),
     Law(
         "redfield",

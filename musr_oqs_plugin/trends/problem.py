@@ -14,7 +14,7 @@ from ..fitting.problem import Problem, Term, gaussian_constraint
 from ..fitting.settings import FitSettings
 from ..model.definition import Values
 from ..model.expression import Derived, Expression, on_arrays
-from ..model.formula.nodes import Node, substituted
+from ..model.formula.nodes import substituted
 from ..model.formula.parsing import parse
 from ..model.tree import Tree
 from ..schema import changed
@@ -38,9 +38,11 @@ class LawOnPoints:
 
     @cached_property
     def tree(self) -> Tree:
-        parameters: dict[str, Node] = {
+        parameters = {
             p.name: replace(p, unit=self._unit(p.unit), role="other") for p in self.law.parameters
         }
+        for name in set(self.settings.bounds) & set(parameters):  # the user's limits replace ours
+            parameters[name] = replace(parameters[name], lower=-np.inf, upper=np.inf)
         return Tree(substituted(parse(self.law.formula), parameters))
 
     @cached_property

@@ -94,7 +94,11 @@ def _error_column(table: _Table, values: Column, name: str) -> Column:
 
 
 def _axis_column(
-    table: _Table, taken: Sequence[Column], against: str, wanted: Sequence[str]
+    table: _Table,
+    taken: Sequence[Column],
+    against: str,
+    wanted: Sequence[str],
+    one_temperature: bool,
 ) -> Column:
     """`wanted` are the names in the law. Without one, take the condition that varies."""
     if against:
@@ -107,6 +111,8 @@ def _axis_column(
     named = [each for name in wanted if (each := table.find(name)) in others]
     conditions = [each for each in others if each.role in _AXES]
     candidates = list(dict.fromkeys(named or conditions or others))
+    if {each.role for each in candidates if each} == set(_AXES) and one_temperature:
+        candidates = [each for each in conditions if each.role == FIELD.name]
     if len(candidates) != 1:
         listed = ", ".join(each.name for each in candidates if each) or "none varies"
         raise InputError(f"it is not clear which column is the axis ({listed}). Set --against.")
@@ -162,16 +168,16 @@ def _findings(table: _Table, along: Column, name: str, gaps: Sequence[int]) -> I
 
 
 def table_readings(
-    path: Path, name: str, error: str, against: str, wanted: Sequence[str]
+    path: Path, name: str, error: str, against: str, wanted: Sequence[str], one_temperature: bool
 ) -> Readings:
     """`error` and `against` name columns, and are found if they are empty. `wanted` are the names
-    that the law could have for its axis."""
+    that the law could have for its axis. If `one_temperature` will be chosen, that is no axis."""
     sheets = read_sheets(path)
     with naming(path):
         table = _table_with(sheets, name)
         column = table.column(name)
         error_column = _error_column(table, column, error)
-        along = _axis_column(table, [column, error_column], against, wanted)
+        along = _axis_column(table, [column, error_column], against, wanted, one_temperature)
         axis, places = _places(table, along)
         values, errors = table.numbers(column), table.numbers(error_column)
         unit, error_unit = _one_unit(values, column), _one_unit(errors, error_column)

@@ -176,7 +176,7 @@ def _band(task: LawOnPoints, solution: Solution) -> Band:
     first, last = task.points.x[[0, -1]]
     x = np.linspace(first, last, _BAND_POINTS)
     if nonzero := np.abs(task.points.x[task.points.x != 0]).tolist():
-        x = np.union1d(x, np.geomspace(min(nonzero), max(nonzero), _BAND_POINTS))
+        x = np.union1d(x, np.geomspace(min(nonzero) / 100, max(nonzero), _BAND_POINTS))
     x = x[(first <= x) & (x <= last)]
     problem, curve = solution.problem, task.curve(x)
     value, slopes = curve(solution.values), np.zeros((solution.x.size, x.size))
@@ -187,7 +187,7 @@ def _band(task: LawOnPoints, solution: Solution) -> Band:
                 for end in ends
             )
             slopes[k] = (high - low) / (ends[1] - ends[0])
-        error = np.sqrt(np.abs(np.einsum("ik,ij,jk->k", slopes, solution.errors.matrix, slopes)))
+        error = np.sqrt(np.abs(np.einsum("ik,ij,jk->k", slopes, solution.errors.parabolic, slopes)))
         rows = np.array([value, value - error, value + error])
         rows = np.vstack([x, np.exp(rows) if task.law.logarithmic else rows])
     finite = rows[:, np.isfinite(rows).all(axis=0)]
@@ -203,12 +203,26 @@ def _other_minima(task: LawOnPoints, solution: Solution) -> Iterator[Finding]:
         rise, distance = problem.chi2(point) - solution.chi2, abs(point - solution.x) / errors
         k = int(np.argmax(distance * shapes))
         if rise < NEEDED and distance[k] > 2:
-            others.setdefault(f"{rise:.1f}", f"{problem.names[k]} = {point[k]:.3g}")
+            others.setdefault(
+                f"{abs(rise):.1f} {'higher' if rise > 0 else 'lower'}",
+                f"{problem.names[k]} = {point[k]:.3g}",
+            )
     if others and solution.valid:
-        places = ", and ".join(f"{rise} higher at {place}" for rise, place in others.items())
+        places = ", and ".join(f"{rise} at {place}" for rise, place in others.items())
         yield finding(
             "other_minimum",
-            f"other values fit nearly as well, and the errors do not cover them: χ² is {places}.",
+            f"values beyond the errors fit nearly as well or better: χ² is {places}.",
+        )
+
+
+def _unseen_transition(task: LawOnPoints, fit: FitResult) -> Iterator[Finding]:
+    name = task.law.transition
+    if name and fit[name].undetermined and fit[name].value > task.points.x[-1]:
+        yield finding(
+            "misfit",
+            f"the points do not show a transition of this shape: {name} lies beyond the last of "
+            "them, and is not determined. Do not quote it.",
+            "Hold the shape, as with --fix beta=1, or measure further.",
         )
 
 
@@ -265,4 +279,5 @@ def fit_trend(source: Readings, settings: TrendSettings) -> tuple[TrendFit, Solu
         "settings": stored(settings),
     }
     findings += [*freed, *_fit_findings(fit, source.axis), *_other_minima(task, solution)]
+    findings += _unseen_transition(task, fit)
     return with_findings(validated(TrendFit, given_values(fit) | facts), findings), solution

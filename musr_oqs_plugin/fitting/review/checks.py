@@ -135,6 +135,9 @@ def _at_bound(review: Review) -> Iterator[Finding]:
         yield finding(
             "at_bound",
             f"{name} is at its bound, {values[name]:g}, so its error is one-sided.",
+            "Check that bound."
+            if values[name] == review.solution.problem.variables[name].upper
+            else "",
             parameters=[name],
         )
 

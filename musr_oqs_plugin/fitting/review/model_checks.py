@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...constants import Array
+from ...constants import GAMMA_MU, Array
 from ...data.appearance import precesses
 from ...findings import Finding, finding
 from ...intake.detectors import detector_doubts, empty_detector_doubts
@@ -226,6 +226,18 @@ def _no_amplitude(setup: Setup, solution: Solution) -> Iterator[Finding]:
         )
 
 
+def _names_like_constants(setup: Setup, solution: Solution) -> Iterator[Finding]:
+    """Any name is a parameter, which a user may not expect of these."""
+    fitted = {setup.layout.base[name] for name in solution.problem.names}
+    for name in sorted(fitted & {"gamma_mu", "k_B"}):
+        yield finding(
+            "setting_unused",
+            f"{name} is no constant here, but a parameter that is fitted.",
+            f"Hold it with --fix. The muon's γ is {GAMMA_MU:.7g} rad/(µs G).",
+            parameters=[name],
+        )
+
+
 def _held_on_a_bound(setup: Setup, solution: Solution) -> Iterator[Finding]:
     values = solution.values
     for name in solution.adjustments.held:
@@ -279,6 +291,7 @@ SPECTRA_CHECKS = (
     _models_own,
     _simulation_error,
     _no_amplitude,
+    _names_like_constants,
     _amplitudes,
     _held_on_a_bound,
     _pulse,

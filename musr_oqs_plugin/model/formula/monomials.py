@@ -19,8 +19,19 @@ class Monomial:
 
     @property
     def coefficient(self) -> Node:
-        terms = [b if e == 1 else Operation("^", b, e) for b, e in self.factors]
-        return reduce(multiplied, terms) if terms else 1.0
+        """The product of its factors, with the numbers among them multiplied out."""
+        number, rest = 1.0, list[Node]()
+        for base, exponent in self.factors:
+            if (
+                isinstance(base, float)
+                and isinstance(exponent, float)
+                and exponent % 1 == 0
+                and base
+            ):
+                number *= base**exponent
+            else:
+                rest.append(base if exponent == 1 else Operation("^", base, exponent))
+        return multiplied(number, reduce(multiplied, rest)) if rest else number
 
 
 def multiplied(left: Node, right: Node) -> Node:

@@ -1,5 +1,6 @@
 """A chart, drawn on matplotlib's axes."""
 
+import math
 import textwrap
 from collections.abc import Sequence
 from contextlib import suppress
@@ -75,6 +76,10 @@ def draw_chart(axes: Axes, chart: Chart, shades: Sequence[str] = COLOURS) -> Non
         axes.yaxis.set_minor_formatter("")
     else:
         axes.set_ylim(low, high + (high - low) * room * (not off_the_top))
+    if chart.log_x_from:
+        axes.set_xscale("symlog", linthresh=10 ** math.floor(math.log10(chart.log_x_from)))
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.autoscale(axis="x")
     axes.set(xlabel=math_label(chart.x), ylabel=math_label(chart.y))
     if chart.log and len(chart.points) > 1:  # several samples fill the plot, so the key goes below
         axes.legend(fontsize=7, frameon=False, loc="upper center", bbox_to_anchor=(0.5, -0.22))

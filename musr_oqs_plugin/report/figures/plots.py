@@ -71,7 +71,7 @@ def _plot_fit(result: FitResult, heading: str) -> Figure:
     for k, (curve, colour) in enumerate(zip(curves, colours(len(curves)), strict=True)):
         draw_residuals(below[k % strips], curve, colour, alone=strips == len(curves))
     for k, axes in enumerate(below):
-        residual_axes(axes, "residual in wide bins (σ)" * (k == strips // 2))
+        residual_axes(axes, "residual (σ)" * (k == strips // 2))
     below[-1].set_xlabel(axis)
     return figure
 

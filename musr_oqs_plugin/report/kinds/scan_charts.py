@@ -126,7 +126,8 @@ def parameter_charts(scan: Scan) -> dict[str, Chart]:
         if name not in placed:
             panels.setdefault(base_name(name), []).append(name)
     charts = {title: _parameter_chart(scan, title, own) for title, own in panels.items() if own}
-    return {title: chart for title, chart in charts.items() if not chart.is_empty}
+    measured_first = sorted(charts.items(), key=lambda pair: not pair[1].points)
+    return {title: chart for title, chart in measured_first if not chart.is_empty}
 
 
 def arrhenius_chart(scan: Scan) -> Chart | None:

@@ -136,10 +136,15 @@ def _solved(setup: Setup, start: dict[str, float]) -> Solution:
     if unstarted:
         start = law_values(setup, start, unstarted)
     shared = [k for k, name in enumerate(sketch.names) if layout.base[name] == name]
-    x = descend(
-        sketch, inside(sketch, sketch.vector(start)), tolerance=1.0, max_steps=10, held=shared
-    )
-    return solve_setup(setup, [sketch.values(x)], searching=False)
+    x = sketch.vector(start)
+    bases = np.array([layout.base[name] for name in sketch.names])
+    # A group's own minimum may be a false one once it shares, so a typical group's is tried too.
+    typical = np.array([np.median(x[bases == base]) for base in bases])
+    starts = [
+        descend(sketch, inside(sketch, each), tolerance=1.0, max_steps=10, held=shared)
+        for each in (x, np.clip(typical, sketch.lower, sketch.upper))
+    ]
+    return solve_setup(setup, [sketch.values(x) for x in starts], searching=False)
 
 
 def _part(whole: FitResult, solution: Solution, terms: range, number: int) -> FitResult:
