@@ -70,6 +70,13 @@ def test_a_magnets_rate_against_the_field_with_a_law():
     assert Path("trend/figure_trend.pdf").exists()
 
 
+def test_a_shared_scan_leaves_a_points_false_minimum():
+    options = "--against field --model a*exponential+bg --share a --packing 4 --tmax 12"
+    calibration = real("isis/BaFe2Se2O/emu00058546.nxs")
+    run(f"scan {options} --calibration", calibration, real("isis/BaFe2Se2O_180K"))
+    assert max(point.fit["rate"].value for point in oqs.load_result("results").points) < 0.5
+
+
 def test_the_conventional_energy_is_given_when_asked_and_marked():
     model = "a*dynamic_kt*exponential+af*exponential+bg"
     options = f"--model {model} --arrhenius 205:340 --exclude-runs 2-10 --packing 20 --tmax 12"

@@ -9,6 +9,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ...chance import chi2_chance
+from ...constants import Array
 from ...errors import InputError, unknown
 from ...findings import Finding, finding
 from ...fitting.fit import asked_of, result_of, run_fit, solve_setup
@@ -136,14 +137,15 @@ def _solved(setup: Setup, start: dict[str, float]) -> Solution:
     if unstarted:
         start = law_values(setup, start, unstarted)
     shared = [k for k, name in enumerate(sketch.names) if layout.base[name] == name]
-    x = sketch.vector(start)
-    bases = np.array([layout.base[name] for name in sketch.names])
+
+    def adjusted(x: Array) -> Array:
+        return descend(sketch, inside(sketch, x), tolerance=1.0, max_steps=10, held=shared)
+
+    x = descend(sketch, adjusted(sketch.vector(start)), tolerance=0.05, max_steps=40)
     # A group's own minimum may be a false one once it shares, so a typical group's is tried too.
+    bases = np.array([layout.base[name] for name in sketch.names])
     typical = np.array([np.median(x[bases == base]) for base in bases])
-    starts = [
-        descend(sketch, inside(sketch, each), tolerance=1.0, max_steps=10, held=shared)
-        for each in (x, np.clip(typical, sketch.lower, sketch.upper))
-    ]
+    starts = [x, adjusted(np.clip(typical, sketch.lower, sketch.upper))]
     return solve_setup(setup, [sketch.values(x) for x in starts], searching=False)
 
 
