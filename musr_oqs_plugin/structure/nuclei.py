@@ -2,7 +2,8 @@
 
 Gyromagnetic ratios are from R. K. Harris et al., Pure Appl. Chem. 73, 1795 (2001), or else from
 N. J. Stone, IAEA report INDC(NDS)-0794 (2019). Spins and natural abundances are from F. G. Kondev
-et al., Chin. Phys. C 45, 030001 (2021).
+et al., Chin. Phys. C 45, 030001 (2021). Quadrupole moments are from P. Pyykkö, Mol. Phys. 106,
+1965 (2008).
 """
 
 import re
@@ -55,21 +56,47 @@ _TABLE = """
 235U 0.7204 3.5 -0.827606
 """
 
+# The electric quadrupole moment of each isotope with a spin above ½, in millibarn.
+_MOMENTS = """
+2H 2.86; 6Li -0.808; 7Li -40.1; 9Be 52.88; 10B 84.59; 11B 40.59; 14N 20.44; 17O -25.58
+21Ne 101.55; 23Na 104; 25Mg 199.4; 27Al 146.6; 33S -67.8; 35Cl -81.65; 37Cl -64.35; 39K 58.5
+40K -73; 41K 71.1; 43Ca -40.8; 45Sc -220; 47Ti 302; 49Ti 247; 50V 210; 51V -52; 53Cr -150
+55Mn 330; 59Co 420; 61Ni 162; 63Cu -220; 65Cu -204; 67Zn 150; 69Ga 171; 71Ga 107; 73Ge -196
+75As 314; 79Br 313; 81Br 262; 83Kr 259; 85Rb 276; 87Rb 133.5; 87Sr 305; 91Zr -176; 93Nb -320
+95Mo -22; 97Mo 255; 99Ru 79; 101Ru 457; 105Pd 660; 113In 759; 115In 770; 121Sb -543; 123Sb -692
+127I -696; 131Xe -114; 133Cs -3.43; 135Ba 160; 137Ba 245; 138La 450; 139La 200; 141Pr -58.9
+143Nd -630; 145Nd -330; 147Sm -259; 149Sm 75; 151Eu 903; 153Eu 2412; 155Gd 1270; 157Gd 1350
+159Tb 1432; 161Dy 2507; 163Dy 2648; 165Ho 3580; 167Er 3565; 173Yb 2800; 175Lu 3490; 176Lu 4970
+177Hf 3365; 179Hf 3793; 181Ta 3170; 185Re 2180; 187Re 2070; 189Os 856; 191Ir 816; 193Ir 751
+197Au 547; 201Hg 387; 209Bi -516; 235U 4936
+"""
+
 MUON_RATIO = 135.538809
 """The muon's γ/2π, in MHz/T."""
 
 _COUPLING = 0.056428  # (µ0/4π) ħ γ_µ γ_n in Å³/µs, for each MHz/T of the nucleus's γ/2π
+_BARE_CHARGE = 218.769  # e²/(4πε₀ħ) in Å³/µs, for each barn of the quadrupole moment
 
 
 @dataclass(frozen=True)
 class Isotope:
-    """`share` is its part of the element's atoms, and `ratio` its γ/2π in MHz/T."""
+    """`share` is its part of the element's atoms, `ratio` its γ/2π in MHz/T, and
+    `quadrupole_moment` is in barn."""
 
     element: str
     mass: int
     share: float
     spin: float
     ratio: float
+    quadrupole_moment: float = 0.0
+
+    def bare_quadrupole(self, distance: float) -> float:
+        """Return ω_Q in rad/µs, with the sign of the moment, at this distance in Å from a charge
+        that nothing screens: 3eQV/(4I(2I − 1)ħ), where V = 2e/(4πε₀r³)."""
+        if self.spin < 1:
+            return 0.0
+        levels = self.spin * (2 * self.spin - 1)
+        return 1.5 * _BARE_CHARGE * self.quadrupole_moment / (levels * distance**3)
 
     @property
     def coupling(self) -> float:
@@ -86,9 +113,11 @@ class Isotope:
 
 def _natural() -> dict[str, list[Isotope]]:
     found: dict[str, list[Isotope]] = {}
+    moments = dict(re.findall(r"(\w+) ([^;\s]+)", _MOMENTS))
     for mass, element, *numbers in re.findall(r"(\d+)([A-Z][a-z]?) (\S+) (\S+) ([^;\s]+)", _TABLE):
         percent, spin, ratio = map(float, numbers)
-        isotope = Isotope(element, int(mass), percent / 100, spin, ratio)
+        moment = float(moments[mass + element]) / 1000 if spin > 0.5 else 0.0
+        isotope = Isotope(element, int(mass), percent / 100, spin, ratio, moment)
         found.setdefault(element, []).append(isotope)
     return found
 
@@ -96,7 +125,7 @@ def _natural() -> dict[str, list[Isotope]]:
 NATURAL = _natural()
 
 
-def _named(name: str) -> Isotope:
+def isotope_named(name: str) -> Isotope:
     plain = name.translate(str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹", "0123456789", "- ")).lower()
     for isotope in (each for own in NATURAL.values() for each in own):
         element = isotope.element.lower()
@@ -113,9 +142,9 @@ def _named(name: str) -> Isotope:
 def mixture(element: str, enriched: Mapping[str, float]) -> list[Isotope]:
     """Return an element's magnetic isotopes. `enriched` gives the shares of some isotopes, of any
     element, and the others fill the rest in their natural proportions. D is pure deuterium."""
-    given = {_named(name): share for name, share in enriched.items()}
+    given = {isotope_named(name): share for name, share in enriched.items()}
     if element == "D":
-        return [replace(_named("D"), share=1.0)]
+        return [replace(isotope_named("D"), share=1.0)]
     own = {isotope: share for isotope, share in given.items() if isotope.element == element}
     left, naturally = 1 - sum(own.values()), 1 - sum(isotope.share for isotope in own)
     if left < -1e-9 or (left > 1e-9 and naturally < 1e-9):
@@ -127,4 +156,4 @@ def mixture(element: str, enriched: Mapping[str, float]) -> list[Isotope]:
 
 def element_of(isotope: str) -> str:
     """Return the element of an isotope that is written as 6Li, Li6 or D."""
-    return _named(isotope).element
+    return isotope_named(isotope).element
