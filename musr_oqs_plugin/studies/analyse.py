@@ -33,7 +33,7 @@ from .selection.constraints import allows, check_names, constraints_of
 from .selection.job_models import as_job_model, candidate_of
 from .selection.lattices import lattice_models
 from .selection.models import Models, named_models, searched_models
-from .selection.outliers import better_without, unlike_the_rest
+from .selection.outliers import better_without, sound_after_all, unlike_the_rest
 from .selection.series import BUILT_IN, Runs, Series, dynamics_of
 from .series.activation import logged_temperature_finding
 from .series.next_runs import first_advice
@@ -161,8 +161,12 @@ def _select_models(
     models = _search(whole, sample, options, pool)
     if aside := unlike_the_rest(models.chosen):
         rest = _search(whole.without_temperatures(aside), sample, options, pool)
-        if better_without(models.chosen, rest.chosen):
+        if not better_without(models.chosen, rest.chosen):
+            return models, frozenset()
+        if not (sound := sound_after_all(rest.chosen, whole, aside)):
             return rest, aside
+        if aside := aside - sound:
+            return _search(whole.without_temperatures(aside), sample, options, pool), aside
     return models, frozenset()
 
 

@@ -100,7 +100,8 @@ def _muon_hopping(model: TiedModel, text: str) -> TiedModel:
     ]
     if all(muon_rates):
         for name in dict.fromkeys(muon_rates):
-            model = model.released(name, f"{{}} + {text}")
+            if name in model.fix or name in model.ties:
+                model = model.retied(name, f"{{}} + {text}")
         return model
 
     def change(model: TiedModel, leaf: Leaf, site: Node, jumps: Leaf) -> tuple[TiedModel, Node]:
@@ -109,6 +110,30 @@ def _muon_hopping(model: TiedModel, text: str) -> TiedModel:
         return model, Operation("-", total(site, jumps.renamed({"nu_mu": hops.name})), jumps)
 
     return _with_each_site(change, model)
+
+
+def _nuclear_rotation(model: TiedModel, size: Parameter) -> TiedModel | None:
+    """Nuclei that precess turn their field, which to the muon is a slow fluctuation of all of it.
+    A lattice has that already."""
+    return None if model.lattices else _muon_hopping(model, f"{size.name} * abs(field)")
+
+
+def _few_neighbours(model: TiedModel, size: Parameter) -> TiedModel | None:
+    """A field from few nuclei varies less in size than a Gaussian one, as if the spread of widths
+    were negative. The two other widths have the mean square Δ², so Δ keeps its meaning."""
+    if model.lattices:
+        return None
+    plain = replace(model, sites={leaf: leaf for leaf in model.sites})
+    plain, wider = plain.copied("wide", width="{} * 1.25")
+    plain, narrower = plain.copied("narrow", width="{} * sqrt(7) / 4")
+    sites = {
+        leaf: total(
+            site,
+            product(size, Operation("-", product(2.0, leaf), total(wider(leaf), narrower(leaf)))),
+        )
+        for leaf, site in model.sites.items()
+    }
+    return replace(plain, sites=sites)
 
 
 def _spread(role: str, model: TiedModel, variance: Parameter) -> TiedModel:
@@ -222,6 +247,14 @@ def dynamics_effects(span: Span) -> list[Effect]:
             quantity="muon_rate",
             form="activated",
         ),
+        Effect(
+            "nuclear_rotation",
+            "a nuclear field that turns in the applied field",
+            # No nucleus precesses faster than the proton, at 0.0268 rad/µs for each gauss.
+            [number("rotation_rate", 0.002, 0, 0.0268, "its rate for each gauss", "1/(µs G)")],
+            _nuclear_rotation,
+            linear=True,
+        ),
     ]
 
 
@@ -293,6 +326,17 @@ def site_effects(span: Span) -> list[Effect]:
             ],
             _site_change,
             quantity="site_change",
+        ),
+        Effect(
+            "few_neighbours",
+            "a field from few nuclei, which is not Gaussian",
+            [
+                number(
+                    "few_neighbours", 0.05, 0, 0.5, "weight of that departure from a Gaussian field"
+                )
+            ],
+            _few_neighbours,
+            linear=True,
         ),
         Effect(
             "bound_muon",

@@ -123,12 +123,12 @@ def conclude(models: Models) -> Analysis:
         alternatives=[rows[each] for each in models.plausible],
         rejected=[row for each, row in rows.items() if each not in models.plausible],
         dynamic_kt=usual,
-        dynamic_kt_quality=plain.quality,
+        dynamic_kt_quality=plain.quality if plain.computable else None,
         trends=trends_of(chosen, fit, activated=not refused),
         points=points,
         mover=mover,
     )
-    findings = [*doubts, *fit_doubts(chosen, fit, free), *baseline_doubts(chosen, fit)]
+    findings = [*doubts, *fit_doubts(chosen, fit, free), *baseline_doubts(models, fit)]
     if refused:
         remedy = (
             f"Measure {refused.next_measurement}."

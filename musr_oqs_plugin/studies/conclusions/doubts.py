@@ -8,7 +8,7 @@ from ...fitting.result import FitResult, findings_in
 from ...fitting.review.quality import BAD
 from ...fitting.settings import base_name
 from ...model.effects.effect import Effect
-from ..engine.policy import PRIOR_REACH, TOLD_APART
+from ..engine.policy import NOT_REJECTED, PRIOR_REACH, TOLD_APART
 from ..selection.candidate import ENERGY, LOG_RATE, PREFACTOR
 from ..selection.fits import Fit, quality_of
 from ..selection.models import Models
@@ -21,15 +21,20 @@ _OF_THE_FIT = ("not_valid", "model_range", "simulation_error", "interval_open", 
 """The findings of the chosen model's fit that an analysis repeats. Its `fit` has them all."""
 
 
-def _is_empirical(term: Effect, models: Models) -> bool:
-    chosen = models.chosen
-    if 0 < PRIOR_REACH * term.prior < abs(chosen.values.get(term.strength, 0.0)):
-        return True
-    if term.quantity == "hop_rate":  # such a term describes the rate, and claims no cause
-        return False
-    alike = chosen.series.terms_like(term)
+def _is_told_apart(term: Effect, models: Models) -> bool:
+    """Tell whether every model that makes no such claim is clearly worse. To blame the instrument,
+    each must be rejected, since a detail of the sample that no model has can pass for a fault."""
+    alike = models.chosen.series.terms_like(term)
     without = models.best(lambda fit: not alike & fit.candidate.effects)
-    return bool(without and without.score < chosen.score + TOLD_APART)
+    margin = NOT_REJECTED if term.prior else TOLD_APART
+    return not without or without.score >= models.chosen.score + margin
+
+
+def _is_empirical(term: Effect, models: Models) -> bool:
+    if 0 < PRIOR_REACH * term.prior < abs(models.chosen.values.get(term.strength, 0.0)):
+        return True
+    # A term of the hop rate only describes that, and claims no cause.
+    return term.quantity != "hop_rate" and not _is_told_apart(term, models)
 
 
 def empirical_terms(models: Models, fit: FitResult) -> list[str]:
@@ -76,30 +81,24 @@ def fit_doubts(chosen: Fit, fit: FitResult, free: FreeRates) -> Iterator[Finding
         yield finding("undetermined", message, "Do not quote it.", parameters=held)
 
 
-def baseline_doubts(chosen: Fit, fit: FitResult) -> Iterator[Finding]:
-    series, remedy = (
-        chosen.series,
-        "Was the beam steered, or the sample moved? Calibrate again then.",
-    )
-    cause = "as when alpha changes. The fit allows for that"
-    if quality_of(fit) == "bad":
-        cause = (
-            "in a fit that is bad. Either alpha changed, or the term stands in for something else"
-        )
-    if chosen.candidate.step_after:
-        order = series.runs.stack.constants["run_order"][0].tolist()
-        size = fit[series.term("baseline", "step").strength].value
-        first = series.runs.spectra[order.index(chosen.candidate.step_after + 1)]
-        message = (
-            f"the baseline steps by {size:+.4f} from run {first.name or first.label} on, {cause}."
-        )
-        yield finding("unsteady", message, remedy, runs=[first.name])
-    if (drift := series.term("baseline", "trend")) in chosen.terms:
-        message = (
-            f"the baseline drifts by {fit[drift.strength].value:+.4f} during the "
-            f"experiment, {cause}."
-        )
-        yield finding("unsteady", message, remedy)
+def baseline_doubts(models: Models, fit: FitResult) -> Iterator[Finding]:
+    """Ask about a change of the baseline, if it is told apart from the sample's physics. In a bad
+    fit it never is."""
+    chosen, runs = models.chosen, models.chosen.series.runs
+    remedy = "Was the beam steered, or the sample moved? Calibrate again then."
+    cause = "as when alpha changes. The fit allows for that."
+    for term in chosen.terms if quality_of(fit) != "bad" else ():
+        if term.quantity != "baseline" or not _is_told_apart(term, models):
+            continue
+        size = fit[term.strength].value
+        if term.form == "step":
+            order = runs.stack.constants["run_order"][0].tolist()
+            first = runs.spectra[order.index(chosen.candidate.step_after + 1)]
+            message = f"the baseline steps by {size:+.4f} from run {first.name or first.label} on"
+            yield finding("unsteady", f"{message}, {cause}", remedy, runs=[first.name])
+        else:
+            message = f"the baseline drifts by {size:+.4f} during the experiment, {cause}"
+            yield finding("unsteady", message, remedy)
 
 
 def law_doubts(models: Models, free: FreeRates) -> Iterator[Finding]:

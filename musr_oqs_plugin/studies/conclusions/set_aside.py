@@ -7,6 +7,7 @@ import numpy as np
 from ...errors import LimitError
 from ...fitting.prediction import problem_on
 from ...fitting.problem import Variable
+from ...fitting.result import Estimate
 from ...intake.grouping import Members
 from ...schema import changed
 from ..engine.record import OtherFit, SeriesPoint
@@ -48,6 +49,16 @@ def set_aside_point(group: Members, chosen: Fit) -> SeriesPoint:
     nearest that is kept."""
     series = replace(chosen.series.without_user_settings, runs=Runs([group]))
     alone = fit_starting_model(series, chosen.candidate.dynamics)
+    if not alone.computable:
+        unknown = Estimate(value=0.0, error=0.0, unit="1/µs", undetermined=True)
+        return SeriesPoint(
+            temperature=group.temperature,
+            runs=[spectrum.label for spectrum in group.spectra],
+            hop_rate=unknown,
+            width=unknown,
+            quality="bad",
+            reason="the model cannot be computed there",
+        )
     point, kept = (
         free_rates(alone, final_fit(alone).curves).points[0],
         chosen.series.runs.temperatures,

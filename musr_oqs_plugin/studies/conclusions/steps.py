@@ -57,6 +57,8 @@ def by_dynamic_kt(series: Series) -> tuple[Estimate | None, Fit]:
     fit = fit_candidate(
         plain, candidate, start_from(fit_starting_model(plain, "dynamic_kt"), candidate), steps=40
     )
+    if not fit.computable:
+        return None, fit
     rates, errors = fit.with_errors(fit.model.hop_rate)
     for below, above, _, _, plateau in rank_ranges(series.runs.inverse_temperatures, rates, errors):
         used = [k for k in range(below, rates.size - above) if rates[k] > 2 * errors[k] > 0]
@@ -77,10 +79,12 @@ def other_fit(curves: Sequence[Curve], residuals: Sequence[Array]) -> OtherFit:
     )
 
 
-def at_each_temperature(fit: Fit, points: Sequence[SeriesPoint]) -> list[OtherFit]:
+def at_each_temperature(fit: Fit, points: Sequence[SeriesPoint]) -> list[OtherFit | None]:
     """Split another fit of the series into its parts at each of these points."""
+    if not fit.computable:
+        return [None] * len(points)
     residuals, rows = fit.problem.plain_residuals(fit.x), fit.series.runs.stack.bins.rows
-    parts = []
+    parts: list[OtherFit | None] = []
     for place, point in enumerate(points):
         runs = np.flatnonzero(fit.series.runs.places == place).tolist()
         parts.append(other_fit(point.curves, [residuals[rows[run]] for run in runs]))

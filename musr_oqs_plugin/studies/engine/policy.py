@@ -40,6 +40,33 @@ WEAK_PRIOR = 3.0
 """The width of a Gaussian prior on a parameter that the data may leave open, in units of its
 typical size. Judgement."""
 
+# How far a search goes. These are judgements, which benchmarks/analyses.py puts to the test.
+
+MOST_TERMS = 10
+"""The terms that a model may have, beside those that the user requires."""
+
+LONGEST_STEP = 2.5
+"""How far the score test may move a parameter, in units of its size."""
+
+SLACK = 6.0
+"""The χ² that a fit may gain beyond what the score test expects."""
+
+HOPELESS = 400.0
+"""The score by which a model may start behind the best, if a few terms are to bring it back."""
+
+OTHER_DYNAMICS = 60.0
+"""The same for a model that has the best one's terms already, and other dynamics."""
+
+MEMORY_CHARGE = 6 * PER_PARAMETER
+"""The most that the score charges for Λ's values."""
+
+FAR_OFF = 2 * DESCRIBES
+"""The χ²/ndf beyond which no other dynamics are worth a search."""
+
+MANY_BOUND, BOUND_BETTER = 0.15, 2.0
+"""The share of bound muons, and the factor by which they must lower χ², for a search to start with
+them."""
+
 # The range of the Arrhenius law
 
 FEWEST_IN_LAW = 3

@@ -45,7 +45,11 @@ class RangedLaw(NamedTuple):
 def rank_ranges(x: Array, rates: Array, errors: Array) -> Iterator[RangedLaw]:
     """Yield each range with its best law from a grid, the most promising range first."""
     count, errors = rates.size, np.minimum(errors, 3 * rates + 0.1) + 1e-9
-    energies = np.geomspace(0.7, 40, 40) / (np.ptp(x) or 1)
+    # A few very cold points stretch x a hundredfold, so the warm half sets the steepest law.
+    whole = np.ptp(x) or 1
+    energies = np.geomspace(
+        0.7 / whole, max(40 / whole, 15 / (np.ptp(x[count // 2 :]) or whole)), 48
+    )
     anchors = np.argsort(errors / (rates + 1e-9))[:_ANCHORS]
     levels = np.log(rates[anchors, None] + 1e-6) + np.linspace(-0.45, 0.15, 5)
     log_rates = (levels.ravel() + np.outer(energies, x[anchors].repeat(5))).ravel()

@@ -9,7 +9,8 @@ from typing import Literal, TypeAlias, cast
 import numpy as np
 
 from ...constants import BOLTZMANN, Array
-from ...fitting.jacobian import Mask
+from ...errors import LimitError
+from ...fitting.jacobian import Block, Jacobian, Mask
 from ...fitting.layout import ALPHA, BETA, FIELD_OFFSET, FIELD_SCALE, T0_SHIFT, typical_size
 from ...fitting.problem import Variable
 from ...fitting.settings import CONDITIONS, FitSettings, base_name, mentioned_names
@@ -92,7 +93,8 @@ def _with_arrhenius_law(model: TiedModel, series: Series) -> TiedModel:
     )
     prefactor = Parameter(PREFACTOR, unit="1/µs", lower=0, meaning="attempt rate")
     meaning = f"logarithm of the activated hop rate at {span.middle:g} K, in 1/µs"
-    log_rate = Parameter(LOG_RATE, default=0, lower=-40, upper=12, meaning=meaning)
+    lowest = -round(STEEPEST * span.high / span.middle)
+    log_rate = Parameter(LOG_RATE, default=0, lower=lowest, upper=12, meaning=meaning)
     ties = {model.hop_rate: f"{PREFACTOR} * exp(-{ENERGY} / (k_B * T))"}
     if PREFACTOR in (*series.settings.fix, *series.settings.bounds, *series.settings.tie):
         return model.defining(energy, prefactor, **ties)
@@ -232,6 +234,7 @@ class SeriesProblem(StackedProblem):
                 if prior := self._prior(name, run):
                     priors.append(Prior(name, run, *prior))
         super().__init__(self.runs.stack, model.root, list(variables.values()), sources, priors)
+        self.priors = priors
         bases = [base_name(name) for name in self.names]
         self.keys = [
             self._originals.get(base, base) + name.removeprefix(base)
@@ -294,6 +297,15 @@ class SeriesProblem(StackedProblem):
         pairs = zip(self.keys, self.free, strict=True)
         x = [values.get(key, values.get(base_name(key), v.start)) for key, v in pairs]
         return np.asarray(np.clip(x, self.lower, self.upper), dtype=np.float64)
+
+    def jacobian(self, x: Array, wanted: Mask | None = None) -> Jacobian:
+        """Where the model cannot be computed its slopes count as 0, so that a fit stays there."""
+        try:
+            return super().jacobian(x, wanted)
+        except LimitError:
+            columns = np.arange(x.size) if wanted is None else np.flatnonzero(wanted)
+            slopes = np.zeros((columns.size, self.size))
+            return Jacobian([Block(slice(None), columns, slopes)], x.size)
 
     def values(self, x: Array) -> dict[str, float]:
         return dict(zip(self.keys, x.tolist(), strict=True))

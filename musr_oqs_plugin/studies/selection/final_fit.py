@@ -4,12 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...errors import LimitError
+from ...findings import Finding, finding
 from ...fitting.fit import asked_of, result_of, solve_setup
-from ...fitting.minimise.descent import settle_on_bounds
+from ...fitting.minimise.descent import inside, settle_on_bounds
+from ...fitting.minimise.levels import Levels
 from ...fitting.problem import Variable
-from ...fitting.result import FitResult
+from ...fitting.result import FitResult, findings_in, with_findings
 from ...fitting.settings import Defined, FitSettings, base_name
-from ...fitting.setup import Task, prepare
+from ...fitting.setup import Setup, Task, prepare
+from ...fitting.solution import Solution
+from ...fitting.solve import solve
 from ...fitting.uncertainty.covariance import invert
 from ...model.definition import LARGEST
 from ...progress import tell
@@ -88,13 +93,26 @@ def task_of(fit: Fit) -> Task:
     return Task(series.runs.spectra, fit.model.tree, _settings(fit), groups)
 
 
+def _solve(setup: Setup) -> tuple[Solution, list[Finding]]:
+    """Minimise the exact model, or else the quick form on which the search has worked."""
+    try:
+        return solve_setup(setup, [{}], searching=False), []
+    except LimitError as error:
+        sketch = setup.levels.sketch
+        solution = solve(Levels.only(sketch), [inside(sketch, sketch.vector({}))])
+        message = (
+            f"the chosen model is fitted in its quick form only, whose error is not known: {error}"
+        )
+        return replace(solution, computed_by="emulator"), [finding("model_range", message)]
+
+
 def final_fit(fit: Fit) -> FitResult:
     """Minimise the chosen model as any fit, from the search's minimum. The result's settings
     start at the new minimum."""
     tell("fitting the chosen model")
     task = task_of(fit)
     asked = asked_of(setup := prepare(task))
-    solution = solve_setup(setup, [{}], searching=False)
+    solution, findings = _solve(setup)
     if solution.errors.singular.any():
         values, names = solution.values, solution.problem.names
         undetermined = [n for n, each in zip(names, solution.errors.singular, strict=True) if each]
@@ -106,8 +124,9 @@ def final_fit(fit: Fit) -> FitResult:
             task, settings=changed(task.settings, fix=fix, start=start, constrain=constrain)
         )
         asked = asked_of(setup := prepare(task))
-        solution = solve_setup(setup, [{}], searching=False)
+        solution, findings = _solve(setup)
     result = result_of(setup, solution, asked)
+    result = with_findings(result, [*findings_in(result), *findings])
     variables = solution.problem.variables
     start = {name: _rounded(result[name].value, variables[name]) for name in task.settings.start}
     return changed(result, settings=result.settings | {"start": start})

@@ -10,13 +10,14 @@ import numpy as np
 from ...chance import chi2_chance
 from ...constants import Array
 from ...fitting.minimise.descent import descend
+from ...fitting.problem import REFUSED
 from ...fitting.result import FitResult, Quality
 from ...fitting.review.quality import grade
 from ...fitting.settings import base_name
 from ...fitting.uncertainty.covariance import inverse_among
 from ...model.effects.effect import Effect
 from ...model.effects.tied import TiedModel
-from ..engine.policy import DESCRIBES, NARROWED, PER_PARAMETER, WEAK_PRIOR
+from ..engine.policy import DESCRIBES, HALVING, NARROWED, PER_PARAMETER, WEAK_PRIOR
 from ..engine.ranges import rises_enough
 from .candidate import ENERGY, Candidate, SeriesProblem, at_temperature, problem_of
 from .series import Series
@@ -57,6 +58,10 @@ class Fit:
     @cached_property
     def x(self) -> Array:
         return self.problem.vector(self.values)
+
+    @property
+    def computable(self) -> bool:
+        return self.chi2 < REFUSED**2
 
     @property
     def ndf(self) -> int:
@@ -182,6 +187,11 @@ def start_from(source: Fit, candidate: Candidate) -> dict[str, float]:
     if candidate.law == "constant" and source.candidate.law != "constant":
         values[formula.model.hop_rate] = max(float(source.rates.min()), 1e-3)
     return values
+
+
+def weight(fit: Fit, best: Fit) -> float:
+    """Return how much a model counts in the error, from 1 for one that scores as the best does."""
+    return float(0.5 ** (max(fit.score - best.score, 0.0) / HALVING))
 
 
 def best_fit(fits: Iterable[Fit | None]) -> Fit | None:

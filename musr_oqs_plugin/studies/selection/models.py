@@ -11,11 +11,11 @@ from ...jobs.job import SeriesModel
 from ...jobs.parallel import Pool
 from ...jobs.stored import json_text
 from ...progress import tell
-from ..engine.policy import HALVING, NOT_REJECTED
+from ..engine.policy import NOT_REJECTED
 from ..engine.store import keep, recall
 from .candidate import Candidate, problem_of
 from .constraints import Constraints, allows
-from .fits import Fit, best_fit, evaluate, fit_candidate, start_from
+from .fits import Fit, best_fit, evaluate, fit_candidate, start_from, weight
 from .job_models import candidate_of, start_of
 from .search import search_series
 from .series import Series
@@ -56,15 +56,14 @@ class Models:
     def best_with_law(self, law: str) -> Fit | None:
         return self.best(lambda fit: fit.candidate.law == law)
 
-    def weight(self, fit: Fit) -> float:
-        return float(0.5 ** (max(fit.score - self.chosen.score, 0.0) / HALVING))
-
     def weighted_shifts(self, quantity: Callable[[Fit], float | None]) -> dict[Fit, float]:
         """Return each plausible model's shift of a quantity times its weight, the lowest first."""
         if (chosen := quantity(self.chosen)) is None:
             return {}
         values = {fit: quantity(fit) for fit in self.plausible}
-        shifts = {f: (v - chosen) * self.weight(f) for f, v in values.items() if v is not None}
+        shifts = {
+            f: (v - chosen) * weight(f, self.chosen) for f, v in values.items() if v is not None
+        }
         return dict(sorted(shifts.items(), key=lambda item: item[1]))
 
 
@@ -78,7 +77,9 @@ def _worth_keeping(models: Models) -> Iterator[Fit | None]:
         yield best_fit(fit for fit in fits if fit.candidate.dynamics == name)
     yield models.best(lambda fit: fit.moving_share is not None)
     for term in chosen.terms:
+        alike = chosen.series.terms_like(term)
         yield best_fit(fit for fit in plausible if term not in fit.terms)
+        yield best_fit(fit for fit in plausible if not alike & fit.candidate.effects)
     by_energy = [*models.weighted_shifts(lambda fit: fit.energy)]
     by_share = [*models.weighted_shifts(lambda fit: fit.moving_share)]
     yield from (*by_energy[:_EACH_SIDE], *by_energy[-_EACH_SIDE:], *by_share[:1], *by_share[-1:])

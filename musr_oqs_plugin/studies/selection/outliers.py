@@ -15,10 +15,10 @@ from ...model.effects.effect import Effect
 from ...progress import tell
 from ..engine.policy import ENOUGH, FEWEST_TEMPERATURES, RELIEF, SIMPLER, STRAINED, WORTH_A_FIT
 from ..estimators.score_test import score_test
-from .candidate import model_of
+from .candidate import at_temperature, model_of
 from .fits import Fit, fit_candidate, start_from
 from .series import Series
-from .starts import fit_starting_model, likeliest_steps
+from .starts import fit_free_rates, fit_starting_model, likeliest_steps
 
 _MOST_CUTS = 6  # lengths of the cold end that are tried
 _SCREENING_TERMS = [
@@ -119,3 +119,24 @@ def better_without(whole: Fit, rest: Fit) -> bool:
         return True
     saved = whole.problem.parameter_count - rest.problem.parameter_count
     return saved >= SIMPLER and rest.quality != "bad"
+
+
+def sound_after_all(rest: Fit, whole: Series, aside: frozenset[int]) -> frozenset[int]:
+    """Return those temperatures of `aside` that the model of the `rest` describes about as well as
+    it does the others. They were suspected only because a rougher model missed them."""
+    free, sound = fit_free_rates(rest), set()
+    shape = {key: value for key, value in free.values.items() if key == base_name(key)}
+    candidate = replace(free.candidate, above=0, reshaped=False)
+    for place in sorted(aside):
+        series = whole.without_temperatures(aside - {place})
+        rates = np.interp(series.runs.temperatures, rest.series.runs.temperatures, free.rates)
+        start = shape | {at_temperature(free.model.hop_rate, k): v for k, v in enumerate(rates)}
+        candidates = [candidate]
+        if candidate.step_after:  # it counts runs, and these may have come before the step
+            runs = len(whole.runs.groups[place].spectra)
+            candidates.append(replace(candidate, step_after=candidate.step_after + runs))
+        chi2 = min(fit_candidate(series, each, start).chi2 for each in candidates)
+        excess = (chi2 - free.chi2) / (series.runs.bin_count - rest.series.runs.bin_count) - 1
+        if excess < max(STRAINED, RELIEF * free.excess):
+            sound.add(place)
+    return frozenset(sound)

@@ -1,15 +1,23 @@
-"""The plan of a search: the best model, and then the strongest rival of each claim that it
-makes."""
+"""The plan of a search: the best model, and the best under each restriction that could hide one.
+
+A stepwise search ends in the valley that its first steps lead to. So it is made again without each
+kind of term that it took, and with other dynamics, another law, and with and without memory.
+"""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 
-from ..engine.policy import DESCRIBES, FEWEST_TEMPERATURES, NOT_REJECTED, PER_PARAMETER, TOLD_APART
+from ...errors import LimitError
+from ..engine import policy
+from ..engine.policy import HOPELESS, NOT_REJECTED
 from .candidate import Candidate, Law, model_of
 from .constraints import Constraints
-from .fits import Fit, fit_candidate, start_from
-from .series import Series
+from .fits import Fit, best_fit, fit_candidate, start_from
+from .moves import additions
+from .series import BUILT_IN, Series
 from .starts import (
+    Move,
     fit_bound_muons,
     fit_changing_sites,
     fit_electronic_relaxation,
@@ -17,202 +25,215 @@ from .starts import (
 )
 from .stepwise import Search
 
-_BOUND_BETTER = 2.0  # the factor in χ² by which a start with bound muons must win
-_MANY_BOUND = 0.15  # the share below which bound muons are left to the search
-_FAR_OFF = 2 * DESCRIBES  # the χ²/ndf beyond which no rival is worth a search
-_HOPELESS = 400.0  # in χ²: no few effects bring back a model that starts this far behind
-_OTHER_DYNAMICS = 60.0  # the same for other dynamics with the leader's effects
-_MATTERS = 0.05  # the relative change of the energy for which an effect is searched around
-_MEMORY_CHARGE = 6 * PER_PARAMETER  # the most that the score charges for Λ's values
+_SHAPE = ("width", "static_width", "amplitude", "fraction")
+"""The quantities whose change with temperature can stand in for a rise of the hop rate."""
+
+_TURNS = 4  # how often a new leader is itself put to the test
 
 
-def _free_fits(search: Search) -> list[Fit]:
-    """Fit free rates with each kind of dynamics, the best first."""
-    series, forbidden = search.series, search.constraints.forbidden
-    first, *others = [name for name in series.dynamics if name not in forbidden]
-    free = fit_starting_model(series, first)
-    bound = Candidate(first, "free", frozenset({"bound_muon", "bond_breaking"}) - forbidden)
-    if not free.describes_data and "bound_muon" not in forbidden and model_of(series, bound):
-        other = fit_bound_muons(series, bound)
-        many = other.values.get("bound_share", 1.0) > _MANY_BOUND and other.describes_data
-        free = other if many and other.chi2 * _BOUND_BETTER < free.chi2 else free
-    found = [free]
+def _with_bound_muons_if_better(search: Search, free: Fit) -> Fit:
+    """Return the starting model, or one in which many muons are bound if only that fits."""
+    series, bound = search.series, search.series.term("bound_muon")
+    names = series.terms_of("bound_muon", "bond_breaking") - search.constraints.forbidden
+    candidate = free.candidate_with(*names)
+    if free.describes_data or bound.name not in names or not model_of(series, candidate):
+        return free
+    other = fit_bound_muons(series, candidate)
+    many = other.values.get(bound.strength, 1.0) > policy.MANY_BOUND and other.describes_data
+    return other if many and other.chi2 * policy.BOUND_BETTER < free.chi2 else free
+
+
+def fit_starting_models(search: Search) -> list[Fit]:
+    """Fit ν at each temperature with each kind of dynamics that can be computed, the best first."""
+    series = search.series
+    first, *others = [n for n in series.dynamics if n not in search.constraints.forbidden]
+    fits = [free := _with_bound_muons_if_better(search, fit_starting_model(series, first))]
     for name in others:
         candidate = replace(free.candidate, dynamics=name)
-        alike = model_of(series, candidate) and "delta" in free.values
-        found.append(
-            fit_candidate(series, candidate, start_from(free, candidate), tolerance=1)
-            if alike and {name, first} == {"jumps", "drifts"}
-            else fit_starting_model(series, name)
+        if {name, first} == set(BUILT_IN) and free.computable and model_of(series, candidate):
+            fits.append(fit_candidate(series, candidate, start_from(free, candidate)))
+        else:
+            fits.append(fit_starting_model(series, name))
+    if not any(fit.computable for fit in fits):
+        raise LimitError(
+            f"{', '.join(series.dynamics)} cannot be computed for these runs. Use another "
+            "function, or leave out the runs in the highest fields."
         )
-    return sorted(found, key=lambda fit: fit.score)
+    return sorted((fit for fit in fits if fit.computable), key=lambda fit: fit.score)
 
 
-def _starts(search: Search, free: Fit, law: Law, count: int = 2) -> list[Fit]:
-    if law == "activated":
-        fits = [search.finished(*move) for move in search.fresh_laws(free, count)]
-        return [fit for fit in fits if math.isfinite(fit.chi2)]
-    return [*filter(None, [search.carried_over(free, free.candidate.dynamics, law)])]
+def _with_law(search: Search, free: Fit, law: Law, count: int = 2) -> list[Fit]:
+    """Fit a law in the shape of a fit with free rates. An Arrhenius law gets `count` ranges."""
+    if law != "activated":
+        return [*filter(None, [search.carried_over(free, law=law)])]
+    fits = [search.fit_to_convergence(*move) for move in search.fresh_laws(free, count)]
+    return [fit for fit in fits if fit.computable]
 
 
-def _improve_best(search: Search, starts: list[Fit | None], reach: float, margin: float) -> None:
-    """Improve the best start, if it is within `reach` of the leader. The goal is to come within
-    `margin` of that."""
-    start = min(filter(None, starts), key=lambda fit: fit.score, default=None)
-    leader = search.best()
-    if start and leader and start.score < leader.score + reach:
-        search.improved(start, leader.score + margin)
+def _pursue(
+    search: Search,
+    starts: Iterable[Fit | None],
+    give_up_above: float = math.inf,
+    margin: float = NOT_REJECTED,
+) -> Fit | None:
+    """Select stepwise from the best start, unless it lies `give_up_above` behind the leader. The
+    goal is to come within `margin` of the leader."""
+    start, leader = best_fit(starts), search.leader
+    if start and leader and start.score < leader.score + give_up_above:
+        return search.select_stepwise(start, leader.score + margin)
+    return None
 
 
-def _without_the_weightiest(search: Search, best: Fit) -> None:
-    """Search again without the kind of effect on which the energy depends most. Other effects that
-    together do as well lie too many steps away for a survey."""
-    series, simpler = (
-        search.series,
-        [fit_candidate(best.series, *m, steps=3) for m in search.removals_from(best)],
-    )
-    start = max(simpler, key=lambda fit: abs((fit.energy or 0) - (best.energy or 0)), default=None)
-    if not start or abs((start.energy or 0) / (best.energy or 1) - 1) < _MATTERS:
-        return
-    (name,) = best.candidate.effects - start.candidate.effects
-    family = series.effects[name].family
-    kind = {
-        n for n, each in series.effects.items() if n == name or (family and each.family == family)
-    }
-    other = search.under(replace(search.constraints, forbidden=search.constraints.forbidden | kind))
-    goal = best.score + NOT_REJECTED
-    if (start := other.finished(start.candidate, start.values)).score < goal + 2 * _HOPELESS:
-        found = other.improved(start, goal)
-        for name in sorted(set(series.dynamics) - {found.candidate.dynamics}):
-            carried = (
-                other.carried_over(found, name, "activated")
-                if found.score < goal + NOT_REJECTED
-                else None
-            )
-            if carried and carried.score < found.score:
-                other.improved(carried, goal)
-
-
-def _without_phases(fit: Fit) -> Fit:
-    candidate = fit.candidate.with_effects(fit.series, fit.candidate.effects - {"second_phase"})
-    return fit_candidate(fit.series, candidate, fit.values, steps=0)
-
-
-def _first_starts(plain: Search, free: Fit) -> tuple[Law, list[Fit], list[Fit]]:
+def fit_laws(search: Search, free: Fit) -> tuple[Law, list[Fit], list[Fit]]:
     """Return the law to search under, starts that have it, and starts with a constant rate."""
-    series, dynamics = plain.series, free.candidate.dynamics
-    law: Law = "activated" if len(series.runs.groups) >= FEWEST_TEMPERATURES else "free"
-    starts, still = _starts(plain, free, law), _starts(plain, free, "constant")
-    relaxing = Candidate(dynamics, "constant", frozenset({"electronic_curve"}))
-    if "electronic_curve" not in plain.constraints.forbidden and model_of(series, relaxing):
-        other = fit_electronic_relaxation(series, relaxing)
-        still += filter(None, [plain.carried_over(other, dynamics, "constant")])
-        starts += _starts(plain, other, law, 1) if other.score < free.score else []
+    series, relaxation = search.series, search.series.term("electronic", "curve").name
+    law: Law = "activated" if len(series.runs.groups) >= policy.FEWEST_TEMPERATURES else "free"
+    starts, constant = _with_law(search, free, law), _with_law(search, free, "constant")
+    candidate = Candidate(free.candidate.dynamics, "constant", frozenset({relaxation}))
+    if relaxation not in search.constraints.forbidden and model_of(series, candidate):
+        relaxing = fit_electronic_relaxation(series, candidate)
+        constant += _with_law(search, relaxing, "constant")
+        if relaxing.score < free.score:
+            starts += _with_law(search, relaxing, law, 1)
     if starts or law == "free":
-        return law, starts, still
-    # The plain model's rates follow no law, so its shape has to be mended first.
-    rough = Search(series, plain.constraints)
-    shapes = [rough.improved(fit) for fit in _starts(rough, free, "free")]
-    if starts := [fit for shape in shapes for fit in _starts(plain, shape, law)]:
-        return law, starts, still
-    return "free", [plain.finished(fit.candidate, fit.values) for fit in shapes], still
+        return law, starts, constant
+    # The starting model's rates follow no law, so its shape has to be mended first.
+    apart = Search(series, search.constraints)
+    shapes = [apart.select_stepwise(fit) for fit in _with_law(apart, free, "free")]
+    if starts := [fit for shape in shapes for fit in _with_law(search, shape, law)]:
+        return law, starts, constant
+    return (
+        "free",
+        [search.fit_to_convergence(fit.candidate, fit.values) for fit in shapes],
+        constant,
+    )
 
 
-def _exchange(plain: Search, with_memory: Search, law: Law) -> None:
-    """Give the leader's effects to the other dynamics, and try it with and without memory."""
-    dynamics, before = plain.series.dynamics, math.inf
-    while (leader := plain.best()) and leader.score < before - NOT_REJECTED:
-        if leader.candidate.law != law or leader.chi2 > _FAR_OFF * leader.ndf:
+def _pursue_with_each_dynamics(search: Search, start: Fit | None, give_up_above: float) -> None:
+    """Select stepwise from a start, and then from its outcome under each other kind of dynamics."""
+    if not ((best := _pursue(search, [start], give_up_above)) and (leader := search.leader)):
+        return
+    for name in search.series.dynamics:
+        if name != best.candidate.dynamics and best.score < leader.score + HOPELESS / 2:
+            reach = best.score - leader.score + policy.OTHER_DYNAMICS
+            _pursue(search, [search.carried_over(best, name)], reach)
+
+
+def search_with_constant_shape(search: Search, start: Fit) -> None:
+    """Search with nothing but the hop rate and the electronic relaxation depending on T, and then
+    lift that restriction. An unrestricted search takes a falling width as its first step, where
+    several smaller terms together fit better."""
+    rigid = search.forbidding(search.series.terms_of(*_SHAPE))
+    _pursue_with_each_dynamics(rigid, start, math.inf)
+    _pursue(search, [rigid.best(start.candidate.law)], 2 * NOT_REJECTED)
+
+
+def search_other_dynamics(memoryless: Search, with_memory: Search, law: Law) -> None:
+    """Give the leader's terms to the other dynamics, and try it with and without memory."""
+    dynamics, before = memoryless.series.dynamics, math.inf
+    while (leader := memoryless.leader) and leader.score < before - NOT_REJECTED:
+        if leader.candidate.law != law or leader.chi2 > policy.FAR_OFF * leader.ndf:
             for name in dynamics:
-                with_memory.carried_over(leader, name, leader.candidate.law)
+                with_memory.carried_over(leader, name)
             return
         before = leader.score
         for name in dynamics:
-            if name != leader.candidate.dynamics or "memory" in leader.candidate.effects:
-                known, carried = (
-                    plain.best(law=law, memory=False),
-                    plain.carried_over(leader, name, law),
-                )
+            if name != leader.candidate.dynamics or leader.has("memory"):
+                known, carried = memoryless.best(law), memoryless.carried_over(leader, name)
                 if carried and known and carried.score < known.score:
-                    plain.improved(carried, leader.score + NOT_REJECTED + _MEMORY_CHARGE)
+                    _pursue(memoryless, [carried], margin=NOT_REJECTED + policy.MEMORY_CHARGE)
                 else:
-                    _improve_best(plain, [carried], _OTHER_DYNAMICS, 0)
-        if (leader := plain.best(law=law)) and "memory" not in leader.candidate.effects:
-            remembering = [with_memory.carried_over(leader, name, law) for name in dynamics]
-            _improve_best(with_memory, remembering, _MEMORY_CHARGE / 2, _MEMORY_CHARGE)
+                    _pursue(memoryless, [carried], policy.OTHER_DYNAMICS, margin=0)
+        if (leader := memoryless.leader) and not leader.has("memory"):
+            starts = [with_memory.carried_over(leader, name) for name in dynamics]
+            _pursue(with_memory, starts, policy.MEMORY_CHARGE / 2, margin=policy.MEMORY_CHARGE)
 
 
-def _without_a_law(plain: Search, still: list[Fit], law: Law) -> None:
-    """Search for the best model with a constant rate, and then with two phases. If one is a close
-    rival, its shape gives the law another start."""
-    if leader := plain.best(law=law):
-        still = [
-            *still,
-            *filter(None, [plain.carried_over(leader, leader.candidate.dynamics, "constant")]),
-        ]
-    for name in plain.series.dynamics:
-        if plain.allows(moving := Candidate(name, "constant", frozenset({"site_change"}))):
-            still = [
-                *still,
-                plain.finished(moving, fit_changing_sites(plain.series, name).values),
+def search_with_constant_rate(search: Search, starts: list[Fit], law: Law) -> None:
+    """Search for the best model with a constant rate, and then with two phases. If one comes
+    close, its shape gives the Arrhenius law another start."""
+    series, phases = search.series, search.series.term("second_phase")
+    if leader := best_fit(fit for fit in search.fits.values() if fit.candidate.law == law):
+        starts = [*starts, *_with_law(search, leader, "constant")]
+    for name in series.dynamics:
+        if search.allows(changing := Candidate(name, "constant", series.terms_of("site_change"))):
+            starts = [
+                *starts,
+                search.fit_to_convergence(changing, fit_changing_sites(series, name).values),
             ]
-    one_phase = plain.under(
-        replace(plain.constraints, forbidden=plain.constraints.forbidden | {"second_phase"})
-    )
-    _improve_best(one_phase, [*still], 3 * _HOPELESS, NOT_REJECTED)
-    if not ((at_rest := plain.best(law="constant")) and leader):
+    _pursue(search.forbidding([phases.name]), starts, 3 * HOPELESS)
+    if not ((at_rest := search.best("constant")) and leader):
         return
-    moves = plain.additions_to(at_rest, ["second_phase"])
-    phases = [plain.kept(each) for each in plain.screened(moves, at_rest)]
-    if grown := [fit for fit in phases if fit.score < at_rest.score]:
-        _improve_best(plain, [*grown], _HOPELESS / 2, NOT_REJECTED)
-    if (
-        law == "activated"
-        and (rival := min([at_rest, *grown], key=lambda fit: fit.score)).score
-        < leader.score + NOT_REJECTED
-    ):
-        _improve_best(plain, [*_starts(plain, _without_phases(rival), law)], PER_PARAMETER, 0)
+    fits = [search.follow(each) for each in search.screen(at_rest, additions(at_rest, phases))]
+    two_phases = [fit for fit in fits if fit.score < at_rest.score]
+    _pursue(search, two_phases, HOPELESS / 2)
+    closest = min([at_rest, *two_phases], key=lambda fit: fit.score)
+    if law == "activated" and closest.score < leader.score + NOT_REJECTED:
+        shape = fit_candidate(
+            series, closest.candidate_without(phases.name), closest.values, steps=0
+        )
+        _pursue(search, _with_law(search, shape, law), policy.PER_PARAMETER, margin=0)
 
 
-def _look_around(plain: Search, with_memory: Search) -> None:
-    """Survey the best model's neighbours. If one of them is clearly better, go on from there."""
-    for turn in range(3):
-        if not ((best := plain.best()) and best.describes_data):
+def search_without_each_family(search: Search, best: Fit, done: set[frozenset[str]]) -> None:
+    """Search again without each kind of term that the best model has. Other terms that together do
+    as well lie too many steps away from it. `done` has the kinds that need no second search."""
+    series = search.series
+    for term in best.terms:
+        family = {
+            n for n, other in series.effects.items() if term.family and other.family == term.family
+        }
+        kind = series.terms_like(term) | family
+        if term.name in search.constraints.required or kind in done:
+            continue
+        restricted = search.forbidding(kind)
+        restricted.carried_over(best)
+        if term.quantity in (*_SHAPE, "baseline"):
+            _pursue_with_each_dynamics(
+                restricted, restricted.best(best.candidate.law), 2 * HOPELESS
+            )
+        else:
+            done.add(kind)
+            _pursue(restricted, [restricted.best(best.candidate.law)], 2 * NOT_REJECTED)
+
+
+def challenge_the_leader(memoryless: Search, with_memory: Search) -> None:
+    """Survey the leader's neighbours and restrict the search, until no better model turns up."""
+    done: set[frozenset[str]] = set()
+    tested = math.inf
+    for _ in range(_TURNS):
+        if not ((best := memoryless.leader) and best.describes_data and best.score < tested - 1):
             return
-        side = with_memory if "memory" in best.candidate.effects else plain
-        best = side.improved(best) if turn else best
-        side.survey(best)
-        if not turn and best.energy:
-            _without_the_weightiest(side, best)
-        if (now := plain.best()) and now.score > best.score - TOLD_APART:
-            return
+        search = with_memory if best.has("memory") else memoryless
+        best = search.select_stepwise(best)
+        search.survey_neighbours(best)
+        if best.energy:
+            search_without_each_family(search, best, done)
+        tested = best.score
 
 
-def search_series(
-    series: Series, constraints: Constraints
-) -> list[tuple[Candidate, dict[str, float]]]:
+def search_series(series: Series, constraints: Constraints) -> list[Move]:
     """Return every candidate that was fitted to the end, with its values."""
-    whole = Search(series, constraints)
-    plain = whole.under(
-        replace(constraints, forbidden=constraints.forbidden | {"memory"} - constraints.required)
-    )
-    with_memory = whole.under(replace(constraints, required=constraints.required | {"memory"}))
-    frees = _free_fits(whole)
-    law, starts, still = _first_starts(plain, frees[0])
-    first = min(starts, key=lambda fit: fit.score, default=None)
-    # Memory can explain at once what takes a search without it many effects, so it goes first.
-    remembering = [fit for free in frees for fit in _starts(with_memory, free, law, 1)]
-    if early := [fit for fit in remembering if not first or fit.score < first.score]:
-        with_memory.improved(min(early, key=lambda fit: fit.score))
-    # A crystal's own function needs the fewest effects, however well another starts.
-    if (lattice := next((f for f in frees if f.model.lattices), frees[0])) is not frees[0]:
-        _improve_best(plain, [*_starts(plain, lattice, law)], math.inf, math.inf)
-    _improve_best(plain, [first], math.inf, NOT_REJECTED + _MEMORY_CHARGE)
-    if frees[0].model.lattices and (
-        other := next((f for f in frees if not f.model.lattices), None)
-    ):
-        _improve_best(plain, [*_starts(plain, other, law, 1)], math.inf, NOT_REJECTED)
-    _exchange(plain, with_memory, law)
-    _without_a_law(plain, still, law)
-    _look_around(plain, with_memory)
-    return [(candidate, fit.values) for candidate, fit in whole.fits.items()]
+    search, memory = Search(series, constraints), series.terms_of("memory")
+    memoryless, with_memory = search.forbidding(memory), search.requiring(memory)
+    free_fits = fit_starting_models(search)
+    law, starts, constant_starts = fit_laws(memoryless, free_fits[0])
+    first = best_fit(starts)
+    # Memory can explain at once what takes a search without it many terms, so it goes first.
+    early = best_fit(fit for free in free_fits for fit in _with_law(with_memory, free, law, 1))
+    if early and not (first and first.score <= early.score):
+        _pursue(memoryless, [memoryless.carried_over(with_memory.select_stepwise(early))])
+    # A crystal's function needs the fewest terms, however well another starts.
+    on_lattice = [fit for fit in free_fits if fit.model.lattices]
+    others = [fit for fit in free_fits if not fit.model.lattices]
+    if on_lattice and on_lattice[0] is not free_fits[0]:
+        _pursue(memoryless, _with_law(memoryless, on_lattice[0], law), margin=math.inf)
+    _pursue(memoryless, [first], margin=NOT_REJECTED + policy.MEMORY_CHARGE)
+    if others and others[0] is not free_fits[0]:
+        _pursue(memoryless, _with_law(memoryless, others[0], law, 1))
+    if first and first.energy and (leader := search.leader) and leader.describes_data:
+        search_with_constant_shape(memoryless, first)
+    search_other_dynamics(memoryless, with_memory, law)
+    search_with_constant_rate(memoryless, constant_starts, law)
+    challenge_the_leader(memoryless, with_memory)
+    return [(candidate, fit.values) for candidate, fit in search.fits.items()]

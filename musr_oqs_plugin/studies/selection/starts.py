@@ -7,6 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ...constants import Array
+from ...fitting.problem import REFUSED
 from ...model.effects.sample import SITE_FRACTION
 from ...model.effects.tied import TiedModel
 from ..engine.policy import NARROWED, PER_PARAMETER
@@ -44,16 +45,18 @@ def _grid_starts(series: Series, candidate: Candidate) -> Iterator[dict[str, flo
     def sums(a: Array, b: Array) -> Array:
         return series.runs.sum_by_temperature(a * b)
 
-    data = residuals({}, 0, 0)
-    flat = (data - residuals({}, 0, 0.1)) / 0.1
-    ones, level = sums(flat, flat), sums(flat, data)
     # A few near nuclei make the curve oscillate, so a lattice needs finer steps around its width.
     widths = model.parameters[model.widths[0]].default * _SCALES if model.lattices else _WIDTHS
     for width in widths.tolist():
         shape = _usual_values(model, width, 0.8)
-        curves = [
-            (data - residuals(shape | {model.hop_rate: width * r}, 0.2, 0)) / 0.2 for r in _RATES
-        ]
+        trials = {rate: shape | {model.hop_rate: rate} for rate in (width * _RATES).tolist()}
+        rates = [rate for rate, values in trials.items() if residuals(values, 0, 0)[0] < REFUSED]
+        if not rates:
+            continue
+        data = residuals(trials[rates[0]], 0, 0)
+        flat = (data - residuals(trials[rates[0]], 0, 0.1)) / 0.1
+        ones, level = sums(flat, flat), sums(flat, data)
+        curves = [(data - residuals(trials[rate], 0.2, 0)) / 0.2 for rate in rates]
         square, mixed, overlap = np.transpose(  # each [rate, temperature]
             [[sums(curve, each) for each in (curve, flat, data)] for curve in curves], (1, 0, 2)
         )
@@ -66,10 +69,8 @@ def _grid_starts(series: Series, candidate: Candidate) -> Iterator[dict[str, flo
             normal = [[square[best].sum(), mixed[best].sum()], [mixed[best].sum(), ones.sum()]]
             amplitude, background = np.linalg.lstsq(normal, [overlap[best].sum(), level.sum()])[0]
             chi2 = amplitude * (amplitude * square + 2 * background * mixed - 2 * overlap)
-        rates = {
-            at_temperature(model.hop_rate, k): width * _RATES[j] for k, j in enumerate(best[0])
-        }
-        yield shape | rates | {model.amplitude: amplitude, model.background: background}
+        chosen = {at_temperature(model.hop_rate, k): rates[j] for k, j in enumerate(best[0])}
+        yield shape | chosen | {model.amplitude: amplitude, model.background: background}
 
 
 def _fit_from_best(
@@ -85,7 +86,7 @@ def fit_starting_model(series: Series, dynamics: str) -> Fit:
     candidate = Candidate(dynamics, "free")
     problem = problem_of(series, candidate)
     grid = _grid_starts(series.without_user_settings, candidate)
-    starts = sorted(grid, key=lambda values: problem.chi2(problem.vector(values)))[:2]
+    starts = sorted(grid, key=lambda values: problem.chi2(problem.vector(values)))[:2] or [{}]
     if given := problem.formula.settings.start:
         starts.append(starts[0] | given)
     return _fit_from_best(series, candidate, starts, 4)
