@@ -38,10 +38,10 @@ if TYPE_CHECKING:
     from .report.figures.spectra import plot_spectra
     from .report.saving import save_result
     from .structure.summary import read_structure
+    from .studies.analysis_result import Analysis
     from .studies.calls import analyse, scan
-    from .studies.engine.record import Analysis
-    from .studies.memory.compare import compare
-    from .studies.memory.planning import plan
+    from .studies.compare import compare
+    from .studies.plan import plan
     from .studies.results import Comparison, Scan, load_result
     from .studies.running import run_job
     from .studies.tabulate import make_table
@@ -70,12 +70,12 @@ _HOMES = {
     "fitting.call": "fit",
     "fitting.calibration": "calibrate",
     "fitting.result": "FitResult",
-    "studies.memory.compare": "compare",
-    "studies.memory.planning": "plan",
+    "studies.compare": "compare",
+    "studies.plan": "plan",
     "studies.calls": "analyse scan",
     "model.effects.addition": "Addition",
     "model.effects.effect": "effect",
-    "studies.engine.record": "Analysis",
+    "studies.analysis_result": "Analysis",
     "studies.results": "Comparison Scan load_result",
     "studies.running": "run_job",
     "studies.tabulate": "make_table",

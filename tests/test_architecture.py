@@ -3,6 +3,7 @@
 import ast
 import re
 import tomllib
+from collections import Counter
 from graphlib import TopologicalSorter
 
 import pytest
@@ -60,6 +61,24 @@ def test_no_imports_go_in_a_circle():
     ]
     graph = {path: set(imported_modules(path)) for path in files}
     assert len(list(TopologicalSorter(graph).static_order())) >= len(files)
+
+
+def test_no_imports_go_in_a_circle_between_the_folders_of_studies():
+    studies, graph = CORE / "studies", {}
+
+    def part(path):
+        return path.relative_to(studies).parts[0].removesuffix(".py")
+
+    for path in studies.rglob("*.py"):
+        inner = {part(each) for each in imported_modules(path) if each.is_relative_to(studies)}
+        graph.setdefault(part(path), set()).update(inner - {part(path)})
+    order = list(TopologicalSorter(graph).static_order())
+    assert order.index("estimators") < order.index("selection") < order.index("conclusions")
+
+
+def test_no_folder_of_studies_has_over_twenty_files():
+    counts = Counter(path.parent.name for path in (CORE / "studies").rglob("*.py"))
+    assert max(counts.values()) <= 20, counts
 
 
 def test_the_manual_lists_every_code_as_it_is():

@@ -57,7 +57,7 @@ def export(
     """Write one of our fits as a musrfit input file."""
     from ..fitting.result import FitResult
     from ..msr.export import export_msr
-    from ..studies.engine.record import Analysis
+    from ..studies.analysis_result import Analysis
     from ..studies.results import load_result
 
     if not isinstance(fit := load_result(result), FitResult | Analysis):

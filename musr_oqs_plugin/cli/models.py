@@ -189,7 +189,7 @@ def plan(
     if guess and model:
         raise InputError("the model is given twice. Keep EXPR or --model.")
     with progress():
-        from ..studies.memory import planning
+        from ..studies import plan as planning
 
         found = planning.plan(
             guess or model or "spin_sde",

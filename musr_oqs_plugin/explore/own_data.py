@@ -17,7 +17,7 @@ from ..model.definition import Values
 from ..report.figures.panels import COLOURS
 from ..report.kinds.analysis import middle_point
 from ..report.kinds.scan import shown_point
-from ..studies.engine.record import Analysis
+from ..studies.analysis_result import Analysis
 from ..studies.results import AnyStudy, Scan, load_result
 from ..studies.systematics import main_fit
 from .chart import Panel, Trace, chart

@@ -27,7 +27,7 @@ from ..model.function import Function, tree_of
 from ..model.registry import get_function, list_functions
 from ..plugins import version
 from ..schema import validated
-from ..studies.engine.record import Analysis
+from ..studies.analysis_result import Analysis
 from .arithmetic import in_musrfit
 from .formulas import IN_A_FIELD
 from .losses import not_expressed

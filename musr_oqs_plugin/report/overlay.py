@@ -7,9 +7,9 @@ from ..errors import InputError
 from ..findings import finding, placed
 from ..fitting.result import Result, findings_in, with_findings, worst_quality
 from ..plugins import version
-from ..studies.engine.record import Analysis
+from ..studies.analysis_result import Analysis
 from ..studies.results import Scan, load_result
-from ..studies.series.several import folder_names
+from ..studies.several import folder_names
 from .folder import RESULT, alone_in, check_folder, earlier_in
 from .kinds.samples import OverlayPresentation
 from .saving import Saving, table_for_paper, write_presentation

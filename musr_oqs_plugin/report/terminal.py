@@ -4,8 +4,8 @@ import textwrap
 
 from ..files import columns, one_line
 from ..fitting.result import Result
-from ..studies.memory.planning import Plan
-from ..studies.series.next_runs import SeriesPlan
+from ..studies.plan import Plan
+from ..studies.planning.temperatures import SeriesPlan
 from .cells import Table
 from .kinds import presented
 from .kinds.plan import plan_parts

@@ -24,11 +24,11 @@ from ..model.function import Function, tree_of
 from ..model.registry import as_function
 from ..schema import changed, stored
 from ..structure.summary import summary_of
+from .analysis_result import Analysis, SeriesPoint
 from .conclusions.analysis import conclude
 from .conclusions.crystal import with_crystal
 from .conclusions.set_aside import set_aside_point
-from .engine.policy import LAST_TIME
-from .engine.record import Analysis, SeriesPoint
+from .planning.temperatures import first_advice
 from .selection.constraints import allows, check_names, constraints_of
 from .selection.job_models import as_job_model, candidate_of
 from .selection.lattices import lattice_models
@@ -36,8 +36,8 @@ from .selection.models import Models, named_models, searched_models
 from .selection.outliers import better_without, sound_after_all, unlike_the_rest
 from .selection.series import BUILT_IN, Runs, Series, dynamics_of
 from .series.activation import logged_temperature_finding
-from .series.next_runs import first_advice
-from .series.several import Sample
+from .several import Sample
+from .thresholds import LAST_TIME
 from .wording import kelvin
 
 _AS_PRINTED = 1e-3  # how closely a job must name a temperature

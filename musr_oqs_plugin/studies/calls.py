@@ -41,11 +41,11 @@ from ..options import (
 )
 from ..schema import Settings, validated
 from .analyse import Extras, run_analysis
-from .engine.record import Analysis
+from .analysis_result import Analysis
 from .results import Scan
 from .running import Rerun, execute, run_job
-from .series.scan import run_scan
-from .series.several import of_spectra
+from .scan import run_scan
+from .several import of_spectra
 
 
 def _names_files(runs: object) -> bool:

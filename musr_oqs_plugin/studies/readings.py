@@ -16,7 +16,7 @@ from ..model.expression import Expression
 from ..trends import correlation
 from ..trends.correlation import Quantity, quantity_of
 from ..trends.points import FIELD, TEMPERATURE, Axis, Reading, Readings, position
-from .engine.record import Analysis
+from .analysis_result import Analysis
 from .results import Point, Scan, axis_of, sharing_at
 
 _OF_AN_ANALYSIS = {

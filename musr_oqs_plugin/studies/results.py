@@ -12,7 +12,7 @@ from ..jobs.stored import stored_result
 from ..schema import Record, validated
 from ..trends.points import Axis
 from ..trends.result import TrendFit
-from .engine.record import Analysis
+from .analysis_result import Analysis
 
 
 class Candidate(Record):
@@ -50,6 +50,8 @@ class MemoryTest(Record):
     rival, next_measurement: where it is ambiguous, what else it could be and what would decide.
     direction: where it is not seen, which direction of the field that assumes, and what the other
         would give.
+    sigma_against_zero: the significance of Λ against the same model with Λ = 0. So is `sigma`.
+    sigma_against_alternatives: its significance against the best alternative without memory.
     tested: False where the fit is too bad for a verdict. `verdict` is then "ambiguous".
     """
 
@@ -67,6 +69,8 @@ class MemoryTest(Record):
     direction: str = ""
     explanations: list[Explanation] = Field(default_factory=list)
     tested: bool = True
+    sigma_against_zero: float | None = None
+    sigma_against_alternatives: float | None = None
 
 
 class Comparison(Result):

@@ -31,13 +31,13 @@ from ..keywords import described
 from ..plugins import version
 from ..schema import Settings, changed, stored, validated
 from .analyse import Extras, run_analysis
-from .engine.policy import LAST_TIME
-from .engine.record import Analysis
-from .memory.compare import run_comparison
+from .analysis_result import Analysis
+from .compare import run_comparison
 from .results import AnyStudy, Scan
-from .series.scan import run_scan
-from .series.several import AnySeries, Sample, folder_names, overview
+from .scan import run_scan
+from .several import AnySeries, Sample, folder_names, overview
 from .systematics import with_systematics
+from .thresholds import LAST_TIME
 
 
 @dataclass(frozen=True)

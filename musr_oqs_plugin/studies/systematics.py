@@ -18,12 +18,12 @@ from ..jobs.inputs import Inputs
 from ..jobs.job import Job
 from ..progress import listening, tell
 from ..schema import changed, validated
-from .engine.record import Analysis
+from .analysis_result import Analysis
 from .results import Comparison, Scan
+from .thresholds import LAST_TIME
 
 _LATER_START = 0.2  # µs
 _EARLIER_END = 0.6  # of the range, or of the time by which nearly all muons have decayed
-_LAST_MUONS = 16.0  # µs
 
 
 def _reduced(job: Job, **changes: object) -> Job:
@@ -69,7 +69,7 @@ def variations(given: Inputs, job: Job) -> Iterator[tuple[str, str, Job]]:
     )
     start, end = (
         min(s.t[0] for s in given.spectra),
-        min(max(s.t[-1] for s in given.spectra), _LAST_MUONS),
+        min(max(s.t[-1] for s in given.spectra), LAST_TIME),
     )
     runs = [
         run for entry in job.runs if isinstance(run := load(Path(job.data, entry.file[0])), Run)

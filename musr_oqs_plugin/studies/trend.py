@@ -19,7 +19,7 @@ from ..trends.points import Readings
 from ..trends.result import TrendFit
 from ..trends.table import table_readings
 from ..trends.trend import TrendSettings, fit_trend
-from .engine.record import Analysis
+from .analysis_result import Analysis
 from .readings import analysis_readings, fit_readings, scan_readings
 from .results import Scan, load_result
 

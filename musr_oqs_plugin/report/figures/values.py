@@ -15,8 +15,8 @@ from ...errors import InputError
 from ...intake.labels import labels_of
 from ...structure.crystal import formula
 from ...structure.summary import Structure
-from ...studies.memory.planning import Plan
-from ...studies.series.next_runs import SeriesPlan
+from ...studies.plan import Plan
+from ...studies.planning.temperatures import SeriesPlan
 from .panels import COLOURS, literal
 from .spectra import draw_counts, draw_spectra, draw_transforms
 

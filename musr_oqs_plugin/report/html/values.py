@@ -8,8 +8,8 @@ from ...data.run import Run
 from ...data.spectrum import Spectrum
 from ...errors import InputError
 from ...structure.summary import Structure
-from ...studies.memory.planning import Plan
-from ...studies.series.next_runs import SeriesPlan
+from ...studies.plan import Plan
+from ...studies.planning.temperatures import SeriesPlan
 from ..figures.panels import image, image_tag, new_figure
 from ..figures.plots import plotter
 from ..kinds.plan import plan_parts

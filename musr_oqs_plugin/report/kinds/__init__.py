@@ -3,7 +3,7 @@
 from typing import Any
 
 from ...fitting.result import FitResult, Result
-from ...studies.engine.record import Analysis
+from ...studies.analysis_result import Analysis
 from ...studies.results import Comparison, Scan
 from ...trends.result import TrendFit
 from ..presentation import Presentation

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...fitting.result import Curve
 from ...schema import Settings, changed
-from ...studies.engine.record import Analysis, SeriesPoint
+from ...studies.analysis_result import Analysis, SeriesPoint
 from ..cells import PaperTable, Sheet, Table
 from ..charts import Chart, Ladder
 from ..presentation import Overlaid, Presentation, View

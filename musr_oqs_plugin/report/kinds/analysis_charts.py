@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ...fitting.prediction import Trend
-from ...studies.engine.record import Analysis, SeriesPoint
+from ...studies.analysis_result import Analysis, SeriesPoint
 from ..cells import TEMPERATURE, Label
 from ..charts import COLDNESS, Chart, Ladder, Line, Mark, Points, Rung, energy_label
 

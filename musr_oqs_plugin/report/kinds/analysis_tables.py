@@ -5,9 +5,9 @@ from dataclasses import replace
 
 from ...fitting.result import Estimate
 from ...fitting.settings import base_name
-from ...studies.engine.policy import PER_PARAMETER
-from ...studies.engine.record import Analysis, SeriesPoint, Tried
-from ...studies.selection.candidate import ENERGY
+from ...studies.analysis_result import Analysis, SeriesPoint, Tried
+from ...studies.estimators.arrhenius import ENERGY
+from ...studies.thresholds import PER_PARAMETER
 from ..cells import (
     CHI2_NDF,
     TEMPERATURE,

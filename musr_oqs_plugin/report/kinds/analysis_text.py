@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from ...studies.engine.policy import NOT_REJECTED, PER_PARAMETER
-from ...studies.engine.record import Analysis, Answer, SeriesMemory
+from ...studies.analysis_result import Analysis, Answer, SeriesMemory
+from ...studies.thresholds import NOT_REJECTED, PER_PARAMETER
 from ...studies.wording import kelvin, listed
 from ..cells import estimate_text, with_error
 from . import methods
@@ -12,10 +12,18 @@ from .plan import measurement_text
 from .structure import position_text
 
 
+def _with_errors(answer: Answer) -> str:
+    """Write a value with its error, or with one for each side if they differ."""
+    if not answer.error_above:
+        return with_error(answer.value, answer.error)
+    value, below = with_error(answer.value, answer.error).split(" ± ")
+    return f"{value} +{answer.error_above:.{len(below.partition('.')[2])}f}/−{below}"
+
+
 def answer_text(answer: Answer, unit: str) -> str:
     parts = f"{answer.statistical:.2g} statistical, {answer.model:.2g} from the model"
     parts += f", {answer.unmodelled:.2g} for unmodelled physics" * bool(answer.unmodelled)
-    return f"{with_error(answer.value, answer.error)} {unit} ({parts})"
+    return f"{_with_errors(answer)} {unit} ({parts})"
 
 
 def energy_line(result: Analysis) -> str:
@@ -59,6 +67,8 @@ def lead_lines(result: Analysis) -> list[str]:
     """Return what follows the first line."""
     lines = [f"One possible model: {reading}." for reading in result.readings]
     lines += [f"What would help: {result.next_measurement}."] if result.next_measurement else []
+    if (energy := result.activation_energy) and energy.bias:
+        lines.append(f"The error is larger on the upper side, since {energy.bias}.")
     if run := result.next_run:
         measured = [point.temperature for point in result.points]
         beyond = not min(measured) <= run.temperature <= max(measured)
@@ -122,7 +132,7 @@ def _energy(result: Analysis) -> Iterator[str]:
         yield f"No activation energy is given: {result.reason}."
         return
     yield (
-        f"The activation energy, {with_error(energy.value, energy.error)} meV, is the value of "
+        f"The activation energy, {_with_errors(energy)} meV, is the value of "
         f"that "
         f"fit, whose Arrhenius law holds from {result.range[0]:g} to {result.range[1]:g} K."
     )
@@ -139,6 +149,8 @@ def _energy(result: Analysis) -> Iterator[str]:
             "share of the energy that grows with the misfit"
         )
     yield f"Its error is the sum in quadrature of {listed(parts)}."
+    if energy.bias:
+        yield f"On the upper side it is widened, since {energy.bias}."
 
 
 def _diffusion(result: Analysis) -> Iterator[str]:

@@ -2,9 +2,9 @@
 
 import math
 
-from ...studies.engine.record import Measurement
-from ...studies.memory.planning import Design, Plan
-from ...studies.series.next_runs import SeriesPlan
+from ...studies.analysis_result import Measurement
+from ...studies.plan import Design, Plan
+from ...studies.planning.temperatures import SeriesPlan
 from ...studies.wording import listed
 from ..cells import Table
 

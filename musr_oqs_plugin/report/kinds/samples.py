@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from ...fitting.result import Estimate, Result
-from ...studies.engine.record import Analysis
+from ...studies.analysis_result import Analysis
 from ...studies.results import Scan
 from ..cells import CHI2_NDF, Label, PaperTable, Sheet, Table
 from ..charts import COLDNESS, Chart, Ladder

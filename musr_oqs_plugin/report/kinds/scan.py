@@ -134,7 +134,10 @@ def _whole_series(scan: Scan) -> Iterator[Table]:
         )
         notes = [f"With an end moved, E_a in meV is {shifts}."] * bool(shifts)
         if "D_300K" in law.derived and law["plateau"].state == "free":
-            notes.append("rate_300K and D_300K include the plateau.")
+            notes.append(
+                "rate_300K and D_300K include the plateau. D_300K_activated leaves it out, as "
+                "analyse does. Their errors are statistical only."
+            )
         yield replace(tables.estimates_table(title, law), notes=notes)
 
 

@@ -9,8 +9,8 @@ from ...fitting.prediction import Trend, trend_of
 from ...fitting.result import Estimate, estimates_of
 from ...fitting.settings import base_name
 from ...schema import changed
+from ...trends.laws import arrhenius_rate
 from ...studies.results import Point, Scan, axis_of, sharing_at
-from ...studies.series.arrhenius import LAW
 from ...trends.points import position
 from ..cells import Label, label_of_axis
 from ..charts import COLDNESS, Chart, Line, Mark, Points, energy_label
@@ -138,7 +138,7 @@ def arrhenius_chart(scan: Scan) -> Chart | None:
     lines = []
     if law := scan.arrhenius:
         t, energy = law.curves[0].t, law["activation_energy"]
-        if trend := trend_of(law, f"log({LAW})", (t[0], t[-1]), np.exp):
+        if trend := trend_of(law, f"log({arrhenius_rate("T")})", (t[0], t[-1]), np.exp):
             lines.append(
                 Line.of(energy_label(energy.value, energy.error), trend, 1, arrhenius=True)
             )

@@ -3,35 +3,36 @@
 import itertools
 from collections.abc import Sequence
 
-from ...constants import BOLTZMANN
 from ...findings import finding
 from ...fitting.result import Estimate, FitResult, with_findings
 from ...fitting.settings import base_name, diffusion_factor
 from ...plugins import version
 from ...progress import tell
 from ...schema import changed
-from ..engine.policy import NOT_REJECTED, VAGUEST
-from ..engine.record import Analysis, Tried
+from ..analysis_result import Analysis, Tried
+from ..estimators.arrhenius import ENERGY, PREFACTOR, log_activated_rate
 from ..selection import uncertainty
-from ..selection.candidate import ENERGY, LOG_RATE, PREFACTOR
+from ..selection.candidate import LOG_RATE
 from ..selection.final_fit import final_fit
 from ..selection.fits import Fit, quality_of
 from ..selection.models import Models
 from ..selection.user_settings import aliases_of, common_names
+from ..thresholds import KNOWN, NOT_REJECTED, VAGUEST
 from .description import described, difference
 from .doubts import baseline_doubts, empirical_terms, fit_doubts, law_doubts
 from .formula import formula_lines, readable_expression, symbols_of
-from .free_rates import FreeRates, free_rates, free_widths
-from .memory import judge_memory, memory_by_temperature
+from .free_rates import FreeRates, fit_free_widths, free_rates, total_width
+from .memory import fit_free_memory, judge_memory
 from .mover import what_moves
 from .refusal import Refusal, emulated_well, refusal
 from .steps import at_each_temperature, by_dynamic_kt, steps_to, tried
 from .trends import trends_of
 
+_MEMORY = Estimate(value=0, error=0, unit="1/µs²", role="memory", symbol=r"\Lambda")
+
 
 def _log_rate(chosen: Fit) -> Estimate:
-    text = f"log({PREFACTOR}) - {ENERGY} / {BOLTZMANN * chosen.series.runs.span.middle!r}"
-    values, errors = chosen.with_errors(text)
+    values, errors = chosen.with_errors(log_activated_rate(chosen.series.runs.span.middle))
     return Estimate(value=values[0], error=errors[0], state="derived")
 
 
@@ -87,15 +88,20 @@ def conclude(models: Models) -> Analysis:
     muon = muon if muon and not refused and muon.error < VAGUEST * muon.value else None
     (memory, doubts), empirical = judge_memory(models, fit), empirical_terms(models, fit)
     usual, plain = by_dynamic_kt(series)
-    widths, plain_parts = free_widths(free), at_each_temperature(plain, free.points)
-    points = [
-        changed(point, free_width=width, dynamic_kt=part)
-        for point, width, part in zip(free.points, widths, plain_parts, strict=True)
-    ]
+    parts = zip(free.points, at_each_temperature(plain, free.points), strict=True)
+    points = [changed(point, dynamic_kt=part) for point, part in parts]
+    correlations = {"hop_rate": free.fit.correlation(free.fit.model.hop_rate)}
+    if widths := fit_free_widths(free.fit):
+        correlations["free_width"] = widths.correlation(width := total_width(widths.model))
+        for k, (value, error) in enumerate(zip(*widths.with_errors(width), strict=True)):
+            facts = {"value": value, "error": error, "undetermined": not error < KNOWN * value}
+            points[k] = changed(points[k], free_width=changed(points[k].width, **facts))
     with_memory = models.best(lambda each: each.has("memory"))
     if memory.tested and with_memory and with_memory.quality != "bad":
-        strengths = memory_by_temperature(with_memory)
-        points = [changed(p, memory=each) for p, each in zip(points, strengths, strict=True)]
+        strengths, name = fit_free_memory(with_memory), with_memory.model.memory
+        correlations["memory"] = strengths.correlation(name)
+        for k, (value, error) in enumerate(zip(*strengths.with_errors(name), strict=True)):
+            points[k] = changed(points[k], memory=changed(_MEMORY, value=value, error=error))
         memory = changed(memory, source=_source_of_memory(models, with_memory))
     mover = None
     if _shows_hopping(models, free) and emulated_well(fit):
@@ -126,6 +132,7 @@ def conclude(models: Models) -> Analysis:
         dynamic_kt_quality=plain.quality if plain.computable else None,
         trends=trends_of(chosen, fit, activated=not refused),
         points=points,
+        point_correlations=correlations,
         mover=mover,
     )
     findings = [*doubts, *fit_doubts(chosen, fit, free), *baseline_doubts(models, fit)]

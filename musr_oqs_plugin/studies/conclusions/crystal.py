@@ -9,12 +9,12 @@ from ...schema import changed
 from ...structure.jumps import CONNECTIONS
 from ...structure.settings import crystal_of, with_vacancies
 from ...structure.summary import Structure
-from ..engine.policy import ALL_MOVES, SCALES, TOLD_APART
-from ..engine.record import Analysis, Answer, FittedSite, Mover
+from ..analysis_result import Analysis, Answer, FittedSite, Mover
 from ..selection import uncertainty
 from ..selection.fits import Fit, best_fit
 from ..selection.lattices import coupling_scale
 from ..selection.models import Models
+from ..thresholds import ALL_MOVES, SCALES, TOLD_APART
 from .description import lattice_sites
 from .mover import telling_place
 

@@ -8,11 +8,12 @@ from ...fitting.result import FitResult, findings_in
 from ...fitting.review.quality import BAD
 from ...fitting.settings import base_name
 from ...model.effects.effect import Effect
-from ..engine.policy import NOT_REJECTED, PRIOR_REACH, TOLD_APART
-from ..selection.candidate import ENERGY, LOG_RATE, PREFACTOR
+from ..estimators.arrhenius import ENERGY, PREFACTOR
+from ..selection.candidate import LOG_RATE
 from ..selection.fits import Fit, quality_of
 from ..selection.models import Models
 from ..selection.user_settings import named_parameters, user_names
+from ..thresholds import NOT_REJECTED, PRIOR_REACH, TOLD_APART
 from ..wording import kelvin, listed
 from .formula import readable_expression
 from .free_rates import FreeRates

@@ -11,13 +11,12 @@ from ...constants import Array
 from ...fitting.result import Curve, Estimate
 from ...fitting.review.quality import grade
 from ...model.effects.tied import TiedModel
-from ...schema import changed
-from ..engine.policy import KNOWN, NARROWED
-from ..engine.record import SeriesPoint
-from ..selection.candidate import ENERGY, PREFACTOR
+from ..analysis_result import SeriesPoint
+from ..estimators.arrhenius import ACTIVATED_RATE
+from ..estimators.exponential import exponential_fits_as_well
 from ..selection.fits import Fit, fit_candidate, start_from
 from ..selection.starts import fit_free_rates
-from ..series.exponential import exponential_fits_as_well
+from ..thresholds import KNOWN, NARROWED
 
 
 def total_width(model: TiedModel) -> str:
@@ -91,19 +90,14 @@ def free_rates(chosen: Fit, curves: Sequence[Curve]) -> FreeRates:
         )
     if not in_law.any():
         return FreeRates(free, points, np.zeros(in_law.size))
-    arrhenius = chosen.at_each_temperature(f"{PREFACTOR} * exp(-{ENERGY} / (k_B * T))")
+    arrhenius = chosen.at_each_temperature(ACTIVATED_RATE)
     return FreeRates(free, points, in_law * arrhenius / (chosen.rates + 1e-30))
 
 
-def free_widths(free: FreeRates) -> list[Estimate | None]:
-    """Fit Δ and ν at each temperature, unless the user holds or ties the width."""
-    series, widths = free.fit.series, {*free.fit.model.widths}
-    if not widths or widths & {*series.settings.fix, *series.settings.tie}:
-        return [None] * len(free.points)
-    candidate = replace(free.fit.candidate, also_free="width")
-    fit = fit_candidate(series, candidate, start_from(free.fit, candidate), tolerance=0.05)
-    values, errors = fit.with_errors(total_width(fit.model))
-    return [
-        changed(point.width, value=value, error=error, undetermined=not error < KNOWN * value)
-        for point, value, error in zip(free.points, values.tolist(), errors.tolist(), strict=True)
-    ]
+def fit_free_widths(free: Fit) -> Fit | None:
+    """Fit Δ as well as ν at each temperature, unless the user holds or ties the width."""
+    settings, widths = free.series.settings, {*free.model.widths}
+    if not widths or widths & {*settings.fix, *settings.tie}:
+        return None
+    candidate = replace(free.candidate, also_free="width")
+    return fit_candidate(free.series, candidate, start_from(free, candidate), tolerance=0.05)

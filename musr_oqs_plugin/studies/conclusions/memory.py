@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ...findings import Finding, finding
-from ...fitting.result import Estimate, FitResult
+from ...fitting.result import FitResult
 from ...fitting.review.direction import SEEN, assumed_direction
 from ...fitting.settings import base_name
-from ..engine import policy
-from ..engine.record import SeriesMemory
+from ...schema import changed
+from .. import thresholds
+from ..analysis_result import SeriesMemory
 from ..estimators.memory import Evidence, judged, reversed_field, significance
 from ..selection.candidate import model_of
 from ..selection.fits import Fit, fit_candidate, quality_of, start_from
@@ -38,40 +39,36 @@ def _chi2_without_priors(fit: Fit) -> float:
     return replace(fit, chi2=fit.chi2 - float(priors @ priors)).scaled_chi2
 
 
-def _evidence(fit: Fit, rivals: Sequence[Fit]) -> tuple[Evidence, Fit]:
+def _evidence(fit: Fit, alternatives: Sequence[Fit]) -> tuple[Evidence, Fit]:
     """Set a fit with memory against the best of those without. Λ's values are one hypothesis, so
-    the score does not charge for each. A rival's fault of the instrument counts as free."""
-    rival, fields = min(rivals, key=lambda each: each.score), fit.series.runs.fields
+    the score does not charge for each. An alternative's fault of the instrument counts as free."""
+    closest, fields = min(alternatives, key=lambda each: each.score), fit.series.runs.fields
     count = len(fit.series.term("memory", "curve").parameters)
-    near = [each for each in rivals if each.score < rival.score + policy.NOT_REJECTED]
+    near = [each for each in alternatives if each.score < closest.score + thresholds.NOT_REJECTED]
     sigma = significance(min(map(_chi2_without_priors, near)) - _chi2_without_priors(fit), count)
-    lead = rival.score - fit.score + (policy.PER_PARAMETER - policy.PER_KNOT) * count
-    better = fit if sigma >= SEEN else min(fit, rival, key=lambda each: each.excess)
+    lead = closest.score - fit.score + (thresholds.PER_PARAMETER - thresholds.PER_KNOT) * count
+    better = fit if sigma >= SEEN else min(fit, closest, key=lambda each: each.excess)
     evidence = Evidence(
         sigma,
         better.quality,
         lead,
         sigma,
         len(fit.series.runs.groups),
-        beyond_unlisted=min(fields) < 0 < max(fields) or rival.quality == "bad",
+        beyond_unlisted=min(fields) < 0 < max(fields) or closest.quality == "bad",
     )
-    return evidence, rival
+    return evidence, closest
 
 
-def memory_by_temperature(fit: Fit) -> list[Estimate]:
+def fit_free_memory(fit: Fit) -> Fit:
     """Fit Λ at each temperature, in a model that has memory."""
     candidate = replace(fit.candidate, also_free="memory")
     name = fit.model.memory
     start = start_from(fit, candidate)
     start |= {key: value + 1e-3 for key, value in start.items() if base_name(key) == name}
-    values, errors = fit_candidate(fit.series, candidate, start, tolerance=0.05).with_errors(name)
-    return [
-        Estimate(value=value, error=error, unit="1/µs²", role="memory", symbol=r"\Lambda")
-        for value, error in zip(values, errors, strict=True)
-    ]
+    return fit_candidate(fit.series, candidate, start, tolerance=0.05)
 
 
-def _other_direction(fit: Fit, rivals: Sequence[Fit]) -> tuple[str, list[Finding]]:
+def _other_direction(fit: Fit, alternatives: Sequence[Fit]) -> tuple[str, list[Finding]]:
     if not any(fields := fit.series.runs.fields):
         return "", []
     series, stray_field = fit.series, fit.series.term("stray_field").strength
@@ -79,11 +76,11 @@ def _other_direction(fit: Fit, rivals: Sequence[Fit]) -> tuple[str, list[Finding
     start[stray_field] = -fit.values.get(stray_field, 0)
     mirrored = replace(series, runs=replace(series.runs, field_sign=-1))
     other = fit_candidate(mirrored, fit.candidate, start)
-    sigma = _evidence(other, rivals)[0].sigma
+    sigma = _evidence(other, alternatives)[0].sigma
     text = f"This assumes that {assumed_direction(fields)}. In the other direction"
     if sigma < SEEN:
         return f" {text} it is not seen either.", []
-    text = f"{text}, Λ would be {sigma:.1f}σ from 0."
+    text = f"{text}, Λ would have {sigma:.1f}σ against the best model without it."
     return f" {text}", [finding("other_direction", f"memory is not seen. {text}")]
 
 
@@ -94,37 +91,49 @@ def _no_verdict(reason: str) -> tuple[SeriesMemory, list[Finding]]:
 def judge_memory(models: Models, fit_of_chosen: FitResult) -> tuple[SeriesMemory, list[Finding]]:
     """Set the best model with memory against the best that all other terms can make."""
     fit = models.best(lambda each: each.has("memory"))
-    rivals = [each for each in models.all if not each.has("memory")]
+    alternatives = [each for each in models.all if not each.has("memory")]
     bad_fit = "Even the best model fits badly, and a misfit can both hide memory and pass for it."
     if quality_of(fit_of_chosen) == "bad":
         return _no_verdict(bad_fit)
-    if not (fit and rivals):
+    if not (fit and alternatives):
         lacking = "without" if fit else "with"
         return _no_verdict(f"It was not tested, since no model {lacking} it was allowed.")
-    evidence, rival = _evidence(fit, rivals)
+    evidence, closest = _evidence(fit, alternatives)
+    memoryless = _without_memory(fit)
     if evidence.sigma >= SEEN:
-        rivals.append(memoryless := _without_memory(fit))
-        rivals += [each for base in (memoryless, rival) for each in _with_unsteady_baseline(base)]
-        evidence, rival = _evidence(fit, rivals)
+        alternatives.append(memoryless)
+        alternatives += [
+            each for base in (memoryless, closest) for each in _with_unsteady_baseline(base)
+        ]
+        evidence, closest = _evidence(fit, alternatives)
     (word, doubts), sigma, fields = judged(evidence), evidence.sigma, fit.series.runs.fields
     if "bad fit" in doubts:
         return _no_verdict(bad_fit)
+    count = len(fit.series.term("memory", "curve").parameters)
+    memory = SeriesMemory(
+        verdict=word,
+        reason="",
+        sigma=sigma,
+        sigma_against_zero=significance(memoryless.scaled_chi2 - fit.scaled_chi2, count),
+        sigma_against_alternatives=sigma,
+    )
+    size = f"{sigma:.1f}σ against the best model without it"
     if word == "not seen":
-        direction, findings = _other_direction(fit, rivals)
-        reason = f"Λ is only {sigma:.1f}σ from 0 over the whole series.{direction}"
+        direction, findings = _other_direction(fit, alternatives)
+        reason = f"Over the whole series, Λ has only {size}.{direction}"
         if not sigma:
             reason = f"A model without it fits at least as well.{direction}"
-        return SeriesMemory(verdict=word, reason=reason, sigma=sigma), findings
+        return changed(memory, reason=reason), findings
     faults = {
         "doubtful fit": "the fit with it is doubtful",
-        "rival": f"{described(rival)} fits about as well without it",
+        "rival": f"{described(closest)} fits about as well without it",
         "unlisted": "a cause that is on no list could do the same",
     }
     reason = (
-        f"Λ is {sigma:.1f}σ from 0, but {', and '.join(faults[each] for each in doubts)}; to "
+        f"Λ has {size}, but {', and '.join(faults[each] for each in doubts)}; to "
         f"decide, measure {reversed_field(fields)}."
         if doubts
-        else f"Λ is {sigma:.1f}σ from 0, the fit is good, and the best model without it is worse "
-        f"by {evidence.lead:.0f} in χ². It assumes that {assumed_direction(fields)}."
+        else f"Λ has {size}, which is worse by {evidence.lead:.0f} in χ², and the fit is good. "
+        f"It assumes that {assumed_direction(fields)}."
     )
-    return SeriesMemory(verdict=word, reason=reason, sigma=sigma), []
+    return changed(memory, reason=reason), []

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from ...constants import Array
-from ..engine.policy import ALL_MOVES, CLEAR_FALL, LEAST_RISE
-from ..engine.record import Mover
+from ..analysis_result import Mover
 from ..selection.models import Models
 from ..selection.uncertainty import moving_share
+from ..thresholds import ALL_MOVES, CLEAR_FALL, LEAST_RISE
 from .free_rates import FreeRates
 
 

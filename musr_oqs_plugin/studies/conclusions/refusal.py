@@ -11,10 +11,10 @@ import numpy as np
 
 from ...constants import Array
 from ...fitting.result import FitResult
-from ..engine import policy
-from ..engine.ranges import rises_enough
-from ..engine.record import Answer
-from ..selection.candidate import ENERGY
+from .. import thresholds
+from ..analysis_result import Answer
+from ..estimators.arrhenius import ENERGY
+from ..estimators.arrhenius_range import rises_enough
 from ..selection.fits import Fit, fit_candidate, quality_of
 from ..selection.models import Models
 from ..selection.starts import fit_free_rates
@@ -39,7 +39,7 @@ class Refusal:
 
 def _lacking_fields(chosen: Fit) -> str:
     """Name the fields that tell nuclear from electronic relaxation, if the series lacks them."""
-    sizes, strong = np.abs(chosen.series.runs.fields), policy.DECOUPLING
+    sizes, strong = np.abs(chosen.series.runs.fields), thresholds.DECOUPLING
     measured = {
         "zero field": sizes.min() < 1,
         "a weak longitudinal field": ((sizes >= 1) & (sizes < strong)).any(),
@@ -72,13 +72,13 @@ def rate_limits(constant: Fit) -> Array:
             key: {name: value for name, value in getattr(settings, key).items() if name != q}
             for key in ("start", "bounds", "constrain")
         }
-        update = {**held, "fix": settings.fix | {q: policy.LEAST_MOVING}, "free": ()}
+        update = {**held, "fix": settings.fix | {q: thresholds.LEAST_MOVING}, "free": ()}
         series = replace(series, settings=settings.model_copy(update=update))
     free = fit_free_rates(
         fit_candidate(series, constant.candidate, constant.values), tolerance=0.01
     )
     rates, errors = free.with_errors(free.model.hop_rate)
-    return np.asarray(rates + policy.ONE_SIDED_95 * errors)
+    return np.asarray(rates + thresholds.ONE_SIDED_95 * errors)
 
 
 def _without_need_of_a_law(
@@ -88,19 +88,19 @@ def _without_need_of_a_law(
     sound = quality_of(fit) != "bad" and not constant.has("second_phase")
     if sound and constant is models.chosen:
         limits, width = rate_limits(constant), min(point.width.value for point in free.points)
-        if (limit := limits.max()) < policy.SLOW * width:
+        if (limit := limits.max()) < thresholds.SLOW * width:
             reason = (
                 "no activated diffusion is seen: a model without it fits the data, and the hop "
                 f"rate is below {limit:.2g}/µs (95% confidence)"
             )
             if constant.moving_share is not None:
-                share = policy.LEAST_MOVING
+                share = thresholds.LEAST_MOVING
                 reason += f", if a hop changes at least {share:.0%} of the field's variance"
             return Refusal(
                 reason, "higher temperatures", "no diffusion", (), float(limit), (*limits,)
             )
     readings = tuple(described(each) for each in (moving, constant) if each)
-    if moving and moving.score < models.chosen.score + policy.NOT_REJECTED:
+    if moving and moving.score < models.chosen.score + thresholds.NOT_REJECTED:
         reason = "models with and without an activated hop rate fit about equally well"
     else:
         reason = "a model without an Arrhenius law fits best, but it does not rule hopping out"
@@ -114,10 +114,10 @@ def _without_need_of_a_law(
 def _too_few_rates(free: FreeRates, rising: int) -> Refusal:
     """Ask for counts where the rates lie in the useful window but are not known."""
     useful = [p for p in free.points if 0.1 < p.hop_rate.value / (p.width.value + 1e-12) < 10]
-    vague = len(useful) >= policy.FEWEST_IN_LAW and len(free.known) < len(useful)
+    vague = len(useful) >= thresholds.FEWEST_IN_LAW and len(free.known) < len(useful)
     reason = (
         f"the hop rate is known and activated at {rising} temperature{'s' * (rising != 1)}, and a "
-        f"fit of the Arrhenius law needs {policy.FEWEST_IN_LAW}"
+        f"fit of the Arrhenius law needs {thresholds.FEWEST_IN_LAW}"
     )
     more = "more counts" if vague else _MORE_TEMPERATURES
     return Refusal(reason, _advice(more, "" if rising else _lacking_fields(free.fit)))
@@ -127,7 +127,7 @@ def _refusal_from_rates(chosen: Fit, free: FreeRates, energy: Answer | None) -> 
     pairs = zip(free.points, free.activated, strict=True)
     rising = [point for point, share in pairs if share > 0.5 and well_known(point)]
     colder = _advice("lower temperatures", _lacking_fields(chosen))
-    if energy is None or len(rising) < policy.FEWEST_IN_LAW:
+    if energy is None or len(rising) < thresholds.FEWEST_IN_LAW:
         return _too_few_rates(free, len(rising))
     if sum(not point.exponential for point in rising) < 2:
         reason = (
@@ -145,14 +145,14 @@ def _refusal_from_rates(chosen: Fit, free: FreeRates, energy: Answer | None) -> 
     if not rises_enough(first.hop_rate.value, last.hop_rate.value):
         reason = (
             f"where the hop rate is known and activated, from {first.temperature:g} to "
-            f"{last.temperature:g} K, it changes by less than a factor of {policy.LEAST_RISE:g}"
+            f"{last.temperature:g} K, it changes by less than a factor of {thresholds.LEAST_RISE:g}"
         )
         more = (
             "more counts" if len(free.known) < len(free.points) else "a wider range of temperatures"
         )
         return Refusal(reason, more)
     gain, extra = free.law_test(chosen)
-    if gain > policy.LAW_MISFIT * (extra + 3):
+    if gain > thresholds.LAW_MISFIT * (extra + 3):
         return Refusal("the hop rates follow the Arrhenius law over no range", _MORE_TEMPERATURES)
     return None
 
@@ -161,7 +161,7 @@ def _refusal_from_error(chosen: Fit, fit: FitResult, energy: Answer) -> Refusal 
     if fit[ENERGY].at_bound:
         reason = f"the fit ends on a bound of the energy, {energy.value:g} meV"
         return Refusal(reason, "a wider range of temperatures, if the bound is not your own")
-    if energy.error <= policy.VAGUEST * energy.value:
+    if energy.error <= thresholds.VAGUEST * energy.value:
         return None
     if energy.statistical >= max(energy.model, energy.unmodelled):
         return Refusal("the counts are too few to determine it", "more counts")
@@ -176,10 +176,10 @@ def refusal(
 ) -> Refusal | None:
     """Apply each rule in turn, the most telling first."""
     chosen, constant = models.chosen, models.best_with_law("constant")
-    if (count := len(free.points)) < policy.FEWEST_TEMPERATURES:
+    if (count := len(free.points)) < thresholds.FEWEST_TEMPERATURES:
         reason = (
             f"there {'is one temperature' if count == 1 else f'are {count} temperatures'}, and a "
-            f"test of the Arrhenius law needs {policy.FEWEST_TEMPERATURES}"
+            f"test of the Arrhenius law needs {thresholds.FEWEST_TEMPERATURES}"
         )
         return Refusal(reason, _MORE_TEMPERATURES)
     if ENERGY in fit.parameters and fit[ENERGY].state != "free":
@@ -199,10 +199,10 @@ def refusal(
         )
         return Refusal(reason, _lacking_fields(chosen))
     # Two phases are hopping too, so they compete only where they fit as well, or nothing does.
-    close = policy.NOT_REJECTED if quality_of(fit) == "bad" else policy.PER_PARAMETER
-    for rival, margin in ((constant, close), (models.at_rest, policy.NOT_REJECTED)):
-        if rival and rival.score < chosen.score + margin:
-            return _without_need_of_a_law(models, free, fit, rival)
+    close = thresholds.NOT_REJECTED if quality_of(fit) == "bad" else thresholds.PER_PARAMETER
+    for alternative, margin in ((constant, close), (models.at_rest, thresholds.NOT_REJECTED)):
+        if alternative and alternative.score < chosen.score + margin:
+            return _without_need_of_a_law(models, free, fit, alternative)
     if found := _refusal_from_rates(chosen, free, energy) or (
         energy and _refusal_from_error(chosen, fit, energy)
     ):

@@ -10,7 +10,7 @@ from ...fitting.problem import Variable
 from ...fitting.result import Estimate
 from ...intake.grouping import Members
 from ...schema import changed
-from ..engine.record import OtherFit, SeriesPoint
+from ..analysis_result import OtherFit, SeriesPoint
 from ..selection.final_fit import final_fit
 from ..selection.fits import Fit
 from ..selection.series import Runs

@@ -7,14 +7,15 @@ import numpy as np
 
 from ...constants import Array
 from ...fitting.result import Curve, Estimate
-from ..engine.ranges import long_enough, rank_ranges
-from ..engine.record import OtherFit, SeriesPoint, Tried
-from ..selection.candidate import ENERGY, Candidate
+from ...trends.points import TEMPERATURE, Points
+from ..analysis_result import OtherFit, SeriesPoint, Tried
+from ..estimators.arrhenius import ENERGY, fit_law
+from ..estimators.arrhenius_range import long_enough, rank_ranges
+from ..selection.candidate import Candidate
 from ..selection.constraints import Constraints, allows
 from ..selection.fits import Fit, evaluate, fit_candidate, start_from
 from ..selection.series import Series
 from ..selection.starts import fit_starting_model
-from ..series.arrhenius import Rates, fit_law
 from .description import described
 
 
@@ -64,8 +65,10 @@ def by_dynamic_kt(series: Series) -> tuple[Estimate | None, Fit]:
         used = [k for k in range(below, rates.size - above) if rates[k] > 2 * errors[k] > 0]
         if not long_enough(len(used), 0, bool(plateau)):
             break
-        known = Rates(series.runs.temperatures[used], rates[used], np.diag(errors[used] ** 2))
-        energy = fit_law(known, bool(plateau), ())[ENERGY]
+        known = Points(
+            TEMPERATURE, series.runs.temperatures[used], rates[used], np.diag(errors[used] ** 2)
+        )
+        energy = fit_law(known, bool(plateau))[ENERGY]
         return energy if 0 < 2 * energy.error < energy.value < math.inf else None, fit
     return None, fit
 

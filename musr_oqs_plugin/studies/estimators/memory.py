@@ -9,7 +9,7 @@ from typing import Literal, TypeAlias
 from ...chance import chi2_chance
 from ...fitting.review.direction import SEEN
 from ...model.effects.effect import MORE_FIELDS
-from ..engine.policy import AS_WELL, BEYOND_DOUBT, NOT_REJECTED, SEEN_BESIDE_ALL
+from ..thresholds import AS_WELL, BEYOND_DOUBT, NOT_REJECTED, SEEN_BESIDE_ALL
 
 Word: TypeAlias = Literal["supported", "not seen", "ambiguous"]
 Doubt: TypeAlias = Literal["bad fit", "doubtful fit", "rival", "weakened", "unlisted"]

@@ -11,25 +11,25 @@ from ...fitting.setup import Task, prepare
 from ...jobs.job import CompareSettings
 from ...jobs.parallel import Pool
 from ...model.definition import Values
-from .impostors import MemoryFits
+from .refits import MemoryFits
 
 _BATCH = 10
 
 
 def _resampled(problem: Problem, truth: Values, seed: Sequence[int]) -> Problem:
-    """The problem with data drawn around `truth`, constraints included."""
+    """Return the problem with data drawn around `truth`, constraints included."""
     noise = np.random.default_rng(seed).standard_normal(problem.size)
     if problem.joint:
         noise[: problem.joint_rows] = problem.joint.colour(noise[: problem.joint_rows])
     terms = []
     for term, rows in zip(problem.terms, problem.rows, strict=True):
-        own = term.correlation.colour(noise[rows]) if term.correlation else noise[rows]
-        terms.append(replace(term, y=term.predict(truth) + term.error * own))
+        drawn = term.correlation.colour(noise[rows]) if term.correlation else noise[rows]
+        terms.append(replace(term, y=term.predict(truth) + term.error * drawn))
     return problem.with_terms(terms)
 
 
 def _batch(task: Task, memory: list[str], truth: Values, seeds: list[list[int]]) -> list[float]:
-    """One curve family both makes and fits the data, so the sketch is enough."""
+    """Return the gain for each seed. One model both makes and fits the data, so it is emulated."""
     original, gains = prepare(task).levels.sketch, []
     zero = {original.names.index(name): 0.0 for name in memory}
     for seed in seeds:

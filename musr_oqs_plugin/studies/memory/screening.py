@@ -1,8 +1,7 @@
-"""What each rival would gain and do to a parameter, from its slopes alone: no fit is needed."""
+"""What each alternative to memory would gain and do to a parameter, by the score test."""
 
 from collections.abc import Collection, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,41 +11,34 @@ from ...fitting.jacobian import Jacobian
 from ...fitting.minimise.levels import SKETCH
 from ...fitting.problem import Problem
 from ...fitting.setup import Setup, Task, prepare
-from ...fitting.uncertainty.covariance import inverse_among
 from ...model.definition import Values
 from ...model.effects.effect import Effect
-from .explanations import parameter_names, trials_of, with_rivals
+from ..estimators.score_test import ScoreTest, score_test
+from ..thresholds import PLAUSIBLE
+from .alternatives import parameter_names, trials_of, with_alternatives
 
 _AT_BOUND = 0.02  # of a variable's typical size
-PLAUSIBLE = 3.0  # a rival's strength is held to about this many of its trial's
-
-
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    """The gain in χ², the step in the fit's own variables, and their covariance."""
-
-    gain: float
-    step: Array
-    covariance: Array
 
 
 def start_values(
-    setup: Setup, rival: Effect, trial: Sequence[float], strength: float = 1.0
+    setup: Setup, term: Effect, trial: Sequence[float], strength: float = 1.0
 ) -> dict[str, float]:
-    """The rival's variables at a trial, with its strength scaled."""
-    values = zip(parameter_names(rival), (strength * trial[0], *trial[1:]), strict=True)
-    return {name: value for own, value in values for name in setup.layout.instances([own])}
+    """Return an alternative's variables at a trial, with its strength scaled."""
+    values = zip(parameter_names(term), (strength * trial[0], *trial[1:]), strict=True)
+    return {name: value for key, value in values for name in setup.layout.instances([key])}
 
 
-def rival_columns(task: Task, values: Values, rival: Effect, among: Sequence[Effect] = ()) -> Array:
+def alternative_columns(
+    task: Task, values: Values, term: Effect, among: Sequence[Effect] = ()
+) -> Array:
     """Return the change in the whitened residuals for each trial, and for each run if it is per
     run. `among` are all the effects in the model, in the order in which they act."""
-    setup = prepare(with_rivals(task, among or [rival]))
+    setup = prepare(with_alternatives(task, among or [term]))
     problem, columns = setup.problem(SKETCH), []
-    for trial in trials_of(rival):
-        neutral = {**values, **start_values(setup, rival, trial, 0.0)}
+    for trial in trials_of(term):
+        neutral = {**values, **start_values(setup, term, trial, 0.0)}
         base = problem.residuals(problem.vector(neutral))
-        for name in setup.layout.instances(parameter_names(rival)[:1]):
+        for name in setup.layout.instances(parameter_names(term)[:1]):
             with suppress(LimitError):
                 stepped = problem.plain_residuals(problem.vector(neutral | {name: trial[0]}))
                 columns.append(problem.whiten(stepped) - base)
@@ -54,7 +46,7 @@ def rival_columns(task: Task, values: Values, rival: Effect, among: Sequence[Eff
 
 
 class Screen:
-    """The normal equations of a fit, with the rivals' columns beside its own."""
+    """The normal equations of a fit, with a column for each trial of each alternative."""
 
     def __init__(
         self,
@@ -65,17 +57,19 @@ class Screen:
         known: Sequence[Effect],
         fitted: Sequence[Effect] = (),
     ) -> None:
-        """The `known` rivals are screened, but for those that `problem` has `fitted` already."""
-        rivals, values = [rival for rival in known if rival not in fitted], problem.values(x)
+        """Screen the `known` alternatives, except those that `problem` has `fitted` already."""
+        alternatives, values = [term for term in known if term not in fitted], problem.values(x)
         blocks = [
-            rival_columns(task, values, rival, [r for r in known if r is rival or r in fitted])
-            for rival in rivals
+            alternative_columns(task, values, term, [r for r in known if r is term or r in fitted])
+            for term in alternatives
         ]
-        self._owners = [rival for rival, block in zip(rivals, blocks, strict=True) for _ in block]
+        self._owners = [
+            term for term, block in zip(alternatives, blocks, strict=True) for _ in block
+        ]
         columns, residuals = np.vstack(blocks), problem.residuals(x)
         overlap = np.array([slopes.gradient(column) for column in columns])
-        own = columns @ columns.T + np.eye(len(columns)) / PLAUSIBLE**2
-        self._normal = np.block([[slopes.normal, overlap.T], [overlap, own]])
+        added = columns @ columns.T + np.eye(len(columns)) / PLAUSIBLE**2
+        self._normal = np.block([[slopes.normal, overlap.T], [overlap, added]])
         gradient = slopes.gradient(residuals)
         # A variable that presses against its bound has nothing to gain.
         room = (
@@ -84,21 +78,14 @@ class Screen:
         )
         self._gradient = np.append(gradient * room, columns @ residuals)
         self._sizes = np.append(problem.scale(x), np.ones(len(columns)))
-        self._own, self._moving = x.size, np.diag(slopes.normal) > 0
+        self._moving = np.diag(slopes.normal) > 0
         self.chi2 = float(residuals @ residuals)
 
-    def outcome(self, rivals: Collection[Effect]) -> Outcome:
-        """A rival that would need a negative strength is left at 0."""
-        free = np.array([*self._moving, *(owner in rivals for owner in self._owners)])
-        positive = np.array(
-            [False] * self._own + [o.parameters[0].lower == 0 for o in self._owners]
+    def outcome(self, alternatives: Collection[Effect]) -> ScoreTest:
+        """Test these alternatives together. One that would need a negative strength stays at 0."""
+        free = np.array([*self._moving, *(owner in alternatives for owner in self._owners)])
+        positive = np.append(
+            np.zeros_like(self._moving), [o.parameters[0].lower == 0 for o in self._owners]
         )
-        while True:
-            covariance = inverse_among(self._normal, self._sizes, free)
-            step = -covariance @ self._gradient
-            pulls = np.where(free & positive, step / np.sqrt(np.diag(covariance) + 1e-300), 0.0)
-            if pulls.min() >= 0:
-                break
-            free[np.argmin(pulls)] = False
-        own = slice(self._own)
-        return Outcome(float(-step @ self._gradient), step[own], covariance[own, own])
+        lowest, highest = np.where(free & ~positive, -np.inf, 0.0), np.where(free, np.inf, 0.0)
+        return score_test(self._normal, self._gradient, self._sizes, lowest, highest)

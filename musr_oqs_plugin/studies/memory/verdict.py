@@ -9,9 +9,7 @@ from ...fitting.review.direction import SEEN
 from ...model.effects.effect import Effect
 from ..estimators.memory import Evidence, Word, judged, reversed_field
 from ..results import Explanation
-
-_PER_PARAMETER = 3.0
-"""The χ² that each must gain, for its rival to be named. It chooses the name, never the verdict."""
+from ..thresholds import TO_BE_NAMED
 
 
 @dataclass(frozen=True)
@@ -25,22 +23,22 @@ class Verdict:
 
 
 def _deciding(row: Explanation, fields: Sequence[float], known: Sequence[Effect]) -> str:
-    rivals = [rival for rival in known if rival.meaning in row.parts]
+    alternatives = [term for term in known if term.meaning in row.parts]
     if min(fields) < 0 < max(fields):
-        return " and ".join(dict.fromkeys(rival.remedy for rival in rivals))
-    odd = [rival.remedy for rival in rivals if rival.odd] if any(fields) else []
+        return " and ".join(dict.fromkeys(term.remedy for term in alternatives))
+    odd = [term.remedy for term in alternatives if term.odd] if any(fields) else []
     return "; and ".join([reversed_field(fields), *odd])
 
 
 def _by_chance(known: Sequence[Effect]) -> float:
-    """Return the χ² that the best of all pairs of rivals gains by chance."""
+    """Return the χ² that the best of all pairs of alternatives gains by chance."""
     return 2 * math.log(math.comb(len(known), 2))
 
 
 def _simplest(rows: Sequence[Explanation], known: Sequence[Effect]) -> Explanation:
     def merit(row: Explanation) -> float:
-        parameters = sum(len(rival.parameters) for rival in known if rival.meaning in row.parts)
-        return row.gain - _PER_PARAMETER * parameters - _by_chance(known) * (len(row.parts) - 1)
+        parameters = sum(len(term.parameters) for term in known if term.meaning in row.parts)
+        return row.gain - TO_BE_NAMED * parameters - _by_chance(known) * (len(row.parts) - 1)
 
     return max(rows, key=merit)
 
@@ -50,16 +48,17 @@ def _not_seen(fit: FitResult, sigma: float, word: Word) -> Verdict:
         reason = f"Λ is {sigma:.1f}σ from 0, but the fit is bad, and a misfit can hide memory."
         return Verdict(word, reason, tested=False)
     doubt = f", but the fit is {fit.quality}, so its limit is not to be trusted"
+    doubt = "" if fit.quality == "good" else doubt
     said = (f.message for f in fit.findings if f.code in ("other_direction", "limit_direction"))
     direction = next((text[0].upper() + text[1:] for text in said), "")
-    reason = f"Λ is only {sigma:.1f}σ from 0{doubt * (fit.quality != 'good')}. {direction}"
+    reason = f"Λ is only {sigma:.1f}σ from 0{doubt}. {direction}"
     return Verdict(word, reason.strip(), direction=direction)
 
 
 def _as_well(
     rows: Sequence[Explanation], gain: float, margin: float, known: Sequence[Effect]
 ) -> tuple[Explanation, str]:
-    """Name the simplest rival that does about as well as the memory, and say so."""
+    """Name the simplest term that does about as well as the memory, and say so."""
     as_well = [row for row in rows if row.gain > gain - margin]
     best = _simplest(as_well, known)
     how = "better" if best.gain > gain + margin else "about as well"
@@ -72,7 +71,8 @@ def _as_well(
 def judge_memory(
     fit: FitResult, gain: float, sigma: float, rows: Sequence[Explanation], known: Sequence[Effect]
 ) -> Verdict:
-    """`fit` has the memory, which gains `gain` in χ². The last of `rows` has all rivals at once."""
+    """Give the verdict. `fit` has the memory, which gains `gain` in χ². The last of `rows`
+    has all alternatives at once."""
     *listed, together = rows
     status = (fit.quality or "") if fit.valid or fit.quality == "bad" else "not valid"
     lead, least = gain - max(row.gain for row in listed), min(row.sigma for row in listed)
@@ -90,7 +90,7 @@ def judge_memory(
             f"{refitted.count(2)} most dangerous of their {math.comb(len(known), 2)} pairs, "
             "which were fitted in full.",
         )
-    faults = [f"the fit with it is {status}"] * (status != "good")
+    faults = [] if status == "good" else [f"the fit with it is {status}"]
     if "rival" in doubts:
         best, fault = _as_well(listed, gain, evidence.margin, known)
         faults.append(fault)
@@ -98,8 +98,9 @@ def judge_memory(
         best = _simplest([row for row in listed if row.sigma < SEEN], known)
         faults.append(f"it falls to {best.sigma:.1f}σ beside {best.name}")
     else:
-        best, freed = _simplest(listed, known), "with all alternatives free"
-        faults += [f"it falls to {together.sigma:.1f}σ {freed}"] * ("unlisted" in doubts)
+        best = _simplest(listed, known)
+        if "unlisted" in doubts:
+            faults.append(f"it falls to {together.sigma:.1f}σ with all alternatives free")
         faults[-1] += f" (the closest alternative is {best.name})"
     reason = f"Λ is {sigma:.1f}σ from 0, but {', and '.join(faults)}"
     if "bad fit" in doubts and "rival" not in doubts:

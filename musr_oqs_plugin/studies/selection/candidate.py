@@ -19,13 +19,14 @@ from ...model.definition import Parameter, narrowed_limits
 from ...model.effects.tied import TiedModel
 from ...model.expression import on_arrays
 from ...model.formula.nodes import names_in
-from ..engine.policy import FASTEST, STEEPEST, WIDTH_LIMITS
+from ..estimators.arrhenius import ACTIVATED_RATE, ENERGY, PREFACTOR
+from ..thresholds import FASTEST, STEEPEST, WIDTH_LIMITS
 from .series import Series, starting_model
 from .user_settings import held_as_asked, settings_for
 
 Law: TypeAlias = Literal["activated", "constant", "free"]
 
-ENERGY, PREFACTOR, LOG_RATE = "activation_energy", "prefactor", "log_rate"
+LOG_RATE = "log_rate"
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,7 @@ def _with_arrhenius_law(model: TiedModel, series: Series) -> TiedModel:
     meaning = f"logarithm of the activated hop rate at {span.middle:g} K, in 1/µs"
     lowest = -round(STEEPEST * span.high / span.middle)
     log_rate = Parameter(LOG_RATE, default=0, lower=lowest, upper=12, meaning=meaning)
-    ties = {model.hop_rate: f"{PREFACTOR} * exp(-{ENERGY} / (k_B * T))"}
+    ties = {model.hop_rate: ACTIVATED_RATE}
     if PREFACTOR in (*series.settings.fix, *series.settings.bounds, *series.settings.tie):
         return model.defining(energy, prefactor, **ties)
     ties[PREFACTOR] = f"exp({LOG_RATE} + {ENERGY} / (k_B * {span.middle:g}))"

@@ -9,8 +9,9 @@ from ...fitting.settings import base_name
 from ...jobs.job import AnalyseSettings
 from ...model.definition import narrowed_limits
 from ...model.effects.tied import Alias, TiedModel
-from ..engine.ranges import long_enough
-from .candidate import LOG_RATE, PREFACTOR, Candidate, model_of, tied_model
+from ..estimators.arrhenius import PREFACTOR
+from ..estimators.arrhenius_range import long_enough
+from .candidate import LOG_RATE, Candidate, model_of, tied_model
 from .series import BUILT_IN, Series
 from .user_settings import FREEING, named_parameters, user_names
 

@@ -19,8 +19,9 @@ from ...fitting.uncertainty.covariance import invert
 from ...model.definition import LARGEST
 from ...progress import tell
 from ...schema import Settings, changed, stored, validated
-from ..engine.policy import FASTEST
-from .candidate import ENERGY, LOG_RATE, PREFACTOR
+from ..estimators.arrhenius import ENERGY, PREFACTOR
+from ..thresholds import FASTEST
+from .candidate import LOG_RATE
 from .fits import Fit
 from .user_settings import named_parameters
 

@@ -17,9 +17,10 @@ from ...fitting.settings import base_name
 from ...fitting.uncertainty.covariance import inverse_among
 from ...model.effects.effect import Effect
 from ...model.effects.tied import TiedModel
-from ..engine.policy import DESCRIBES, HALVING, NARROWED, PER_PARAMETER, WEAK_PRIOR
-from ..engine.ranges import rises_enough
-from .candidate import ENERGY, Candidate, SeriesProblem, at_temperature, problem_of
+from ..estimators.arrhenius import ENERGY
+from ..estimators.arrhenius_range import rises_enough
+from ..thresholds import DESCRIBES, HALVING, NARROWED, PER_PARAMETER, WEAK_PRIOR
+from .candidate import Candidate, SeriesProblem, at_temperature, problem_of
 from .series import Series
 
 
@@ -141,14 +142,23 @@ class Fit:
         """Evaluate a formula in the model's parameters."""
         return np.asarray(self.problem.at_each_temperature(self.x[None], text)[0])
 
-    def with_errors(self, text: str) -> tuple[Array, Array]:
-        """Return the same values, and their statistical errors."""
-        ends = self.problem.forward_ends(self.x)
-        steps = ends[:, 1] - self.x
+    def with_covariance(self, text: str) -> tuple[Array, Array]:
+        """Return the same values, and their statistical covariance."""
+        steps = self.problem.forward_ends(self.x)[:, 1] - self.x
         moved = self.problem.at_each_temperature(self.x + np.diag(steps), text)
         slopes = (moved - (values := self.at_each_temperature(text))) / steps[:, None]
-        variance = np.einsum("ik,ik->k", self.covariance @ slopes, slopes)
-        return values, np.sqrt(np.maximum(variance, 0))
+        return values, slopes.T @ self.covariance @ slopes
+
+    def with_errors(self, text: str) -> tuple[Array, Array]:
+        values, covariance = self.with_covariance(text)
+        return values, np.sqrt(np.maximum(np.diag(covariance), 0))
+
+    def correlation(self, text: str) -> list[list[float]]:
+        """Return the correlation of a formula's values between the temperatures."""
+        errors = self.with_errors(text)[1] + 1e-150
+        correlation = np.clip(self.with_covariance(text)[1] / np.outer(errors, errors), -1, 1)
+        np.fill_diagonal(correlation, 1.0)
+        return [*correlation.round(9).tolist()]
 
 
 def quality_of(fit: FitResult) -> Quality:

@@ -8,7 +8,8 @@ import numpy as np
 
 from ...errors import InputError, unknown
 from ...jobs.job import SeriesModel
-from .candidate import ENERGY, LOG_RATE, Candidate, problem_of, step_place
+from ..estimators.arrhenius import ENERGY
+from .candidate import LOG_RATE, Candidate, problem_of, step_place
 from .fits import Fit
 from .series import Series
 from .user_settings import aliases_of, common_names

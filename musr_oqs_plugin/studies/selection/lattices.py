@@ -15,7 +15,7 @@ from ...schema import validated
 from ...structure.settings import CrystalSettings, crystal_of
 from ...structure.simulation import BLOCK
 from ...structure.summary import Structure
-from ..engine.policy import CLOSE_SITE, FAR_BEHIND, PER_PARAMETER, SCALES, SEEN_COUPLING
+from ..thresholds import CLOSE_SITE, FAR_BEHIND, PER_PARAMETER, SCALES, SEEN_COUPLING
 from .fits import Fit, fit_candidate
 from .series import Series
 from .starts import fit_changing_sites, fit_starting_model

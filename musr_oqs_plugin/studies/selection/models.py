@@ -11,8 +11,8 @@ from ...jobs.job import SeriesModel
 from ...jobs.parallel import Pool
 from ...jobs.stored import json_text
 from ...progress import tell
-from ..engine.policy import NOT_REJECTED
-from ..engine.store import keep, recall
+from ..cache import keep, recall
+from ..thresholds import NOT_REJECTED
 from .candidate import Candidate, problem_of
 from .constraints import Constraints, allows
 from .fits import Fit, best_fit, evaluate, fit_candidate, start_from, weight
@@ -50,6 +50,11 @@ class Models:
             lambda fit: fit.candidate.law == "constant" and not fit.has("second_phase")
         )
 
+    @property
+    def with_constant_width(self) -> Fit | None:
+        """The best model with an Arrhenius law whose field width does not depend on T."""
+        return self.best(lambda fit: fit.energy and not (fit.has("width") or fit.has("static_width")))
+
     def best(self, wanted: Callable[[Fit], object]) -> Fit | None:
         return best_fit(fit for fit in self.all if wanted(fit))
 
@@ -73,6 +78,7 @@ def _worth_keeping(models: Models) -> Iterator[Fit | None]:
     for memory in (True, False):
         yield best_fit(fit for fit in fits if fit.has("memory") == memory)
     yield from (models.best_with_law("constant"), models.best_with_law("activated"), models.at_rest)
+    yield models.with_constant_width
     for name in chosen.series.dynamics:
         yield best_fit(fit for fit in fits if fit.candidate.dynamics == name)
     yield models.best(lambda fit: fit.moving_share is not None)

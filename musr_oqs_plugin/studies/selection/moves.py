@@ -7,8 +7,8 @@ import numpy as np
 
 from ...constants import Array
 from ...model.effects.effect import Effect
-from ..engine.policy import LONGEST_STEP
 from ..estimators.score_test import score_test
+from ..thresholds import LONGEST_STEP
 from .candidate import Candidate, SeriesProblem, problem_of
 from .fits import Fit
 from .starts import Move, likeliest_steps

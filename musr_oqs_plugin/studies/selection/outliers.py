@@ -13,8 +13,8 @@ import numpy as np
 from ...fitting.settings import base_name
 from ...model.effects.effect import Effect
 from ...progress import tell
-from ..engine.policy import ENOUGH, FEWEST_TEMPERATURES, RELIEF, SIMPLER, STRAINED, WORTH_A_FIT
 from ..estimators.score_test import score_test
+from ..thresholds import ENOUGH, FEWEST_TEMPERATURES, RELIEF, SIMPLER, STRAINED, WORTH_A_FIT
 from .candidate import at_temperature, model_of
 from .fits import Fit, fit_candidate, start_from
 from .series import Series

@@ -9,8 +9,8 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from ...errors import LimitError
-from ..engine import policy
-from ..engine.policy import HOPELESS, NOT_REJECTED
+from .. import thresholds
+from ..thresholds import HOPELESS, NOT_REJECTED
 from .candidate import Candidate, Law, model_of
 from .constraints import Constraints
 from .fits import Fit, best_fit, fit_candidate, start_from
@@ -39,8 +39,8 @@ def _with_bound_muons_if_better(search: Search, free: Fit) -> Fit:
     if free.describes_data or bound.name not in names or not model_of(series, candidate):
         return free
     other = fit_bound_muons(series, candidate)
-    many = other.values.get(bound.strength, 1.0) > policy.MANY_BOUND and other.describes_data
-    return other if many and other.chi2 * policy.BOUND_BETTER < free.chi2 else free
+    many = other.values.get(bound.strength, 1.0) > thresholds.MANY_BOUND and other.describes_data
+    return other if many and other.chi2 * thresholds.BOUND_BETTER < free.chi2 else free
 
 
 def fit_starting_models(search: Search) -> list[Fit]:
@@ -87,7 +87,7 @@ def _pursue(
 def fit_laws(search: Search, free: Fit) -> tuple[Law, list[Fit], list[Fit]]:
     """Return the law to search under, starts that have it, and starts with a constant rate."""
     series, relaxation = search.series, search.series.term("electronic", "curve").name
-    law: Law = "activated" if len(series.runs.groups) >= policy.FEWEST_TEMPERATURES else "free"
+    law: Law = "activated" if len(series.runs.groups) >= thresholds.FEWEST_TEMPERATURES else "free"
     starts, constant = _with_law(search, free, law), _with_law(search, free, "constant")
     candidate = Candidate(free.candidate.dynamics, "constant", frozenset({relaxation}))
     if relaxation not in search.constraints.forbidden and model_of(series, candidate):
@@ -115,7 +115,7 @@ def _pursue_with_each_dynamics(search: Search, start: Fit | None, give_up_above:
         return
     for name in search.series.dynamics:
         if name != best.candidate.dynamics and best.score < leader.score + HOPELESS / 2:
-            reach = best.score - leader.score + policy.OTHER_DYNAMICS
+            reach = best.score - leader.score + thresholds.OTHER_DYNAMICS
             _pursue(search, [search.carried_over(best, name)], reach)
 
 
@@ -132,7 +132,7 @@ def search_other_dynamics(memoryless: Search, with_memory: Search, law: Law) -> 
     """Give the leader's terms to the other dynamics, and try it with and without memory."""
     dynamics, before = memoryless.series.dynamics, math.inf
     while (leader := memoryless.leader) and leader.score < before - NOT_REJECTED:
-        if leader.candidate.law != law or leader.chi2 > policy.FAR_OFF * leader.ndf:
+        if leader.candidate.law != law or leader.chi2 > thresholds.FAR_OFF * leader.ndf:
             for name in dynamics:
                 with_memory.carried_over(leader, name)
             return
@@ -141,12 +141,14 @@ def search_other_dynamics(memoryless: Search, with_memory: Search, law: Law) -> 
             if name != leader.candidate.dynamics or leader.has("memory"):
                 known, carried = memoryless.best(law), memoryless.carried_over(leader, name)
                 if carried and known and carried.score < known.score:
-                    _pursue(memoryless, [carried], margin=NOT_REJECTED + policy.MEMORY_CHARGE)
+                    _pursue(memoryless, [carried], margin=NOT_REJECTED + thresholds.MEMORY_CHARGE)
                 else:
-                    _pursue(memoryless, [carried], policy.OTHER_DYNAMICS, margin=0)
+                    _pursue(memoryless, [carried], thresholds.OTHER_DYNAMICS, margin=0)
         if (leader := memoryless.leader) and not leader.has("memory"):
             starts = [with_memory.carried_over(leader, name) for name in dynamics]
-            _pursue(with_memory, starts, policy.MEMORY_CHARGE / 2, margin=policy.MEMORY_CHARGE)
+            _pursue(
+                with_memory, starts, thresholds.MEMORY_CHARGE / 2, margin=thresholds.MEMORY_CHARGE
+            )
 
 
 def search_with_constant_rate(search: Search, starts: list[Fit], law: Law) -> None:
@@ -172,7 +174,7 @@ def search_with_constant_rate(search: Search, starts: list[Fit], law: Law) -> No
         shape = fit_candidate(
             series, closest.candidate_without(phases.name), closest.values, steps=0
         )
-        _pursue(search, _with_law(search, shape, law), policy.PER_PARAMETER, margin=0)
+        _pursue(search, _with_law(search, shape, law), thresholds.PER_PARAMETER, margin=0)
 
 
 def search_without_each_family(search: Search, best: Fit, done: set[frozenset[str]]) -> None:
@@ -228,7 +230,7 @@ def search_series(series: Series, constraints: Constraints) -> list[Move]:
     others = [fit for fit in free_fits if not fit.model.lattices]
     if on_lattice and on_lattice[0] is not free_fits[0]:
         _pursue(memoryless, _with_law(memoryless, on_lattice[0], law), margin=math.inf)
-    _pursue(memoryless, [first], margin=NOT_REJECTED + policy.MEMORY_CHARGE)
+    _pursue(memoryless, [first], margin=NOT_REJECTED + thresholds.MEMORY_CHARGE)
     if others and others[0] is not free_fits[0]:
         _pursue(memoryless, _with_law(memoryless, others[0], law, 1))
     if first and first.energy and (leader := search.leader) and leader.describes_data:

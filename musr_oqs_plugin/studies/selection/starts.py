@@ -10,10 +10,11 @@ from ...constants import Array
 from ...fitting.problem import REFUSED
 from ...model.effects.sample import SITE_FRACTION
 from ...model.effects.tied import TiedModel
-from ..engine.policy import NARROWED, PER_PARAMETER
-from ..engine.ranges import rank_ranges
+from ..estimators.arrhenius import ENERGY
+from ..estimators.arrhenius_range import rank_ranges
 from ..estimators.score_test import profile_out
-from .candidate import ENERGY, LOG_RATE, Candidate, at_temperature, problem_of
+from ..thresholds import NARROWED, PER_PARAMETER
+from .candidate import LOG_RATE, Candidate, at_temperature, problem_of
 from .fits import Fit, fit_candidate, start_from
 from .series import Series
 

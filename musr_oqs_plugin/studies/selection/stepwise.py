@@ -5,8 +5,9 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 
-from ..engine.policy import DESCRIBES, MOST_TERMS, NOT_REJECTED, PER_PARAMETER, SLACK
-from .candidate import ENERGY, Candidate, Law
+from ..estimators.arrhenius import ENERGY
+from ..thresholds import DESCRIBES, MOST_TERMS, NOT_REJECTED, PER_PARAMETER, SLACK
+from .candidate import Candidate, Law
 from .constraints import Constraints, allows, offers, required_under
 from .fits import Fit, best_fit, fit_candidate, start_from, weight
 from .moves import Expectation, additions, expect, other_ranges, removals

@@ -10,9 +10,11 @@ physics that no model has.
 import math
 from collections.abc import Callable
 
-from ...constants import BOLTZMANN
 from ...fitting.result import FitResult
-from ..engine.policy import (
+from ...schema import changed
+from ..analysis_result import Answer
+from ..estimators.arrhenius import ENERGY, log_diffusion
+from ..thresholds import (
     OF_SPREAD,
     ON_A_LATTICE,
     PER_END,
@@ -20,10 +22,8 @@ from ..engine.policy import (
     RATE_UNMODELLED,
     TOLD_APART,
     UNMODELLED,
+    WORTH_A_SIDE,
 )
-from ..engine.record import Answer
-from ..series.arrhenius import ROOM
-from .candidate import ENERGY, PREFACTOR
 from .fits import Fit, quality_of
 from .models import Models
 
@@ -55,8 +55,29 @@ def _energy(models: Models, fit: FitResult, name: str) -> Answer | None:
     return _answer(value, fit[name].error, spread, unmodelled_share(models.chosen) * value)
 
 
+def one_sided_error(models: Models, energy: Answer) -> Answer:
+    """Widen the error upward if the energy rests on a width that changes with temperature.
+
+    Such a width can take up a part of the narrowing by ions that come back, which no model has
+    exactly. So however much better it fits, two errors reach the energy of a constant width.
+    """
+    rigid = models.with_constant_width
+    if not (rigid and rigid.energy and rigid.describes_data):
+        return energy
+    above = math.hypot(energy.statistical, (rigid.energy - energy.value) / 2, energy.unmodelled)
+    if rigid.energy < energy.value or above < WORTH_A_SIDE * energy.error:
+        return energy
+    bias = (
+        "the model has a field width that changes with temperature, which can stand in for a part "
+        f"of the rise in the hop rate. The best model with a constant width gives {rigid.energy:.0f} "
+        f"meV, at a penalised χ² that is {rigid.score - models.chosen.score:.0f} higher"
+    )
+    return changed(energy, error_above=above, bias=bias)
+
+
 def activation_energy(models: Models, fit: FitResult) -> Answer | None:
-    return _energy(models, fit, ENERGY)
+    energy = _energy(models, fit, ENERGY)
+    return energy and one_sided_error(models, energy)
 
 
 def muon_energy(models: Models, fit: FitResult) -> Answer | None:
@@ -71,16 +92,16 @@ def muon_energy(models: Models, fit: FitResult) -> Answer | None:
 
 def diffusion(models: Models, factor: float) -> Answer:
     """Return D at 300 K, from the Arrhenius term alone. Its errors are those of ln D, times D."""
-    text = f"log({PREFACTOR}) - {ENERGY} / {BOLTZMANN * ROOM!r}"
+    text = log_diffusion(factor)
 
-    def log_rate(fit: Fit) -> float | None:
+    def logarithm(fit: Fit) -> float | None:
         return float(fit.at_each_temperature(text)[0]) if fit.candidate.law == "activated" else None
 
     values, errors = models.chosen.with_errors(text)
-    value = factor * math.exp(min(values[0], 100))
+    value = math.exp(min(values[0], 100))
     unmodelled = RATE_UNMODELLED * max(unmodelled_share(models.chosen) / UNMODELLED, 1)
     return _answer(
-        value, value * errors[0], value * model_error(models, log_rate), value * unmodelled
+        value, value * errors[0], value * model_error(models, logarithm), value * unmodelled
     )
 
 

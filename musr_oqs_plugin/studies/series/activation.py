@@ -19,14 +19,12 @@ from ...jobs.job import ScanSettings
 from ...schema import changed
 from ...trends.points import TEMPERATURE, Points
 from ...trends.starts import problem_and_starts
-from ..engine.policy import FOLLOWS, FORGIVING
-from ..engine.ranges import charge, long_enough, rises_enough
+from ..estimators.arrhenius import arrhenius_on, fit_law
+from ..estimators.arrhenius_range import charge, long_enough, rises_enough
 from ..results import Point
-from .arrhenius import arrhenius_on, fit_law
+from ..thresholds import ALIKE, BY_CHANCE, FOLLOWS, FORGIVING, LOGGED_MATTERS, SLOPE_SEEN
 
 BAD_FIT = "the fit is bad"
-_CHOICE = 1.0  # the χ² that a point left out, or a plateau, gains by chance
-_LOGGED_MATTERS = 0.01  # the relative distance from the set points that is worth a finding
 
 
 @dataclass(frozen=True)
@@ -50,23 +48,23 @@ class _Trial:
 
 
 def _try(rates: Points, span: slice, plateau: bool) -> _Trial:
-    problem, starts = problem_and_starts(task := arrhenius_on(own := rates[span], plateau))
+    problem, starts = problem_and_starts(task := arrhenius_on(inside := rates[span], plateau))
     x = min((descend(problem, start, tolerance=1e-4) for start in starts), key=problem.chi2)
     error = math.sqrt(invert(problem.jacobian(x).normal, problem.scale(x))[0][0, 0])
-    law = np.exp(task.curve(own.x)(problem.values(x)))
-    fits = chi2_chance(problem.chi2(x), own.x.size - x.size) > FOLLOWS
+    law = np.exp(task.curve(inside.x)(problem.values(x)))
+    fits = chi2_chance(problem.chi2(x), inside.x.size - x.size) > FOLLOWS
     return _Trial(
         span,
         plateau,
         problem.chi2(x),
         x[0],
         error,
-        fits and x[0] > 3 * error and bool(rises_enough(law[0], law[-1])),
+        fits and x[0] > SLOPE_SEEN * error and bool(rises_enough(law[0], law[-1])),
     )
 
 
 def _activated_range(rates: Points, plateau: bool) -> _Trial | None:
-    """Return the best range by the rule of `ranges`, among those that follow the law."""
+    """Return the best range by the rule of `arrhenius_range`, among those that follow the law."""
     count = rates.x.size
     best, lowest = None, math.inf
     for size in range(count, 0, -1):
@@ -93,7 +91,7 @@ def _with_choice(
     """
     energy, count = law["activation_energy"], rates.x.size
     spans = [(span.start + a, span.stop + b) for a in (-1, 0, 1) for b in (-2, -1, 0, 1)]
-    error, chosen = energy.error, law.chi2 + _CHOICE * (count - span.stop + span.start + plateau)
+    error, chosen = energy.error, law.chi2 + BY_CHANCE * (count - span.stop + span.start + plateau)
     for (first, stop), flat in itertools.product(
         [(span.start, span.stop)] if given_range else spans, (False, True)
     ):
@@ -105,7 +103,7 @@ def _with_choice(
         ):
             continue
         other = _try(rates, slice(first, stop), flat)
-        behind = other.chi2 + _CHOICE * (count - stop + first + flat) - chosen
+        behind = other.chi2 + BY_CHANCE * (count - stop + first + flat) - chosen
         distance = abs(other.energy - energy.value)
         if other.error < energy.value:
             error = max(
@@ -164,7 +162,7 @@ def _doubts(rates: Points, law: FitResult, rate: str, given_range: bool) -> Iter
     yield from placed("Arrhenius fit", findings_in(law))
     if given_range and law["plateau"].state == "fixed" and rates.x.size > 3:
         other = _try(rates, slice(None), True)
-        if (gain := law.chi2 - other.chi2) > 4:
+        if (gain := law.chi2 - other.chi2) > ALIKE:
             message = (
                 f"a plateau lowers the Arrhenius fit's χ² by {gain:.1f} and moves the activation "
                 f"energy to {other.energy:.3g} meV."
@@ -222,7 +220,7 @@ def logged_temperature_finding(
 ) -> Iterator[Finding]:
     """From pairs of a set point and the logged value."""
     ratios = [logged / nominal for nominal, logged in temperatures if logged and nominal > 0]
-    if not ratios or abs(offset := float(np.median(ratios)) - 1) < _LOGGED_MATTERS:
+    if not ratios or abs(offset := float(np.median(ratios)) - 1) < LOGGED_MATTERS:
         return
     effect = f", to about {energy * (1 + offset):.3g} meV" if energy else ""
     yield finding(
@@ -273,7 +271,7 @@ def activation(
     law, shifts = fit_law(rates[span], plateau, jumps), _range_shifts(rates, span, plateau)
     if outside := sorted(set(used) - set(used[span])):
         left_out = [
-            "outside the activated range" if k in outside else own for k, own in enumerate(left_out)
+            "outside the activated range" if k in outside else why for k, why in enumerate(left_out)
         ]
     if outside or plateau != options.plateau:
         message = (

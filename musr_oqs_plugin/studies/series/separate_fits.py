@@ -22,7 +22,7 @@ from ...model.tree import Tree
 from ...progress import Partial, tell
 from ...schema import changed, validated
 from ...trends.points import Axis
-from ..engine.store import keep, recall
+from ..cache import keep, recall
 from ..results import Point
 
 

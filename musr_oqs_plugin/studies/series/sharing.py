@@ -28,11 +28,11 @@ from ...model.tree import Tree
 from ...progress import tell
 from ...schema import changed
 from ...trends.points import Axis
+from ..estimators.score_test import profile_out, score_test
 from ..results import shared_names
+from ..thresholds import ALIKE, SHARING_ALLOWED
 from .separate_fits import Group
 
-_ALLOWED = 0.005  # the chance below which sharing is refused
-_ALIKE = 4.0  # the χ² within which another parameter explains a departure as well
 _NAMED = 6
 
 _Departures: TypeAlias = tuple[list[tuple[Group, list[str]]], bool]
@@ -202,25 +202,29 @@ def _spans(groups: Sequence[Group]) -> list[range]:
 def _departure(
     solution: Solution, spans: Sequence[range], shared: Sequence[str]
 ) -> tuple[int, list[str]] | None:
-    """From slopes alone: the group that most wants values of its own, if any does beyond chance,
-    and the parameters that would give it that."""
+    """Find by the score test the group that would gain most from unshared values, if any does
+    beyond chance, and the parameters that would give it that gain."""
     problem, slopes = solution.problem, solution.errors.white
     columns = [problem.names.index(name) for name in shared if name in problem.names]
     residuals, found = problem.residuals(solution.x), []
     for number, span in enumerate(spans if columns else ()):
         alone = Jacobian([slopes.blocks[term] for term in span], slopes.variables)
-        overlap = alone.normal[columns]
-        projection = overlap @ solution.errors.parabolic
-        gram = overlap[:, columns] - projection @ overlap.T
-        gram += np.diag(1e-7 * np.diag(overlap[:, columns]) + 1e-300)
-        pull = alone.gradient(residuals)[columns] - projection @ slopes.gradient(residuals)
-        together, singly = float(pull @ np.linalg.solve(gram, pull)), pull**2 / np.diag(gram)
+        overlap = alone.normal[:, columns]
+        information, gradient = profile_out(
+            solution.errors.parabolic,
+            slopes.gradient(residuals),
+            overlap,
+            overlap[columns] + np.diag(1e-7 * np.diag(overlap[columns]) + 1e-300),
+            alone.gradient(residuals)[columns],
+        )
+        together = score_test(information, gradient, problem.scale(solution.x)[columns]).gain
+        singly = gradient**2 / np.diag(information)
         chance = min(
             chi2_chance(together, len(columns)), chi2_chance(singly.max(), 1) * len(columns)
         )
-        alike = [j for j in np.argsort(-singly) if singly[j] > singly.max() - _ALIKE]
+        alike = [j for j in np.argsort(-singly) if singly[j] > singly.max() - ALIKE]
         found.append((chance, -together, number, [problem.names[columns[j]] for j in alike]))
-    if not found or min(found)[0] * len(spans) > _ALLOWED:
+    if not found or min(found)[0] * len(spans) > SHARING_ALLOWED:
         return None
     return min(found, key=lambda each: each[1])[2:]
 
@@ -254,7 +258,7 @@ def _refusal(
     fits, (faulty, few) = [group.fit for group in groups if group.fit], departures
     rise = solution.chi2 - sum(fit.chi2 for fit in fits)
     dof = solution.ndf - sum(fit.ndf for fit in fits)
-    if not faulty and chi2_chance(rise, dof) > _ALLOWED:
+    if not faulty and chi2_chance(rise, dof) > SHARING_ALLOWED:
         return
     parameters = list(dict.fromkeys(name for _, names in faulty for name in names))
     named = "; ".join(f"{' or '.join(names)} at {axis.place(g.members)}" for g, names in faulty)

@@ -20,15 +20,15 @@ from ...fitting.setup import fit_model
 from ...model.expression import on_arrays
 from ...model.tree import Tree
 from ...schema import changed
-from ..engine.policy import KNOWN
-from ..engine.record import Analysis
+from ...trends.laws import arrhenius_rate
+from ...trends.points import TEMPERATURE, Points
+from ..analysis_result import Analysis
+from ..estimators.arrhenius import ENERGY, LOG_PREFACTOR, PLATEAU, fit_law
+from ..estimators.forecast import inverse
 from ..results import Scan
-from ..selection.candidate import ENERGY
-from .arrhenius import LAW
+from ..thresholds import KNOWN, RISE_SEEN
 
-LOG_PREFACTOR, _PLATEAU = "log_prefactor", "plateau"
 _OF_THE_INSTRUMENT = ("alpha", "beta", FIELD_OFFSET.name, FIELD_SCALE.name, T0_SHIFT.name)
-_SLOPE_SEEN = 2.0  # the σ by which the rates must rise, for a law to be drawn through them
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class Measured:
 
 
 @dataclass(frozen=True, eq=False)
-class Law:
+class FittedLaw:
     """A model with an activation energy among its variables.
 
     names, information: the variables that all temperatures share, and what is known of them.
@@ -77,51 +77,48 @@ class Knowledge:
 
     measured: Sequence[Measured]
     runs: Sequence[Curve]
-    law: Law | None
+    law: FittedLaw | None
     span: tuple[float, float]
-
-
-def inverse(matrix: Array) -> Array:
-    """Invert a covariance or an information whose variables differ widely in size."""
-    sizes = np.sqrt(np.abs(np.diag(matrix))) + 1e-150
-    scaled = matrix / np.outer(sizes, sizes) + 1e-11 * np.eye(sizes.size)
-    return np.asarray(np.linalg.inv(scaled) / np.outer(sizes, sizes))
 
 
 def _instance(fit: FitResult, name: str) -> str:
     """Return the parameter that stands for `name` in further runs, which is the last run's."""
     last = max(fit.curves, key=lambda curve: curve.order or 0).variables if fit.curves else {}
-    own = [each for each in fit.parameters if name in (each, base_name(each))]
-    return last.get(name) or (own[-1] if own else "")
+    instances = [each for each in fit.parameters if name in (each, base_name(each))]
+    return last.get(name) or (instances[-1] if instances else "")
 
 
 def _variables(fit: FitResult, tree: Tree, ties: Mapping[str, str]) -> dict[str, Variable]:
-    """Return what the model and its ties need, by the fit's own names for them."""
+    """Return what the model and its ties need, by the fit's names for them."""
     defined = {n: Defined(**d).parameter(n) for n, d in fit.settings.get("define", {}).items()}
     described = {**tree.parameters, **defined}
     used = [name for text in ties.values() for name in on_arrays(text)[1]]
-    found = {}
+    variables = {}
     for name in dict.fromkeys([*tree.parameters, *used, *_OF_THE_INSTRUMENT]):
         if name not in ties and (instance := _instance(fit, name)):
-            own, parameter = fit[instance], described.get(name)
-            variable = Variable(name, own.value, fixed=own.state != "free", typical=own.error or 1)
+            estimate, parameter = fit[instance], described.get(name)
+            variable = Variable(
+                name, estimate.value, fixed=estimate.state != "free", typical=estimate.error or 1
+            )
             if parameter:
                 lower, upper, size = parameter.lower, parameter.upper, typical_size(parameter)
                 variable = replace(variable, lower=lower, upper=upper, typical=size)
-            found[instance] = variable
-    return found
+            variables[instance] = variable
+    return variables
 
 
 def _ties(fit: FitResult) -> dict[str, str]:
     return {n: text for n, text in fit.settings.get("tie", {}).items() if n == base_name(n)}
 
 
-def _fitted_law(fit: FitResult, tree: Tree, rate: str) -> Law:
+def _fitted_law(fit: FitResult, tree: Tree, rate: str) -> FittedLaw:
     """Take the law as it stands in a fit of the whole series."""
     variables = _variables(fit, tree, ties := _ties(fit))
     shared = [n for n, v in variables.items() if not v.fixed and not _of_one_temperature(n)]
     names = [variables[name].name for name in shared]
-    return Law(tree, ties, [*variables.values()], rate, names, inverse(covariance_of(fit, shared)))
+    return FittedLaw(
+        tree, ties, [*variables.values()], rate, names, inverse(covariance_of(fit, shared))
+    )
 
 
 def _of_one_temperature(instance: str) -> bool:
@@ -129,16 +126,14 @@ def _of_one_temperature(instance: str) -> bool:
 
 
 def _line_through(rates: Sequence[Measured]) -> dict[str, float] | None:
-    """Fit ln ν against 1/k_B T. Returns None unless the rates clearly rise."""
+    """Fit the Arrhenius law to the rates. Returns None unless they clearly rise."""
     if len({each.temperature for each in rates}) < 2:
         return None
-    weights = np.array([each.rate.value / each.rate.error for each in rates])
-    rows = np.array([(1, -1 / (BOLTZMANN * each.temperature)) for each in rates]) * weights[:, None]
-    covariance = inverse(rows.T @ rows)
-    offset, energy = covariance @ rows.T @ (weights * np.log([e.rate.value for e in rates]))
-    if energy < _SLOPE_SEEN * math.sqrt(covariance[1, 1]):
-        return None
-    return {LOG_PREFACTOR: float(offset), ENERGY: float(energy), _PLATEAU: 0.0}
+    kelvin, values, errors = np.transpose(
+        [(m.temperature, m.rate.value, m.rate.error) for m in rates]
+    )
+    law = fit_law(Points(TEMPERATURE, kelvin, values, np.diag(errors**2)), plateau=False)
+    return law.values if law[ENERGY].value >= RISE_SEEN * law[ENERGY].error else None
 
 
 def _law_of_rates(
@@ -148,7 +143,7 @@ def _law_of_rates(
     measured: Sequence[Measured],
     sharing: bool,
     fitted: FitResult | None = None,
-) -> Law | None:
+) -> FittedLaw | None:
     """Put a law in the place of rates that were fitted one by one.
 
     `fit` gives the rest of the model, which all temperatures have in common if `sharing`. `fitted`
@@ -158,7 +153,7 @@ def _law_of_rates(
     guess = fitted.values if fitted and fitted[ENERGY].value > 0 else _line_through(rates)
     if not (guess and rates):
         return None
-    ties = _ties(fit) | {rate: LAW}
+    ties = _ties(fit) | {rate: arrhenius_rate("T")}
     variables = {n: v for n, v in _variables(fit, tree, ties).items() if v.name not in guess}
     shared = [
         n for n, v in variables.items() if sharing and not (v.fixed or _of_one_temperature(n))
@@ -167,21 +162,21 @@ def _law_of_rates(
     every = [*shared, *(each.variable for each in rates)]
     joint = [k for k, name in enumerate(every) if sharing and name in fit.covariance.names]
     covariance[np.ix_(joint, joint)] = covariance_of(fit, [every[k] for k in joint])
-    coldness = np.array([1 / (BOLTZMANN * each.temperature) for each in rates])
-    activated = np.exp(guess[LOG_PREFACTOR] - guess[ENERGY] * coldness)
-    slopes = {LOG_PREFACTOR: activated, ENERGY: -coldness * activated}
-    if fitted and fitted[_PLATEAU].state == "free":
-        slopes[_PLATEAU] = np.ones(len(rates))
+    inverse_temperatures = np.array([1 / (BOLTZMANN * each.temperature) for each in rates])
+    activated = np.exp(guess[LOG_PREFACTOR] - guess[ENERGY] * inverse_temperatures)
+    slopes = {LOG_PREFACTOR: activated, ENERGY: -inverse_temperatures * activated}
+    if fitted and fitted[PLATEAU].state == "free":
+        slopes[PLATEAU] = np.ones(len(rates))
     change = np.eye(len(every), len(shared) + len(slopes))
     change[len(shared) :, len(shared) :] = np.transpose([*slopes.values()])
     of_law = [Variable(name, value, fixed=name not in slopes) for name, value in guess.items()]
     names = [*(variables[name].name for name in shared), *slopes]
     information = change.T @ inverse(covariance) @ change
-    return Law(tree, ties, [*variables.values(), *of_law], rate, names, information)
+    return FittedLaw(tree, ties, [*variables.values(), *of_law], rate, names, information)
 
 
 def _span(measured: Sequence[Measured], law: tuple[float, float] | None) -> tuple[float, float]:
-    """A rate that is known and lies outside the law's range closes that side."""
+    """Return where the law may hold. A known rate outside its range closes that side."""
     if not law:
         return 0.0, math.inf
     known = [m.temperature for m in measured if m.rate.error < KNOWN * m.rate.value] or [*law]
@@ -191,11 +186,11 @@ def _span(measured: Sequence[Measured], law: tuple[float, float] | None) -> tupl
 def _hop_rate(tree: Tree, fit: FitResult) -> str:
     """Return the rate that the fit varies, through a tie or at each temperature."""
     rates = [(name, _instance(fit, name)) for name in tree.with_role("hop_rate")]
-    return next((n for n, own in rates if not own or fit[own].state != "fixed"), "")
+    return next((n for n, instance in rates if not instance or fit[instance].state != "fixed"), "")
 
 
 def of_analysis(result: Analysis, tree: Tree | None = None) -> Knowledge:
-    """`tree` is the chosen model, for one that its text does not name."""
+    """Read an analysis. `tree` is the chosen model, for one that its text does not name."""
     if not (fit := result.fit):
         raise InputError("this analysis does not hold its fit. Run it again, and plan from that.")
     tree = tree or fit_model(fit.model)
@@ -224,9 +219,11 @@ def _averaged(fits: Sequence[FitResult]) -> FitResult:
     """Return the first of separate fits, with each free parameter at its weighted mean over all."""
     means = {}
     for name, estimate in fits[0].parameters.items():
-        own = [fit[name] for fit in fits if name in fit.parameters and fit[name].error > 0]
-        if estimate.state == "free" and own:
-            mean = np.average([e.value for e in own], weights=[e.error**-2 for e in own])
+        estimates = [fit[name] for fit in fits if name in fit.parameters and fit[name].error > 0]
+        if estimate.state == "free" and estimates:
+            mean = np.average(
+                [e.value for e in estimates], weights=[e.error**-2 for e in estimates]
+            )
             means[name] = changed(estimate, value=float(mean))
     return changed(fits[0], parameters=fits[0].parameters | means)
 

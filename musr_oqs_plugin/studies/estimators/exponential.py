@@ -6,13 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...fitting.result import Curve
+from ..thresholds import ALIKE
 
-_AS_WELL = 4.0  # in χ²: two standard deviations
 _RATES = np.geomspace(1e-3, 30, 40)  # 1/µs
 
 
 def exponential_fits_as_well(curves: Sequence[Curve]) -> bool:
-    """One exponential and a constant, the same in every field, against the curves' own fit."""
+    """Set one exponential and a constant, the same in every field, against the curves' fit."""
     t, data, error, fit = (
         np.concatenate([getattr(curve, name) for curve in curves])
         for name in ("t", "data", "error", "fit")
@@ -27,4 +27,4 @@ def exponential_fits_as_well(curves: Sequence[Curve]) -> bool:
         return float(wanted @ wanted - gains.max()), float(rates[gains.argmax()])
 
     chi2, _ = least(least(_RATES)[1] * np.geomspace(0.75, 1.33, 60))
-    return chi2 < float((((data - fit) / error) ** 2).sum()) + _AS_WELL
+    return chi2 < float((((data - fit) / error) ** 2).sum()) + ALIKE

@@ -90,9 +90,30 @@ FORGIVING = 8.0
 """The χ² over which the weight of a scan's other ranges falls by e. Set by
 benchmarks/law_choice.py."""
 
+BY_CHANCE = 1.0
+"""The χ² that a point left out of a scan's range, or a plateau, gains by chance."""
+
+SLOPE_SEEN = 3.0
+"""The σ by which a scan's energy must lie above 0, for its rates to follow the law. Convention."""
+
+LOGGED_MATTERS = 0.01
+"""The relative distance of the logged temperatures from the set ones that is worth a finding.
+Judgement."""
+
 LAW_MISFIT = 12.0
 """The χ² that free rates may gain over an analysis's law, for each parameter. Set by
 benchmarks/analyses.py."""
+
+# Sharing a scan's parameters
+
+SHARING_ALLOWED = 0.005
+"""The chance below which the data refuse it. Convention."""
+
+LOOSE_RATE = 0.05
+"""The median relative error of the hop rates from which it is suggested. Judgement."""
+
+ALIKE = 4.0
+"""The χ² within which two explanations with as many parameters fit equally well. Convention: 2σ."""
 
 # What an analysis may claim
 
@@ -132,6 +153,9 @@ HALVING = 15.0
 OF_SPREAD = 0.6
 """The share of the farthest weighted model's distance that is one error. Set by
 benchmarks/analyses.py."""
+
+WORTH_A_SIDE = 1.1
+"""The factor by which the upper error must exceed the lower, to be given apart. Judgement."""
 
 UNMODELLED, PER_END, PER_EXCESS = 0.055, 0.02, 0.3
 """The allowance for physics that no model has, as shares of the energy: always; for each end of the
@@ -183,7 +207,28 @@ SEEN_BESIDE_ALL, BEYOND_DOUBT = 2.0, 5.0
 """The σ that Λ needs with all ordinary effects free, unless it has the second beside every pair: so
 many can imitate any smooth curve. Set by benchmarks/false_alarms.py."""
 
+PLAUSIBLE = 3.0
+"""The width of the prior on an alternative's strength, in units of its trial value. Judgement."""
+
+REFIT_WITHIN, REFIT_SHARE = 40.0, 0.4
+"""An alternative is fitted in full if the score test leaves the memory no more than this χ², or no
+more than this share of its gain. Judgement."""
+
+CLOSE_CALL = 20.0
+"""The margin in χ² below which the simulation checks such a fit on the emulator. Judgement."""
+
+TO_BE_NAMED = 3.0
+"""The χ² that each parameter of an alternative must gain, for that to be named. It chooses the
+name, and never the verdict. Judgement."""
+
 # What to measure next
+
+RISE_SEEN = 2.0
+"""The σ by which the rates must rise, for a plan to draw a law through them. Convention."""
+
+EMULATED_UP_TO = 5.0
+"""The emulator's error in χ² a run up to which a plan uses it. The slopes of a fast simulation are
+no better."""
 
 TELLING_RATES = 0.05, 10.0
 """The ν/Δ between which a temperature is advised. Judgement: below, hopping hardly changes the

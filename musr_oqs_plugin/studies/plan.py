@@ -12,35 +12,36 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from ...constants import GAMMA_MU, MUON_LIFETIME, Array
-from ...data.spectrum import Spectrum
-from ...display import VIEWS
-from ...errors import InputError, unknown
-from ...files import PathLike
-from ...fitting.jacobian import Mask
-from ...fitting.minimise.levels import SKETCH, at_level
-from ...fitting.result import FitResult, Result
-from ...fitting.settings import FitSettings
-from ...fitting.setup import Task, fit_model, prepare
-from ...fitting.uncertainty.covariance import invert, uncertainty
-from ...model.definition import Values
-from ...model.effects.registry import OwnEffects
-from ...model.expression import Expression
-from ...model.function import Function
-from ...model.tree import Tree
-from ...plugins import version
-from ...schema import Record, Settings, validated
-from ..engine.record import Analysis
-from ..results import Comparison, Scan, load_result
-from ..series.next_runs import USUAL_EVENTS, SeriesPlan, plan_series
-from ..systematics import main_fit
-from .explanations import rivals_of
-from .screening import PLAUSIBLE, rival_columns
+from ..constants import GAMMA_MU, MUON_LIFETIME, Array
+from ..data.spectrum import Spectrum
+from ..display import VIEWS, Displayed
+from ..errors import InputError, unknown
+from ..files import PathLike
+from ..fitting.jacobian import Mask
+from ..fitting.minimise.levels import SKETCH, at_level
+from ..fitting.result import FitResult, Result
+from ..fitting.settings import FitSettings
+from ..fitting.setup import Task, fit_model, prepare
+from ..fitting.uncertainty.covariance import uncertainty
+from ..model.definition import Values
+from ..model.effects.registry import OwnEffects
+from ..model.expression import Expression
+from ..model.function import Function
+from ..model.tree import Tree
+from ..plugins import version
+from ..schema import Record, Settings, validated
+from .analysis_result import Analysis
+from .estimators.forecast import expected_errors, information_by_run, inverse
+from .memory.alternatives import memory_alternatives
+from .memory.screening import alternative_columns
+from .planning.temperatures import USUAL_EVENTS, SeriesPlan, plan_series
+from .results import Comparison, Scan, load_result
+from .systematics import main_fit
+from .thresholds import EMULATED_UP_TO, PLAUSIBLE
 
 _TIMES = np.arange(0.04, 20, 0.08)  # µs, the middles of bins
 _CANDIDATES = (0.5, 1.0, 1.7, 3.0, 6.0, 15.0)  # fields, in units of the width's own
 _ROUND_FIELDS = np.outer([0.1, 1, 10, 100, 1000], [1, 1.5, 2, 3, 5, 7]).round(2).ravel()
-_EMULATED_UP_TO = 5.0  # in χ² a run: the slopes of a fast simulation are no better
 _MOST_FIELDS, _LEAST_SHARE = 5, 0.04
 
 
@@ -59,7 +60,7 @@ class Design(Record):
     with_measured: dict[str, float | None] | None = None
 
 
-class Plan(Record):
+class Plan(Record, Displayed):
     """`recommended` best determines `parameter` with the explanations free, and `if_exact` where
     the model is known to be right."""
 
@@ -86,39 +87,36 @@ class _Request(Record):
 
 @dataclass(frozen=True, eq=False)
 class _Information:
-    """Fisher's, over the model's variables and then the rivals' strengths: for each field with all
-    of the events, and for the runs already measured."""
+    """The Fisher information on the model's variables and then the alternatives' strengths: for
+    each field with all of the events, and for the runs already measured."""
 
     names: list[str]
     sizes: Array
     by_field: Array
     measured: Array
 
-    def covariance(self, shares: Array, rivals: bool, measured: bool) -> tuple[Array, Mask]:
-        own = len(self.names)
+    def total(self, shares: Array, alternatives: bool, measured: bool) -> Array:
         total = np.tensordot(shares, self.by_field, 1) + measured * self.measured
-        total += np.diag(np.arange(len(total)) >= own) / PLAUSIBLE**2
-        kept = slice(None if rivals else own)
-        return invert(total[kept, kept], self.sizes[kept])
+        total += np.diag(np.arange(len(total)) >= len(self.names)) / PLAUSIBLE**2
+        kept = slice(None if alternatives else len(self.names))
+        return np.asarray(total[kept, kept])
 
     def errors(
-        self, shares: Array, rivals: bool, measured: bool = False
+        self, shares: Array, alternatives: bool, measured: bool = False
     ) -> dict[str, float | None]:
-        covariance, singular = self.covariance(shares, rivals, measured)
-        return {
-            n: None if singular[k] else math.sqrt(covariance[k, k])
-            for k, n in enumerate(self.names)
-        }
+        total = self.total(shares, alternatives, measured)
+        errors = zip(self.names, expected_errors(total, self.sizes[: len(total)]), strict=False)
+        return {name: error if error < math.inf else None for name, error in errors}
 
-    def best_shares(self, name: str, rivals: bool, open_: Mask) -> Array:
-        """Each share grows with what its field would lower the variance. Then the least field
-        goes."""
-        k, shares = self.names.index(name), open_ / open_.sum()
+    def best_shares(self, name: str, alternatives: bool, offered: Mask) -> Array:
+        """Share out the events for one parameter. Each share grows with what its field would lower
+        the variance, and then the least field is dropped."""
+        k, shares = self.names.index(name), offered / offered.sum()
         while True:
             for _ in range(150):
-                column = self.covariance(shares, rivals, True)[0][k]
-                own = self.by_field[:, : column.size, : column.size]
-                shares = shares * np.sqrt(np.maximum(own @ column @ column, 1e-300))
+                column = inverse(self.total(shares, alternatives, True))[k]
+                by_field = self.by_field[:, : column.size, : column.size]
+                shares = shares * np.sqrt(np.maximum(by_field @ column @ column, 1e-300))
                 shares = np.where(shares > 0, np.maximum(shares / shares.sum(), 1e-4), 0.0)
             least = min(np.flatnonzero(shares), key=shares.__getitem__)
             if np.count_nonzero(shares) <= _MOST_FIELDS and shares[least] >= _LEAST_SHARE:
@@ -140,30 +138,29 @@ def _expected(model: Tree, values: Values, field: float, events: float) -> Spect
 
 
 def _information(task: Task, values: Values, fields: int, effects: OwnEffects) -> _Information:
-    """The task's first spectra are the fields to choose from, and the others are measured."""
+    """Take the task's first spectra for the fields to choose from, and the others as measured."""
     levels = prepare(task).levels
     problem, x = levels.fast, levels.fast.vector(values)
-    if levels.emulation and levels.emulation.cost(x) < _EMULATED_UP_TO * len(task.spectra):
+    if levels.emulation and levels.emulation.cost(x) < EMULATED_UP_TO * len(task.spectra):
         problem = levels.emulation.problem
     if not x.size:
         raise InputError("every parameter is fixed, so there is no error to expect. Free one.")
     nuisances = np.vstack(
-        [rival_columns(task, problem.values(x), rival) for rival in rivals_of(effects)]
+        [
+            alternative_columns(task, problem.values(x), term)
+            for term in memory_alternatives(effects)
+        ]
     )
-    matrices = []
-    for block in uncertainty(problem, x).white.blocks:
-        slopes = np.zeros((x.size, block.slopes.shape[1]))
-        slopes[block.columns] = block.slopes
-        columns = np.vstack([slopes, nuisances[:, block.rows]])
-        matrices.append(columns @ columns.T)
+    slopes, blocks = np.zeros((x.size, problem.size)), uncertainty(problem, x).white.blocks
+    for block in blocks:
+        slopes[block.columns, block.rows] = block.slopes
+    by_run = information_by_run(np.vstack([slopes, nuisances]), [block.rows for block in blocks])
     sizes = np.append(problem.scale(x), np.ones(len(nuisances)))
-    return _Information(
-        problem.names, sizes, np.array(matrices[:fields]), sum(matrices[fields:], 0 * matrices[0])
-    )
+    return _Information(problem.names, sizes, by_run[:fields], by_run[fields:].sum(axis=0))
 
 
 def _candidate_fields(model: Tree, values: Values) -> list[float]:
-    """Round numbers around the field whose Larmor frequency is the width, or the hop rate."""
+    """List round fields near those whose Larmor frequency is the width, or the hop rate."""
     width = math.hypot(*(values[name] for name in model.with_role("width"))) or 0.3
     rate = max((values[name] for name in model.with_role("hop_rate")), default=0.0)
     wanted = [*(factor * width / GAMMA_MU for factor in _CANDIDATES), max(rate, width) / GAMMA_MU]
@@ -175,7 +172,7 @@ def _candidate_fields(model: Tree, values: Values) -> list[float]:
 
 
 def _guess(source: Result) -> tuple[str, dict[str, float], Settings, list[Spectrum]]:
-    """A result's model, values, held parameters and runs."""
+    """Return a result's model, values, held parameters and runs."""
     fits = (
         [m.fit for m in source.models if m.name in (t.model for t in source.memory)]
         if isinstance(source, Comparison)
@@ -186,22 +183,24 @@ def _guess(source: Result) -> tuple[str, dict[str, float], Settings, list[Spectr
         raise InputError(
             "this result holds no spectra. Name the result of a fit, a comparison or a series."
         )
-    own = {name: fit[fit.curves[0].variables[name]] for name in fit_model(fit.model).parameters}
+    estimates = {
+        name: fit[fit.curves[0].variables[name]] for name in fit_model(fit.model).parameters
+    }
     ties = {
         name: text
         for name, text in fit.settings.get("tie", {}).items()
-        if set(Expression.of(text).names) | {name} <= set(own)
+        if set(Expression.of(text).names) | {name} <= set(estimates)
     }
     held = {
-        "fix": {n: e.value for n, e in own.items() if e.state == "fixed"},
+        "fix": {n: e.value for n, e in estimates.items() if e.state == "fixed"},
         "tie": ties,
-        "free": [n for n, e in own.items() if e.state == "free"],
+        "free": [n for n, e in estimates.items() if e.state == "free"],
     }
     runs = [
         Spectrum(t=np.array(c.t), asymmetry=np.array(c.fit), error=np.array(c.error), field=c.field)
         for c in fit.curves
     ]
-    return fit.model, {name: estimate.value for name, estimate in own.items()}, held, runs
+    return fit.model, {name: estimate.value for name, estimate in estimates.items()}, held, runs
 
 
 def _chosen(parameter: str | None, model: Tree, free: Sequence[str]) -> str:
@@ -332,7 +331,7 @@ def plan(
     information = _information(
         Task([*spectra, *measured], tree, settings), true, every.size, effects
     )
-    name, open_ = (
+    name, offered = (
         _chosen(parameter, tree, information.names),
         np.arange(every.size) >= len(request.fields),
     )
@@ -342,9 +341,9 @@ def plan(
         return Design(
             fields=every[weights > 0].tolist(),
             shares=weights[weights > 0].tolist(),
-            errors=information.errors(weights, rivals=False),
-            with_explanations=information.errors(weights, rivals=True),
-            with_measured=information.errors(weights, rivals=True, measured=True)
+            errors=information.errors(weights, alternatives=False),
+            with_explanations=information.errors(weights, alternatives=True),
+            with_measured=information.errors(weights, alternatives=True, measured=True)
             if measured
             else None,
         )
@@ -358,6 +357,6 @@ def plan(
         given=design(
             np.append(request.shares or np.ones(len(request.fields)), np.zeros(len(candidates)))
         ),
-        recommended=design(information.best_shares(name, True, open_)),
-        if_exact=design(information.best_shares(name, False, open_)),
+        recommended=design(information.best_shares(name, True, offered)),
+        if_exact=design(information.best_shares(name, False, offered)),
     )

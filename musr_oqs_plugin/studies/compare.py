@@ -5,16 +5,16 @@ from collections.abc import Hashable, Sequence
 from dataclasses import asdict, replace
 from typing import Unpack
 
-from ...data.spectrum import Spectrum
-from ...errors import InputError, LimitError, unknown
-from ...findings import Finding, finding, placed
-from ...fitting.call import as_list
-from ...fitting.conditions import logs_used
-from ...fitting.fit import asked_of, result_of, solve_setup, warn_anew
-from ...fitting.layout import INSTRUMENT, law_parameters
-from ...fitting.result import FitResult, findings_in, with_findings
-from ...fitting.review.direction import SEEN
-from ...fitting.settings import (
+from ..data.spectrum import Spectrum
+from ..errors import InputError, LimitError, unknown
+from ..findings import Finding, finding, placed
+from ..fitting.call import as_list
+from ..fitting.conditions import logs_used
+from ..fitting.fit import asked_of, result_of, solve_setup, warn_anew
+from ..fitting.layout import INSTRUMENT, law_parameters
+from ..fitting.result import FitResult, findings_in, with_findings
+from ..fitting.review.direction import SEEN
+from ..fitting.settings import (
     CONDITIONS,
     FitSettings,
     base_name,
@@ -22,32 +22,32 @@ from ...fitting.settings import (
     in_our_alpha,
     mentioned_names,
 )
-from ...fitting.setup import Covariance, Task, fit_model, prepare
-from ...jobs.job import CompareSettings
-from ...jobs.parallel import Pool
-from ...keywords import with_options
-from ...model.effects.effect import Effect
-from ...model.effects.registry import OwnEffects
-from ...model.expression import Expression
-from ...model.function import Function
-from ...model.registry import as_function
-from ...options import BootstrapOptions, FitOptions
-from ...plugins import version
-from ...progress import tell
-from ...schema import changed, stored, validated
-from ..estimators.memory import boundary_p, significance
-from ..results import Candidate, Comparison, MemoryTest
-from .bootstrap import null_gains
-from .explanations import rivals_of
-from .impostors import MemoryFits, explanations
-from .verdict import judge_memory
+from ..fitting.setup import Covariance, Task, fit_model, prepare
+from ..jobs.job import CompareSettings
+from ..jobs.parallel import Pool
+from ..keywords import with_options
+from ..model.effects.effect import Effect
+from ..model.effects.registry import OwnEffects
+from ..model.expression import Expression
+from ..model.function import Function
+from ..model.registry import as_function
+from ..options import BootstrapOptions, FitOptions
+from ..plugins import version
+from ..progress import tell
+from ..schema import changed, stored, validated
+from .estimators.memory import boundary_p, significance
+from .memory.alternatives import memory_alternatives
+from .memory.bootstrap import null_gains
+from .memory.refits import MemoryFits, explanations
+from .memory.verdict import judge_memory
+from .results import Candidate, Comparison, MemoryTest
 
 _LOWER = 0.3  # the χ² by which the fit without memory may lie lower, before the other is redone
 _OF_MISFITS = ("misfit", "doubtful_fit")
 
 
 def _without(settings: FitSettings, memory: list[str]) -> FitSettings:
-    """The settings with these variables held at 0, and with no intervals asked for."""
+    """Return the settings with these variables held at 0, and with no intervals asked for."""
     bases = set(map(base_name, memory))
     kept = {
         key: {
@@ -71,7 +71,7 @@ def _without(settings: FitSettings, memory: list[str]) -> FitSettings:
 
 
 def _fit_and_test(
-    name: str, task: Task, options: CompareSettings, pool: Pool, rivals: Sequence[Effect]
+    name: str, task: Task, options: CompareSettings, pool: Pool, alternatives: Sequence[Effect]
 ) -> tuple[dict[str, FitResult], list[MemoryTest]]:
     setup = prepare(task)
     asked, full = asked_of(setup), solve_setup(setup)
@@ -86,7 +86,7 @@ def _fit_and_test(
     gain = max(null.chi2 - full.chi2, 0.0) if any(full.values[each] for each in memory) else 0.0
     sigma, fits = (
         significance(gain, len(memory)),
-        MemoryFits(task, bare.task.settings, memory, full, null, rivals),
+        MemoryFits(task, bare.task.settings, memory, full, null, alternatives),
     )
     limited = memory if sigma < SEEN else []
     result = result_of(setup, full, replace(asked, upper_limits=[*asked.upper_limits, *limited]))
@@ -97,24 +97,28 @@ def _fit_and_test(
         delta_chi2=gain,
         p=boundary_p(gain, len(memory)),
         sigma=sigma,
+        sigma_against_zero=sigma,
+        sigma_against_alternatives=significance(
+            gain - max(row.gain for row in rows[:-1]), len(memory)
+        ),
         bootstrap=gains,
         bootstrap_p=(1 + sum(each >= gain for each in gains)) / (1 + len(gains)) if gains else None,
         upper_limits={each: result[each].upper_limit for each in limited},
         explanations=rows,
-        **asdict(judge_memory(result, gain, sigma, rows, rivals)),
+        **asdict(judge_memory(result, gain, sigma, rows, alternatives)),
     )
     return {f"{name}, Λ = 0": result_of(bare, null), name: result}, [test]
 
 
 def _findings(models: Sequence[Candidate], tests: Sequence[MemoryTest]) -> list[Finding]:
-    """What all fits share is said once. Where a worse model misses is left to the table."""
+    """Say once what all fits share. Where a worse model misses is left to the table."""
     best = min(models, key=lambda each: each.aic)
     shared = [f for f in findings_in(best.fit) if all(str(f) in m.fit.warnings for m in models)]
     findings = list(shared)
     for model in sorted(models, key=lambda each: each.aic):
-        own = [f for f in findings_in(model.fit) if f not in shared]
+        particular = [f for f in findings_in(model.fit) if f not in shared]
         findings += placed(
-            model.name, [f for f in own if model is best or f.code not in _OF_MISFITS]
+            model.name, [f for f in particular if model is best or f.code not in _OF_MISFITS]
         )
     for test in tests:
         if not test.tested:
@@ -144,7 +148,7 @@ def _check_names(settings: FitSettings, known: Sequence[set[str]]) -> None:
         for name in names:
             if base_name(name) not in everything:
                 raise InputError(f"in none of the models: {unknown('parameter', name, everything)}")
-        if not any(set(map(base_name, names)) <= own for own in known):
+        if not any(set(map(base_name, names)) <= parameters for parameters in known):
             raise InputError(f"no one model has {' and '.join(names)}. Use one model's parameters.")
 
 
@@ -175,17 +179,18 @@ def run_comparison(
     _check_names(settings, known)
     fits: dict[str, FitResult] = {}
     tests: list[MemoryTest] = []
-    failed, rivals = dict[str, str](), rivals_of(effects)
-    for (name, function), own in zip(functions.items(), known, strict=True):
+    failed, alternatives = dict[str, str](), memory_alternatives(effects)
+    for (name, function), parameters in zip(functions.items(), known, strict=True):
         tell(f"fitting {name}")
         model = fit_model(function)
         applying = changed(
-            for_names(settings, own), jumps=settings.jumps if model.with_role("hop_rate") else ()
+            for_names(settings, parameters),
+            jumps=settings.jumps if model.with_role("hop_rate") else (),
         )
         task = Task(spectra, model, applying, groups, covariance)
         prepare(task)  # a wrong setting is the user's to mend, and stops the whole comparison
         try:
-            found, test = _fit_and_test(name, task, options, pool, rivals)
+            found, test = _fit_and_test(name, task, options, pool, alternatives)
         except LimitError as error:
             if len(failed) == len(functions) - 1:
                 raise

@@ -6,23 +6,29 @@ from typing import Literal
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from ...constants import Array
-from ...errors import InputError
-from ...fitting.prediction import Trend, fitted_curve
-from ...fitting.result import Curve, Estimate, FitResult, Matrix, Quality, Result
-from ...schema import Record
-from ...structure.summary import Structure
+from ..constants import Array
+from ..errors import InputError
+from ..fitting.prediction import Trend, fitted_curve
+from ..fitting.result import Curve, Estimate, FitResult, Matrix, Quality, Result
+from ..schema import Record
+from ..structure.summary import Structure
 
 
 class Answer(Record):
     """`error` is its three parts in quadrature: the fit's own, the spread over the models that
-    cannot be rejected, and an allowance for physics that no model has."""
+    cannot be rejected, and an allowance for physics that no model has.
+
+    error_above: where the value may be biased low, the larger error on the upper side.
+    bias: why it may be.
+    """
 
     value: float
     error: float
     statistical: float
     model: float
     unmodelled: float = 0.0
+    error_above: float | None = None
+    bias: str = ""
 
 
 class Tried(Record):
@@ -96,13 +102,20 @@ class SeriesPoint(Record):
 
 class SeriesMemory(Record):
     """Unless it was `tested`, there is no verdict, and `verdict` is "ambiguous". `source` says
-    which model gives the Λ of each temperature."""
+    which model gives the Λ of each temperature.
+
+    sigma_against_zero: the significance of Λ against the same model with Λ = 0.
+    sigma_against_alternatives: its significance against the best model without memory, on which
+        the verdict rests. So is `sigma`.
+    """
 
     verdict: Literal["supported", "not seen", "ambiguous"]
     reason: str
     sigma: float = 0.0
     tested: bool = True
     source: str = ""
+    sigma_against_zero: float | None = None
+    sigma_against_alternatives: float | None = None
 
 
 class Mover(Record):
@@ -138,6 +151,8 @@ class Analysis(Result):
 
     Each of the energies, `diffusion` and `ion_hop_rate` is None, or has a `value` and an `error`.
     The error's three parts, which add in quadrature, are `statistical`, `model` and `unmodelled`.
+    If the activation energy may be too low, `error_above` is its error on the upper side, and
+    `bias` says why.
 
     Attributes
     ----------
@@ -173,6 +188,9 @@ class Analysis(Result):
         The temperatures that are used, and those that are unlike the rest. Each has its
         `temperature`, `hop_rate`, `free_width` and `memory` as fitted at that temperature, and its
         `curves`.
+    point_correlations : dict
+        For `hop_rate`, `free_width` and `memory`, the correlation matrix of that quantity between
+        the `points`, in their order.
     trends : dict
         The chosen model's `hop_rate`, `width`, `delta_mu`, `delta_i` and `memory` against
         temperature.
@@ -241,7 +259,7 @@ class Analysis(Result):
     next_run: Measurement | None = None
     point_correlations: dict[str, list[list[float]]] = Field(default_factory=dict)
 
-    def _own_fit(self) -> FitResult:
+    def _chosen_fit(self) -> FitResult:
         if not self.fit:
             raise InputError(
                 "this analysis has no fit of its own. Take one sample's from `series`, or "
@@ -252,7 +270,7 @@ class Analysis(Result):
     @property
     def covariance(self) -> Matrix:
         """The statistical covariance of the chosen model's free parameters."""
-        return self._own_fit().covariance
+        return self._chosen_fit().covariance
 
     def model_at(self, temperature: float, field: float = 0.0) -> Callable[[ArrayLike], Array]:
         """Return the fitted asymmetry as a function of time.
@@ -274,4 +292,4 @@ class Analysis(Result):
         InputError
             If this analysis holds several samples, or was saved without its fit.
         """
-        return fitted_curve(self._own_fit(), temperature, field)
+        return fitted_curve(self._chosen_fit(), temperature, field)

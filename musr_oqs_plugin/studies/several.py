@@ -7,15 +7,15 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeVar
 
-from ...data.spectrum import Spectrum
-from ...findings import finding, placed
-from ...fitting.result import findings_in, with_findings, worst_quality
-from ...fitting.settings import FitSettings
-from ...intake.detectors import detector_doubts
-from ...intake.logbook import logbook_of, unfitted_findings
-from ...plugins import version
-from ..engine.record import Analysis
-from ..results import Scan
+from ..data.spectrum import Spectrum
+from ..findings import finding, placed
+from ..fitting.result import findings_in, with_findings, worst_quality
+from ..fitting.settings import FitSettings
+from ..intake.detectors import detector_doubts
+from ..intake.logbook import logbook_of, unfitted_findings
+from ..plugins import version
+from .analysis_result import Analysis
+from .results import Scan
 
 AnySeries = TypeVar("AnySeries", bound=Scan | Analysis)
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...constants import Array
-from .policy import FEWEST_IN_LAW, LEAST_RISE, MANY_TEMPERATURES, PER_PARAMETER
+from ..thresholds import FEWEST_IN_LAW, LEAST_RISE, MANY_TEMPERATURES, PER_PARAMETER
 
 _COARSE = 0.08  # in ln ν: the spacing of the grid of laws
 _EDGES = 12  # ends of the range that are tried on each side

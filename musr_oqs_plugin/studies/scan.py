@@ -8,34 +8,33 @@ from pathlib import Path
 
 import numpy as np
 
-from ...constants import Array
-from ...data.spectrum import Spectrum
-from ...errors import InputError, unknown
-from ...findings import Finding, at_places, finding, placed
-from ...fitting.layout import Layout
-from ...fitting.result import FitResult, Quality, findings_in, with_findings, worst_quality
-from ...fitting.settings import FitSettings, base_name, in_our_alpha
-from ...fitting.summary import inputs_of
-from ...intake.grouping import Members, axis_label, axis_unit, group_series
-from ...jobs.job import ScanSettings
-from ...jobs.parallel import Pool
-from ...jobs.resuming import fingerprint, model_digest
-from ...jobs.steering import settings_at, unmatched
-from ...model.tree import Tree
-from ...plugins import version
-from ...schema import changed, stored
-from ...trends.correlation import stored_quantity
-from ...trends.points import TEMPERATURE, Axis, position
-from ..readings import scan_correlation
-from ..results import Point, Scan
-from .activation import activation, logged_temperature_finding, signs_of_a_wrong_model
-from .exponential import exponential_fits_as_well
-from .labels import keep_labels
-from .separate_fits import Group, fit_groups
+from ..constants import Array
+from ..data.spectrum import Spectrum
+from ..errors import InputError, unknown
+from ..findings import Finding, at_places, finding, placed
+from ..fitting.layout import Layout
+from ..fitting.result import FitResult, Quality, findings_in, with_findings, worst_quality
+from ..fitting.settings import FitSettings, base_name, in_our_alpha
+from ..fitting.summary import inputs_of
+from ..intake.grouping import Members, axis_label, axis_unit, group_series
+from ..jobs.job import ScanSettings
+from ..jobs.parallel import Pool
+from ..jobs.resuming import fingerprint, model_digest
+from ..jobs.steering import settings_at, unmatched
+from ..model.tree import Tree
+from ..plugins import version
+from ..schema import changed, stored
+from ..trends.correlation import stored_quantity
+from ..trends.points import TEMPERATURE, Axis, position
+from .estimators.exponential import exponential_fits_as_well
+from .readings import scan_correlation
+from .results import Point, Scan
+from .series.activation import activation, logged_temperature_finding, signs_of_a_wrong_model
+from .series.labels import keep_labels
+from .series.separate_fits import Group, fit_groups
+from .series.sharing import check_shared, fit_shared, series_laws, without_laws
 from .several import Sample
-from .sharing import check_shared, fit_shared, series_laws, without_laws
-
-_LOOSE = 0.05  # the median relative error of the hop rate from which sharing is suggested
+from .thresholds import LOOSE_RATE
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +103,7 @@ def _suggest_sharing(points: Sequence[Point], rate: str, series: _Series) -> Ite
     names = [
         n for n in series.model.parameters if n != rate and n in points[0].fit.covariance.names
     ]
-    if len(fits) > 2 and names and np.median(errors) > _LOOSE:
+    if len(fits) > 2 and names and np.median(errors) > LOOSE_RATE:
         yield finding(
             "sharing",
             f"the separate fits leave {rate} loose.",

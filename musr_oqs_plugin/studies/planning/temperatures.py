@@ -18,18 +18,19 @@ from pydantic import Field
 
 from ...constants import MUON_LIFETIME, Array
 from ...data.spectrum import Spectrum
-from ...display import VIEWS
+from ...display import VIEWS, Displayed
 from ...errors import InputError
 from ...fitting.prediction import problem_on
 from ...fitting.result import Curve
 from ...model.tree import Tree
 from ...plugins import version
 from ...schema import Record, validated
-from ..engine import policy
-from ..engine.record import Analysis, Measurement
+from .. import thresholds
+from ..analysis_result import Analysis, Measurement
+from ..estimators.arrhenius import ENERGY, LOG_PREFACTOR
+from ..estimators.forecast import information_by_run, on_the_first
 from ..results import Scan
-from ..selection.candidate import ENERGY
-from .knowledge import LOG_PREFACTOR, Knowledge, Law, inverse, of_analysis, of_scan
+from .knowledge import FittedLaw, Knowledge, of_analysis, of_scan
 
 USUAL_EVENTS = 1.5e8
 """The events that a plan shares out by default: a few hours at a pulsed source."""
@@ -37,10 +38,9 @@ USUAL_EVENTS = 1.5e8
 _GRID = 24  # temperatures to choose from, at most
 _FEWEST_STEPS, _MOST_STEPS = 3, 12  # temperatures in a plan
 _WEAK_FIELD = 10.0  # G: the usual partner of zero field, where the series has no weak field yet
-_OPEN = 3.0  # the width of a weak prior on what each temperature fits anew, in its own size
 
 
-class SeriesPlan(Record):
+class SeriesPlan(Record, Displayed):
     """What to measure `next`, in that order, within the `temperatures` in K.
 
     statistical_error: of the activation energy in meV as the data stand, and `expected_error`
@@ -97,7 +97,7 @@ class _Beam:
 
 
 def _events_of(run: Curve) -> float:
-    """Where the file did not count them, they follow from the errors: σ² = 1/N in each bin."""
+    """Return a run's events. Where its file did not count them, σ² = 1/N in each bin gives them."""
     inside = math.exp(-run.t[0] / MUON_LIFETIME) - math.exp(-run.t[-1] / MUON_LIFETIME)
     return run.events or sum(error**-2 for error in run.error) / inside
 
@@ -129,18 +129,18 @@ def _usual_fields(known: Knowledge) -> list[float]:
 
 
 def _field_sets(fields: Sequence[float]) -> list[tuple[float, ...]]:
-    """The lowest field is always kept beside another: together they tell hopping from a static
-    spread of fields."""
+    """List the sets of fields to choose from. The lowest is always kept beside another, since
+    together they tell hopping from a static spread of fields."""
     lowest, *others = fields
     pairs = (each for count in (1, 2) for each in itertools.combinations(others, count))
     return [(lowest, *each) for each in pairs]
 
 
-class _Forecast:
+class _PossibleRuns:
     """The information that one event gives, at each temperature and field."""
 
     def __init__(
-        self, law: Law, beam: _Beam, temperatures: Sequence[float], fields: Sequence[float]
+        self, law: FittedLaw, beam: _Beam, temperatures: Sequence[float], fields: Sequence[float]
     ) -> None:
         places, run = [*itertools.product(temperatures, fields)], beam.run
         columns = {
@@ -151,31 +151,30 @@ class _Forecast:
         spectra = [Spectrum(**columns, alpha=None, temperature=k, field=b) for k, b in places]  # type: ignore[arg-type]
         problem = problem_on(spectra, law.tree.root, law.ties, law.variables, order=10**6)
         x = problem.vector({})
-        own = [name for name in problem.names if name not in law.names]
-        order = [problem.names.index(name) for name in (*law.names, *own)]
+        local = [name for name in problem.names if name not in law.names]
+        order = [problem.names.index(name) for name in (*law.names, *local)]
         slopes = problem.jacobian(x).blocks[0].slopes[order]
         self._shared = len(law.names)
-        self._prior = np.diag((_OPEN * np.maximum(problem.scale(x), problem.typical)[order]) ** -2)
-        self._information = {
-            place: slopes[:, rows] @ slopes[:, rows].T / beam.run_events
-            for place, rows in zip(places, problem.stack.bins.rows, strict=True)
-        }
+        self._prior = np.diag(
+            (thresholds.WEAK_PRIOR * np.maximum(problem.scale(x), problem.typical)[order]) ** -2
+        )
+        by_run = information_by_run(slopes, problem.stack.bins.rows) / beam.run_events
+        self._information = dict(zip(places, by_run, strict=True))
+        self._prior[: self._shared] = 0.0
         rates = np.broadcast_to(problem.parameters_at(x[None])[law.rate][0], len(places))
         self.rates = {kelvin: float(rate) for (kelvin, _), rate in zip(places, rates, strict=True)}
 
     def gain(self, temperature: float, fields: Sequence[float], events: float) -> Array:
-        """Return the information on the shared variables, with this temperature's own fitted."""
+        """Return the information on the shared variables, with the local ones fitted too."""
         parts = [self._information[temperature, field] for field in fields]
-        total, k = events * np.mean(parts, axis=0), self._shared
-        own = inverse(total[k:, k:] + self._prior[k:, k:])
-        return np.asarray(total[:k, :k] - total[:k, k:] @ own @ total[k:, :k])
+        return on_the_first(events * np.mean(parts, axis=0) + self._prior, self._shared)
 
 
 def _telling(known: Knowledge, rates: dict[float, float]) -> list[float]:
     """Return the temperatures at which the spectra would show the predicted rate. If there are
     none, return the one that comes nearest."""
     width = statistics.median(each.width for each in known.measured)
-    low, high = (width * ratio for ratio in policy.TELLING_RATES)
+    low, high = (width * ratio for ratio in thresholds.TELLING_RATES)
     distances = {
         kelvin: math.log(max(low / (rate + 1e-300), rate / high, 1))
         for kelvin, rate in rates.items()
@@ -183,27 +182,27 @@ def _telling(known: Knowledge, rates: dict[float, float]) -> list[float]:
     return [kelvin for kelvin, far in distances.items() if far == min(distances.values())]
 
 
-def _determines_rate(law: Law, gain: Array) -> bool:
-    """An Arrhenius fit of separate rates leaves out one that is poorly known."""
+def _determines_rate(law: FittedLaw, gain: Array) -> bool:
+    """Tell whether a rate would be known well enough for an Arrhenius fit of separate rates."""
     if LOG_PREFACTOR not in law.names:
         return True
     place = law.names.index(LOG_PREFACTOR)
-    return bool(gain[place, place] > policy.WELL_KNOWN**-2)
+    return bool(gain[place, place] > thresholds.WELL_KNOWN**-2)
 
 
 def _best_first(
     known: Knowledge,
-    law: Law,
+    law: FittedLaw,
     beam: _Beam,
     grid: Sequence[float],
     field_sets: Sequence[tuple[float, ...]],
     events: float,
 ) -> Iterator[Measurement]:
-    """A new temperature also tests the law, so none is repeated while another is left."""
-    forecast = _Forecast(law, beam, grid, sorted({b for each in field_sets for b in each}))
-    telling, taken = _telling(known, forecast.rates), [m.temperature for m in known.measured]
+    """Yield the best measurements. A new temperature also tests the law, so it goes first."""
+    possible = _PossibleRuns(law, beam, grid, sorted({b for each in field_sets for b in each}))
+    telling, taken = _telling(known, possible.rates), [m.temperature for m in known.measured]
     apart = 0.6 * float(np.median(np.diff(grid))) if len(grid) > 1 else 0.0
-    gains = {(k, b): forecast.gain(k, b, events) for k in telling for b in field_sets}
+    gains = {(k, b): possible.gain(k, b, events) for k in telling for b in field_sets}
     gains = {each: gain for each, gain in gains.items() if _determines_rate(law, gain)} or gains
     information = law.information
     while True:
@@ -216,7 +215,7 @@ def _best_first(
 
 def _exploring(known: Knowledge, grid: Sequence[float], steps: int) -> tuple[list[float], str]:
     """Without a law, go in even steps toward the end of the range where hopping should show."""
-    fast = all(m.rate.value > policy.NARROWED * m.width for m in known.measured)
+    fast = all(m.rate.value > thresholds.NARROWED * m.width for m in known.measured)
     measured = [each.temperature for each in known.measured]
     beyond = [k for k in grid if k > max(measured)]
     if fast and all(m.rate.error < m.rate.value for m in known.measured):
@@ -245,7 +244,7 @@ def _knowledge(result: Analysis | Scan, tree: Tree | None) -> Knowledge:
         )
     if isinstance(result, Scan):
         return of_scan(result)
-    if result.chi2 > policy.DESCRIBES * result.ndf > 0:
+    if result.chi2 > thresholds.DESCRIBES * result.ndf > 0:
         raise InputError(
             "no model describes these data, so there is none to plan with. Measure "
             f"{result.next_measurement or 'a reference sample'}."
@@ -266,7 +265,7 @@ def plan_series(
     known, notes = _knowledge(result, tree), []
     beam, measured = _beam(known), [each.temperature for each in known.measured]
     if not (ends := asked.temperatures):
-        wider = min(measured) * (1 - policy.BEYOND), max(measured) * (1 + policy.BEYOND)
+        wider = min(measured) * (1 - thresholds.BEYOND), max(measured) * (1 + thresholds.BEYOND)
         ends = float(f"{wider[0]:.2g}"), float(f"{wider[1]:.2g}")
         notes.append(
             f"It assumes that the sample and the cryostat allow {ends[0]:g} to {ends[1]:g} K. "
@@ -319,5 +318,5 @@ def first_advice(result: Analysis, tree: Tree) -> Measurement | None:
         return None
     if (energy := result.activation_energy) and plan.expected_error:
         after = math.hypot(plan.expected_error, energy.unmodelled)
-        return plan.next[0] if after < policy.WORTH_MEASURING * energy.error else None
+        return plan.next[0] if after < thresholds.WORTH_MEASURING * energy.error else None
     return None if energy else plan.next[0]

@@ -7,9 +7,9 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
-from ...errors import InputError
-from ...files import MAX_FILE_BYTES, read_text, write_file
-from ...schema import Settings
+from ..errors import InputError
+from ..files import MAX_FILE_BYTES, read_text, write_file
+from ..schema import Settings
 
 _SEAL = re.compile(r',\s*"checksum": "(\w+)"\s*\}\s*\Z')
 
