@@ -138,7 +138,7 @@ def arrhenius_chart(scan: Scan) -> Chart | None:
     lines = []
     if law := scan.arrhenius:
         t, energy = law.curves[0].t, law["activation_energy"]
-        if trend := trend_of(law, f"log({arrhenius_rate("T")})", (t[0], t[-1]), np.exp):
+        if trend := trend_of(law, f"log({arrhenius_rate('T')})", (t[0], t[-1]), np.exp):
             lines.append(
                 Line.of(energy_label(energy.value, energy.error), trend, 1, arrhenius=True)
             )

@@ -19,7 +19,7 @@ from ..selection.models import Models
 from ..selection.user_settings import aliases_of, common_names
 from ..thresholds import KNOWN, NOT_REJECTED, VAGUEST
 from .description import described, difference
-from .doubts import baseline_doubts, empirical_terms, fit_doubts, law_doubts
+from .doubts import baseline_doubts, empirical_terms, fit_doubts, law_doubts, uncomputed_doubts
 from .formula import formula_lines, readable_expression, symbols_of
 from .free_rates import FreeRates, fit_free_widths, free_rates, total_width
 from .memory import fit_free_memory, judge_memory
@@ -136,6 +136,7 @@ def conclude(models: Models) -> Analysis:
         mover=mover,
     )
     findings = [*doubts, *fit_doubts(chosen, fit, free), *baseline_doubts(models, fit)]
+    findings += uncomputed_doubts(models)
     if refused:
         remedy = (
             f"Measure {refused.next_measurement}."

@@ -9,8 +9,8 @@ from ...fitting.review.quality import BAD
 from ...fitting.settings import base_name
 from ...model.effects.effect import Effect
 from ..estimators.arrhenius import ENERGY, PREFACTOR
-from ..selection.candidate import LOG_RATE
-from ..selection.fits import Fit, quality_of
+from ..selection.candidate import LOG_RATE, Candidate
+from ..selection.fits import Fit, evaluate, quality_of
 from ..selection.models import Models
 from ..selection.user_settings import named_parameters, user_names
 from ..thresholds import NOT_REJECTED, PRIOR_REACH, TOLD_APART
@@ -100,6 +100,15 @@ def baseline_doubts(models: Models, fit: FitResult) -> Iterator[Finding]:
         else:
             message = f"the baseline drifts by {size:+.4f} during the experiment, {cause}"
             yield finding("unsteady", message, remedy)
+
+
+def uncomputed_doubts(models: Models) -> Iterator[Finding]:
+    """Name the functions that the search had to leave out."""
+    series = models.chosen.series
+    for name in series.dynamics:
+        unused = not any(fit.candidate.dynamics == name and fit.computable for fit in models.all)
+        if unused and not evaluate(series, Candidate(name, "free"), {}).computable:
+            yield finding("model_range", f"{name} cannot be computed here, so it was not tried.")
 
 
 def law_doubts(models: Models, free: FreeRates) -> Iterator[Finding]:

@@ -188,6 +188,8 @@ def search_without_each_family(search: Search, best: Fit, done: set[frozenset[st
         kind = series.terms_like(term) | family
         if term.name in search.constraints.required or kind in done:
             continue
+        if best.excess > thresholds.STRAINED and term.quantity not in _SHAPE:
+            continue  # the misfit then makes most of the error
         restricted = search.forbidding(kind)
         restricted.carried_over(best)
         if term.quantity in (*_SHAPE, "baseline"):
