@@ -69,6 +69,7 @@ _WARNINGS = {
     "visits_differ": ("two visits to a temperature disagree", "Look for hysteresis."),
     "temperature": ("the logged temperature is off its set point", "Use the logged one."),
     "drift": ("the temperature drifted during the run", "Look at its log."),
+    "one_sided_error": ("the activation energy may be too low", "Give the crystal structure."),
     "arrhenius": ("the Arrhenius law needs care", "Look at the rates in the plot."),
     "points_left_out": ("a trend leaves out some points", "Name them with include to use them."),
     "uncorrelated": (

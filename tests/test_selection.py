@@ -1,6 +1,7 @@
 """The search finds the best model whatever things are called, and the error follows its rules."""
 
 import math
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -20,9 +21,8 @@ from musr_oqs_plugin.studies.estimators.memory import judged
 from musr_oqs_plugin.studies.estimators.score_test import score_test
 from musr_oqs_plugin.studies.selection import uncertainty
 from musr_oqs_plugin.studies.selection.candidate import Candidate
-from musr_oqs_plugin.studies.selection.fits import evaluate, fit_candidate
+from musr_oqs_plugin.studies.selection.fits import evaluate
 from musr_oqs_plugin.studies.selection.models import Models
-from musr_oqs_plugin.studies.selection.outliers import sound_after_all
 from musr_oqs_plugin.studies.selection.series import Runs, Series, dynamics_of
 
 DATA = series(LAW)
@@ -84,14 +84,17 @@ def test_a_few_very_cold_points_do_not_hide_the_law():
 
 
 def test_a_width_that_changes_makes_the_error_one_sided():
-    widths = dict(zip(LAW, 0.3 * np.exp(-0.12 * ((KELVIN - 150) / 240) ** 2), strict=True))
+    widths = dict(zip(LAW, 0.3 * np.exp(-0.06 * ((KELVIN - 150) / 240) ** 2), strict=True))
     data = with_polarisation(lambda field, nu: JUMPS(T, field=field, delta=widths[nu], nu_i=nu))
-    result, rigid = quick(data, "width_curve"), quick(data).fit["activation_energy"].value
+    result = quick(data, "width_curve")
     energy = result.activation_energy
-    assert energy.value == pytest.approx(120, abs=4)
-    assert energy.value + 2 * energy.error < rigid < energy.value + 2 * energy.error_above
-    assert "larger on the upper side" in str(result) and "constant width" in energy.bias
-    assert quick(DATA, "width_curve").activation_energy.error_above is None
+    rigid = float(re.search(r"gives (\d+) meV", said(result, "one_sided_error"))[1])
+    assert energy.value == pytest.approx(120, abs=4) and rigid > energy.value + energy.error
+    assert energy.error_above == pytest.approx(
+        math.hypot(energy.statistical, (rigid - energy.value) / 2, energy.unmodelled), abs=0.3
+    )
+    assert f"+{energy.error_above:.1f}/−{energy.error:.1f} meV" in str(result)
+    assert not quick(DATA, "width_curve").activation_energy.error_above
 
 
 def test_the_same_result_with_every_parameter_and_term_renamed(monkeypatch):
@@ -204,11 +207,16 @@ def test_a_temperature_at_which_nothing_can_be_computed_is_reported_as_such():
     oqs.save_result(result, "out")
 
 
-def test_a_sound_temperature_is_taken_back_and_a_faulty_one_is_not():
-    data = [replace(s, asymmetry=s.asymmetry + 0.02 * (s.temperature == 230)) for s in DATA]
-    whole, aside = series_of(data), frozenset({0, 2, 6})
-    rest = fit_candidate(whole.without_temperatures(aside), Candidate("jumps", "activated"), TRUE)
-    assert sound_after_all(rest, whole, aside) == {0, 6}
+def test_a_sound_temperature_is_not_set_aside_with_a_faulty_one():
+    """The warmest temperature needs a term that the screening for faults does not have."""
+    data = series(LAW)
+    muons = 0.2 * np.exp(-900 / 0.08617333 * (1 / KELVIN - 1 / 390)).repeat(2)
+    for k, (s, ion, muon) in enumerate(zip(DATA, LAW.repeat(2), muons, strict=True)):
+        hopping = JUMPS(T, field=s.field, nu_i=ion, nu_mu=3 * muon) - JUMPS(
+            T, field=s.field, nu_i=ion
+        )
+        data[k] = replace(s, asymmetry=s.asymmetry + 0.2 * hopping + 0.04 * (k == 5))
+    assert [point.temperature for point in quick(data, "muon_activated").set_aside] == [230]
 
 
 def test_a_baseline_that_the_sample_explains_as_well_is_not_put_to_the_user():

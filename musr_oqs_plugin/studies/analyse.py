@@ -33,7 +33,7 @@ from .selection.constraints import allows, check_names, constraints_of
 from .selection.job_models import as_job_model, candidate_of
 from .selection.lattices import lattice_models
 from .selection.models import Models, named_models, searched_models
-from .selection.outliers import better_without, sound_after_all, unlike_the_rest
+from .selection.outliers import better_without, unlike_the_rest
 from .selection.series import BUILT_IN, Runs, Series, dynamics_of
 from .series.activation import logged_temperature_finding
 from .several import Sample
@@ -158,16 +158,14 @@ def _select_models(
     if options.set_aside is not None:
         aside = _places(whole, options.set_aside)
         return _search(whole.without_temperatures(aside), sample, options, pool), aside
-    models = _search(whole, sample, options, pool)
-    if aside := unlike_the_rest(models.chosen):
-        rest = _search(whole.without_temperatures(aside), sample, options, pool)
-        if not better_without(models.chosen, rest.chosen):
-            return models, frozenset()
-        if not (sound := sound_after_all(rest.chosen, whole, aside)):
-            return rest, aside
-        if aside := aside - sound:
-            return _search(whole.without_temperatures(aside), sample, options, pool), aside
-    return models, frozenset()
+    models, aside = _search(whole, sample, options, pool), frozenset()
+    for places in unlike_the_rest(models.chosen):
+        rest = _search(whole.without_temperatures(places), sample, options, pool)
+        if better_without(models.chosen, rest.chosen):
+            models, aside = rest, places
+            if rest.chosen.quality != "bad":
+                break
+    return models, aside
 
 
 def _groups(

@@ -18,8 +18,7 @@ class Answer(Record):
     """`error` is its three parts in quadrature: the fit's own, the spread over the models that
     cannot be rejected, and an allowance for physics that no model has.
 
-    error_above: where the value may be biased low, the larger error on the upper side.
-    bias: why it may be.
+    error_above: the error on the upper side, if it is above `error`. It is 0 otherwise.
     """
 
     value: float
@@ -27,8 +26,7 @@ class Answer(Record):
     statistical: float
     model: float
     unmodelled: float = 0.0
-    error_above: float | None = None
-    bias: str = ""
+    error_above: float = 0.0
 
 
 class Tried(Record):
@@ -151,8 +149,8 @@ class Analysis(Result):
 
     Each of the energies, `diffusion` and `ion_hop_rate` is None, or has a `value` and an `error`.
     The error's three parts, which add in quadrature, are `statistical`, `model` and `unmodelled`.
-    If the activation energy may be too low, `error_above` is its error on the upper side, and
-    `bias` says why.
+    If the activation energy may be too low, `error_above` is its larger error on the upper side,
+    and a finding says why.
 
     Attributes
     ----------

@@ -154,6 +154,11 @@ OF_SPREAD = 0.6
 """The share of the farthest weighted model's distance that is one error. Set by
 benchmarks/analyses.py."""
 
+WIDTH_IN_DOUBT = 2 * NOT_REJECTED
+"""The score that a width which changes with temperature must gain, for the energy's error to be the
+same on both sides. Set by benchmarks/analyses.py: on its crystals, whose width is constant, such a
+width gains up to 40."""
+
 WORTH_A_SIDE = 1.1
 """The factor by which the upper error must exceed the lower, to be given apart. Judgement."""
 

@@ -67,8 +67,6 @@ def lead_lines(result: Analysis) -> list[str]:
     """Return what follows the first line."""
     lines = [f"One possible model: {reading}." for reading in result.readings]
     lines += [f"What would help: {result.next_measurement}."] if result.next_measurement else []
-    if (energy := result.activation_energy) and energy.bias:
-        lines.append(f"The error is larger on the upper side, since {energy.bias}.")
     if run := result.next_run:
         measured = [point.temperature for point in result.points]
         beyond = not min(measured) <= run.temperature <= max(measured)
@@ -149,8 +147,11 @@ def _energy(result: Analysis) -> Iterator[str]:
             "share of the energy that grows with the misfit"
         )
     yield f"Its error is the sum in quadrature of {listed(parts)}."
-    if energy.bias:
-        yield f"On the upper side it is widened, since {energy.bias}."
+    if energy.error_above:
+        yield (
+            "On the upper side it is widened to half the distance to the energy of the best model "
+            "with a constant field width, since a changing width can lower the energy."
+        )
 
 
 def _diffusion(result: Analysis) -> Iterator[str]:

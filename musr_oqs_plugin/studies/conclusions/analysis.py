@@ -19,7 +19,14 @@ from ..selection.models import Models
 from ..selection.user_settings import aliases_of, common_names
 from ..thresholds import KNOWN, NOT_REJECTED, VAGUEST
 from .description import described, difference
-from .doubts import baseline_doubts, empirical_terms, fit_doubts, law_doubts, uncomputed_doubts
+from .doubts import (
+    baseline_doubts,
+    bias_doubts,
+    empirical_terms,
+    fit_doubts,
+    law_doubts,
+    uncomputed_doubts,
+)
 from .formula import formula_lines, readable_expression, symbols_of
 from .free_rates import FreeRates, fit_free_widths, free_rates, total_width
 from .memory import fit_free_memory, judge_memory
@@ -155,7 +162,9 @@ def conclude(models: Models) -> Analysis:
         law_test=free.law_test(chosen),
         diffusion=uncertainty.diffusion(models, diffusion_factor(jumps)) if jumps else None,
     )
-    return with_findings(result, [*findings, *law_doubts(models, free)])
+    return with_findings(
+        result, [*findings, *bias_doubts(models, answer), *law_doubts(models, free)]
+    )
 
 
 def _without_energy(result: Analysis, refused: Refusal) -> Analysis:

@@ -8,6 +8,7 @@ from ...fitting.result import FitResult, findings_in
 from ...fitting.review.quality import BAD
 from ...fitting.settings import base_name
 from ...model.effects.effect import Effect
+from ..analysis_result import Answer
 from ..estimators.arrhenius import ENERGY, PREFACTOR
 from ..selection.candidate import LOG_RATE, Candidate
 from ..selection.fits import Fit, evaluate, quality_of
@@ -109,6 +110,18 @@ def uncomputed_doubts(models: Models) -> Iterator[Finding]:
         unused = not any(fit.candidate.dynamics == name and fit.computable for fit in models.all)
         if unused and not evaluate(series, Candidate(name, "free"), {}).computable:
             yield finding("model_range", f"{name} cannot be computed here, so it was not tried.")
+
+
+def bias_doubts(models: Models, energy: Answer | None) -> Iterator[Finding]:
+    """Say why the energy's error is larger on the upper side, if it is."""
+    if energy and energy.error_above and (rigid := models.with_constant_width):
+        yield finding(
+            "one_sided_error",
+            "the energy may be too low, so its error is larger on the upper side. The model has a "
+            "field width that changes with temperature, which can stand in for a part of the rise "
+            f"in the hop rate. With a constant width the best model gives {rigid.energy:.0f} meV, "
+            f"at a penalised χ² that is {rigid.score - models.chosen.score:.0f} higher.",
+        )
 
 
 def law_doubts(models: Models, free: FreeRates) -> Iterator[Finding]:

@@ -7,6 +7,7 @@ The warm end is never cut off, since that is where a false model of hopping show
 import math
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -15,10 +16,10 @@ from ...model.effects.effect import Effect
 from ...progress import tell
 from ..estimators.score_test import score_test
 from ..thresholds import ENOUGH, FEWEST_TEMPERATURES, RELIEF, SIMPLER, STRAINED, WORTH_A_FIT
-from .candidate import at_temperature, model_of
+from .candidate import model_of
 from .fits import Fit, fit_candidate, start_from
 from .series import Series
-from .starts import fit_free_rates, fit_starting_model, likeliest_steps
+from .starts import fit_starting_model, likeliest_steps
 
 _MOST_CUTS = 6  # lengths of the cold end that are tried
 _SCREENING_TERMS = [
@@ -88,29 +89,36 @@ def _suspects(fit: Fit) -> Iterator[frozenset[int]]:
         yield frozenset(range(cut))
 
 
-def _fewest_to_leave_out(chosen: Fit, fit: Callable[[Series, Fit], Fit]) -> frozenset[int]:
-    """Return the fewest temperatures without which this kind of `fit` is good, or far better."""
-    if (whole := fit(chosen.series, chosen)).excess < STRAINED:
-        return frozenset()
+def _fewest_to_leave_out(
+    whole: Fit, refit: Callable[[Series], Fit], relief: float
+) -> frozenset[int]:
+    """Return the fewest temperatures without which a `refit` is good. Failing that, return the
+    fewest without which it is about as good as ever, if that lowers the excess by `relief`."""
     excesses = {}
     for places in sorted(set(_suspects(whole)), key=lambda each: (len(each), sorted(each))):
         if WORTH_A_FIT * _expected_excess(whole, places) < whole.excess:
-            excesses[places] = fit(whole.series.without_temperatures(places), chosen).excess
+            excesses[places] = refit(whole.series.without_temperatures(places)).excess
             if excesses[places] < ENOUGH:
                 return places
-    least = min(excesses.values(), default=math.inf)
-    if fit is _plain_fit or least * RELIEF > whole.excess:
+    if not excesses or (least := min(excesses.values())) > whole.excess / relief:
         return frozenset()
     return next(places for places, excess in excesses.items() if excess < 1.5 * least + ENOUGH)
 
 
-def unlike_the_rest(chosen: Fit) -> frozenset[int]:
-    """Return the numbers of the temperatures that may have to be set aside."""
+def unlike_the_rest(chosen: Fit) -> list[frozenset[int]]:
+    """List the sets of temperatures, by number, to try the search without. Of two, the worse is
+    first tried alone: the other may only show what the screening fit lacks."""
     suspicious = chosen.quality == "bad" or any(map(_can_hide_a_fault, chosen.terms))
     if not suspicious or len(chosen.series.runs.groups) <= FEWEST_TEMPERATURES:
-        return frozenset()
+        return []
     tell("looking for temperatures that are unlike the rest")
-    return _fewest_to_leave_out(chosen, _plain_fit) or _fewest_to_leave_out(chosen, _screening_fit)
+    for fit, relief in ((_plain_fit, math.inf), (_screening_fit, RELIEF)):
+        if (whole := fit(chosen.series, chosen)).excess < STRAINED:
+            continue
+        if places := _fewest_to_leave_out(whole, partial(fit, chosen=chosen), relief):
+            worst = min(places, key=lambda place: _expected_excess(whole, {place}))
+            return [frozenset({worst}), places] if len(places) == 2 else [places]
+    return []
 
 
 def better_without(whole: Fit, rest: Fit) -> bool:
@@ -119,24 +127,3 @@ def better_without(whole: Fit, rest: Fit) -> bool:
         return True
     saved = whole.problem.parameter_count - rest.problem.parameter_count
     return saved >= SIMPLER and rest.quality != "bad"
-
-
-def sound_after_all(rest: Fit, whole: Series, aside: frozenset[int]) -> frozenset[int]:
-    """Return those temperatures of `aside` that the model of the `rest` describes about as well as
-    it does the others. They were suspected only because a rougher model missed them."""
-    free, sound = fit_free_rates(rest), set()
-    shape = {key: value for key, value in free.values.items() if key == base_name(key)}
-    candidate = replace(free.candidate, above=0, reshaped=False)
-    for place in sorted(aside):
-        series = whole.without_temperatures(aside - {place})
-        rates = np.interp(series.runs.temperatures, rest.series.runs.temperatures, free.rates)
-        start = shape | {at_temperature(free.model.hop_rate, k): v for k, v in enumerate(rates)}
-        candidates = [candidate]
-        if candidate.step_after:  # it counts runs, and these may have come before the step
-            runs = len(whole.runs.groups[place].spectra)
-            candidates.append(replace(candidate, step_after=candidate.step_after + runs))
-        chi2 = min(fit_candidate(series, each, start).chi2 for each in candidates)
-        excess = (chi2 - free.chi2) / (series.runs.bin_count - rest.series.runs.bin_count) - 1
-        if excess < max(STRAINED, RELIEF * free.excess):
-            sound.add(place)
-    return frozenset(sound)

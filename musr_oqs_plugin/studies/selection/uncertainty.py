@@ -22,6 +22,7 @@ from ..thresholds import (
     RATE_UNMODELLED,
     TOLD_APART,
     UNMODELLED,
+    WIDTH_IN_DOUBT,
     WORTH_A_SIDE,
 )
 from .fits import Fit, quality_of
@@ -59,20 +60,14 @@ def one_sided_error(models: Models, energy: Answer) -> Answer:
     """Widen the error upward if the energy rests on a width that changes with temperature.
 
     Such a width can take up a part of the narrowing by ions that come back, which no model has
-    exactly. So however much better it fits, two errors reach the energy of a constant width.
+    exactly. So two errors reach the energy of a constant width, unless that fits far worse.
     """
     rigid = models.with_constant_width
-    if not (rigid and rigid.energy and rigid.describes_data):
+    if not (rigid and rigid.energy and rigid.score < models.chosen.score + WIDTH_IN_DOUBT):
         return energy
-    above = math.hypot(energy.statistical, (rigid.energy - energy.value) / 2, energy.unmodelled)
-    if rigid.energy < energy.value or above < WORTH_A_SIDE * energy.error:
-        return energy
-    bias = (
-        "the model has a field width that changes with temperature, which can stand in for a part "
-        f"of the rise in the hop rate. The best model with a constant width gives {rigid.energy:.0f} "
-        f"meV, at a penalised χ² that is {rigid.score - models.chosen.score:.0f} higher"
-    )
-    return changed(energy, error_above=above, bias=bias)
+    distance = max(rigid.energy - energy.value, 0.0)
+    above = math.hypot(energy.statistical, distance / 2, energy.unmodelled)
+    return changed(energy, error_above=above) if above > WORTH_A_SIDE * energy.error else energy
 
 
 def activation_energy(models: Models, fit: FitResult) -> Answer | None:
