@@ -30,6 +30,7 @@ class Experiment:
     spectra: list
     energy: float | None
     features: list[str]
+    faulty_temperature: float | None = None
 
 
 def step(rng, warmth):
@@ -267,4 +268,5 @@ def with_a_fault(experiment, seed):
         return replace(s, asymmetry=measured)
 
     spectra = [spoilt(k, s) for k, s in enumerate(spectra)]
-    return Experiment(spectra, experiment.energy, [*experiment.features, str(fault)])
+    faulty = spectra[place].temperature if fault == "a faulty run" else None
+    return Experiment(spectra, experiment.energy, [*experiment.features, str(fault)], faulty)

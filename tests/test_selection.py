@@ -84,7 +84,7 @@ def test_a_few_very_cold_points_do_not_hide_the_law():
 
 
 def test_a_width_that_changes_makes_the_error_one_sided():
-    widths = dict(zip(LAW, 0.3 * np.exp(-0.06 * ((KELVIN - 150) / 240) ** 2), strict=True))
+    widths = dict(zip(LAW, 0.3 * np.exp(-0.045 * ((KELVIN - 150) / 240) ** 2), strict=True))
     data = with_polarisation(lambda field, nu: JUMPS(T, field=field, delta=widths[nu], nu_i=nu))
     result = quick(data, "width_curve")
     energy = result.activation_energy
