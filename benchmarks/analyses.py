@@ -82,7 +82,8 @@ def report_energies(label, rows):
         len(answered) >= 0.9 * len(rows),
     )
     value, error, above = (
-        np.array([row["found"][key] for row in answered]) for key in ("value", "error", "error_above")
+        np.array([row["found"][key] for row in answered])
+        for key in ("value", "error", "error_above")
     )
     true = np.array([row["true"] for row in answered])
     ratio, above = value / true, np.maximum(above, error)

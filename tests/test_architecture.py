@@ -81,6 +81,13 @@ def test_no_folder_of_studies_has_over_twenty_files():
     assert max(counts.values()) <= 20, counts
 
 
+def test_each_step_on_the_methods_page_is_a_function():
+    page = (ROOT / "docs" / "methods" / "activation_energy.md").read_text(encoding="utf-8")
+    source = "".join(path.read_text("utf-8") for path in (CORE / "studies").rglob("*.py"))
+    steps = set(re.findall(r"`(\w+)\(\)`", page))
+    assert len(steps) > 10 and steps <= set(re.findall(r"def (\w+)\(", source))
+
+
 def test_the_manual_lists_every_code_as_it_is():
     page = (ROOT / "docs" / "reference" / "findings.md").read_text(encoding="utf-8")
     rows = [

@@ -129,10 +129,10 @@ def _separate_fits(series: _Series, pool: Pool) -> tuple[list[Group], list[str]]
     digest = model_digest(model)
     groups = []
     for each in members:
-        own = settings_at(each, series.options, settings)
-        Layout(model, own, [0] * len(each.spectra), spectra=each.spectra)
-        name = f"{each.label}-{fingerprint(each.spectra, digest, own)}"
-        groups.append(Group(each, name, series.folder, own, steered=own != settings))
+        applying = settings_at(each, series.options, settings)
+        Layout(model, applying, [0] * len(each.spectra), spectra=each.spectra)
+        name = f"{each.label}-{fingerprint(each.spectra, digest, applying)}"
+        groups.append(Group(each, name, series.folder, applying, steered=applying != settings))
     for group in groups:
         group.recall()
     fit_groups(groups, model, pool, axis)

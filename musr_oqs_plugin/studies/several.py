@@ -99,9 +99,9 @@ def of_spectra(
     for sample, name in zip(samples, folder_names(samples), strict=True):
         lines = [line for line in book.lines if line.sample == sample and line.spectrum]
         seen = [replace(line.spectrum, sample=sample) for line in lines if line.spectrum]
-        own = [s for s, line in zip(seen, lines, strict=True) if line.fitted]
+        to_fit = [s for s, line in zip(seen, lines, strict=True) if line.fitted]
         folder = cache and cache / (name if len(samples) > 1 else "")
-        result = study(Sample(own, settings, folder, problems, sample))
-        doubts = [*unfitted, *detector_doubts(seen, len({s.alpha for s in own}) == 1)]
+        result = study(Sample(to_fit, settings, folder, problems, sample))
+        doubts = [*unfitted, *detector_doubts(seen, len({s.alpha for s in to_fit}) == 1)]
         found[name] = with_findings(result, [*doubts, *book.findings, *findings_in(result)])
     return overview(found)

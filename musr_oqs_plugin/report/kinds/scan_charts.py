@@ -9,8 +9,8 @@ from ...fitting.prediction import Trend, trend_of
 from ...fitting.result import Estimate, estimates_of
 from ...fitting.settings import base_name
 from ...schema import changed
-from ...trends.laws import arrhenius_rate
 from ...studies.results import Point, Scan, axis_of, sharing_at
+from ...trends.laws import arrhenius_rate
 from ...trends.points import position
 from ..cells import Label, label_of_axis
 from ..charts import COLDNESS, Chart, Line, Mark, Points, energy_label

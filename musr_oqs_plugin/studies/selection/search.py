@@ -114,7 +114,7 @@ def _pursue_with_each_dynamics(search: Search, start: Fit | None, give_up_above:
     if not ((best := _pursue(search, [start], give_up_above)) and (leader := search.leader)):
         return
     for name in search.series.dynamics:
-        if name != best.candidate.dynamics and best.score < leader.score + HOPELESS / 2:
+        if name != best.candidate.dynamics and best.score < leader.score + 3 * NOT_REJECTED:
             reach = best.score - leader.score + thresholds.OTHER_DYNAMICS
             _pursue(search, [search.carried_over(best, name)], reach)
 
@@ -123,6 +123,9 @@ def search_with_constant_shape(search: Search, start: Fit) -> None:
     """Search with nothing but the hop rate and the electronic relaxation depending on T, and then
     lift that restriction. An unrestricted search takes a falling width as its first step, where
     several smaller terms together fit better."""
+    best, leader = search.best(start.candidate.law), search.leader
+    if not (best and leader and best.describes_data and best.score < leader.score + HOPELESS):
+        return
     rigid = search.forbidding(search.series.terms_of(*_SHAPE))
     _pursue_with_each_dynamics(rigid, start, math.inf)
     _pursue(search, [rigid.best(start.candidate.law)], 2 * NOT_REJECTED)
@@ -226,7 +229,7 @@ def search_series(series: Series, constraints: Constraints) -> list[Move]:
     # Memory can explain at once what takes a search without it many terms, so it goes first.
     early = best_fit(fit for free in free_fits for fit in _with_law(with_memory, free, law, 1))
     if early and not (first and first.score <= early.score):
-        _pursue(memoryless, [memoryless.carried_over(with_memory.select_stepwise(early))])
+        _pursue(memoryless, [memoryless.carried_over(with_memory.select_stepwise(early))], HOPELESS)
     # A crystal's function needs the fewest terms, however well another starts.
     on_lattice = [fit for fit in free_fits if fit.model.lattices]
     others = [fit for fit in free_fits if not fit.model.lattices]
@@ -235,7 +238,7 @@ def search_series(series: Series, constraints: Constraints) -> list[Move]:
     _pursue(memoryless, [first], margin=NOT_REJECTED + thresholds.MEMORY_CHARGE)
     if others and others[0] is not free_fits[0]:
         _pursue(memoryless, _with_law(memoryless, others[0], law, 1))
-    if first and first.energy and (leader := search.leader) and leader.describes_data:
+    if first and first.energy:
         search_with_constant_shape(memoryless, first)
     search_other_dynamics(memoryless, with_memory, law)
     search_with_constant_rate(memoryless, constant_starts, law)

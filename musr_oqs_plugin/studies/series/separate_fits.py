@@ -37,7 +37,7 @@ def _better_fit(
     spectra: list[Spectrum],
     model: Tree,
     settings: FitSettings,
-    own: FitResult | None,
+    present: FitResult | None,
     others: list[dict[str, float]],
 ) -> FitResult | None:
     """The fit that the neighbours' values lead to, if it beats the group's own."""
@@ -46,15 +46,16 @@ def _better_fit(
         draft = task.levels.sketch
         best = best_first(draft, [inside(draft, draft.vector(values)) for values in others])[0]
         if (
-            own
-            and own.valid
+            present
+            and present.valid
             and draft.chi2(best)
-            > draft.chi2(descend(draft, draft.vector(own.values), tolerance=0.05)) - 0.5
+            > draft.chi2(descend(draft, draft.vector(present.values), tolerance=0.05)) - 0.5
         ):
             return None
         found = result_of(task, solve_setup(task, [draft.values(best)], searching=False))
-        if not own or (
-            found.valid >= own.valid and found.chi2 < own.chi2 + (-0.1 if own.valid else 1.0)
+        if not present or (
+            found.valid >= present.valid
+            and found.chi2 < present.chi2 + (-0.1 if present.valid else 1.0)
         ):
             return found
     return None
@@ -156,9 +157,15 @@ def fit_groups(groups: list[Group], model: Tree, pool: Pool, axis: Axis) -> None
             )
         ):
             open_.append(group)
-            own = group.fit and changed(group.fit, curves=[])
+            present = group.fit and changed(group.fit, curves=[])
             tasks.append(
-                (group.spectra, model, group.settings, own, [g.fit.values for g in near if g.fit])
+                (
+                    group.spectra,
+                    model,
+                    group.settings,
+                    present,
+                    [g.fit.values for g in near if g.fit],
+                )
             )
     for k, better in pool.each(_better_fit, tasks, "trying the neighbours' results"):
         if fit := better or open_[k].fit:

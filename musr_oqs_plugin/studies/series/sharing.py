@@ -95,7 +95,7 @@ def _task(
     free = {
         base_name(name) for name, estimate in fit.parameters.items() if estimate.state == "free"
     }
-    own = [
+    unshared = [
         n
         for n in (
             *model.parameters,
@@ -108,16 +108,16 @@ def _task(
         replace(s, temperature=group.members.temperature) for group in groups for s in group.spectra
     ]
     numbers = [k for k, group in enumerate(groups) for _ in group.spectra]
-    return Task(spectra, model, changed(settings, per_group=own), numbers, runs_by_group=True)
+    return Task(spectra, model, changed(settings, per_group=unshared), numbers, runs_by_group=True)
 
 
 def _start(setup: Setup, groups: Sequence[Group]) -> dict[str, float]:
     """A shared variable starts from the weighted mean of the separate fits' values."""
     seen: dict[str, list[Estimate]] = defaultdict(list)
     curves = [(group.fit, curve) for group in groups if group.fit for curve in group.fit.curves]
-    for (fit, curve), own in zip(curves, setup.layout.own, strict=True):
+    for (fit, curve), names in zip(curves, setup.layout.own, strict=True):
         for name, instance in curve.variables.items():
-            seen[own[name]].append(fit[instance])
+            seen[names[name]].append(fit[instance])
     return {
         name: float(
             np.average([e.value for e in found], weights=[(e.error + 1e-12) ** -2 for e in found])
