@@ -174,3 +174,42 @@ def test_a_width_depends_on_neither_the_origin_nor_the_axes(shift, turn):
         return oqs.read_structure(file, muon_sites=[places[2]]).muon_sites[0].width
 
     assert width(shift, turn) == pytest.approx(width((0, 0, 0), 0), rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("cation", "edge", "fluorine", "apart"),
+    [("Na", 4.634, 0.5, 4.634 / 8**0.5), ("Cs", 6.01, 0.5, 6.01 / 8**0.5), ("Ba", 6.2, 0.25, 1.55)],
+)
+def test_a_wide_fluoride_has_its_site_between_two_fluorines(cation, edge, fluorine, apart):
+    atoms = [(cation, 0, 0, 0, 1), ("F", fluorine, fluorine, fluorine, 1)]
+    (site,) = oqs.read_structure(cif([edge] * 3, atoms, "F m -3 m")).muon_sites
+    nearest = next(shell for shell in site.nearest if shell.element == "F")
+    assert site.origin == "between two F"
+    assert (nearest.count, nearest.distance) == (2, pytest.approx(apart, abs=1e-3))
+
+
+def test_a_bare_charge_gives_lithium_its_known_crossing():
+    file = cif((12, 12, 12), [("Li", 0.175, 0, 0, 1), ("O", 0, 0.1, 0, 1), ("F", 0, 0, 0.15, 1)])
+    (site,) = oqs.read_structure(file, muon_sites=[(0, 0, 0)]).muon_sites
+    assert [shell.element for shell in site.nearest] == ["F", "Li"]
+    assert site.crossing.quadrupole == pytest.approx(0.47, abs=0.005)
+    assert site.crossing.field == pytest.approx(2 * 0.4736 / 0.085162, rel=1e-3)
+    printed = cli("structure", file, "--muon-site", "0,0,0").out
+    assert "1 F at 1.80, 1 Li at 2.10" in printed and "11 G, of 7Li" in printed
+
+
+def test_q_counts_only_ions_that_hop():
+    chain = [("Li1", 0, 0, 0, 0.5)]
+    resting = [("Li2", 0, 0.5, 0, 1), ("Li3", 0, 0.25, 0.4, 0.2), ("Mg", 0, 0.25, 0.4, 0.8)]
+    whole, alone = (
+        oqs.read_structure(
+            cif((2.5, 9, 9), atoms), mobile="Li", muon_sites=[(0.5, 0.25, 0.1)]
+        ).muon_sites[0]
+        for atoms in (chain + resting[1:], chain)
+    )
+    assert whole.delta_i == pytest.approx(alone.width) and whole.q < 0.9 * whole.shares["Li"]
+    doubled = [("Li1", x, 0, 0, 0.5) for x in (0, 0.5)]
+    both = oqs.read_structure(cif((5, 9, 9), doubled + resting[:1]), mobile="Li")
+    site = oqs.read_structure(both.file, mobile="Li", muon_sites=[(0.25, 0.25, 0.1)]).muon_sites[0]
+    assert site.delta_i == pytest.approx(alone.width, rel=1e-6)
+    assert any("from Li2, so that 50%" in each.message for each in both.findings)

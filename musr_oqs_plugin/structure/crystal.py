@@ -42,16 +42,23 @@ def shortest(cell: Array, fractional: Array) -> Array:
     return np.asarray(vectors + images[growth.argmin(axis=-1)])
 
 
+def images_within(cell: Array, positions: Array, reach: float) -> tuple[Integers, Array]:
+    """Return the images of fractional positions that may lie within `reach` of the first cell, as
+    the index of each and its place in Å."""
+    images = (positions % 1 + shifts_within(cell, reach)[:, None]).reshape(-1, 3)
+    near = np.flatnonzero((np.abs(images - 0.5) <= 0.5 + 1e-9 + reach / heights(cell)).all(axis=1))
+    return near % len(positions), images[near] @ cell
+
+
 def pairs_within(
     cell: Array, first: Array, second: Array, reach: float
 ) -> tuple[Integers, Integers, Array]:
     """Find every image of `second` within `reach` of `first`, which are fractional positions.
     Returns the two indices of each pair, and the vector from the first to the second."""
-    here = first % 1 @ cell
-    there = ((second % 1 + shifts_within(cell, reach)[:, None]) @ cell).reshape(-1, 3)
+    here, (owners, there) = first % 1 @ cell, images_within(cell, second, reach)
     found = KDTree(here).sparse_distance_matrix(KDTree(there), reach, output_type="ndarray")
-    found.sort(order=["i", "j"])
-    return found["i"], found["j"] % len(second), there[found["j"]] - here[found["i"]]
+    found = found[np.lexsort((found["j"], found["i"]))]
+    return found["i"], owners[found["j"]], there[found["j"]] - here[found["i"]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +81,7 @@ class Crystal:
     def occupancies(self) -> Array:
         return np.asarray(np.minimum(self.stated, 1))
 
-    @property
+    @cached_property
     def content(self) -> dict[str, float]:
         """The atoms of each element in a cell."""
         totals: dict[str, float] = defaultdict(float)
@@ -86,10 +93,20 @@ class Crystal:
     def isotopes(self) -> dict[str, list[Isotope]]:
         return {element: mixture(element, self.enriched) for element in self.content}
 
+    @cached_property
+    def _images(self) -> dict[float, tuple[Integers, KDTree]]:
+        """For each reach that `around` was asked for, the atoms' images and their search tree."""
+        return {}
+
     def around(self, position: Array, reach: float) -> tuple[Integers, Array]:
         """Return the atoms within `reach` of a fractional position, the nearest first, and the
         vectors to them."""
-        _, atoms, vectors = pairs_within(self.cell, position[None], self.positions, reach)
+        if reach not in self._images:
+            owners, places = images_within(self.cell, self.positions, reach)
+            self._images[reach] = owners, KDTree(places)
+        (owners, tree), here = self._images[reach], position % 1 @ self.cell
+        near = np.array(tree.query_ball_point(here, reach, return_sorted=True), np.intp)
+        atoms, vectors = owners[near], tree.data[near] - here
         order = np.argsort(np.linalg.norm(vectors, axis=1).round(6), kind="stable")
         return atoms[order], vectors[order]
 

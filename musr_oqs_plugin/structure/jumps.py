@@ -1,5 +1,6 @@
 """The sites of the mobile ions, the jumps between them, and how far those lead."""
 
+from bisect import bisect_left
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,7 +10,8 @@ from scipy.sparse.csgraph import connected_components
 
 from ..constants import Array
 from ..errors import InputError, unknown
-from .crystal import SAME_PLACE, Crystal, Integers, pairs_within, shortest
+from ..progress import tell
+from .crystal import SAME_PLACE, Crystal, Integers, Mask, pairs_within, shortest
 
 SPLIT = 1.2
 """The distance in Å within which partly filled sites are one split site. No two ions come so
@@ -25,14 +27,15 @@ CONNECTIONS = ("closed groups", "chains", "layers", "a network")
 class Network:
     """One cell's sites of a mobile element, and each jump in both directions.
 
-    atoms: the crystal's atoms that these sites stand for.
+    atoms, sites: the crystal's atoms that these sites stand for, and the site of each.
     others: the share of each site that other elements hold.
-    start, end, vectors: for each jump, its two sites and its vector in Å.
+    start, end, vectors: for each jump, its two sites and its vector in Å. `start` never falls.
     """
 
     cell: Array
     element: str
     atoms: Integers
+    sites: Integers
     positions: Array
     labels: list[str]
     occupancies: Array
@@ -50,18 +53,33 @@ class Network:
     @cached_property
     def periods(self) -> list[Array]:
         """For each connected set of sites, the lattice translations that its ions can make."""
-        cells: dict[int, Array] = {}
-        found = []
-        for first in range(len(self.positions)):
-            waiting, loops = [first] * (first not in cells), [np.zeros(3)]
-            cells.setdefault(first, np.zeros(3))
+        cells, reached = np.zeros((len(self.positions), 3)), np.zeros(len(self.positions), bool)
+        edges, found = np.searchsorted(self.start, np.arange(len(cells) + 1)), []
+        for first in range(len(cells)):
+            if reached[first]:
+                continue
+            waiting, loops, reached[first] = [first], [np.zeros((1, 3))], True
             while waiting:
-                own = self.start == (site := waiting.pop())
-                for end, shift in zip(self.end[own].tolist(), self.shifts[own], strict=True):
-                    waiting += [end] * (end not in cells)
-                    loops.append(cells[site] + shift - cells.setdefault(end, cells[site] + shift))
-            found.append(np.array(loops))
+                site = waiting.pop()
+                own = slice(edges[site], edges[site + 1])
+                ends, arrivals = self.end[own], cells[site] + self.shifts[own]
+                for end, arrival in zip(ends.tolist(), arrivals, strict=True):
+                    if not reached[end]:
+                        cells[end], reached[end] = arrival, True
+                        waiting.append(end)
+                loops.append(arrivals - cells[ends])
+            found.append(np.vstack(loops))
         return found
+
+    @property
+    def has_jump(self) -> Mask:
+        """Whether an ion can leave each site."""
+        return np.bincount(self.start, minlength=len(self.positions)) > 0
+
+    @property
+    def hopping_atoms(self) -> Integers:
+        """The crystal's atoms whose site has a jump."""
+        return self.atoms[self.has_jump[self.sites]]
 
     @cached_property
     def dimension(self) -> int:
@@ -113,19 +131,20 @@ def _merged(crystal: Crystal, element: str) -> Network:
     cell, positions, filled = crystal.cell, crystal.positions[atoms], crystal.occupancies[atoms]
     j, k, _ = pairs_within(cell, positions, positions, SPLIT)
     sets = connected_components(coo_array((np.ones(j.size), (j, k)), (atoms.size,) * 2))[1]
-    sites = []
-    for members in (np.flatnonzero(sets == each) for each in range(sets.max() + 1)):
+    sites, site_of = list[tuple[Array, str, float, float]](), np.zeros(atoms.size, np.intp)
+    for members in np.split(np.argsort(sets, kind="stable"), np.cumsum(np.bincount(sets))[:-1]):
         apart = shortest(cell, positions[members] - positions[members[0]])
         whole = filled[members].sum() < 1.1 and np.linalg.norm(apart, axis=1).max() < 2 * SPLIT
         for own in [members] if whole else members[:, None]:
             offset = np.average(apart, 0, filled[own]) @ np.linalg.inv(cell) if whole else 0
             label = "/".join(sorted(set(crystal.labels[atoms[own]].tolist())))
             place = (positions[own[0]] + offset) % 1
+            site_of[own] = len(sites)
             sites.append((place, label, min(filled[own].sum(), 1), others[own].max()))
     places, labels, occupancies, held = zip(*sites, strict=True)
     none = np.empty(0, np.intp)
     columns = np.array(places), [*labels], np.array(occupancies), np.array(held)
-    return Network(cell, element, atoms, *columns, none, none, np.empty((0, 3)))
+    return Network(cell, element, atoms, site_of, *columns, none, none, np.empty((0, 3)))
 
 
 def network_of(crystal: Crystal, element: str, longest: float | None = None) -> Network:
@@ -133,6 +152,7 @@ def network_of(crystal: Crystal, element: str, longest: float | None = None) -> 
     at which the ions can cross the crystal."""
     if element not in crystal.content:
         raise InputError(f"mobile: {unknown('element', element, crystal.content)}")
+    tell(f"finding the jumps of {element}")
     sites = _merged(crystal, element)
     reach = max(_FARTHEST * _NEARLY_AS_SHORT, longest or 0)
     start, end, vectors = pairs_within(sites.cell, sites.positions, sites.positions, reach)
@@ -144,8 +164,8 @@ def network_of(crystal: Crystal, element: str, longest: float | None = None) -> 
 
     if longest is None:
         steps = np.unique(np.ceil(lengths[lengths < _FARTHEST] * 50) / 50).tolist()
-        needed = next((step for step in steps if linked(step).dimension), _FARTHEST)
-        longest = needed * _NEARLY_AS_SHORT
+        first = bisect_left(steps, True, key=lambda step: linked(step).dimension > 0)
+        longest = [*steps, _FARTHEST][first] * _NEARLY_AS_SHORT
     if not (network := linked(longest)).start.size:
         raise InputError(
             f"no two sites of {element} are within {longest:.3g} Å. Raise the longest jump, or "

@@ -5,6 +5,7 @@ anion's bond to hydrogen, where the screened potential of the other ions is lowe
 anions it takes the holes between the atoms, the largest first.
 """
 
+import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -13,7 +14,8 @@ from scipy.spatial import KDTree, Voronoi
 from scipy.special import erfc
 
 from ..constants import Array
-from .crystal import Crystal, Mask, pairs_within, shifts_within
+from ..progress import counted, tell
+from .crystal import Crystal, Mask, images_within, pairs_within
 
 _BONDS = {"O": 1.0, "N": 1.03, "F": 0.95, "S": 1.35, "Cl": 1.3, "Se": 1.47, "Br": 1.42}
 _BONDS |= {"Te": 1.66, "I": 1.61}  # Å, as to hydrogen
@@ -28,7 +30,10 @@ _CHARGES = {
 }
 SCREENING = 2.5  # Å: a charge is screened beyond its nearest neighbours. Judgement.
 _CLEARANCE = 1.25  # Å: a muon comes no nearer to an atom to which it is not bound
-_FLUORINES_APART = 3.1  # Å: a muon draws two fluorines together from at most this far
+_FLUORINES_APART = 3.1  # Å: a muon draws any two fluorines together from this far
+_WIDEST_FLUORIDE = (
+    4.5  # Å: and the nearest two from this far, if it has no other anion. CsF has 4.25
+)
 _DIRECTIONS, _MOST_SITES, _MOST_ANIONS = 1500, 8, 24
 _ALIKE = 0.12  # Å: sites are alike if their neighbours' distances differ by less
 
@@ -79,8 +84,10 @@ def _surroundings(crystal: Crystal, position: Array) -> Array:
 
 
 def _distinct(crystal: Crystal, positions: Array, most: int) -> list[int]:
-    seen: dict[int, Array] = {}
+    seen, start = dict[int, Array](), time.monotonic()
     for k, position in enumerate(positions):
+        if k % 500 == 499:
+            tell(counted("comparing sites", k + 1, len(positions), time.monotonic() - start))
         own = _surroundings(crystal, position)
         if all(np.abs(own - other).max() > _ALIKE for other in seen.values()):
             seen[k] = own
@@ -94,6 +101,19 @@ def _potential(apart: Array, charges: Array) -> Array:
     return np.asarray(14.4 * (erfc(apart / SCREENING) / apart) @ charges)
 
 
+def _between_fluorines(vectors: Array, is_fluorine: Mask, is_only_anion: bool) -> list[Array]:
+    """Return the midpoints with room for a muon, from a fluorine to its neighbours at `vectors`."""
+    lengths = np.linalg.norm(vectors, axis=1)
+    clear = [
+        k
+        for k in np.flatnonzero(is_fluorine & (lengths > 1.5) & (lengths < _WIDEST_FLUORIDE))
+        if np.linalg.norm(vectors[~is_fluorine] - vectors[k] / 2, axis=1).min(initial=9)
+        > _CLEARANCE
+    ]
+    nearest = lengths[clear].min() if clear and is_only_anion else 0.0
+    return [vectors[k] / 2 for k in clear if lengths[k] < max(_FLUORINES_APART, nearest + _ALIKE)]
+
+
 def _beside_anions(crystal: Crystal, anions: Mask) -> Iterator[Proposal]:
     charges, inverse, directions = (
         _charges(crystal, anions),
@@ -101,17 +121,14 @@ def _beside_anions(crystal: Crystal, anions: Mask) -> Iterator[Proposal]:
         sphere(_DIRECTIONS),
     )
     ring = KDTree(directions).query(directions, 30)[1]
-    places = np.flatnonzero(anions)
+    places, only_fluorine = np.flatnonzero(anions), set(crystal.elements[anions]) == {"F"}
     for anion in places[_distinct(crystal, crystal.positions[places], _MOST_ANIONS)]:
         centre, element = crystal.positions[anion], str(crystal.elements[anion])
         atoms, vectors = crystal.around(centre, 3 * SCREENING)
         if element == "F":
-            pairs = (crystal.elements[atoms] == "F") & (np.linalg.norm(vectors, axis=1) > 1.5)
-            for vector in vectors[pairs & (np.linalg.norm(vectors, axis=1) < _FLUORINES_APART)]:
-                apart = np.linalg.norm(vectors - vector / 2, axis=1)
-                if apart[crystal.elements[atoms] != "F"].min(initial=9) > _CLEARANCE:
-                    cost = _potential(apart, charges[atoms]) - 1e3
-                    yield Proposal(centre + vector / 2 @ inverse, "between two F", float(cost))
+            for point in _between_fluorines(vectors, crystal.elements[atoms] == "F", only_fluorine):
+                cost = _potential(np.linalg.norm(vectors - point, axis=1), charges[atoms]) - 1e3
+                yield Proposal(centre + point @ inverse, "between two F", float(cost))
         points = _BONDS[element] * directions
         apart = np.linalg.norm(points[:, None] - vectors, axis=2)
         costs = _potential(apart, charges[atoms])
@@ -123,9 +140,8 @@ def _beside_anions(crystal: Crystal, anions: Mask) -> Iterator[Proposal]:
 
 def _holes(crystal: Crystal) -> Iterator[Proposal]:
     cell = crystal.cell
-    images = (crystal.positions + shifts_within(cell, 6.0)[:, None]).reshape(-1, 3)
-    margin = 6.0 * np.linalg.norm(np.linalg.inv(cell), axis=0)
-    points = images[(np.abs(images - 0.5) <= 0.5 + margin).all(axis=1)] @ cell
+    points = images_within(cell, crystal.positions, 6.0)[1]
+    tell("finding the holes between the atoms")
     corners = Voronoi(points, qhull_options="Qbb Qc Qz Q12").vertices @ np.linalg.inv(cell)
     corners = corners[(np.abs(corners - 0.5) <= 0.5 + 1e-6).all(axis=1)]
     apart = KDTree(points).query(corners @ cell, 12)[0]
@@ -139,7 +155,7 @@ def proposed_sites(crystal: Crystal) -> list[Proposal]:
     """Return the distinct sites, the likeliest first."""
     found = [*_beside_anions(crystal, anions)] if (anions := _anions(crystal)).any() else []
     found = [each for each in found if each.kind == "between two F"] or found
-    found = sorted(found or _holes(crystal), key=lambda each: round(each.cost, 6))[:600]
+    found = sorted(found or _holes(crystal), key=lambda each: round(each.cost, 6))
     kept = _distinct(crystal, np.array([each.position for each in found]), _MOST_SITES)
     return [
         Proposal((found[k].position.round(4) % 1).round(4) + 0.0, found[k].kind, found[k].cost)

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from ..constants import Array
+from ..constants import GAMMA_MU, Array
 from ..display import Displayed
 from ..errors import naming, warn
 from ..files import PathLike
@@ -22,14 +22,38 @@ from .sites import proposed_sites
 from .widths import variances
 
 _BOTH_FILLED = 1.8  # Å: two ions of a kind are hardly ever closer
+_NEAR = 5.0  # Å: the reach of a site's nearest nuclei
+_SHELLS, _SAME_SHELL = 4, 0.02  # so many shells are listed, each up to so many Å thick
+_COMMON = 0.1  # the least chance of a spin on a site, for it to count as a neighbour. Judgement.
+
+
+class Shell(Record):
+    """`count` sites of an `element` lie `distance` Å from the muon, with this mean `occupancy`."""
+
+    element: str
+    count: int
+    distance: float
+    occupancy: float
+
+
+class LevelCrossing(Record):
+    """The nearest nucleus with a quadrupole moment, as an `isotope` at a `distance` in Å. A bare
+    charge gives it the ω_Q `quadrupole`, in rad/µs. In the `field`, in G, the muon's Zeeman
+    splitting matches its lowest quadrupole splitting. Screening lowers both."""
+
+    isotope: str
+    distance: float
+    quadrupole: float
+    field: float
 
 
 class MuonSite(Record):
     """`position` is fractional, and widths are in 1/µs.
 
     width, width_quadrupolar: Δ without quadrupole coupling, and with a strong one.
-    shares: each element's part of `width`². `q` is the mobile element's.
-    delta_i, delta_mu: the widths of the mobile element's field and of the rest.
+    shares: each element's part of `width`². `q` is that of the ions that hop.
+    delta_i, delta_mu: the widths of the field of those ions and of the rest.
+    nearest: the nearest shells of nuclei with a moment.
     """
 
     position: tuple[float, float, float]
@@ -40,6 +64,8 @@ class MuonSite(Record):
     q: float | None = None
     delta_mu: float | None = None
     delta_i: float | None = None
+    nearest: list[Shell] = Field(default_factory=list)
+    crossing: LevelCrossing | None = None
 
 
 class JumpPath(Record):
@@ -68,18 +94,55 @@ class Structure(Record, Displayed):
     findings: list[Finding] = Field(default_factory=list)
 
 
-def muon_site(crystal: Crystal, position: Array, origin: str, mobile: str) -> MuonSite:
+def _magnetic_shells(crystal: Crystal, position: Array) -> list[Shell]:
+    """List the shells around a site, the nearest first, whose sites often hold a nuclear spin."""
+    groups: dict[tuple[str, float], list[tuple[float, float]]] = {}
+    starts: dict[str, float] = {}
+    for atom, vector in zip(*crystal.around(position, _NEAR), strict=True):
+        element, apart = str(crystal.elements[atom]), float(np.linalg.norm(vector))
+        filled = float(crystal.occupancies[atom])
+        if filled * sum(each.share for each in crystal.isotopes[element]) >= _COMMON:
+            if apart > starts.get(element, 0.0) + _SAME_SHELL:
+                starts[element] = apart
+            groups.setdefault((element, starts[element]), []).append((apart, filled))
+    shells = []
+    for (element, _), sites in groups.items():
+        apart, filled = np.mean(sites, axis=0)
+        shells.append(Shell(element=element, count=len(sites), distance=apart, occupancy=filled))
+    return shells
+
+
+def _crossing(crystal: Crystal, shells: Sequence[Shell]) -> LevelCrossing | None:
+    for shell in shells:
+        feeling = [each for each in crystal.isotopes[shell.element] if each.spin > 0.5]
+        if sum(each.share for each in feeling) >= _COMMON:
+            isotope = max(feeling, key=lambda each: each.share)
+            quadrupole = abs(isotope.bare_quadrupole(shell.distance))
+            return LevelCrossing(
+                isotope=f"{isotope.mass}{isotope.element}",
+                distance=shell.distance,
+                quadrupole=quadrupole,
+                field=(2 if isotope.spin % 1 else 1) * quadrupole / GAMMA_MU,
+            )
+    return None
+
+
+def muon_site(crystal: Crystal, position: Array, origin: str, network: Network | None) -> MuonSite:
     free, coupled = (variances(crystal, position, each) for each in (False, True))
-    total, moving = sum(free.values()), free.get(mobile, 0.0)
+    hopping = variances(crystal, position, False, network.hopping_atoms) if network else {}
+    total, moving = sum(free.values()), sum(hopping.values())
+    shells = _magnetic_shells(crystal, position)
     return MuonSite(
         position=tuple(position.tolist()),
         origin=origin,
         width=math.sqrt(total),
         width_quadrupolar=math.sqrt(sum(coupled.values())),
         shares={element: each / (total or 1) for element, each in free.items()},
-        q=moving / (total or 1) if mobile else None,
-        delta_mu=math.sqrt(max(total - moving, 0)) if mobile else None,
-        delta_i=math.sqrt(moving) if mobile else None,
+        q=moving / (total or 1) if network else None,
+        delta_mu=math.sqrt(max(total - moving, 0)) if network else None,
+        delta_i=math.sqrt(moving) if network else None,
+        nearest=shells[:_SHELLS],
+        crossing=_crossing(crystal, shells),
     )
 
 
@@ -111,6 +174,17 @@ def jump_doubts(network: Network) -> Iterator[Finding]:
     if not network.dimension:
         message = "these jumps form closed groups, so no ion can cross the crystal by them."
         yield finding("structure", message, "Raise the longest jump.")
+    if not network.has_jump.all():
+        labels = [*dict.fromkeys(np.array(network.labels)[~network.has_jump].tolist())]
+        named = ", ".join(labels[:6]) + f" and {len(labels) - 6} more" * (len(labels) > 6)
+        longest = np.linalg.norm(network.vectors, axis=1).max()
+        share = network.occupancies[~network.has_jump].sum() / network.occupancies.sum()
+        yield finding(
+            "assumption",
+            f"no jump of up to {longest:.2f} Å leads from {named}, so that {share:.0%} of the "
+            f"mobile {network.element} is taken to be at rest.",
+            "If those ions hop too, raise --longest-jump.",
+        )
     if (nearest := np.linalg.norm(network.vectors, axis=1).min()) < _BOTH_FILLED:
         yield finding(
             "assumption",
@@ -130,7 +204,7 @@ def summary_of(settings: CrystalSettings, crystal: Crystal | None = None) -> Str
             message = "the muon sites are estimates from geometry and point charges, without DFT."
             message = message if sites else "no muon site was found with room for a muon."
             findings.append(finding("assumption", message, "Give known ones with --muon-site."))
-        described = [muon_site(crystal, position, origin, mobile) for position, origin in sites]
+        described = [muon_site(crystal, position, origin, network) for position, origin in sites]
     return Structure(
         file=settings.structure,
         cell_content=crystal.content,
@@ -167,8 +241,10 @@ def read_structure(
     Structure
         A record. `cell_content` has the atoms of each element in a cell. Each of `muon_sites` has a
         fractional `position`; the field `width` and `width_quadrupolar` in 1/µs, without and with
-        strong quadrupole coupling; each element's `shares` of the variance; and `q`, `delta_i` and
-        `delta_mu`. Each of `jumps` has a `length` in Å, a `count` and a `vacancy` fraction.
+        strong quadrupole coupling; each element's `shares` of the variance; `q`, `delta_i` and
+        `delta_mu`, in which only ions that hop count as moving; the `nearest` nuclei; and the level
+        `crossing` that a bare charge would give, with its `field` in G.
+        Each of `jumps` has a `length` in Å, a `count` and a `vacancy` fraction.
         `connection` says whether they form chains, layers or a network. Without `mobile` there is
         no q, and there are no jumps.
 

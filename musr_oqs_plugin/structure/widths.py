@@ -12,11 +12,11 @@ import numpy as np
 
 from ..constants import Array
 from ..errors import InputError
-from .crystal import Crystal
+from .crystal import Crystal, Integers
 from .nuclei import Isotope
 
 _REACH = 14.0  # Å: beyond it the sum is an integral, which is under 0.5% of the whole
-_NEAREST = 0.6  # Å: no bond of a muon is shorter
+NEAREST = 0.6  # Å: no bond of a muon is shorter
 
 
 def strength(isotopes: Sequence[Isotope], quadrupolar: bool) -> float:
@@ -33,7 +33,7 @@ def inverse_sixths(crystal: Crystal, position: Array) -> Array:
     """Return the sum of 1/r⁶ over the images of each atom of the cell."""
     atoms, vectors = crystal.around(position, _REACH)
     apart = np.linalg.norm(vectors, axis=1)
-    if apart.size and apart[0] < _NEAREST:
+    if apart.size and apart[0] < NEAREST:
         raise InputError(
             f"the muon site {', '.join(f'{x:g}' for x in position)} is {apart[0]:.2f} Å from "
             f"{crystal.labels[atoms[0]]}. Give fractional coordinates in this file's cell."
@@ -42,9 +42,13 @@ def inverse_sixths(crystal: Crystal, position: Array) -> Array:
     return np.asarray(np.bincount(atoms, apart**-6.0, len(crystal.positions)) + beyond)
 
 
-def variances(crystal: Crystal, position: Array, quadrupolar: bool) -> dict[str, float]:
-    """Return each element's part of Δ², in 1/µs²."""
+def variances(
+    crystal: Crystal, position: Array, quadrupolar: bool, atoms: Integers | None = None
+) -> dict[str, float]:
+    """Return each element's part of Δ², in 1/µs², from all atoms or from these."""
     sums = inverse_sixths(crystal, position) * crystal.occupancies
+    if atoms is not None:
+        sums *= np.isin(np.arange(sums.size), atoms)
     return {
         element: strength(isotopes, quadrupolar) * float(sums[crystal.elements == element].sum())
         for element, isotopes in crystal.isotopes.items()

@@ -23,6 +23,22 @@ def _site_row(site: MuonSite) -> list[str]:
     ]
 
 
+def _neighbours_row(site: MuonSite) -> list[str]:
+    shells = (
+        f"{shell.count} {shell.element} at {shell.distance:.2f}"
+        + f" ({shell.occupancy:.0%})" * (shell.occupancy < 0.995)
+        for shell in site.nearest
+    )
+    crossing = site.crossing
+    return [
+        position_text(site.position),
+        ", ".join(shells) or "none",
+        f"{crossing.field:.{0 if crossing.field >= 10 else 1}f} G, of {crossing.isotope}"
+        if crossing
+        else "",
+    ]
+
+
 def structure_tables(structure: Structure) -> list[Table]:
     moving = ["q", "Δ_µ", "Δ_i"] if structure.mobile else [""] * 3
     header = ["position", "where", "Δ", "Δ, quadrupolar", *moving, "shares of Δ²"]
@@ -35,6 +51,15 @@ def structure_tables(structure: Structure) -> list[Table]:
         not given
     )
     tables = [Table(title, header, [*map(_site_row, structure.muon_sites)], notes)]
+    if any(site.nearest for site in structure.muon_sites):
+        crosses = any(site.crossing for site in structure.muon_sites)
+        header = ["position", "distances (Å)", "level crossing" * crosses]
+        partly = any(s.occupancy < 0.995 for site in structure.muon_sites for s in site.nearest)
+        notes = ["Occupancies are in brackets."] if partly else []
+        if crosses:
+            notes.append("The crossing is a bare charge's. Screening moves it to a lower field.")
+        rows = [*map(_neighbours_row, structure.muon_sites)]
+        tables.append(Table("Nearest nuclei with a moment", header, rows, notes))
     if structure.jumps:
         rows = [
             [path.start, path.end, f"{path.length:.3f}", f"{path.count:.3g}", f"{path.vacancy:.3f}"]
