@@ -4,11 +4,13 @@ import dataclasses
 import hashlib
 import os
 import zipfile
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..constants import Array
 from ..errors import InputError, warn
@@ -26,46 +28,63 @@ def cache_folder() -> Path:
 
 
 @cache
-def _code_digest() -> str:
-    files = ("simulation.py", "walk.py")
-    return "".join(checksum(Path(__file__).with_name(name)) for name in files)
+def _code_digest(files: tuple[str, ...]) -> str:
+    return "".join(checksum(Path(__file__).parent / name) for name in files)
 
 
-def digest(environment: Environment) -> str:
-    """Name an environment together with the code that simulates it."""
-    whole = hashlib.sha256(_code_digest().encode())
-    for field in dataclasses.fields(environment):
-        value = np.round(np.asarray(getattr(environment, field.name), np.float64), 7) + 0.0
+def digest(code: tuple[str, ...], content: Iterable[ArrayLike]) -> str:
+    """Name some numbers together with the files of code, from this folder, that work on them."""
+    whole = hashlib.sha256(_code_digest(code).encode())
+    for each in content:
+        value = np.round(np.asarray(each, np.float64), 7) + 0.0
         whole.update(repr(value.shape).encode() + value.tobytes())
     return whole.hexdigest()[:24]
 
 
-def _recalled(path: Path) -> Array | None:
+def _recalled(path: Path, shape: tuple[int, ...]) -> Array | None:
     """Return nothing for a file that is missing or damaged, which its own checksums show."""
     faults = OSError, ValueError, KeyError, EOFError, NotImplementedError, zipfile.BadZipFile
     with suppress(*faults), path.open("rb") as stream, np.load(stream) as stored:
         check_version(int(stored["format"]))
-        if (block := stored["block"]).shape == (RATES.size, TIMES.size, FIELDS.size + 1):
+        if (block := stored["block"]).shape == shape:
             return np.asarray(block, np.float64)
     return None
 
 
-def blocks_of(environment: Environment, count: int) -> Array:
-    """Return so many blocks, and simulate only those that are not on disk yet."""
-    folder = cache_folder() / f"lattice-{digest(environment)}"
-    blocks = [_recalled(folder / f"{k}.npz") for k in range(count)]
+def kept_blocks(
+    table: str,
+    simulate: Callable[..., Array],
+    tasks: Mapping[str, tuple[object, ...]],
+    shape: tuple[int, ...],
+    what: str,
+) -> Array:
+    """Return `simulate(*task)` for each named task, and run only those that are not on disk yet.
+    The name of the `table` must follow from all that its blocks depend on."""
+    paths, arguments = [cache_folder() / table / f"{name}.npz" for name in tasks], [*tasks.values()]
+    blocks = [_recalled(path, shape) for path in paths]
     missing, writable = [k for k, block in enumerate(blocks) if block is None], True
-    tasks = [(environment, k) for k in missing]
-    for k, block in on_workers(simulate_block, tasks, "simulating a muon site"):
+    for k, block in on_workers(simulate, [arguments[k] for k in missing], what):
         blocks[missing[k]] = (single := block.astype(np.float32)).astype(np.float64)
         try:
             if writable:
-                with atomic(folder / f"{missing[k]}.npz") as scratch:
+                with atomic(paths[missing[k]]) as scratch:
                     np.savez(scratch, format=1, block=single)
         except InputError:
             writable = False
             warn(
-                f"{cache_folder()} cannot be written, so lattice tables are simulated at every "
+                f"{cache_folder()} cannot be written, so a crystal's tables are simulated at every "
                 "start. Set MUSR_OQS_CACHE to a folder that can."
             )
     return np.array(blocks)
+
+
+def blocks_of(environment: Environment, count: int) -> Array:
+    """Return so many blocks of a lattice's table."""
+    content = (getattr(environment, field.name) for field in dataclasses.fields(environment))
+    return kept_blocks(
+        f"lattice-{digest(('simulation.py', 'walk.py'), content)}",
+        simulate_block,
+        {str(k): (environment, k) for k in range(count)},
+        (RATES.size, TIMES.size, FIELDS.size + 1),
+        "simulating a muon site",
+    )
