@@ -20,6 +20,12 @@ def _lattice(file: Path | None, settings: Mapping[str, object]) -> Function:
     return called_lattice(str(file), settings)
 
 
+def _spin_cluster(file: Path | None, settings: Mapping[str, object]) -> Function:
+    from musr_oqs_plugin.model.spin_cluster import called_spin_cluster
+
+    return called_spin_cluster(file, settings)
+
+
 table = Factory(
     _table, "table('FILE.h5')", "A function from the table that `musr-oqs table` wrote."
 )
@@ -27,4 +33,9 @@ lattice = Factory(
     _lattice,
     "lattice('FILE.cif', mobile='Li', muon_site='0.5,0,0.25')",
     "Nuclear spins on ions that hop in a crystal.",
+)
+spin_cluster = Factory(
+    _spin_cluster,
+    "spin_cluster('FILE.cif') or spin_cluster(nuclei='19F 0,0,1.17; 19F 0,0,-1.17')",
+    "A muon among exact quantum spins, as in F-µ-F or at a level crossing.",
 )

@@ -74,7 +74,7 @@ _MOMENTS = """
 MUON_RATIO = 135.538809
 """The muon's γ/2π, in MHz/T."""
 
-_COUPLING = 0.056428  # (µ0/4π) ħ γ_µ γ_n in Å³/µs, for each MHz/T of the nucleus's γ/2π
+COUPLING = 0.056428  # (µ0/4π) ħ γ_µ γ_n in Å³/µs, for each MHz/T of the nucleus's γ/2π
 _BARE_CHARGE = 218.769  # e²/(4πε₀ħ) in Å³/µs, for each barn of the quadrupole moment
 
 
@@ -101,7 +101,7 @@ class Isotope:
     @property
     def coupling(self) -> float:
         """(µ0/4π) ħ γ_µ γ_n √(I(I + 1)), in Å³/µs."""
-        return float(_COUPLING * abs(self.ratio) * (self.spin * (self.spin + 1)) ** 0.5)
+        return float(COUPLING * abs(self.ratio) * (self.spin * (self.spin + 1)) ** 0.5)
 
     @property
     def across_gradient(self) -> float:
