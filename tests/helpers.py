@@ -102,10 +102,8 @@ def kill_when(condition, *words):
 
 
 def case(name):
-    """One of the simulated inputs with a known answer, which are read in place."""
-    if not (path := DATA.parent / "cases" / name).exists():
-        pytest.skip("the cases in ../shared/cases are absent")
-    return path
+    """One of the simulated inputs with a known answer."""
+    return ROOT / "tests" / "cases" / name
 
 
 def case_spectra(name, **settings):
