@@ -8,6 +8,8 @@ from helpers import KT, assert_recovered, spectra
 from iminuit import Minuit
 
 import musr_oqs_plugin as oqs
+from musr_oqs_plugin.fitting.minimise import backends
+from musr_oqs_plugin.fitting.problem import Problem, Term, Variable
 
 BACKENDS = ["iminuit", "lmfit"]
 SDE = {
@@ -242,3 +244,14 @@ def test_widths_that_cannot_be_separated_say_so():
 def test_bad_settings_are_named(data, settings, said):
     with pytest.raises(oqs.InputError, match=said):
         oqs.fit(data, "dynamic_kt", **settings)
+
+
+@pytest.mark.parametrize("backend", BACKENDS)
+def test_a_back_end_finds_the_minimum_by_itself(backend):
+    """Our own descent leaves it little to do, so here it starts far from a line's closed form."""
+    x = np.arange(6.0)
+    y = 1 + 2 * x + np.array([0.3, -0.2, 0.1, 0.4, -0.5, 0.1])
+    term = Term(("a", "b"), lambda values: values["a"] + values["b"] * x, y, np.full(6, 0.5))
+    problem = Problem([Variable("a", 0.0), Variable("b", 0.0)], [term])
+    found, converged = backends.BACKENDS[backend](problem, np.array([4.0, -1.0]))
+    assert converged and found == pytest.approx(np.polyfit(x, y, 1)[::-1], abs=5e-3)
