@@ -26,6 +26,8 @@ ROLES = (
     "relaxation",
     "amplitude",
     "background",
+    "quadrupole",
+    "distance_ratio",
     "other",
 )
 

@@ -1,7 +1,8 @@
 """The function `lattice`, which is simulated from a crystal structure."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Literal
@@ -14,12 +15,12 @@ from ..errors import InputError, naming, unknown
 from ..files import check_readable, checksum
 from ..findings import Finding
 from ..schema import changed, stored, validated
-from ..structure.curves import Curves
-from ..structure.environment import environment_of
+from ..structure.environment import Environment, environment_of, nearest_shell
+from ..structure.gradient import QUADRUPOLES
 from ..structure.settings import CrystalSettings, Position, crystal_of, with_vacancies
 from ..structure.simulation import BLOCK, TIMES
+from ..structure.site_tables import DISTANCE_RATIOS, SiteTables
 from ..structure.summary import jump_doubts
-from ..structure.tables import blocks_of
 from .definition import Definition, Parameter, Values
 from .function import Function, fit_function, tree_of
 from .tree import Leaf
@@ -43,6 +44,25 @@ _SCALE = Parameter(
     meaning="dipolar couplings over their calculated values",
     role="width",
     symbol="s",
+)
+_QUADRUPOLE = Parameter(
+    "quadrupole",
+    unit="rad/µs",
+    default=0.0,
+    meaning="ω_Q of an ion on the nearest site, with the sign of its quadrupole moment",
+    fixed=True,
+    role="quadrupole",
+    symbol=r"\omega_\mathrm{Q}",
+)
+_DISTANCE = Parameter(
+    "distance_ratio",
+    default=1.0,
+    lower=DISTANCE_RATIOS[0],
+    upper=DISTANCE_RATIOS[-1],
+    meaning="the nearest ions' distance over the structure's, in proportion to the other nuclei's",
+    fixed=True,
+    role="distance_ratio",
+    symbol=r"\rho",
 )
 
 
@@ -73,13 +93,24 @@ def lattice_text(settings: LatticeSettings) -> str:
     return f"lattice({Path(settings.structure).as_posix()!r}, {', '.join(arguments)})"
 
 
-def _many(curves: Curves, width: float, t: Array, field: Array, nu_i: Array, scale: Array) -> Array:
-    delta = width * scale
-    return curves(np.outer(delta, t), GAMMA_MU * np.abs(field) / delta, nu_i / delta)
+def _many(given: str, content: str, t: Array, **values: Array) -> Array:
+    """The tables are looked up by their settings, so that a worker finds them in its own cache."""
+    tables, sign = (site := _site(given, content)).tables, site.sign
+    delta = tables.environment.width * values["scale"]
+    quadrupole, ratio = (
+        sign * values.get(_QUADRUPOLE.name, 0 * delta) / delta,
+        values[_DISTANCE.name],
+    )
+    times, larmor = np.outer(delta, t), GAMMA_MU * np.abs(values["field"]) / delta
+    rate, found = values["nu_i"] / delta, np.empty(times.shape)
+    for shape in dict.fromkeys(zip(quadrupole.tolist(), ratio.tolist(), strict=True)):
+        rows = (quadrupole == shape[0]) & (ratio == shape[1])
+        found[rows] = tables.curves(*shape)(times[rows], larmor[rows], rate[rows])
+    return found
 
 
-def _one(curves: Curves, width: float, t: Array, **values: float) -> Array:
-    return np.asarray(_many(curves, width, t, **{n: np.array([v]) for n, v in values.items()})[0])
+def _one(given: str, content: str, t: Array, **values: float) -> Array:
+    return np.asarray(_many(given, content, t, **{n: np.array([v]) for n, v in values.items()})[0])
 
 
 def _doubts(
@@ -91,37 +122,74 @@ def _doubts(
             f"the lattice's table ends at {reach:.3g} µs, and goes on as an exponential. End the "
             "fit there."
         )
+    if abs(values.get(_QUADRUPOLE.name, 0)) > (
+        highest := QUADRUPOLES[-1] * width * values["scale"]
+    ):
+        doubts.append(
+            f"the lattice's table ends at a quadrupole of {highest:.3g} rad/µs, and takes any "
+            "higher one as that. For a strong gradient, set quadrupole='ions'."
+        )
     return doubts
 
 
+@dataclass(frozen=True)
+class _Site:
+    """`sign` is that of the ions' γ."""
+
+    tables: SiteTables
+    sign: float
+    findings: list[Finding]
+
+
 @lru_cache(maxsize=32)
-def _definition(given: str, content: str) -> Definition:
+def _site(given: str, content: str) -> _Site:
     """`given` is the settings as JSON. The file's checksum, `content`, tells its versions apart."""
     settings = LatticeSettings.model_validate_json(given)
     crystal, network = with_vacancies(crystal_of(settings), settings)
     ions, host = (settings.quadrupole in (each, "both") for each in ("ions", "host"))
     with naming(settings.structure):
-        own = environment_of(
+        environment = environment_of(
             crystal, network, np.array(settings.muon_site), ions, host, settings.nearest_weight
         )
-    blocks = blocks_of(own, count := max(-(-settings.muons // BLOCK), 2))
-    curves = Curves.of(blocks.mean(axis=0), own)
-    early = blocks[:, :, : TIMES.size // 4, :-1]
+    strongest = max(crystal.isotopes[network.element], key=lambda i: i.share * i.coupling**2)
+    tables = SiteTables(environment, strongest.spin, max(-(-settings.muons // BLOCK), 2))
+    return _Site(
+        tables, math.copysign(1, strongest.ratio), [*crystal.findings, *jump_doubts(network)]
+    )
+
+
+def _distance_formula(environment: Environment) -> str:
+    """Write the distance in Å at which the nearest ions have their fitted coupling."""
+    _, distance, share = nearest_shell(environment)
+    variance = f"({1 - share:.6g} * distance_ratio^6 + {share:.6g})"
+    return f"{distance:.6g} * ({variance} / scale^2)^(1/6)"
+
+
+@lru_cache(maxsize=32)
+def _definition(given: str, content: str) -> Definition:
+    settings, site = LatticeSettings.model_validate_json(given), _site(given, content)
+    environment = site.tables.environment
+    feels_a_gradient = site.tables.spin > 0.5 and settings.quadrupole in ("none", "host")
     declare = fit_function(
         _RATE,
         _SCALE,
-        tolerance=float(np.sqrt(early.var(axis=0, ddof=1).mean() / count)),
-        derived={"delta": f"{own.width:.6g} * scale"},
-        check=partial(_doubts, [*crystal.findings, *jump_doubts(network)], own.width),
+        *([_QUADRUPOLE] if feels_a_gradient else []),
+        _DISTANCE,
+        tolerance=site.tables.noise,
+        derived={
+            "delta": f"{environment.width:.6g} * scale",
+            "distance": (_distance_formula(environment), "Å"),
+        },
+        check=partial(_doubts, site.findings, environment.width),
         name=lattice_text(settings),
     )
-    (leaf,) = tree_of(declare(partial(_one, curves, own.width))).leaves
+    (leaf,) = tree_of(declare(partial(_one, given, content))).leaves
     return replace(
         leaf.definition,
-        summary=f"Classical nuclear spins on {settings.mobile} ions that hop in this crystal.",
+        summary=f"Nuclear spins on {settings.mobile} ions that hop in this crystal.",
         file=settings.structure,
-        many=partial(_many, curves, own.width),
-        calculated={"delta": float(f"{own.width:.6g}"), "q": float(f"{own.q:.6g}")},
+        many=partial(_many, given, content),
+        calculated={"delta": float(f"{environment.width:.6g}"), "q": float(f"{environment.q:.6g}")},
         made_from=settings,
     )
 

@@ -38,6 +38,12 @@ def _second_integral(decay: Array, t: Array, envelope: Array | float = 1.0) -> A
     return np.asarray((envelope * np.exp(-decay * t) - 1 + decay * t) / decay**2)
 
 
+def in_time(table: Array) -> Array:
+    """Return the B-spline coefficients, as [rate, field, time], of a table [rate, time, field]."""
+    spline = spline_filter1d(table.transpose(0, 2, 1), mode="mirror")
+    return np.ascontiguousarray(np.dstack([spline[..., 1:2], spline]))
+
+
 @dataclass(frozen=True, eq=False)
 class Curves:
     """`spline` has the table's B-spline coefficients in time, as [rate, field, time]. The ions'
@@ -51,7 +57,6 @@ class Curves:
 
     @classmethod
     def of(cls, table: Array, environment: Environment) -> "Curves":
-        spline = spline_filter1d(table[..., :-1].transpose(0, 2, 1), mode="mirror")
         early = slice(1, -1), slice(0, STEPS // 4)
         hops = np.outer(RATES[early[0]], TIMES[early[1]]).ravel()
         weights = 1 / (np.minimum(hops, 1) + 0.05)
@@ -59,7 +64,7 @@ class Curves:
         shares = nnls(basis, table[..., -1][early].ravel() * weights, maxiter=1000)[0]
         used = shares > 0
         own = _DECAYS[used], shares[used] / shares.sum(), environment.q, environment.ratios
-        return cls(np.ascontiguousarray(np.dstack([spline[..., 1:2], spline])), *own)
+        return cls(in_time(table[..., :-1]), *own)
 
     def _tabulated(self, t: Array, larmor: Array, rate: Array) -> Array:
         by_rate, by_field = _BY_RATE(_slowness(rate)), _BY_FIELD(np.minimum(larmor, FIELDS[-1]))

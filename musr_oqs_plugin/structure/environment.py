@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import erfc
 
 from ..constants import Array
@@ -23,6 +24,7 @@ _ALONG = {0: 10.0, 1: 72.0, 2: 16.0, 3: 12.5}
 its ions keep their order and its few vacancies come back."""
 
 _ACROSS = 9.0  # Å
+_SHELL = 1.15  # nearest distances, within which an ion couples over two thirds as strongly
 _MOST_SITES, _HOSTS, _DIRECTIONS = 1500, 24, 4096
 
 
@@ -31,6 +33,7 @@ class Environment:
     """Everything that the simulation needs, and nothing else.
 
     tensors: [site, 3, 3], from an ion's spin to its field. The sites of each cell lie together.
+    vectors: from the muon to each site, in Å.
     moved: for a muon in each cell of the box, the site that stands in each site's place.
     links, acceptance: [site, slot], where an ion can come from, and the chance that it does.
     tries: how often a vacancy tries each slot, while the ions hop once each.
@@ -42,6 +45,7 @@ class Environment:
     """
 
     tensors: Array
+    vectors: Array
     moved: Integers
     occupancies: Array
     links: Integers
@@ -144,19 +148,38 @@ def _repelled(own: Environment, apart: Array, weight: float) -> Environment:
     potential = erfc(apart / SCREENING) / apart
     odds = own.occupancies / (1 - own.occupancies) * weight ** (potential / potential.max())
     occupancies = odds / (1 + odds)
-    moving = float(occupancies @ _variance(own.tensors))
-    factor = (moving + 1 - own.q) ** 0.5
+    acceptance = (own.acceptance > 0) * np.minimum(odds[:, None] / odds[own.links], 1)
+    return _normalised(
+        replace(own, moved=own.moved[:1], occupancies=occupancies, acceptance=acceptance)
+    )
+
+
+def _normalised(changed: Environment) -> Environment:
+    """Put the fields in units of Δ again, after a change in what the ions add to it."""
+    moving = float(changed.occupancies @ _variance(changed.tensors))
+    factor = (moving + 1 - changed.q) ** 0.5
     return replace(
-        own,
-        tensors=own.tensors / factor,
-        moved=own.moved[:1],
-        occupancies=occupancies,
-        acceptance=(own.acceptance > 0) * np.minimum(odds[:, None] / odds[own.links], 1),
-        host_tensors=own.host_tensors / factor,
-        distant=own.distant / factor,
-        width=own.width * factor,
+        changed,
+        tensors=changed.tensors / factor,
+        host_tensors=changed.host_tensors / factor,
+        distant=changed.distant / factor,
+        width=changed.width * factor,
         q=moving / factor**2,
     )
+
+
+def nearest_shell(environment: Environment) -> tuple[NDArray[np.bool_], float, float]:
+    """Return which sites are the nearest ions', the least distance in Å, and their share of Δ²."""
+    apart = np.linalg.norm(environment.vectors, axis=1)
+    near = apart < _SHELL * apart.min()
+    share = (environment.occupancies * near) @ _variance(environment.tensors)
+    return near, float(apart.min()), float(share)
+
+
+def with_nearest_moved(environment: Environment, ratio: float) -> Environment:
+    """Multiply the distance of the nearest ions by `ratio`."""
+    factors = np.where(nearest_shell(environment)[0], ratio**-3, 1.0)
+    return _normalised(replace(environment, tensors=environment.tensors * factors[:, None, None]))
 
 
 def environment_of(
@@ -190,6 +213,7 @@ def environment_of(
     links, acceptance = _links(network, cells, repeats)
     own = Environment(
         tensors=tensors / width,
+        vectors=vectors,
         moved=(moved + np.arange(count)).reshape(len(cells), -1),
         occupancies=occupancies,
         links=links,

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..constants import Array
+from .crystal import Integers
 from .environment import Environment
 from .sites import sphere
 from .walk import LANES, Single, Whole, field_of, hops_of, integrate, precess, split_spins
@@ -21,17 +22,17 @@ FIELDS = np.cumsum([0, *np.linspace(0.3, 0.8, 19)])
 """The applied field's Larmor frequency over Δ."""
 
 STEP, STEPS = 0.06, 234
-TIMES = STEP * np.arange(STEPS + 1)
+TIMES = STEP * np.arange(STEPS + 1, dtype=np.float64)
 
-_CLASSES = ((128, 3.6, 25), (64, 6.0, 50), (48, 9.0, 100), (16, TIMES[-1], 450))
+CLASSES = ((128, 3.6, 25), (64, 6.0, 50), (48, 9.0, 100), (16, TIMES[-1], 450))
 """So many histories of a block last up to this time, and up to so many hops of each ion. Few muons
 live long, so late times need few."""
 
-BLOCK = LANES * sum(count for count, _, _ in _CLASSES)
+BLOCK = LANES * sum(count for count, _, _ in CLASSES)
 
 
 @dataclass(frozen=True, eq=False)
-class _Start:
+class Start:
     """One history's muons: their axes, the ions' sites and spins, and both fields."""
 
     axis: Single
@@ -41,7 +42,7 @@ class _Start:
     host: Single
 
 
-def _starts(own: Environment, tensors: Single, random: np.random.Generator) -> list[_Start]:
+def _starts(own: Environment, tensors: Single, random: np.random.Generator) -> list[Start]:
     pool, directions = own.spins.astype(np.float32), sphere(len(own.spins)).astype(np.float32)
     with_absent = np.vstack([directions, np.zeros((1, 3), np.float32)])
     hosts = np.repeat(own.host_tensors.reshape(-1, 9, 1), LANES, axis=2).astype(np.float32)
@@ -58,11 +59,11 @@ def _starts(own: Environment, tensors: Single, random: np.random.Generator) -> l
         host = field_of(hosts, every, split_spins(with_absent, others, axis))
         host[:3] += own.distant * random.standard_normal((3, LANES), np.float32)
         ions = field_of(tensors, sites, split_spins(pool, picks, axis))
-        starts.append(_Start(axis, sites, picks, ions, host))
+        starts.append(Start(axis, sites, picks, ions, host))
     return starts
 
 
-def _weights(starts: list[_Start], q: float) -> Single:
+def _weights(starts: list[Start], q: float) -> Single:
     """Weigh the muons so that the second moments of their first fields are exact."""
     axis = np.array([start.axis for start in starts], dtype=np.float64)
     ions, host = (
@@ -79,19 +80,40 @@ def _weights(starts: list[_Start], q: float) -> Single:
     return np.asarray(1 - factors @ (excess - mean[:, None]), np.float32).reshape(-1, LANES)
 
 
+def tensors_of(environment: Environment, random: np.random.Generator) -> tuple[Integers, Single]:
+    """Put each muon of a history in a cell. Return the cells, and tensors [site, 9, muon]."""
+    cells = np.resize(random.permutation(len(environment.moved)), LANES)
+    tensors = environment.tensors.reshape(-1, 9)[environment.moved[cells]].transpose(1, 2, 0)
+    return cells, np.ascontiguousarray(tensors, dtype=np.float32)
+
+
+def first_fields(
+    environment: Environment, tensors: Single, random: np.random.Generator
+) -> list[tuple[Start, Single]]:
+    """Draw the start of each of a block's histories, with its muons' weights."""
+    starts = _starts(environment, tensors, random)
+    return [*zip(starts, _weights(starts, environment.q), strict=True)]
+
+
+def marks_of(times: Array, steps: Whole) -> tuple[Array, Whole]:
+    """Return the rising numbers of hops at which any rate needs the field, and the place of each
+    in [rate, time]. Each rate is followed for its number of `steps`."""
+    marks = np.outer(RATES[:-1], times)
+    marks[np.arange(times.size) > steps[:-1, None]] = np.inf
+    places = np.argsort(marks, axis=None)[: np.isfinite(marks).sum()].astype(np.int32)
+    return marks.ravel()[places], places
+
+
 def _follow(
     own: Environment,
     tensors: Single,
-    histories: list[tuple[_Start, Single]],
+    histories: list[tuple[Start, Single]],
     steps: Whole,
     random: np.random.Generator,
 ) -> Array:
     """Return the weighted sums of the polarisation, as [rate, time, field]. The last column has
     those of the ions' field correlation. Each rate is followed for its number of `steps`."""
-    marks = np.outer(RATES[:-1], TIMES)
-    marks[np.arange(STEPS + 1) > steps[:-1, None]] = np.inf
-    places = np.argsort(marks, axis=None)[: np.isfinite(marks).sum()].astype(np.int32)
-    marks = marks.ravel()[places]
+    marks, places = marks_of(TIMES, steps)
     angles = np.multiply.outer(np.outer(TIMES + STEP / 2, FIELDS), own.ratios)
     phases = np.stack([np.cos(angles), np.sin(angles)], -1).reshape(STEPS + 1, -1, 4)
     pool, acceptance, phases, turns = (
@@ -121,13 +143,10 @@ def _follow(
 def simulate_block(own: Environment, number: int) -> Array:
     """Return G as [rate, time, field], with the ions' field correlation as one more field."""
     random = np.random.default_rng([number, BLOCK])
-    cells = np.resize(random.permutation(len(own.moved)), LANES)
-    tensors = own.tensors.reshape(-1, 9)[own.moved[cells]].transpose(1, 2, 0)
-    single = np.ascontiguousarray(tensors, dtype=np.float32)
-    starts = _starts(own, single, random)
-    histories = [*zip(starts, _weights(starts, own.q), strict=True)]
+    _, single = tensors_of(own, random)
+    histories = first_fields(own, single, random)
     changes, totals = np.zeros((2, RATES.size, STEPS, FIELDS.size + 1))
-    for count, time, hops in _CLASSES:
+    for count, time, hops in CLASSES:
         lasts = np.minimum(time, np.append(hops / RATES[:-1], time))
         steps = np.round(lasts / STEP).astype(np.int32)
         sums = _follow(own, single, histories[:count], steps, random)
