@@ -19,7 +19,7 @@ from ..constants import Array
 from ..errors import LimitError
 from ..structure.cluster import Cluster
 from ..structure.propagation import propagated
-from ..structure.quantum import Spins, diagonalised
+from ..structure.quantum import diagonalised
 from ..structure.tables import digest, kept_blocks
 from .collisions import with_collisions
 
@@ -104,7 +104,8 @@ class ClusterCurves:
         return math.sqrt(self.cluster.variance)
 
     @cached_property
-    def _solved_cluster(self) -> Cluster:
+    def _cluster_in_a_field(self) -> Cluster:
+        """A sketch needs fewer nuclei there, since G depends less on their number."""
         return self.cluster.reduced(_SKETCH_STATES) if self.sketch else self.cluster
 
     @cached_property
@@ -127,14 +128,17 @@ class ClusterCurves:
     def amplitudes(self, in_field: bool) -> int:
         """Return the number of random states at a node, times their length. It is less where a
         curve needs more nodes."""
-        if self.sketch:
-            return 2**13 if in_field else 2**15
         axes = in_field + bool(self.cluster.quadrupolar) + bool(self.cluster.outer.any())
-        return self.sampling * {2: 2**19, 3: 2**18}.get(axes, 2**21 if not in_field else 2**20)
+        if self.sketch:
+            return 2**13 if in_field else 2**16 if axes == 2 else 2**17
+        return self.sampling * {2: 3 * 2**17 if in_field else 2**20, 3: 2**18}.get(
+            axes, 2**20 if in_field else 2**21
+        )
 
     def _solved(self, point: Point, end: float) -> Array:
         """Return G − 1, which single precision holds well at its start."""
-        spins: Spins = self._solved_cluster.spins(point.scale, point.quadrupole)
+        cluster = self._cluster_in_a_field if point.larmor else self.cluster
+        spins = cluster.spins(point.scale, point.quadrupole)
         t, states = _times(self.width, end), spins.states
         if self.sketch:
             is_exact = states <= (32 if point.larmor else DIRECT_STATES)
@@ -144,7 +148,8 @@ class ClusterCurves:
             directions = 25 if self.sketch else self.sampling * max(7000 // states, 151)
             return diagonalised(spins, point.larmor, t, directions, self.seed) - 1
         count = max(self.amplitudes(bool(point.larmor)) // states, 16 if self.sketch else 32)
-        return propagated(spins, point.larmor, t, count, self.seed, not self.sketch) - 1
+        nuclear_pairs = not self.sketch or not (point.larmor or cluster.quadrupolar)
+        return propagated(spins, point.larmor, t, count, self.seed, nuclear_pairs) - 1
 
     @cached_property
     def _table(self) -> str:

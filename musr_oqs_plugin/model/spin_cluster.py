@@ -66,7 +66,7 @@ def _parameters(cluster: Cluster) -> Iterator[Parameter]:
             unit="rad/µs",
             default=cluster.bare_quadrupole,
             meaning=f"ω_Q of the nearest {cluster.quadrupolar.name}",
-            role="other",
+            role="quadrupole",
             symbol=r"\omega_\mathrm{Q}",
         )
     yield Parameter(
@@ -130,6 +130,12 @@ class _Formulas:
             doubts.append(
                 finding("assumption", message, "To halve it, add sampling=4 to the call.")
             )
+        if quadrupole := values.get("quadrupole"):
+            message = (
+                "the sign of ω_Q changes the curves, and a fit seldom leaves its start's sign."
+            )
+            remedy = f"Compare a fit that starts from quadrupole={-quadrupole:.2g}."
+            doubts.append(finding("assumption", message, remedy))
         spins = self.cluster.spins(1.0, values.get("quadrupole", 0.0))
         width = self.cluster.coupling(values["distance"]) * math.sqrt(self.cluster.variance)
         crossing = min(spins.widest_splitting, GAMMA_MU * max(map(abs, fields), default=0.0))

@@ -24,6 +24,7 @@ from .widths import NEAREST, strength, variances
 MOST_STATES = 16_384
 
 _SHELL = 0.01  # distances that differ by less than this share are those of one shell
+_ROUGH_SHELL = 0.1  # the same for the nearest shell in a crystal, whose site is seldom symmetric
 _REACH = 8.0  # Å: a nucleus that is farther away is only a part of the second moment
 _FARTHEST = 100.0  # Å
 _MOSTLY = 0.5  # the least chance that a site has a certain spin, for it to be in a cluster
@@ -46,10 +47,10 @@ class Nucleus:
     def variance(self) -> float:
         return strength([self.isotope], quadrupolar=False) / self.distance**6
 
-    def is_beside(self, other: "Nucleus") -> bool:
+    def is_beside(self, other: "Nucleus", thickness: float = _SHELL) -> bool:
         """Tell whether both are of one shell: one element at one distance."""
         is_alike = self.isotope.element == other.isotope.element
-        return is_alike and math.isclose(self.distance, other.distance, rel_tol=_SHELL)
+        return is_alike and math.isclose(self.distance, other.distance, rel_tol=thickness)
 
 
 def _states(nuclei: Sequence[Nucleus]) -> int:
@@ -58,10 +59,12 @@ def _states(nuclei: Sequence[Nucleus]) -> int:
 
 @dataclass(frozen=True, eq=False)
 class Cluster:
-    """`nuclei` has the strongest first. `rest` is the part of Δ² that is from all others."""
+    """`nuclei` has the strongest first. `rest` is the part of Δ² that is from all others.
+    `thickness` is that of the nearest shell, as a share of its distance."""
 
     nuclei: tuple[Nucleus, ...]
     rest: float = 0.0
+    thickness: float = _SHELL
 
     @property
     def states(self) -> int:
@@ -75,7 +78,7 @@ class Cluster:
     @cached_property
     def outer(self) -> Mask:
         """Whether each nucleus lies beyond the nearest shell."""
-        return np.array([not each.is_beside(self.nearest) for each in self.nuclei])
+        return np.array([not each.is_beside(self.nearest, self.thickness) for each in self.nuclei])
 
     @cached_property
     def quadrupolar(self) -> Nucleus | None:
@@ -140,7 +143,8 @@ class Cluster:
             if nucleus not in held and _states([*held, nucleus]) <= most_states:
                 held.append(nucleus)
         left = sum(each.variance for each in self.nuclei if each not in held)
-        return Cluster(tuple(each for each in self.nuclei if each in held), self.rest + left)
+        kept = tuple(each for each in self.nuclei if each in held)
+        return replace(self, nuclei=kept, rest=self.rest + left)
 
     def shells(self) -> str:
         """Say which nuclei it holds, as in `2 × 19F at 1.37 Å`."""
@@ -224,7 +228,8 @@ def cluster_in(crystal: Crystal, position: Array, most_states: int) -> Cluster:
     waiting, held = _candidates(crystal, position), list[Nucleus]()
 
     def cluster() -> Cluster:
-        return Cluster(tuple(held), max(whole - sum(each.variance for each in held), 0.0))
+        rest = max(whole - sum(each.variance for each in held), 0.0)
+        return Cluster(tuple(held), rest, _ROUGH_SHELL)
 
     while waiting:
         shell = [n for n in waiting if n.is_beside(waiting[0])]

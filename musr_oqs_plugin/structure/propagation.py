@@ -21,12 +21,14 @@ from .gates import ENTRY, LANES, ROWS, Singles, aligned, run_gates
 from .quantum import Complex, Spins, powder, spin_matrices
 
 _ROUND = 8  # steps
+_MOST_DIRECTIONS = 217  # Lebedev's order 35, which F-µ-F needs in 20 G
 _GROUP = 4  # the states of nuclei that share a gate: two spins ½ cost no more together than apart
 
 # Measured against diagonalisation, these limits keep a step's error under the random states' noise.
 _COUPLING_PHASE = 0.05  # a step times the widths of the gates that do not commute
 _SAMPLED_PHASE = 1.5  # a step times the highest frequency
 _EARLY_PHASE = 0.4  # the same at early times, on which fast hopping depends
+_MOST_EARLY_STEPS = 300  # in a later step. Shorter ones would magnify the rounding errors
 _FAINT = 60.0  # an oscillation at so many times the width has an amplitude under 6e-4
 
 
@@ -134,8 +136,8 @@ def _stages(spins: Spins, larmor: float, end: float) -> list[tuple[float, int]]:
     fastest = abs(larmor) + spins.widest_splitting + 3 * width
     step = _SAMPLED_PHASE / min(fastest, _FAINT * width)
     step = min(step, _COUPLING_PHASE / math.sqrt(width * max(others, 0.01 * width)))
-    early = min(_EARLY_PHASE / fastest, step)
-    rounds = 1 + min(int(fastest / (4 * width)), 30)
+    early = min(max(_EARLY_PHASE / fastest, step / _MOST_EARLY_STEPS), step)
+    rounds = 2 if fastest < _FAINT * width else 24  # later steps may miss the faint oscillation
     return [
         (early, rounds),
         (step, max(math.ceil((end - early * rounds * _ROUND) / step / _ROUND), 1)),
@@ -148,7 +150,7 @@ def propagated(
     """Return the polarisation of a powder at rising times, from about `count` random states. The
     noise is under 1/√(count × the number of states)."""
     count += -count % LANES
-    axes, weights = powder(min(count, 150) if larmor else 3, seed)
+    axes, weights = powder(min(count, _MOST_DIRECTIONS) if larmor else 3, seed)
     directions = np.arange(count) % len(axes)
     stages = _stages(spins, larmor, t[-1])
     programs = [
