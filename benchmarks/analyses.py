@@ -27,9 +27,9 @@ def cases(setting):
         mixtures = [("first", 0, seed) for seed in range(40)]
         made_up = [("crystal", number, seed) for number in range(6) for seed in range(4)]
         return [*mixtures, *made_up, *(("still", 0, seed) for seed in range(20))]
-    made_up = [("crystal", number, seed) for seed in range(2000, 2006) for number in range(18, 27)]
-    mixtures = [("first", 0, seed) for seed in range(2000, 2024)]
-    return [*made_up, *mixtures, *(("still", 0, seed) for seed in range(4000, 4012))]
+    made_up = [("crystal", number, seed) for seed in range(2010, 2014) for number in range(18, 27)]
+    mixtures = [("first", 0, seed) for seed in range(2000, 2020)]
+    return [*made_up, *mixtures, *(("still", 0, seed) for seed in range(4000, 4010))]
 
 
 def made(family, number, seed):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from ...model.effects.effect import Effect
 from ..estimators.score_test import score_test
 from ..thresholds import LONGEST_STEP
 from .candidate import Candidate, SeriesProblem, problem_of
-from .fits import Fit
+from .fits import Fit, fit_candidate
 from .starts import Move, likeliest_steps
 
 _TO_BOUND = 0.9  # of the way, in one step: a width that lands on 0 has no slope to leave by
@@ -73,6 +74,17 @@ class Expectation:
     start: dict[str, float]
     fit: Fit
     information: Array
+
+    @cached_property
+    def better_start(self) -> dict[str, float]:
+        """Where the score test led, unless the move's start fits better."""
+        problem = self.fit.problem
+        return min(self.start, self.fit.values, key=lambda v: problem.chi2(problem.vector(v)))
+
+    @cached_property
+    def preview(self) -> Fit:
+        """The fit after its first few steps."""
+        return fit_candidate(self.fit.series, self.fit.candidate, self.better_start, steps=3)
 
     def cost_of_dropping(self, term: Effect) -> float:
         """Return Wald's estimate of the χ² that it costs to put a term's strength at 0."""

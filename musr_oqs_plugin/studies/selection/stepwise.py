@@ -21,6 +21,14 @@ _LOOKAHEAD = 2  # stop if so many more rounds like the last would not reach the 
 _SURVEYED = 6  # the neighbours that are fitted because they move the energy most
 
 
+def _siblings(fit: Fit, expectations: Iterable[Expectation]) -> Iterator[Expectation]:
+    """Yield the best moves in which a term gives way to another of its family. The score test says
+    little of those, since they start far from their minimum."""
+    for term in fit.terms:
+        others = (each for each in expectations if term not in each.fit.terms)
+        yield from [each for each in others if len(each.fit.terms) == len(fit.terms)][:_FOLLOWED]
+
+
 @dataclass(frozen=True, eq=False)
 class Search:
     """`fits` holds the best fit of each candidate that was fitted to the end, and `expectations`
@@ -67,15 +75,11 @@ class Search:
         return self.fits[candidate]
 
     def follow(self, expectation: Expectation) -> Fit:
-        """Fit a move, from where the score test led if that is any good. One that was fitted about
-        as well as is now expected is not fitted again."""
-        expected, problem = expectation.fit, expectation.fit.problem
+        """Fit a move, unless it was fitted about as well as is now expected."""
+        expected = expectation.fit
         if (known := self.fits.get(expected.candidate)) and known.chi2 < expected.chi2 + 1:
             return known
-        start = min(
-            expectation.start, expected.values, key=lambda v: problem.chi2(problem.vector(v))
-        )
-        return self.fit_to_convergence(expected.candidate, start)
+        return self.fit_to_convergence(expected.candidate, expectation.better_start)
 
     def carried_over(self, fit: Fit, dynamics: str = "", law: Law | None = None) -> Fit | None:
         """Fit the nearest model that the constraints allow, with other dynamics or another law if
@@ -156,16 +160,12 @@ class Search:
         return swapped
 
     def _fit_siblings(self, fit: Fit, expectations: Iterable[Expectation]) -> Iterator[Fit]:
-        """Fit the models in which a term gives way to another of its family. The score test says
-        little of those, since they start far from their minimum."""
-        for term in fit.terms:
-            siblings = [
-                each
-                for each in expectations
-                if term not in each.fit.terms and len(each.fit.terms) == len(fit.terms)
-            ]
-            for each in siblings[:_FOLLOWED]:
-                yield self.fits.get(each.fit.candidate) or self.follow(each)
+        """Fit those siblings that come close within a few steps."""
+        for each in _siblings(fit, expectations):
+            if known := self.fits.get(each.fit.candidate):
+                yield known
+            elif each.preview.score < fit.score + NOT_REJECTED:
+                yield self.fit_to_convergence(each.fit.candidate, each.preview.values)
 
     def _round(self, fit: Fit) -> Fit:
         """Screen every term once, and go on among the most promising for as long as that pays."""
@@ -177,7 +177,7 @@ class Search:
         best = self.fit_most_promising(fit, expectations)
         if best.score > fit.score - 1:
             others = [best, *self._fit_swaps(fit, expectations, 0.0)]
-            if fit.score < (self.leader or fit).score + 2 * NOT_REJECTED:
+            if fit.score < (self.leader or fit).score + NOT_REJECTED:
                 others += self._fit_siblings(fit, expectations)
             best = min(others, key=lambda each: each.score)
         while best.score < fit.score - 1:
@@ -215,7 +215,7 @@ class Search:
 
         simpler = [each for each in near if not fit.candidate.effects <= each.fit.candidate.effects]
         telling = [*by_shift(ENERGY)[:_SURVEYED], *by_shift(fit.model.moving_share)[:2]]
-        for expectation in (*telling, *simpler[:_SURVEYED]):
+        for expectation in (*telling, *simpler[:_SURVEYED], *_siblings(fit, expectations)):
             if expectation.fit.candidate not in self.fits:
                 self.follow(expectation)
         self._fit_swaps(fit, expectations, NOT_REJECTED)
