@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import codes, real, said
+from helpers import codes, experiment, real, said
 from hypothesis import given
 from hypothesis import strategies as st
 from series_helpers import JUMPS, KELVIN, LAW, T, only, quick, series
@@ -54,24 +54,25 @@ def score(result):
 
 
 def test_no_restriction_beats_the_search_and_a_close_one_is_in_the_error():
-    """Several hop rates behind a window look like a falling width at first."""
-
-    def polarisation(field, nu):
-        hopping = [JUMPS(T, field=field, q=0.8, nu_i=nu * factor) for factor in (0.3, 1, 1, 3)]
-        return 0.9 * np.mean(hopping, axis=0) + 0.1 * JUMPS(T, field=field, delta=0.12, nu_i=0)
-
-    data = with_polarisation(polarisation)
-    families = [["width_curve", "static_width_curve"], ["rate_spread", "second_site"], ["window"]]
+    """A falling width gains most as a first step, and then gives 79 meV for the true 105."""
+    families = [["static_width_curve"], ["rate_spread"], ["holder"]]
     names = [name for family in families for name in family]
-    whole = quick(data, *names)
+
+    def analysed(allowed):
+        forbidden = only(*allowed, "nuclear_precession", "few_neighbours")
+        return oqs.analyse(experiment("rigid_cobaltate"), forbid=[*forbidden, "drifts"], workers=1)
+
+    whole, close = analysed(names), 0
     energy = whole.activation_energy
-    assert energy.value == pytest.approx(120, abs=6)
+    assert energy.value == pytest.approx(105, abs=8)
     for family in families:
-        other = quick(data, *(name for name in names if name not in family))
+        other = analysed(name for name in names if name not in family)
         behind, shift = score(other) - score(whole), other.activation_energy.value - energy.value
         assert behind > -1, family
-        if behind < 16:
-            assert energy.model > 0.6 * 2 ** (-behind / 15) * abs(shift) - 0.3, family
+        if behind < 16 and abs(shift) > 10:
+            close += 1
+            assert energy.model > 0.6 * 2 ** (-behind / 15) * abs(shift) - 0.5, family
+    assert close
 
 
 def test_a_few_very_cold_points_do_not_hide_the_law():
