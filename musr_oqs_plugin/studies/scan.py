@@ -72,7 +72,7 @@ class _Series:
 
 
 def _by_place(points: Sequence[Point], axis: Axis) -> list[Finding]:
-    """Each finding once, with the temperatures at which it arose."""
+    """Give each finding once, with the temperatures at which it arose."""
     places: dict[str, list[tuple[Point, Finding]]] = defaultdict(list)
     for point in points:
         for each in findings_in(point.fit):
@@ -123,7 +123,7 @@ def _visit_findings(points: Sequence[Point], axis: Axis) -> Iterator[Finding]:
 
 
 def _separate_fits(series: _Series, pool: Pool) -> tuple[list[Group], list[str]]:
-    """Every group, fitted or failed, and the problems so far."""
+    """Return every group, fitted or failed, and the problems so far."""
     model, settings, axis = series.model, without_laws(series.layout, series.laws), series.axis
     members, problems = series.grouped
     digest = model_digest(model)

@@ -32,7 +32,7 @@ class Sample:
 
 
 def folder_names(samples: Sequence[str]) -> list[str]:
-    """Safe on any file system, and all different."""
+    """Return names that are safe on any file system, and all different."""
     names: list[str] = []
     for sample in samples:
         stem = re.sub(r"[^\w.+=-]+", "_", sample).strip("._-")[:60] or "unnamed"
@@ -48,7 +48,7 @@ def folder_names(samples: Sequence[str]) -> list[str]:
 
 
 def overview(scans: Mapping[str, AnySeries]) -> AnySeries:
-    """One series as it is, or several under their folders' names."""
+    """Return one series as it is, or several under their folders' names."""
     first, *others = scans.values()
     if not others:
         return first
@@ -91,7 +91,7 @@ def of_spectra(
     study: Callable[[Sample], AnySeries],
     transverse_too: bool = False,
 ) -> AnySeries:
-    """For spectra that are already reduced."""
+    """Run a study on spectra that are already reduced, one sample at a time."""
     book, found = logbook_of(spectra, transverse_too), {}
     problems = [line.reason for line in book.lines if line.faulty]
     unfitted = [each for line in book.lines for each in unfitted_findings(line)]

@@ -84,7 +84,7 @@ def _activated_range(rates: Points, plateau: bool) -> _Trial | None:
 def _with_choice(
     law: FitResult, rates: Points, span: slice, plateau: bool, given_range: bool
 ) -> FitResult:
-    """With an error that also holds the choice of plateau, and of range unless that was given.
+    """Widen the error to cover the choice of plateau, and of range unless that was given.
 
     Each other choice that the rates allow must be covered, the less the worse it fits.
     A plateau that is too weak to show is such a choice, and so is a rounded peak.
@@ -218,7 +218,7 @@ def signs_of_a_wrong_model(points: Sequence[Point], rate: str) -> Iterator[Findi
 def logged_temperature_finding(
     temperatures: Sequence[tuple[float, float | None]], energy: float | None
 ) -> Iterator[Finding]:
-    """From pairs of a set point and the logged value."""
+    """Compare pairs of a set point and a logged temperature, and say if they differ."""
     ratios = [logged / nominal for nominal, logged in temperatures if logged and nominal > 0]
     if not ratios or abs(offset := float(np.median(ratios)) - 1) < LOGGED_MATTERS:
         return

@@ -236,7 +236,7 @@ def _at_fault(
     settings: FitSettings,
     share: Sequence[str],
 ) -> _Departures:
-    """The groups without which the rest agree, and whether so few were found.
+    """Return the groups without which the rest agree, and whether so few were found.
 
     One that departs drags the shared values, and makes the others seem to depart too. So it is
     left out, and the rest are fitted again before the next is sought.
