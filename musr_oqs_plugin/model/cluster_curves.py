@@ -166,9 +166,11 @@ class ClusterCurves:
 
     def _interpolated(self, point: Point, end: float) -> Array:
         (by_quadrupole, by_field), scale_step = self._axes, _SCALE_STEP * self._spacing
+        # A search roams far into the strong limit, where a sketch needs no more nodes.
+        strong = 2 * by_quadrupole.knee if self.sketch else math.inf
         around = itertools.product(
             _cubic_weights(math.log(point.scale) / scale_step),
-            _cubic_weights(by_quadrupole.place(point.quadrupole)),
+            _cubic_weights(by_quadrupole.place(min(max(point.quadrupole, -strong), strong))),
             _cubic_weights(by_field.place(point.larmor)),
         )
         weighted = [((i, j, abs(k), end), a * b * c) for (i, a), (j, b), (k, c) in around]
