@@ -125,10 +125,10 @@ class _Formulas:
         doubts: list[Finding | str] = [*self.findings]
         if self.cluster.states > DIRECT_STATES:
             curves = _curves(self.cluster, self.sampling, 0, False)
-            noise = max(curves.amplitudes(bool(field)) ** -0.5 for field in fields)
-            message = f"the spin cluster's curves have a noise of up to about {noise:.1g} in G."
+            error = 2 * max(curves.amplitudes(bool(field)) ** -0.5 for field in fields)
+            message = f"the spin cluster's curves may be off by about {error:.1g} in G."
             doubts.append(
-                finding("assumption", message, "To halve it, add sampling=4 to the call.")
+                finding("assumption", message, "To lower that, add sampling=4 to the call.")
             )
         if quadrupole := values.get("quadrupole"):
             message = (
