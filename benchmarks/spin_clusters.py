@@ -22,7 +22,7 @@ import numpy as np
 import paper_scheme
 
 import musr_oqs_plugin as oqs
-from musr_oqs_plugin.structure import propagation
+from musr_oqs_plugin.model import propagation
 from musr_oqs_plugin.structure.cluster import listed_cluster
 
 SHARED = Path(__file__).parents[2] / "shared"

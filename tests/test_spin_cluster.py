@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 import musr_oqs_plugin as oqs
 from musr_oqs_plugin.model import cluster_curves
 from musr_oqs_plugin.model.collisions import with_collisions
+from musr_oqs_plugin.model.propagation import propagated
 from musr_oqs_plugin.structure.cluster import listed_cluster
-from musr_oqs_plugin.structure.propagation import propagated
 
 T, CASES = reference("spin_cluster")
 F_MU_F = "19F 0,0,1.17; 19F 0,0,-1.17"

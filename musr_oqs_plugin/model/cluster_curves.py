@@ -18,10 +18,10 @@ import numpy as np
 from ..constants import Array
 from ..errors import LimitError
 from ..structure.cluster import Cluster
-from ..structure.propagation import propagated
 from ..structure.quantum import diagonalised
 from ..structure.tables import digest, kept_blocks
 from .collisions import with_collisions
+from .propagation import propagated
 
 DIRECT_STATES = 128
 """Up to so many states, a cluster is diagonalised for each set of values."""
@@ -32,7 +32,13 @@ oscillates there has an amplitude near 1e-3."""
 
 _SKETCH_STATES = 1024
 _DIAGONALISED_NODES = 1024  # states, up to which that is as quick as random states in zero field
-_CODE = ("quantum.py", "propagation.py", "gates.py", "cluster.py", "../model/cluster_curves.py")
+_CODE = (
+    "quantum.py",
+    "../model/propagation.py",
+    "../model/gates.py",
+    "cluster.py",
+    "../model/cluster_curves.py",
+)
 
 _SHORTEST, _LONGEST = 16.0, 1024.0  # µs: curves end at the first, times a power of 2
 _FIRST_STEP, _GROWTH, _STEP = 2e-4, 1.06, 0.02  # the grid of times, whose steps are in 1/Δ

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from ..constants import Array
 from ..jit import kernel
-from .crystal import Integers
+from ..structure.crystal import Integers
 
 Singles: TypeAlias = NDArray[np.float32]
 

@@ -16,9 +16,9 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from ..constants import Array
-from .crystal import Integers
+from ..structure.crystal import Integers
+from ..structure.quantum import Complex, Spins, powder, spin_matrices
 from .gates import ENTRY, LANES, ROWS, Singles, aligned, run_gates
-from .quantum import Complex, Spins, powder, spin_matrices
 
 _ROUND = 8  # steps
 _MOST_DIRECTIONS = 217  # Lebedev's order 35, which F-µ-F needs in 20 G
