@@ -163,6 +163,7 @@ def test_the_default_search_on_an_untidy_experiment(name, true, effects):
     found, chosen = result.activation_energy, set(result.settings["analyse"]["model"]["additions"])
     assert abs(found.value - true) < 2 * found.error < 0.3 * found.value
     assert result.memory.verdict == "not seen" and effects <= chosen and "stray_field" not in chosen
+    assert (result.mover.verdict == "the muon") == (name == "tunnelling")
     oqs.save_result(result, "out")
     again = oqs.run_job("out/fit.toml")
     assert again["activation_energy"].value == pytest.approx(

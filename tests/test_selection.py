@@ -17,6 +17,7 @@ from musr_oqs_plugin.intake.grouping import Along, group_series
 from musr_oqs_plugin.model.effects.registry import known_effects
 from musr_oqs_plugin.model.function import tree_of
 from musr_oqs_plugin.studies.conclusions.memory import _evidence
+from musr_oqs_plugin.studies.conclusions.refusal import _refusal_from_error
 from musr_oqs_plugin.studies.estimators.memory import judged
 from musr_oqs_plugin.studies.estimators.score_test import score_test
 from musr_oqs_plugin.studies.selection import uncertainty
@@ -73,6 +74,21 @@ def test_no_restriction_beats_the_search_and_a_close_one_is_in_the_error():
             close += 1
             assert energy.model > 0.6 * 2 ** (-behind / 15) * abs(shift) - 0.5, family
     assert close
+
+
+@pytest.mark.parametrize(("other", "answered"), [(65, True), (55, False)])
+def test_models_that_differ_by_a_factor_of_two_give_no_energy(other, answered):
+    chosen, close = fit_at(1), fit_at(1, values=TRUE | {"activation_energy": other})
+    models, result = Models(chosen, [replace(close, chi2=chosen.chi2 + 14)]), quick(DATA)
+    energy = uncertainty.activation_energy(models, result.fit)
+    assert energy.error < 0.2 * energy.value
+    assert (_refusal_from_error(models, result.fit, energy) is None) == answered
+
+
+def test_a_width_that_falls_is_no_proof_that_nothing_hops():
+    widths = dict(zip(LAW, np.linspace(0.3, 0.25, LAW.size), strict=True))
+    data = with_polarisation(lambda field, nu: JUMPS(T, field=field, delta=widths[nu], nu_i=0))
+    assert quick(data, "width_trend").answer == "cannot tell"
 
 
 def test_a_few_very_cold_points_do_not_hide_the_law():

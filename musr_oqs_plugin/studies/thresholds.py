@@ -147,6 +147,10 @@ CLEAR_FALL = 5.0
 VAGUEST = 0.35
 """The relative error beyond which an energy says nothing. Convention: about 3σ from 0."""
 
+WIDEST_SPREAD = 2.0
+"""The factor by which the energies of models that are not told apart may differ. Judgement: the
+best of them is then no more than a draw, as for ions in single file."""
+
 HALVING = 15.0
 """The rise in score that halves the weight of a plausible model. Set by benchmarks/analyses.py."""
 

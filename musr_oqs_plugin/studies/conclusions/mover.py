@@ -8,7 +8,7 @@ from ...constants import Array
 from ..analysis_result import Mover
 from ..selection.models import Models
 from ..selection.uncertainty import moving_share
-from ..thresholds import ALL_MOVES, CLEAR_FALL, LEAST_RISE
+from ..thresholds import ALL_MOVES, CLEAR_FALL, KNOWN, LEAST_RISE
 from .free_rates import FreeRates
 
 
@@ -18,14 +18,17 @@ def telling_place(ratios: Array) -> int:
 
 
 def _tunnelling_range(free: FreeRates) -> tuple[float, float] | None:
-    """Return two temperatures between which the rate falls clearly, before it rises."""
-    if len(known := free.known) < 3:
+    """Return two temperatures between which the rate falls clearly, before it rises. At q = 1 the
+    rates of the ions and of the muon act alike, so this is their sum."""
+    fit, model = free.fit, free.fit.model
+    of_muon = [name for name in model.with_role("hop_rate") if model.parameters[name].fixed]
+    rates, errors = fit.with_errors(" + ".join([model.hop_rate, *of_muon]))
+    if (known := np.flatnonzero(errors < KNOWN * rates)).size < 3:
         return None
-    slowest = min(known, key=lambda point: point.hop_rate.value)
-    cold, low, warm = known[0].hop_rate, slowest.hop_rate, known[-1].hop_rate
-    clear = cold.value - low.value > CLEAR_FALL * math.hypot(cold.error, low.error)
-    falls = clear and min(cold.value, warm.value) > LEAST_RISE * low.value
-    return (known[0].temperature, slowest.temperature) if falls else None
+    cold, slowest, warm = known[0], known[np.argmin(rates[known])], known[-1]
+    clear = rates[cold] - rates[slowest] > CLEAR_FALL * math.hypot(errors[cold], errors[slowest])
+    falls = clear and min(rates[cold], rates[warm]) > LEAST_RISE * rates[slowest]
+    return (free.points[cold].temperature, free.points[slowest].temperature) if falls else None
 
 
 def what_moves(models: Models, free: FreeRates, muon_has_a_law: bool) -> Mover:

@@ -19,7 +19,7 @@ from ..selection.fits import Fit, fit_candidate, quality_of
 from ..selection.models import Models
 from ..selection.starts import fit_free_rates
 from .description import described
-from .free_rates import FreeRates, well_known
+from .free_rates import FreeRates, total_width, well_known
 
 _MORE_TEMPERATURES = "more temperatures"
 
@@ -81,11 +81,17 @@ def rate_limits(constant: Fit) -> Array:
     return np.asarray(rates + thresholds.ONE_SIDED_95 * errors)
 
 
+def _narrows(fit: Fit) -> bool:
+    """Tell whether the model's field width falls on warming, which is what hopping would do."""
+    widths = fit.at_each_temperature(total_width(fit.model))
+    return bool(widths[-1] < widths[0])
+
+
 def _without_need_of_a_law(
     models: Models, free: FreeRates, fit: FitResult, constant: Fit
 ) -> Refusal:
     moving = models.best_with_law("activated")
-    sound = quality_of(fit) != "bad" and not constant.has("second_phase")
+    sound = quality_of(fit) != "bad" and not (constant.has("second_phase") or _narrows(constant))
     if sound and constant is models.chosen:
         limits, width = rate_limits(constant), min(point.width.value for point in free.points)
         if (limit := limits.max()) < thresholds.SLOW * width:
@@ -157,16 +163,20 @@ def _refusal_from_rates(chosen: Fit, free: FreeRates, energy: Answer | None) -> 
     return None
 
 
-def _refusal_from_error(chosen: Fit, fit: FitResult, energy: Answer) -> Refusal | None:
+def _refusal_from_error(models: Models, fit: FitResult, energy: Answer) -> Refusal | None:
+    chosen = models.chosen
     if fit[ENERGY].at_bound:
         reason = f"the fit ends on a bound of the energy, {energy.value:g} meV"
         return Refusal(reason, "a wider range of temperatures, if the bound is not your own")
-    if energy.error <= thresholds.VAGUEST * energy.value:
+    close = [each for each in models.all if each.score < chosen.score + thresholds.TOLD_APART]
+    energies = [each.energy for each in close if each.energy]
+    agreeing = max(energies) <= thresholds.WIDEST_SPREAD * min(energies)
+    if agreeing and max(energy.error, energy.error_above) <= thresholds.VAGUEST * energy.value:
         return None
-    if energy.statistical >= max(energy.model, energy.unmodelled):
+    if energy.statistical >= max(energy.model, energy.unmodelled, energy.error_above):
         return Refusal("the counts are too few to determine it", "more counts")
     reason = "models that fit about equally well disagree on it too much"
-    if energy.unmodelled > energy.model:
+    if energy.unmodelled > energy.model and agreeing and not energy.error_above:
         reason = f"the best model fits too badly (χ²/ndf = {1 + chosen.excess:.1f}) to give one"
     return Refusal(reason, _advice(_lacking_fields(chosen)))
 
@@ -204,7 +214,7 @@ def refusal(
         if alternative and alternative.score < chosen.score + margin:
             return _without_need_of_a_law(models, free, fit, alternative)
     if found := _refusal_from_rates(chosen, free, energy) or (
-        energy and _refusal_from_error(chosen, fit, energy)
+        energy and _refusal_from_error(models, fit, energy)
     ):
         return found
     return None if fit.valid else Refusal("the fit of the best model is not valid", "")
