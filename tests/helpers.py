@@ -130,7 +130,5 @@ def ended(process):
 
 
 def experiment(name):
-    """One of the simulated experiments with a known energy, which are read in place."""
-    if not (path := DATA.parent / "experiments" / name).is_dir():
-        pytest.skip("the experiments in ../shared are absent")
-    return path
+    """One of the simulated experiments with a known energy."""
+    return ROOT / "tests" / "experiments" / name

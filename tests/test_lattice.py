@@ -2,14 +2,13 @@
 it."""
 
 import shutil
-import sys
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 from crystal_helpers import TETRAHEDRON, cif, cluster, exact_polarisation
-from helpers import ROOT, assert_recovered, cli, codes, experiment, refused, spectra
+from helpers import assert_recovered, cli, codes, experiment, reference, refused, spectra
 from series_helpers import only
 
 import musr_oqs_plugin as oqs
@@ -18,8 +17,6 @@ from musr_oqs_plugin.structure.environment import environment_of
 from musr_oqs_plugin.structure.settings import CrystalSettings, crystal_of, with_vacancies
 from musr_oqs_plugin.studies.selection import lattices
 
-SHARED = ROOT.parent / "shared"
-shared = pytest.mark.skipif(not SHARED.exists(), reason="../shared is absent")
 pytestmark = pytest.mark.filterwarnings("ignore::musr_oqs_plugin.OqsWarning")
 T = np.linspace(0, 12, 25)
 
@@ -29,21 +26,13 @@ def hydride(more=""):
     return f"lattice({file!r}, mobile='H', muon_site='0.4,0.1,0.22', muons=16000{more})"
 
 
-@shared
-def test_it_agrees_with_the_plain_reference(monkeypatch):
-    monkeypatch.setattr(sys, "path", [*sys.path, str(SHARED)])
-    monkeypatch.setattr(sys, "dont_write_bytecode", True)
-    import crystal
-
-    function, fields = oqs.get_function(hydride(", quadrupole='host'")), [0, 8, 25, 70]
-    box = {"repeats": (6, 6, 2), "reach": 3.2, "axes": (None, "radial")}
-    made = crystal.sample(
-        *crystal.read("made.cif"), [0.4, 0.1, 0.22], ion="H", host="La", filling=0.7, **box
-    )
-    for rate in (0.05, 0.7):
-        expected = crystal.polarisation(T, fields, rate / 0.3, made, muons=8000)
-        own = [function(T, field=field, nu_i=rate) for field in fields]
-        assert np.abs(own - expected).max() < 0.035 and np.std(own - expected) < 0.009
+def test_it_agrees_with_the_plain_reference():
+    function = oqs.get_function(hydride(", quadrupole='host'"))
+    times, cases = reference("lattice")
+    for case in cases:
+        own = [function(times, field=field, nu_i=case["nu_i"]) for field in case["fields"]]
+        difference = own - np.array(case["G"])
+        assert np.abs(difference).max() < 0.035 and np.std(difference) < 0.009
 
 
 def test_a_repelled_neighbour_is_absent_as_often_as_boltzmann_says():
@@ -167,12 +156,10 @@ def test_muons_that_change_their_site_in_a_frozen_crystal_get_no_energy(monkeypa
     assert len(result.muon_sites) == 2 and "site_change" in result.parameters
 
 
-@shared
 def test_the_oxyhydride_with_its_structure_also_after_the_project_has_moved(monkeypatch):
     monkeypatch.setattr(lattices, "MUONS", 32000)
-    shutil.copytree(experiment("oxyhydride"), "project/runs", copy_function=shutil.copyfile)
-    Path("project/runs").chmod(0o755)
-    shutil.copyfile(SHARED / "structures" / "oxyhydride.cif", "project/own.cif")
+    shutil.copytree(experiment("oxyhydride"), "project/runs")
+    shutil.copyfile(experiment("oxyhydride.cif"), "project/own.cif")
     crystal = "--structure", "project/own.cif", "--mobile", "H", "--muon-site", "0.1,0.05,0.17"
     done = cli("analyse", "project/runs", *crystal, "--out", "project/found", "--workers", 1)
     result = oqs.load_result("project/found")
