@@ -91,6 +91,13 @@ def test_a_width_that_falls_is_no_proof_that_nothing_hops():
     assert quick(data, "width_trend").answer == "cannot tell"
 
 
+def test_what_moves_is_told_also_where_a_term_leaves_no_muon_rate():
+    tailed = oqs.get_function("long_tail")
+    data = with_polarisation(lambda field, nu: tailed(T, field=field, q=1, nu_i=nu))
+    mover = oqs.analyse(data, require=["tail"], forbid=only("tail"), workers=1).mover
+    assert mover.verdict == "cannot tell" and mover.q.value > 0.95
+
+
 def test_a_few_very_cold_points_do_not_hide_the_law():
     kelvin = np.array([4.0, 15, 60, 110, 135, 160, 190])
     rates = 0.03 + 0.2 / kelvin + 2 * np.exp(-80 / 0.08617333 * (1 / kelvin - 1 / 190))

@@ -21,7 +21,8 @@ def _tunnelling_range(free: FreeRates) -> tuple[float, float] | None:
     """Return two temperatures between which the rate falls clearly, before it rises. At q = 1 the
     rates of the ions and of the muon act alike, so this is their sum."""
     fit, model = free.fit, free.fit.model
-    of_muon = [name for name in model.with_role("hop_rate") if model.parameters[name].fixed]
+    in_use = [name for name in model.with_role("hop_rate") if name in fit.problem.formula.needed]
+    of_muon = [name for name in in_use if model.parameters[name].fixed]
     rates, errors = fit.with_errors(" + ".join([model.hop_rate, *of_muon]))
     if (known := np.flatnonzero(errors < KNOWN * rates)).size < 3:
         return None
