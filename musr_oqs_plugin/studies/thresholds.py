@@ -247,6 +247,10 @@ WELL_KNOWN = 0.2
 """The relative error that a rate must be expected to reach, if it is fitted on its own. Judgement:
 beyond that χ² is no parabola, and the fitted error comes out several times larger."""
 
+NEAR_CROSSING = 0.5, 1.3
+"""The fields that are near a level crossing, over the field that a bare charge gives. Judgement:
+screening puts real copper's at 0.8, and lithium's reaches a quarter of its field to either side."""
+
 BEYOND = 0.25
 """The share by which advice may go beyond the measured temperatures, unless the cryostat's range is
 given. Judgement."""

@@ -30,6 +30,7 @@ from ..analysis_result import Analysis, Measurement
 from ..estimators.arrhenius import ENERGY, LOG_PREFACTOR
 from ..estimators.forecast import information_by_run, on_the_first
 from ..results import Scan
+from .crossings import crossing_notes
 from .knowledge import FittedLaw, Knowledge, of_analysis, of_scan
 
 USUAL_EVENTS = 1.5e8
@@ -252,6 +253,11 @@ def _knowledge(result: Analysis | Scan, tree: Tree | None) -> Knowledge:
     return of_analysis(result, tree)
 
 
+def _warnings(result: Analysis | Scan, runs: Sequence[Measurement]) -> list[str]:
+    fields = [field for run in runs for field in run.fields]
+    return crossing_notes(result, fields) if isinstance(result, Analysis) else []
+
+
 def plan_series(
     result: Analysis | Scan,
     temperatures: Sequence[float | str] | None = None,
@@ -290,7 +296,8 @@ def plan_series(
         runs = [
             beam.measurement(place, asked.fields or usual, total / len(places)) for place in places
         ]
-        return validated(SeriesPlan, facts | {"next": runs, "notes": [why, *notes]})
+        notes = [why, *_warnings(result, runs), *notes]
+        return validated(SeriesPlan, facts | {"next": runs, "notes": notes})
     field_sets = [asked.fields] if asked.fields else _field_sets(usual)
     runs = [
         *itertools.islice(_best_first(known, law, beam, grid, field_sets, total / steps), steps)
@@ -303,6 +310,7 @@ def plan_series(
         "The forecast is the counting error of the fitted model. If the new runs favour another "
         "model, E_a can move by several times as much.",
     )
+    notes = [*_warnings(result, runs), *notes]
     return validated(SeriesPlan, facts | errors | {"next": runs, "notes": notes})
 
 
