@@ -76,7 +76,9 @@ def test_where_nothing_hops_yet_the_advice_is_to_go_warmer_and_has_no_forecast()
 @pytest.mark.parametrize(("field", "warned"), [(10, True), (-10, True), (3, False), (25, False)])
 def test_a_field_near_the_level_crossing_is_warned_of(field, warned):
     """A bare charge 2.1 Å from ⁷Li gives ω_Q = 0.47 rad/µs, and so a crossing at 11 G."""
-    structure = oqs.read_structure(cif((9, 9, 9), [("Li", 2.1 / 9, 0, 0, 1)]), muon_sites=["0,0,0"])
+    structure = oqs.read_structure(
+        cif((9, 9, 9), [("Li", 2.1 / 9, 0, 0, 1)]), muon_sites=[(0, 0, 0)]
+    )
     result = quick(series(0 * LAW[:4])).model_copy(update={"structure": structure})
     plan = oqs.plan(result, fields=[0, field])
     assert ("7Li, which a bare charge puts at 11 G" in " ".join(plan.notes)) == warned
