@@ -121,7 +121,6 @@ def test_a_plain_function_is_the_whole_model(function, truth):
         {"bounds": {"delta": 1}},
         {"minos": 3},
     ],
-    ids=str,
 )
 def test_a_wrong_argument_is_bad_input(runs, arguments):
     with pytest.raises(oqs.InputError):
