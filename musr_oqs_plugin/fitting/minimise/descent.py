@@ -96,19 +96,6 @@ def descend(
     return x
 
 
-def promised(problem: Problem, x: Array, radius: float) -> tuple[Array, float, Array]:
-    """Return the end of one Gauss-Newton step, the χ² that its slopes promise there, and JᵀJ. The
-    step is at most `radius` long, in units of each variable's size."""
-    if (chi2 := problem.chi2(x)) >= REFUSED**2:
-        return x, chi2, np.eye(x.size)
-    jacobian, scale = problem.jacobian(x), problem.scale(x)
-    normal = jacobian.normal * np.outer(scale, scale)
-    gradient = jacobian.gradient(problem.residuals(x)) * scale
-    room = _TO_BOUND * (problem.lower - x) / scale, _TO_BOUND * (problem.upper - x) / scale
-    step = _bounded_step(normal, gradient, radius, room)
-    return x + step * scale, chi2 + float(step @ (2 * gradient + normal @ step)), jacobian.normal
-
-
 def profiled(
     problem: Problem, x: Array, held: Mapping[int, float], tolerance: float = 1e-2
 ) -> tuple[Array, float]:
