@@ -186,7 +186,8 @@ CLOSE_SITE, FAR_BEHIND = 150.0, 1000.0
 that within which a frozen crystal whose muons change site does. Judgement."""
 
 RATE_UNMODELLED = 0.3
-"""The same allowance in ln ν. Judgement: what counts as a hop differs from model to model."""
+"""The allowance for unmodelled physics in ln ν and ln D, in a good fit. Judgement: what counts as a
+hop differs from model to model."""
 
 # Temperatures that are set aside
 

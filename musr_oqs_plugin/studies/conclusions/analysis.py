@@ -73,7 +73,7 @@ def _parameters(chosen: Fit, fit: FitResult) -> dict[str, Estimate]:
 
 
 def _shows_hopping(models: Models, free: FreeRates) -> bool:
-    constant = models.at_rest
+    constant = models.with_one_constant_rate
     needed = not constant or constant.score >= models.chosen.score + NOT_REJECTED
     known = any(not (point.hop_rate.undetermined or point.exponential) for point in free.points)
     return needed and models.chosen.describes_data and not free.always_narrowed and known

@@ -16,7 +16,7 @@ from ..selection.lattices import coupling_scale
 from ..selection.models import Models
 from ..thresholds import ALL_MOVES, SCALES, TOLD_APART
 from .description import lattice_sites
-from .mover import telling_place
+from .mover import where_q_shows_best
 
 
 def _sites(fit: Fit) -> list[FittedSite]:
@@ -126,7 +126,7 @@ def with_crystal(result: Analysis, models: Models, structure: Structure | None) 
         others = [fit for fit in models.all if fit.moving_share is not None]
         usual, q = best_fit(others), None
         if usual and usual.quality != "bad":
-            place = telling_place(usual.rates / usual.values[usual.model.width])
+            place = where_q_shows_best(usual.rates / usual.values[usual.model.width])
             q = uncertainty.moving_share(
                 Models(usual, [f for f in others if f is not usual]), place
             )

@@ -12,7 +12,7 @@ from ..thresholds import ALL_MOVES, CLEAR_FALL, KNOWN, LEAST_RISE
 from .free_rates import FreeRates
 
 
-def telling_place(ratios: Array) -> int:
+def where_q_shows_best(ratios: Array) -> int:
     """Return the temperature at which q shows best. That is where these ν/Δ are nearest to 2."""
     return int(np.argmin(np.abs(np.log(ratios / 2 + 1e-12))))
 
@@ -34,7 +34,7 @@ def _tunnelling_range(free: FreeRates) -> tuple[float, float] | None:
 
 def what_moves(models: Models, free: FreeRates, muon_has_a_law: bool) -> Mover:
     ratios = [point.hop_rate.value / (point.width.value + 1e-12) for point in free.points]
-    temperature = free.points[place := telling_place(np.array(ratios))].temperature
+    temperature = free.points[place := where_q_shows_best(np.array(ratios))].temperature
     if not (q := moving_share(models, place)):
         reason = "The share q of the field that moves was not fitted."
         return Mover(verdict="cannot tell", reason=reason)

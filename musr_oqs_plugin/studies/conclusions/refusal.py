@@ -208,9 +208,13 @@ def refusal(
             f"adds {fit.numerical_error:.0f} to χ²"
         )
         return Refusal(reason, _lacking_fields(chosen))
-    # Two phases are hopping too, so they compete only where they fit as well, or nothing does.
+    # A model of two phases also has hopping ions. It must therefore fit as well as the chosen one
+    # to withhold the energy, unless the chosen fit is bad. One constant rate need only come near.
     close = thresholds.NOT_REJECTED if quality_of(fit) == "bad" else thresholds.PER_PARAMETER
-    for alternative, margin in ((constant, close), (models.at_rest, thresholds.NOT_REJECTED)):
+    for alternative, margin in (
+        (constant, close),
+        (models.with_one_constant_rate, thresholds.NOT_REJECTED),
+    ):
         if alternative and alternative.score < chosen.score + margin:
             return _without_need_of_a_law(models, free, fit, alternative)
     if found := _refusal_from_rates(chosen, free, energy) or (

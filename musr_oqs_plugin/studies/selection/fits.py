@@ -110,7 +110,7 @@ class Fit:
         return self.at_each_temperature(self.model.hop_rate)
 
     @property
-    def has_a_telling_law(self) -> bool:
+    def rate_rises_measurably(self) -> bool:
         """False if the rate hardly rises under its Arrhenius law. False too if the muon has a law,
         and the ions are too quick to see at every temperature."""
         if self.candidate.law != "activated" or not self.energy:

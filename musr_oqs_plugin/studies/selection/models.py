@@ -44,7 +44,7 @@ class Models:
         return [fit for fit in self.others if fit.score < self.chosen.score + NOT_REJECTED]
 
     @property
-    def at_rest(self) -> Fit | None:
+    def with_one_constant_rate(self) -> Fit | None:
         """The best model with one constant hop rate."""
         return self.best(
             lambda fit: fit.candidate.law == "constant" and not fit.has("second_phase")
@@ -79,7 +79,11 @@ def _worth_keeping(models: Models) -> Iterator[Fit | None]:
     chosen, fits, plausible = models.chosen, models.all, models.plausible
     for memory in (True, False):
         yield best_fit(fit for fit in fits if fit.has("memory") == memory)
-    yield from (models.best_with_law("constant"), models.best_with_law("activated"), models.at_rest)
+    yield from (
+        models.best_with_law("constant"),
+        models.best_with_law("activated"),
+        models.with_one_constant_rate,
+    )
     yield models.with_constant_width
     for name in chosen.series.dynamics:
         yield best_fit(fit for fit in fits if fit.candidate.dynamics == name)

@@ -68,7 +68,7 @@ class Search:
         """Fit a candidate and record it. One that cannot serve gets an infinite χ²."""
         fit, known = fit_candidate(self.series, candidate, start), self.fits.get(candidate)
         fit = at_rest_if_as_good(fit) if candidate.law == "constant" else fit
-        if not (fit.computable and fit.has_a_telling_law):
+        if not (fit.computable and fit.rate_rises_measurably):
             return known or replace(fit, chi2=math.inf)
         if not known or fit.chi2 < known.chi2 - 0.1:
             self.fits[candidate] = fit
