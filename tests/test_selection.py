@@ -107,7 +107,8 @@ def test_a_few_very_cold_points_do_not_hide_the_law():
     assert quick(data, "plateau").activation_energy.value == pytest.approx(80, abs=5)
 
 
-def test_a_width_that_changes_makes_the_error_one_sided():
+def test_the_upper_error_reaches_the_energy_of_a_constant_width(monkeypatch):
+    monkeypatch.setattr("musr_oqs_plugin.studies.selection.uncertainty.WIDTH_BIAS", 0)
     widths = dict(zip(LAW, 0.3 * np.exp(-0.045 * ((KELVIN - 150) / 240) ** 2), strict=True))
     data = with_polarisation(lambda field, nu: JUMPS(T, field=field, delta=widths[nu], nu_i=nu))
     result = quick(data, "width_curve")
@@ -119,6 +120,14 @@ def test_a_width_that_changes_makes_the_error_one_sided():
     )
     assert f"+{energy.error_above:.1f}/−{energy.error:.1f} meV" in str(result)
     assert not quick(DATA, "width_curve").activation_energy.error_above
+
+
+def test_the_upper_error_holds_the_usual_bias_where_no_constant_width_fits():
+    widths = dict(zip(LAW, 0.3 * np.exp(-0.4 * (KELVIN - 150) / 240), strict=True))
+    data = with_polarisation(lambda field, nu: JUMPS(T, field=field, delta=widths[nu], nu_i=nu))
+    energy = (result := quick(data, "width_trend")).activation_energy
+    assert energy.error_above == pytest.approx(math.hypot(energy.error, 0.09 * energy.value))
+    assert "may be too low" in said(result, "one_sided_error")
 
 
 def test_the_same_result_with_every_parameter_and_term_renamed(monkeypatch):

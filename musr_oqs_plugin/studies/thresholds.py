@@ -163,6 +163,10 @@ WIDTH_IN_DOUBT = 2 * NOT_REJECTED
 same on both sides. Set by benchmarks/analyses.py: on its crystals, whose width is constant, such a
 width gains up to 40."""
 
+WIDTH_BIAS = 0.09
+"""The share by which an energy is too low on average, if its model has a width that changes with
+temperature. It is the mean of ten such experiments in the setting set of benchmarks/analyses.py."""
+
 WORTH_A_SIDE = 1.1
 """The factor by which the upper error must exceed the lower, to be given apart. Judgement."""
 

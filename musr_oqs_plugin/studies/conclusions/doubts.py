@@ -114,14 +114,19 @@ def uncomputed_doubts(models: Models) -> Iterator[Finding]:
 
 def bias_doubts(models: Models, energy: Answer | None) -> Iterator[Finding]:
     """Say why the energy's error is larger on the upper side, if it is."""
-    if energy and energy.error_above and (rigid := models.with_constant_width):
-        yield finding(
-            "one_sided_error",
-            "the energy may be too low, so its error is larger on the upper side. The model has a "
-            "field width that changes with temperature, which can stand in for a part of the rise "
-            f"in the hop rate. With a constant width the best model gives {rigid.energy:.0f} meV, "
-            f"at a penalised χ² that is {rigid.score - models.chosen.score:.0f} higher.",
+    if not (energy and energy.error_above):
+        return
+    message = (
+        "the energy may be too low, so its error is larger on the upper side. The model has a "
+        "field width that changes with temperature, which can stand in for a part of the rise in "
+        "the hop rate."
+    )
+    if rigid := models.with_constant_width:
+        message += (
+            f" With a constant width the best model gives {rigid.energy:.0f} meV, at a penalised "
+            f"χ² that is {rigid.score - models.chosen.score:.0f} higher."
         )
+    yield finding("one_sided_error", message)
 
 
 def law_doubts(models: Models, free: FreeRates) -> Iterator[Finding]:

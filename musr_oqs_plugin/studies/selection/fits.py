@@ -110,6 +110,11 @@ class Fit:
         return self.at_each_temperature(self.model.hop_rate)
 
     @property
+    def has_changing_width(self) -> bool:
+        """Whether a term makes the field width depend on temperature."""
+        return self.has("width") or self.has("static_width")
+
+    @property
     def rate_rises_measurably(self) -> bool:
         """False if the rate hardly rises under its Arrhenius law. False too if the muon has a law,
         and the ions are too quick to see at every temperature."""

@@ -53,9 +53,7 @@ class Models:
     @property
     def with_constant_width(self) -> Fit | None:
         """The best model with an Arrhenius law whose field width does not depend on T."""
-        return self.best(
-            lambda fit: fit.energy and not (fit.has("width") or fit.has("static_width"))
-        )
+        return self.best(lambda fit: fit.energy and not fit.has_changing_width)
 
     def best(self, wanted: Callable[[Fit], object]) -> Fit | None:
         return best_fit(fit for fit in self.all if wanted(fit))

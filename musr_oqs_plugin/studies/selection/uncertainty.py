@@ -22,6 +22,7 @@ from ..thresholds import (
     RATE_UNMODELLED,
     TOLD_APART,
     UNMODELLED,
+    WIDTH_BIAS,
     WIDTH_IN_DOUBT,
     WORTH_A_SIDE,
 )
@@ -60,13 +61,15 @@ def one_sided_error(models: Models, energy: Answer) -> Answer:
     """Widen the error upward if the energy rests on a width that changes with temperature.
 
     Such a width can take up a part of the narrowing by ions that come back, which no model has
-    exactly. So two errors reach the energy of a constant width, unless that fits far worse.
+    exactly. So the upper error holds the usual bias of such models, unless they come from a crystal
+    structure. It also reaches the energy of a constant width, unless that fits far worse.
     """
-    rigid = models.with_constant_width
-    if not (rigid and rigid.energy and rigid.score < models.chosen.score + WIDTH_IN_DOUBT):
-        return energy
-    distance = max(rigid.energy - energy.value, 0.0)
-    above = math.hypot(energy.statistical, distance / 2, energy.unmodelled)
+    chosen, rigid, above = models.chosen, models.with_constant_width, energy.error
+    if chosen.has_changing_width and not chosen.model.lattices:
+        above = math.hypot(energy.error, WIDTH_BIAS * energy.value)
+    if rigid and rigid.energy and rigid.score < chosen.score + WIDTH_IN_DOUBT:
+        distance = max(rigid.energy - energy.value, 0.0)
+        above = max(above, math.hypot(energy.statistical, distance / 2, energy.unmodelled))
     return changed(energy, error_above=above) if above > WORTH_A_SIDE * energy.error else energy
 
 
