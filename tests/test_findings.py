@@ -12,6 +12,7 @@ import musr_oqs_plugin as oqs
 from musr_oqs_plugin.codes import CODES
 from musr_oqs_plugin.findings import finding
 from musr_oqs_plugin.report.findings import summary_lines
+from musr_oqs_plugin.studies.series.activation import logged_temperature_finding
 
 
 @oqs.fit_function(
@@ -84,6 +85,12 @@ def test_a_real_scan_says_each_thing_once():
     assert sum("12 runs" in line and "EMU's standard" in line for line in brief) == 1
     assert any("2.2% below the set points" in line for line in brief)
     assert saved(Path("results"))["calibration"]["value"] == pytest.approx(1.0525, abs=0.002)
+
+
+def test_a_thermometer_that_errs_both_ways_gives_no_corrected_energy():
+    pairs = [(40, 39.0), (80, 78.0), (140, 137.0), (280, 301.0)]
+    (found,) = logged_temperature_finding(pairs, 100)
+    assert "from 2.5% below to 7.5% above" in str(found) and "meV" not in str(found)
 
 
 def test_many_groups_have_the_covariance_of_the_dense_problem():

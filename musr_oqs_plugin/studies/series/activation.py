@@ -222,12 +222,16 @@ def logged_temperature_finding(
     ratios = [logged / nominal for nominal, logged in temperatures if logged and nominal > 0]
     if not ratios or abs(offset := float(np.median(ratios)) - 1) < LOGGED_MATTERS:
         return
-    effect = f", to about {energy * (1 + offset):.3g} meV" if energy else ""
+    effect = "which moves an activation energy by as much"
+    effect += f", to about {energy * (1 + offset):.3g} meV" if energy else ""
+    if min(ratios) < 1 - LOGGED_MATTERS and max(ratios) > 1 + LOGGED_MATTERS:
+        where = f"from {1 - min(ratios):.1%} below to {max(ratios) - 1:.1%} above"
+        effect = "which can move an activation energy by more than that"
+    else:
+        where = f"{abs(offset):.1%} {'below' if offset < 0 else 'above'}"
     yield finding(
         "temperature",
-        f"the logged temperatures lie {abs(offset):.1%} {'below' if offset < 0 else 'above'} "
-        "the set points, "
-        f"which moves an activation energy by as much{effect}.",
+        f"the logged temperatures lie {where} the set points, {effect}.",
         "If that thermometer is the sample's, use --temperature logged.",
     )
 
