@@ -114,7 +114,8 @@ def _model(result: Analysis) -> Iterator[str]:
     if result.fit:
         yield f"The minimum of χ² was found by {methods.minimiser(result)}."
     yield (
-        f"Models were ranked by χ² + {PER_PARAMETER:g}k, where k is the number of free parameters. "
+        f"Models were ranked by the penalised χ², which is χ² + {PER_PARAMETER:g}k for k free "
+        "parameters. A χ² above the number of bins N was counted as N(1 + ln(χ²/N)). "
         f"The chosen one was {result.model}, with χ²/ndf = {result.chi2:.0f}/{result.ndf}."
     )
     if result.formula:
@@ -130,16 +131,15 @@ def _energy(result: Analysis) -> Iterator[str]:
         yield f"No activation energy is given: {result.reason}."
         return
     yield (
-        f"The activation energy, {_with_errors(energy)} meV, is the value of "
-        f"that "
+        f"The activation energy, {_with_errors(energy)} meV, is the value of that "
         f"fit, whose Arrhenius law holds from {result.range[0]:g} to {result.range[1]:g} K."
     )
     if outside := [point.temperature for point in result.points if not point.in_law]:
         yield f"The hop rates at {kelvin(outside)} were left out of the Arrhenius fit."
     parts = [
         f"the statistical error at one standard deviation ({energy.statistical:.2g} meV)",
-        f"the spread over the {len(result.alternatives)} other models whose χ² + "
-        f"{PER_PARAMETER:g}k is within {NOT_REJECTED:g} of the lowest ({energy.model:.2g} meV)",
+        f"the spread over the {len(result.alternatives)} other models whose penalised χ² "
+        f"is within {NOT_REJECTED:g} of the lowest ({energy.model:.2g} meV)",
     ]
     if energy.unmodelled:
         parts.append(
@@ -149,8 +149,8 @@ def _energy(result: Analysis) -> Iterator[str]:
     yield f"Its error is the sum in quadrature of {listed(parts)}."
     if energy.error_above:
         yield (
-            "On the upper side it is widened to half the distance to the energy of the best model "
-            "with a constant field width, since a changing width can lower the energy."
+            f"On the upper side it is widened to {energy.error_above:.2g} meV, since a field width "
+            "that changes with temperature lowers the energy in simulated experiments."
         )
 
 
