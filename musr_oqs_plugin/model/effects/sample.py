@@ -215,7 +215,7 @@ def dynamics_effects(span: Span) -> list[Effect]:
         ),
         Effect(
             "some_jumps",
-            "strong collisions in place of Gaussian-Markov fluctuations",
+            "strong collisions for a share of the signal",
             [number("jump_share", 0.2, 0, 1, "share of the signal with strong collisions")],
             _some_jumps,
             needs="drifts",

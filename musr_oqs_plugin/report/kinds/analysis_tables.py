@@ -7,7 +7,6 @@ from ...fitting.result import Estimate
 from ...fitting.settings import base_name
 from ...studies.analysis_result import Analysis, SeriesPoint, Tried
 from ...studies.estimators.arrhenius import ENERGY
-from ...studies.thresholds import PER_PARAMETER
 from ..cells import (
     CHI2_NDF,
     TEMPERATURE,
@@ -78,7 +77,7 @@ def _temperatures(result: Analysis) -> Table:
     header = ["T (K)", "runs", "χ²/ndf", "fit", "ν (1/µs)", "ν, model", "Δ (1/µs)", "Δ, model"]
     notes = ["Values with errors are fitted at each T, and their errors are statistical."]
     if shared and result.points:
-        notes.append(f"The model has one Δ = {estimate_text(result.points[0].width)}/µs for all.")
+        notes.append("The model has one Δ for all.")
     if result.law_test:
         notes.append(
             "Fitting ν at each T lowers χ² by {:.1f}, for {} more parameters.".format(
@@ -149,11 +148,13 @@ def _usual(result: Analysis) -> str:
 
 def _steps(result: Analysis) -> Table:
     rows = [
-        [f"{row.chi2:.0f}", f"{row.gain:.0f}" if k else "", _energy(row), row.description]
+        [f"{row.chi2:.0f}", f"{round(row.gain)}" if k else "", _energy(row), row.description]
         for k, row in enumerate(result.steps)
     ]
     header = ["χ²", "Δχ²", "E_a (meV)", "step"]
-    return Table("How the model was built", header, rows, [_usual(result)]).without_empty_columns()
+    order = "The terms are added one by one. One may gain nothing until a later one joins it."
+    notes = [*[order] * (len(rows) > 2), _usual(result)]
+    return Table("How the model was built", header, rows, notes).without_empty_columns()
 
 
 def _alternatives(title: str, models: Sequence[Tried]) -> Table:
@@ -163,7 +164,7 @@ def _alternatives(title: str, models: Sequence[Tried]) -> Table:
     ]
     header = [
         "χ²",
-        f"Δ(χ² + {PER_PARAMETER:g}k)",
+        "Δ(penalised χ²)",
         "E_a (meV)",
         "how it differs from the chosen model",
     ]
@@ -174,9 +175,7 @@ def analysis_tables(result: Analysis) -> list[Table]:
     details = [
         *(structure_tables(result.structure) if result.structure else []),
         _steps(result),
-        _alternatives(
-            "Models that cannot be rejected (k counts the parameters)", result.alternatives
-        ),
+        _alternatives("Models that cannot be rejected", result.alternatives),
         _alternatives("Rejected models", result.rejected),
         *calibration_tables(result),
     ]
