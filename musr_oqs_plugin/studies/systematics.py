@@ -20,7 +20,7 @@ from ..progress import listening, tell
 from ..schema import changed, validated
 from .analysis_result import Analysis
 from .results import Comparison, Scan
-from .thresholds import LAST_TIME
+from .thresholds import LAST_TIME, SYSTEMATIC_MATTERS
 
 _LATER_START = 0.2  # µs
 _EARLIER_END = 0.6  # of the range, or of the time by which nearly all muons have decayed
@@ -195,7 +195,9 @@ def with_systematics(result: AnyResult, given: Inputs, run: Callable[[Job], Resu
     totals = {
         name: math.hypot(*largest_shifts(found, name).values()) for name in fit.covariance.names
     }
-    if moved := [name for name, total in totals.items() if total > 1.5 * fit[name].error]:
+    if moved := [
+        name for name, total in totals.items() if total > SYSTEMATIC_MATTERS * fit[name].error
+    ]:
         message = (
             f"the choices of analysis move {', '.join(moved)} by more than the statistical error."
         )

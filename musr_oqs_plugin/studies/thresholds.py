@@ -100,9 +100,9 @@ LOGGED_MATTERS = 0.01
 """The relative distance of the logged temperatures from the set ones that is worth a finding.
 Judgement."""
 
-LAW_MISFIT = 12.0
-"""The χ² that free rates may gain over an analysis's law, for each parameter. Set by
-benchmarks/analyses.py."""
+LAW_MISFIT, SPARE_PARAMETERS = 12.0, 3
+"""The χ² that free rates may gain over an analysis's law, for each of their parameters and for so
+many more. Set by benchmarks/analyses.py."""
 
 # Sharing a scan's parameters
 
@@ -119,6 +119,25 @@ ALIKE = 4.0
 
 KNOWN = 0.5
 """The relative error below which a hop rate is known. Convention: 2σ from 0."""
+
+MOSTLY_ACTIVATED = 0.5
+"""The share of a hop rate that the Arrhenius term must give, for it to test that law. Judgement."""
+
+FEWEST_NOT_EXPONENTIAL = 2
+"""The activated temperatures that must differ from a plain exponential. One may do so by chance."""
+
+MEASURABLE_RATES = 0.1, 10.0
+"""The ν/Δ between which more counts would determine a hop rate. Judgement."""
+
+Q_SHOWS_BEST = 2.0
+"""The ν/Δ at which q is read. Judgement: the moving part is narrowed there, and the rest is not."""
+
+EMULATOR_SHARE, LEAST_MISFIT = 1 / 3, 0.1
+"""The share of a bad fit's excess χ² that the emulator's error may make, and the least excess of
+χ²/ndf that is assumed for it. Judgement."""
+
+SYSTEMATIC_MATTERS = 1.5
+"""The statistical errors by which a fit's choices must move a value, to be named. Judgement."""
 
 NARROWED = 4.0
 """The ν/Δ from which a moving field only makes an exponential, as electrons do. The Gaussian start
@@ -182,6 +201,9 @@ SCALES = (0.7, 1.25)
 """The believable range of a fitted width over the calculated one. Judgement: neighbours that move
 out by 12% or in by 7% give these."""
 
+COMMON_ISOTOPE = 0.1
+"""The abundance from which an isotope's quadrupole coupling is tried. Judgement."""
+
 SEEN_COUPLING = 0.02
 """The share of Δ² from which a host's quadrupole coupling is tried. Judgement."""
 
@@ -194,6 +216,10 @@ RATE_UNMODELLED = 0.3
 hop differs from model to model."""
 
 # Temperatures that are set aside
+
+ABOUT_AS_GOOD = 1.5
+"""The factor on the least excess of χ²/ndf within which fewer temperatures are preferred.
+Judgement."""
 
 STRAINED, RELIEF, ENOUGH = 0.5, 4.0, 0.15
 """The excess of χ²/ndf over 1 from which such temperatures are looked for, the factor by which it

@@ -8,13 +8,13 @@ from ...constants import Array
 from ..analysis_result import Mover
 from ..selection.models import Models
 from ..selection.uncertainty import moving_share
-from ..thresholds import ALL_MOVES, CLEAR_FALL, KNOWN, LEAST_RISE
+from ..thresholds import ALL_MOVES, CLEAR_FALL, KNOWN, LEAST_RISE, Q_SHOWS_BEST
 from .free_rates import FreeRates
 
 
 def where_q_shows_best(ratios: Array) -> int:
-    """Return the temperature at which q shows best. That is where these ν/Δ are nearest to 2."""
-    return int(np.argmin(np.abs(np.log(ratios / 2 + 1e-12))))
+    """Return the index of the temperature at which q shows best, given ν/Δ at each."""
+    return int(np.argmin(np.abs(np.log(ratios / Q_SHOWS_BEST + 1e-12))))
 
 
 def _tunnelling_range(free: FreeRates) -> tuple[float, float] | None:

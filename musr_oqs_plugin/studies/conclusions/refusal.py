@@ -55,7 +55,8 @@ def _lacking_fields(chosen: Fit) -> str:
 
 def emulated_well(fit: FitResult) -> bool:
     """A bad fit stays on the emulator. Tell whether its error is small beside that misfit."""
-    return (fit.numerical_error or 0) < max(fit.chi2 - fit.ndf, fit.ndf / 10) / 3
+    misfit = max(fit.chi2 - fit.ndf, thresholds.LEAST_MISFIT * fit.ndf)
+    return (fit.numerical_error or 0) < thresholds.EMULATOR_SHARE * misfit
 
 
 def _advice(*parts: str, otherwise: str = "more counts") -> str:
@@ -119,7 +120,8 @@ def _without_need_of_a_law(
 
 def _too_few_rates(free: FreeRates, rising: int) -> Refusal:
     """Ask for counts where the rates lie in the useful window but are not known."""
-    useful = [p for p in free.points if 0.1 < p.hop_rate.value / (p.width.value + 1e-12) < 10]
+    low, high = thresholds.MEASURABLE_RATES
+    useful = [p for p in free.points if low < p.hop_rate.value / (p.width.value + 1e-12) < high]
     vague = len(useful) >= thresholds.FEWEST_IN_LAW and len(free.known) < len(useful)
     reason = (
         f"the hop rate is known and activated at {rising} temperature{'s' * (rising != 1)}, and a "
@@ -131,11 +133,13 @@ def _too_few_rates(free: FreeRates, rising: int) -> Refusal:
 
 def _refusal_from_rates(chosen: Fit, free: FreeRates, energy: Answer | None) -> Refusal | None:
     pairs = zip(free.points, free.activated, strict=True)
-    rising = [point for point, share in pairs if share > 0.5 and well_known(point)]
+    rising = [
+        point for point, share in pairs if share > thresholds.MOSTLY_ACTIVATED and well_known(point)
+    ]
     colder = _advice("lower temperatures", _lacking_fields(chosen))
     if energy is None or len(rising) < thresholds.FEWEST_IN_LAW:
         return _too_few_rates(free, len(rising))
-    if sum(not point.exponential for point in rising) < 2:
+    if sum(not point.exponential for point in rising) < thresholds.FEWEST_NOT_EXPONENTIAL:
         reason = (
             "a plain exponential fits as well wherever the rate changes, so that need not be "
             "hopping"
@@ -158,7 +162,7 @@ def _refusal_from_rates(chosen: Fit, free: FreeRates, energy: Answer | None) -> 
         )
         return Refusal(reason, more)
     gain, extra = free.law_test(chosen)
-    if gain > thresholds.LAW_MISFIT * (extra + 3):
+    if gain > thresholds.LAW_MISFIT * (extra + thresholds.SPARE_PARAMETERS):
         return Refusal("the hop rates follow the Arrhenius law over no range", _MORE_TEMPERATURES)
     return None
 

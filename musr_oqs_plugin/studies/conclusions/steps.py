@@ -16,6 +16,7 @@ from ..selection.constraints import Constraints, allows
 from ..selection.fits import Fit, evaluate, fit_candidate, start_from
 from ..selection.series import Series
 from ..selection.starts import fit_starting_model
+from ..thresholds import KNOWN
 from .description import described
 
 
@@ -62,14 +63,14 @@ def by_dynamic_kt(series: Series) -> tuple[Estimate | None, Fit]:
         return None, fit
     rates, errors = fit.with_errors(fit.model.hop_rate)
     for below, above, _, _, plateau in rank_ranges(series.runs.inverse_temperatures, rates, errors):
-        used = [k for k in range(below, rates.size - above) if rates[k] > 2 * errors[k] > 0]
+        used = [k for k in range(below, rates.size - above) if 0 < errors[k] < KNOWN * rates[k]]
         if not long_enough(len(used), 0, bool(plateau)):
             break
         known = Points(
             TEMPERATURE, series.runs.temperatures[used], rates[used], np.diag(errors[used] ** 2)
         )
         energy = fit_law(known, bool(plateau))[ENERGY]
-        return energy if 0 < 2 * energy.error < energy.value < math.inf else None, fit
+        return energy if 0 < energy.error < KNOWN * energy.value < math.inf else None, fit
     return None, fit
 
 

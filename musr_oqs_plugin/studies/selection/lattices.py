@@ -15,7 +15,14 @@ from ...schema import validated
 from ...structure.settings import CrystalSettings, crystal_of
 from ...structure.simulation import BLOCK
 from ...structure.summary import Structure
-from ..thresholds import CLOSE_SITE, FAR_BEHIND, PER_PARAMETER, SCALES, SEEN_COUPLING
+from ..thresholds import (
+    CLOSE_SITE,
+    COMMON_ISOTOPE,
+    FAR_BEHIND,
+    PER_PARAMETER,
+    SCALES,
+    SEEN_COUPLING,
+)
 from .fits import Fit, fit_candidate
 from .series import Series
 from .starts import fit_changing_sites, fit_starting_model
@@ -34,7 +41,7 @@ def _variants(settings: CrystalSettings, structure: Structure) -> Iterator[list[
     coupled = {
         element
         for element, kinds in isotopes.items()
-        if any(isotope.spin > 0.5 and isotope.share > 0.1 for isotope in kinds)
+        if any(isotope.spin > 0.5 and isotope.share > COMMON_ISOTOPE for isotope in kinds)
     }
     given = {key: getattr(settings, key) for key in CrystalSettings.model_fields}
     for site in structure.muon_sites[: None if settings.muon_sites else _MOST_SITES]:

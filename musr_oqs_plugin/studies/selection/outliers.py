@@ -15,7 +15,15 @@ from ...fitting.settings import base_name
 from ...model.effects.effect import Effect
 from ...progress import tell
 from ..estimators.score_test import score_test
-from ..thresholds import ENOUGH, FEWEST_TEMPERATURES, RELIEF, SIMPLER, STRAINED, WORTH_A_FIT
+from ..thresholds import (
+    ABOUT_AS_GOOD,
+    ENOUGH,
+    FEWEST_TEMPERATURES,
+    RELIEF,
+    SIMPLER,
+    STRAINED,
+    WORTH_A_FIT,
+)
 from .candidate import model_of
 from .fits import Fit, fit_candidate, start_from
 from .series import Series
@@ -102,7 +110,9 @@ def _fewest_to_leave_out(
                 return places
     if not excesses or (least := min(excesses.values())) > whole.excess / relief:
         return frozenset()
-    return next(places for places, excess in excesses.items() if excess < 1.5 * least + ENOUGH)
+    return next(
+        places for places, excess in excesses.items() if excess < ABOUT_AS_GOOD * least + ENOUGH
+    )
 
 
 def unlike_the_rest(chosen: Fit) -> list[frozenset[int]]:

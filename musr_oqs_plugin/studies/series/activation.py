@@ -22,7 +22,7 @@ from ...trends.starts import problem_and_starts
 from ..estimators.arrhenius import arrhenius_on, fit_law
 from ..estimators.arrhenius_range import charge, long_enough, rises_enough
 from ..results import Point
-from ..thresholds import ALIKE, BY_CHANCE, FOLLOWS, FORGIVING, LOGGED_MATTERS, SLOPE_SEEN
+from ..thresholds import ALIKE, BY_CHANCE, FOLLOWS, FORGIVING, KNOWN, LOGGED_MATTERS, SLOPE_SEEN
 
 BAD_FIT = "the fit is bad"
 
@@ -184,7 +184,7 @@ def _doubts(rates: Points, law: FitResult, rate: str, given_range: bool) -> Iter
 
 def signs_of_a_wrong_model(points: Sequence[Point], rate: str) -> Iterator[Finding]:
     """A model that does not suit the sample trades the width against the rate."""
-    fits = [p.fit for p in points if p.fit.valid and p.fit[rate].value > 2 * p.fit[rate].error]
+    fits = [p.fit for p in points if p.fit.valid and p.fit[rate].error < KNOWN * p.fit[rate].value]
     if len(fits) < 3:
         return
 
