@@ -254,7 +254,7 @@ def test_parameters_against_the_field_the_time_or_a_log(against, expected):
     ]
     scan = oqs.scan(data, "dynamic_kt", against=against, workers=1)
     assert [point.x for point in scan.points] == expected and scan.arrhenius is None
-    assert against in oqs.plot_result(scan).axes[1].get_xlabel()
+    assert against.replace("field", "$B$ (G)") in oqs.plot_result(scan).axes[1].get_xlabel()
 
 
 def test_watching_waits_for_a_file_and_refits_only_what_is_new():
