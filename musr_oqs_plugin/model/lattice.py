@@ -127,7 +127,7 @@ def _doubts(
     ):
         doubts.append(
             f"the lattice's table ends at a quadrupole of {highest:.3g} rad/µs, and takes any "
-            "higher one as that. For a strong gradient, set quadrupole='ions'."
+            "higher one as that. For a strong gradient, write quadrupole='ions'."
         )
     return doubts
 

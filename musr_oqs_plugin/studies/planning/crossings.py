@@ -28,6 +28,6 @@ def crossing_notes(result: Analysis, fields: Iterable[float]) -> list[str]:
                 f"A run in {' or '.join(near)} G may lie on the level crossing of "
                 f"{crossing.isotope}, which a bare charge puts at {crossing.field:.2g} G. A muon "
                 "loses polarisation there although nothing moves, and the forecast leaves that "
-                f"out. To avoid it, give --fields outside {low:.2g} to {high:.2g} G."
+                f"out. To avoid it, give a --field outside {low:.2g} to {high:.2g} G."
             )
     return notes
