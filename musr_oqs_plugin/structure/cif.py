@@ -1,12 +1,11 @@
 """From a CIF to a whole cell, which is checked against everything else that the file states."""
 
 import math
-import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import gemmi
 import numpy as np
@@ -15,18 +14,26 @@ from gemmi import cif
 from ..constants import Array
 from ..errors import InputError, naming
 from ..findings import Finding, finding
-from .cif_text import Listed, element_in, listed_atoms, number, read_block, values
-from .crystal import SAME_PLACE, Crystal, formula, heights, pairs_within, shortest
+from .crystal import SAME_PLACE, Crystal, Mask, formula, heights, pairs_within, shortest
+from .reading import composition
+from .reading.atoms import Listed, doubts_about_rows, listed_atoms, named
+from .reading.hydrogen import with_attached_hydrogen
+from .reading.symmetry import WITH_OPERATORS, is_group, symmetries
+from .reading.text import number, read_block, values
 
 MOST_ATOMS = 5000
 _LONGEST_EDGE = 200.0  # Å
 _OVERLAP = 0.55  # of two covalent radii: no bond is that short
 _OVERFULL = 1.15  # the sum of occupancies from which two close sites must both be filled
-_OFF_FORMULA = 0.06  # the share of all atoms by which a cell may differ from its formula
-_EMPTY = 45.0  # Å³ an atom: few solids have more
-_ANIONS = {"H", "D", "C", "N", "O", "F", "P", "S", "Cl", "Se", "Br", "Te", "I"}
-_NAMES = ("_chemical_formula_structural", "_chemical_name_common", "_pd_phase_name")
-_OPERATORS = "Export it again with its symmetry operators."
+_WHOLE_CELL = 0.75  # Judgement: a list with this share of the cell's sites is the whole cell
+
+
+class _Expansion(NamedTuple):
+    """A cell, the row of each of its atoms, and the labels of rows that repeat an earlier one."""
+
+    crystal: Crystal
+    owners: list[Listed]
+    repeats: list[str]
 
 
 def _cell(block: cif.Block) -> Array:
@@ -45,70 +52,9 @@ def _cell(block: cif.Block) -> Array:
     )
 
 
-def _bare(symbol: str) -> str:
-    """Older files write the cubic -3 as 3, and some add a letter for the origin."""
-    return re.sub(r"[\s_]", "", symbol).lower().replace("-3", "3").partition(":")[0]
-
-
-def _named_groups(block: cif.Block) -> list[gemmi.GroupOps]:
-    """Return each setting that the space group's name or number can stand for."""
-    for hall in values(block, "_space_group_name_Hall", "_symmetry_space_group_name_Hall"):
-        with suppress(RuntimeError, ValueError):
-            return [gemmi.symops_from_hall(hall)]
-    table = [*gemmi.spacegroup_table()]
-    for name in values(block, "_space_group_name_H-M_alt", "_symmetry_space_group_name_H-M"):
-        name = re.sub(r"\s+([SZHR])$", lambda m: ":" + {"S": "1", "Z": "2"}.get(m[1], m[1]), name)
-        known, origin = gemmi.find_spacegroup_by_name(name), name.partition(":")[2].strip().upper()
-        own = [g for g in table if _bare(g.hm) == _bare(name) and g.number > 194]
-        own = [g for g in table if g.hm == known.hm] if known else own
-        if own := [group for group in own if origin in ("", group.ext)]:
-            return [group.operations() for group in own]
-    numbers = values(block, "_space_group_IT_number", "_symmetry_Int_Tables_number")
-    return [group.operations() for group in table if [str(group.number)] == numbers]
-
-
-def _matrices(operators: Sequence[gemmi.Op]) -> Array:
-    matrices = np.array([each.float_seitz() for each in operators])[:, :3]
-    matrices[..., 3] %= 1
-    return np.unique(matrices.round(9), axis=0)
-
-
-def _is_group(matrices: Array) -> bool:
-    def keys(each: Array) -> set[bytes]:
-        return {row.tobytes() for row in np.round(each * 24).astype(int) % [999, 999, 999, 24]}
-
-    products = matrices[:, None, :, :3] @ matrices[None]
-    products[..., 3] += matrices[:, None, :, 3]
-    return keys(products.reshape(-1, 3, 4)) <= keys(matrices)
-
-
-def _symmetries(block: cif.Block) -> list[Array]:
-    """Return each set of operators that the file can mean, as [operator, 3, 4]."""
-    named = [_matrices([*group]) for group in _named_groups(block)]
-    texts = values(block, "_space_group_symop_operation_xyz", "_symmetry_equiv_pos_as_xyz")
-    if not texts:
-        if not named:
-            raise InputError(f"it has no space group that is known, and no operators. {_OPERATORS}")
-        return named
-    try:
-        listed = _matrices([gemmi.Op(text.lower()) for text in texts])
-    except (RuntimeError, ValueError) as error:
-        raise InputError(f"an operator cannot be read ({error}). {_OPERATORS}") from None
-    rows = {each.tobytes() for each in listed + 0.0}
-    fuller = [g for g in named if len(g) > len(listed) and rows <= {m.tobytes() for m in g + 0.0}]
-    if not fuller and (len(listed) > 1536 or not _is_group(listed)):
-        raise InputError(f"its list of symmetry operators is not complete. {_OPERATORS}")
-    return fuller or [listed]
-
-
-def _expanded(cell: Array, atoms: Sequence[Listed], matrices: Array) -> Crystal:
-    """Apply the operators. An atom that is listed again at an equivalent place counts once."""
-    rotations, metric = matrices[..., :3], cell @ cell.T
-    if (
-        np.abs(rotations.transpose(0, 2, 1) @ metric @ rotations - metric).max()
-        > 0.02 * metric.max()
-    ):
-        raise InputError("its cell does not have the symmetry of its space group. Check both.")
+def _images(cell: Array, atoms: Sequence[Listed], matrices: Array) -> tuple[Array, list[Listed]]:
+    """Return the places to which the operators take the atoms, and the atom at each."""
+    rotations = matrices[..., :3]
     positions, owners = list[Array](), list[Listed]()
     for atom in atoms:
         images = (rotations @ atom.position + matrices[..., 3]) % 1
@@ -117,17 +63,50 @@ def _expanded(cell: Array, atoms: Sequence[Listed], matrices: Array) -> Crystal:
         owners += [atom] * (len(positions) - len(owners))
         if len(owners) > MOST_ATOMS:
             raise InputError(f"its cell has over {MOST_ATOMS} atoms. Use a smaller cell.")
-    kept = np.array([atom.occupancy > 0 for atom in owners])
-    first, second, _ = pairs_within(cell, np.array(positions), np.array(positions), SAME_PLACE)
+    return np.array(positions), owners
+
+
+def _expanded(
+    cell: Array, atoms: Sequence[Listed], matrices: Array, stated: Mapping[str, float]
+) -> _Expansion:
+    """Apply the operators, and count a site that is listed again once. Two like rows with the very
+    same coordinates may instead share a site. The formula decides that, if there is one."""
+    positions, owners = _images(cell, atoms, matrices)
+    repeated, twinned = np.zeros((2, len(owners)), bool)
+    first, second, _ = pairs_within(cell, positions, positions, SAME_PLACE)
     for j, k in zip(first.tolist(), second.tolist(), strict=True):
         a, b = owners[j], owners[k]
-        again = (a.element, a.occupancy) == (b.element, b.occupancy) and a.occupancy > 0.55
-        kept[k] &= not (j < k and again)
-    if not kept.any():
-        raise InputError("all of its occupancies are 0. Correct them.")
-    columns = [[getattr(a, key) for a in owners] for key in ("element", "label", "occupancy")]
-    elements, labels, stated = (np.array(column)[kept] for column in columns)
-    return Crystal(cell, np.array(positions)[kept], elements, labels, stated)
+        if j < k and (a.element, a.mass, a.occupancy) == (b.element, b.mass, b.occupancy):
+            both_fit = 2 * a.occupancy < _OVERFULL
+            if both_fit and a.kind != b.kind and a.kind != a.label:  # as Fe2+ and Fe3+
+                continue
+            together = np.linalg.norm(np.subtract(a.position, b.position) @ cell) < SAME_PLACE
+            (twinned if both_fit and together and a.label != b.label else repeated)[k] = True
+
+    def without(dropped: Mask) -> _Expansion:
+        kept = np.flatnonzero([atom.occupancy > 0 for atom in owners] & ~dropped)
+        if not kept.size:
+            raise InputError("all of its occupancies are 0. Correct them.")
+        rows = [owners[k] for k in kept]
+        columns = ([getattr(a, key) for a in rows] for key in ("element", "label", "occupancy"))
+        elements, labels, filled = map(np.array, columns)
+        crystal = Crystal(cell, positions[kept], elements, labels, filled)
+        return _Expansion(crystal, rows, [owners[k].label for k in np.flatnonzero(dropped)])
+
+    both = without(repeated)
+    if not (twinned & ~repeated).any():
+        return both
+    once = without(repeated | twinned)
+    if stated:
+        return min(both, once, key=lambda each: composition.misfit(each.crystal.content, stated))
+    labels = named([owners[k].label for k in np.flatnonzero(twinned)])
+    message = f"{labels} has the same place and occupancy as an earlier row. Both are counted."
+    return _noting(both, finding("structure", message, "If it is a repeat, remove its row."))
+
+
+def _noting(expansion: _Expansion, *doubts: Finding) -> _Expansion:
+    crystal = expansion.crystal
+    return expansion._replace(crystal=replace(crystal, findings=(*crystal.findings, *doubts)))
 
 
 def check_distances(crystal: Crystal) -> None:
@@ -144,31 +123,14 @@ def check_distances(crystal: Crystal) -> None:
         )
 
 
-def _stated_formula(block: cif.Block, *tags: str) -> Counter[str]:
-    stated: Counter[str] = Counter()
-    text = "".join(values(block, *(tags or ["_chemical_formula_sum"]))[:1])
-    if re.fullmatch(r"(\s*[A-Z][a-z]?[\d.]*)+", text) and (not tags or re.search(r"\d", text)):
-        with suppress(InputError, ValueError):
-            for element, count in re.findall(r"([A-Z][a-z]?)([\d.]*)", text):
-                stated[element_in(element)] += float(count or 1)  # type: ignore[assignment]
-            return +stated
-    return Counter()
-
-
-def _disagreements(block: cif.Block, atoms: Sequence[Listed], crystal: Crystal) -> Iterator[str]:
-    """Compare the cell with the formula and the multiplicities. Hydrogen is often not located."""
-    stated, content = _stated_formula(block), crystal.content
-    heavy = sorted({*stated, *content} - {"H", "D"})
-    own, said = (np.array([each.get(e, 0.0) for e in heavy]) for each in (content, stated))
-    if said.any() and np.abs(own / (own.sum() or 1) - said / said.sum()).sum() > 2 * _OFF_FORMULA:
-        yield f"its atoms make {formula(content)}, but its formula is {formula(stated)}"
-    counts, rows = Counter(crystal.labels.tolist()), Counter(atom.label for atom in atoms)
+def _wrong_multiplicities(expansion: _Expansion, atoms: Sequence[Listed]) -> Iterator[str]:
+    counts, rows = Counter(a.label for a in expansion.owners), Counter(a.label for a in atoms)
     for atom in atoms:
         count = counts[atom.label]
         if count and rows[atom.label] == 1 and atom.multiplicity not in (0, 1, count):
             yield (
                 f"{atom.label} occurs {count} times in the cell, but its multiplicity is given as "
-                f"{atom.multiplicity}"
+                f"{atom.multiplicity}."
             )
 
 
@@ -178,66 +140,80 @@ def _same(one: Crystal, other: Crystal) -> bool:
     return len(matched) == len(one.positions) == len(other.positions)
 
 
-def _chosen(block: cif.Block, atoms: Sequence[Listed]) -> Crystal:
+def _as_listed(
+    cell: Array, atoms: Sequence[Listed], listed: Array, stated: Mapping[str, float], full: Array
+) -> _Expansion | None:
+    """Some programs list the whole cell and the identity, and keep the group's name. Return that
+    cell, whose vacancies and substitutions the group would undo."""
+    if not is_group(listed):
+        return None
+    own = _expanded(cell, atoms, listed, stated)
+    positions = own.crystal.positions
+    moved = (positions @ full[:, :, :3].transpose(0, 2, 1) + full[:, None, :, 3]).reshape(-1, 3)
+    image, onto, _ = pairs_within(cell, moved, positions, SAME_PLACE)
+    apart = np.linalg.norm(
+        shortest(cell, positions[image % len(positions)] - positions[onto]), axis=1
+    )
+    # Of the places that are equivalent to an atom, this share is listed, whatever their elements.
+    listed_share = np.bincount(np.unique(image) % len(positions)) / len(full)
+    sites = (1 / listed_share).sum()
+    if apart.max() < SAME_PLACE or len(positions) < _WHOLE_CELL * sites:
+        return None
+    if listed_share.min() == 1:
+        return own
+    message = "it lists fewer operators than its space group has, and nearly a whole cell."
+    return _noting(own, finding("structure", f"{message} Its own operators are used."))
+
+
+def _chosen(block: cif.Block, atoms: Sequence[Listed], stated: Mapping[str, float]) -> _Expansion:
     """Build the cell in each setting that the file allows, and keep the one that makes sense."""
-    cell, symmetries = _cell(block), _symmetries(block)
-    possible, faults = list[Crystal](), list[InputError]()
-    for matrices in symmetries:
+    cell = _cell(block)
+    settings, listed = symmetries(block, cell)
+    possible, faults = list[_Expansion](), list[InputError]()
+    for matrices in settings:
         try:
-            check_distances(crystal := _expanded(cell, atoms, matrices))
-            possible += [crystal] * (not any(_same(crystal, each) for each in possible))
+            whole = None if listed is None else _as_listed(cell, atoms, listed, stated, matrices)
+            check_distances((own := whole or _expanded(cell, atoms, matrices, stated)).crystal)
+            if whole:
+                return whole
+            if not any(_same(own.crystal, each.crystal) for each in possible):
+                possible.append(own)
         except InputError as error:
             faults.append(error)
     if not possible:
         raise faults[0]
-    agreeing = [each for each in possible if not any(_disagreements(block, atoms, each))]
+    agreeing = [
+        each
+        for each in possible
+        if not composition.contradicts(each.crystal.content, stated)
+        and not any(_wrong_multiplicities(each, atoms))
+    ]
     if len(left := agreeing or possible) > 1:
-        cells = " or ".join(dict.fromkeys(formula(each.content) for each in left))
+        cells = " or ".join(dict.fromkeys(formula(each.crystal.content) for each in left))
         raise InputError(
             f"its space group has several origins or settings, and it does not say which. The cell "
-            f"could be {cells}. {_OPERATORS}"
+            f"could be {cells}. {WITH_OPERATORS}"
         )
-    if len(symmetries) == 1:
+    if len(settings) == 1:
         return left[0]
     message = (
         "it does not state the space group's origin or setting. The only one that makes sense is "
-        f"used, which gives {formula(left[0].content)}."
+        f"used, which gives {formula(left[0].crystal.content)}."
     )
-    return replace(left[0], findings=(finding("structure", message),))
+    return _noting(left[0], finding("structure", message))
 
 
-def _hydrogen_share(content: Mapping[str, float]) -> float:
-    return (content.get("H", 0) + content.get("D", 0)) / (sum(content.values()) or 1)
-
-
-def _doubts(block: cif.Block, atoms: Sequence[Listed], crystal: Crystal) -> Iterator[Finding]:
-    stated, content = _stated_formula(block), crystal.content
-    lacking = [e for e in stated if e not in content and stated[e] > 0.02 * stated.total()]
-    if gone := [element for element in lacking if element not in ("H", "D")]:
-        raise InputError(
-            f"its formula has {', '.join(gone)}, but its list of atoms has none, so it may be cut "
-            "short. Export it again, or correct _chemical_formula_sum."
-        )
-    for text in [*_disagreements(block, atoms, crystal)][:1]:
-        if text.startswith("its atoms make"):
-            raise InputError(
-                f"{text}. Check that the list of atoms is whole and suits the space group, or "
-                "correct _chemical_formula_sum."
-            )
-        yield finding("structure", f"{text}.")
-    sparse = abs(np.linalg.det(crystal.cell)) > _EMPTY * sum(content.values())
-    if _hydrogen_share(content) < _hydrogen_share(stated) * (1 - _OFF_FORMULA):
-        message = "its formula has more hydrogen than its sites. The widths may be far too low."
-        yield finding("structure", message, "Use a whole structure from neutron diffraction.")
-    elif gone := [e for e in _stated_formula(block, *_NAMES) if e not in {*content, "H"}]:
-        message = f"its name has {', '.join(gone)}, but its atoms have none. It may be cut short."
+def _doubts(block: cif.Block, atoms: Sequence[Listed], expansion: _Expansion) -> Iterator[Finding]:
+    crystal = expansion.crystal
+    for message in [*_wrong_multiplicities(expansion, atoms)][:1]:
         yield finding("structure", message)
-    elif sparse or ({"Li", "Na"} & set(content) and not _ANIONS & set(content)):
-        sign = "much empty space" if sparse else "no anion"
-        message = (
-            f"the cell has only {formula(content)}, and {sign}. If atoms are left out, the "
-            "proposed muon sites and the widths are wrong."
-        )
+    if expansion.repeats:
+        message = f"sites that it lists again are counted once: {named(expansion.repeats)}."
+        yield finding("assumption", message, "Check the cell's content.")
+    j, k, _ = pairs_within(crystal.cell, crystal.positions, crystal.positions, SAME_PLACE)
+    if (filled := np.bincount(j, crystal.occupancies[k])).max() > _OVERFULL:
+        labels = named(crystal.labels[k[j == filled.argmax()]].tolist())
+        message = f"{labels} share a site, and their occupancies add up to {filled.max():.3g}."
         yield finding("structure", message)
     said = [number(each, "_cell_volume") for each in values(block, "_cell_volume")]
     if said and not math.isclose(said[0], abs(np.linalg.det(crystal.cell)), rel_tol=0.02):
@@ -249,11 +225,24 @@ def read_cif(path: Path, block_name: str = "") -> Crystal:
     with naming(path):
         if len(values(block, "_atom_site_fract_x")) > MOST_ATOMS:
             raise InputError(f"it lists over {MOST_ATOMS} atoms. Use a smaller cell.")
-        if not (atoms := listed_atoms(block)):
+        stated = composition.by_element(composition.stated_formula(block))
+        rows, doubts = composition.with_deuterium_of_formula(listed_atoms(block, {*stated}), stated)
+        if not (atoms := [atom for atom in rows if atom.position]):
             raise InputError("it lists only dummy atoms. Export it again.")
-        crystal = _chosen(block, atoms)
-        doubts = [*crystal.findings, *_doubts(block, atoms, crystal)]
+        expansion = _chosen(block, atoms, stated)
+        crystal = with_attached_hydrogen(expansion.crystal, expansion.owners)
+        crystal = composition.checked_against_formula(crystal, rows, block)
+        crystal = composition.with_stated_isotopes(crystal, expansion.owners, block)
+        doubts += [*doubts_about_rows(rows, {*stated}), *_doubts(block, atoms, expansion)]
+        doubts += composition.signs_of_missing_atoms(crystal, block)
     if ends_early:
         message = f"it ends within the line of {atoms[-1].label}, and so may be cut short."
         doubts.append(finding("structure", message))
-    return replace(crystal, findings=tuple(replace(each, file=str(path)) for each in doubts))
+    return replace(
+        crystal,
+        findings=tuple(replace(each, file=str(path)) for each in (*crystal.findings, *doubts)),
+        occupancy_doubts={
+            element: replace(each, file=str(path))
+            for element, each in crystal.occupancy_doubts.items()
+        },
+    )

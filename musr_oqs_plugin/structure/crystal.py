@@ -2,7 +2,7 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TypeAlias
@@ -13,14 +13,16 @@ from scipy.spatial import KDTree
 
 from ..constants import Array
 from ..errors import InputError, unknown
-from ..findings import Finding
-from .nuclei import Isotope, element_of, mixture
+from ..findings import Finding, finding
+from .nuclei import Isotope, element_of, isotope_named, mixture
 
 Integers: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
 
 SAME_PLACE = 0.1
 """The distance in Å within which two positions are one. Rounded coordinates differ by less."""
+
+_FRACTIONAL = 1.1  # Judgement: nobody writes a site further than this from the origin, in cells
 
 
 def heights(cell: Array) -> Array:
@@ -67,6 +69,7 @@ class Crystal:
 
     stated: the occupancies as given, which a refinement can put a little above 1.
     enriched: the shares of isotopes that are not natural.
+    occupancy_doubts: by element, those of the findings that an occupancy from the user settles.
     """
 
     cell: Array
@@ -76,6 +79,7 @@ class Crystal:
     stated: Array
     findings: tuple[Finding, ...] = ()
     enriched: Mapping[str, float] = field(default_factory=dict)
+    occupancy_doubts: Mapping[str, Finding] = field(default_factory=dict)
 
     @cached_property
     def occupancies(self) -> Array:
@@ -112,7 +116,7 @@ class Crystal:
 
     def with_occupancies(self, given: Mapping[str, float]) -> "Crystal":
         """Set the occupancy of each site that is named, by its label or by its element."""
-        stated = self.stated.copy()
+        stated, settled = self.stated.copy(), list[Finding | None]()
         for name in sorted(given, key=lambda each: each not in self.content):
             own = (self.elements if name in self.content else self.labels) == name
             if not own.any():
@@ -125,16 +129,38 @@ class Crystal:
                     f"Give it for a site's label: {labels}."
                 )
             stated[own] = given[name]
+            settled += map(self.occupancy_doubts.get, set(self.elements[own].tolist()))
         kept = stated > 0
         columns = {key: getattr(self, key)[kept] for key in ("positions", "elements", "labels")}
-        return replace(self, stated=stated[kept], **columns)
+        findings = tuple(each for each in self.findings if each not in settled)
+        return replace(self, stated=stated[kept], findings=findings, **columns)
 
     def with_isotopes(self, enriched: Mapping[str, float]) -> "Crystal":
-        for name in enriched:
-            if (element := element_of(name)) not in self.content:
+        """Set the shares of isotopes. For their elements, they replace what the file says."""
+        for name, share in enriched.items():
+            element = element_of(name)
+            deuterated = isotope_named(name).mass == 2 and share == 1 and "D" in self.content
+            if element not in self.content and not deuterated:
                 raise InputError(f"there is no {element} in the cell. Remove the isotope {name}.")
             mixture(element, enriched)
-        return replace(self, enriched=dict(enriched))
+        given = {element_of(name) for name in enriched}
+        others = {n: share for n, share in self.enriched.items() if element_of(n) not in given}
+        return replace(self, enriched={**others, **enriched})
+
+    def with_muon_sites_checked(self, sites: Iterable[Sequence[float]]) -> "Crystal":
+        """Add a finding for each site whose coordinates seem to be in Å."""
+        doubts = [
+            finding(
+                "structure",
+                f"the muon site {', '.join(f'{x:g}' for x in site)} lies outside the cell, and "
+                "looks like a position in Å. It is read as fractions of the cell's edges.",
+                "If it is in Å, with x along a and y in the plane of a and b, give "
+                f"{','.join(f'{x + 0:.4g}' for x in (site @ np.linalg.inv(self.cell)).round(4))}.",
+            )
+            for site in map(np.array, sites)
+            if np.abs(site).max() > _FRACTIONAL
+        ]
+        return replace(self, findings=(*self.findings, *doubts))
 
 
 def formula(content: Mapping[str, float]) -> str:

@@ -1,0 +1,1 @@
+"""The steps by which `cif.py` reads a structure file."""
