@@ -1,6 +1,7 @@
 """Mantid's XML files of detector groups."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from xml.etree import ElementTree
@@ -12,12 +13,13 @@ from ..ranges import parse_numbers
 
 @dataclass(frozen=True)
 class Grouping:
-    """`mantid_alpha` is that of the file's pair."""
+    """`mantid_alpha` is that of the file's pair. `periods` are added, and count from 1."""
 
     forward: tuple[int, ...]
     backward: tuple[int, ...]
     mantid_alpha: float
     note: str
+    periods: tuple[int, ...]
 
 
 def _root(path: Path) -> ElementTree.Element:
@@ -37,16 +39,24 @@ def _value(element: ElementTree.Element, *tags: str) -> str:
     return ",".join(child.get("val") or child.text or "" for child in found).strip()
 
 
+def _periods(
+    groups: Sequence[ElementTree.Element], pair: Sequence[ElementTree.Element]
+) -> tuple[int, ...]:
+    """Return the periods of the two groups, or else those of their pair."""
+    for elements in (groups, pair):
+        texts = filter(None, (_value(each, "periods") for each in elements))
+        stated = {tuple(sorted(set(parse_numbers(text)))) for text in texts}
+        if len(stated) > 1:
+            raise InputError("its two groups have different periods. Give both the same ones.")
+        if stated:
+            return stated.pop()
+    return ()
+
+
 def read_grouping(path: Path) -> Grouping:
     """The default pair, or else the first, or else the groups named for the two directions."""
     root = _root(path)
-    with naming(path):
-        groups = {
-            group.get("name") or group.get("ID") or "": tuple(
-                parse_numbers(_value(group, "ids", "detids"))
-            )
-            for group in root.iter("group")
-        }
+    groups = {each.get("name") or each.get("ID") or "": each for each in root.iter("group")}
     default = next((each.get("name") for each in root.iter("default")), None)
     pairs = sorted(root.iter("pair"), key=lambda pair: pair.get("name") != default)
     if pairs:
@@ -58,13 +68,20 @@ def read_grouping(path: Path) -> Grouping:
         named = [next((n for n in groups if n.lower().startswith(letter)), "") for letter in "fb"]
         names = named if all(named) else list(groups)[:2]
         note = f"{path.name} has no pair. Using {' against '.join(names)}."
+    if differences := [each.get("name") or "" for each in root.iter("diff")]:
+        note += (
+            f" The difference '{differences[0]}' in {path.name} is not formed. Subtract periods "
+            "with the setting periods, as 1-2."
+        )
     try:
-        forward, backward = (groups[name] for name in names)
+        used = [groups[name] for name in names]
         alpha = float(_value(pairs[0], "alpha") or 1) if pairs else 1.0
-        if not 1e-3 < alpha < 1e3:
+        if len(used) != 2 or not 1e-3 < alpha < 1e3:
             raise ValueError
     except (KeyError, ValueError):
         raise InputError(
             f"{path}: it needs two groups, and a pair of them with an alpha above 0. Mend it."
         ) from None
-    return Grouping(forward, backward, alpha, note)
+    with naming(path):
+        forward, backward = (tuple(parse_numbers(_value(each, "ids", "detids"))) for each in used)
+        return Grouping(forward, backward, alpha, note.strip(), _periods(used, pairs[:1]))

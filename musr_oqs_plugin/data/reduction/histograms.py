@@ -10,7 +10,7 @@ from ...schema import changed
 from ..run import Run
 from ..settings import Reduction
 from .groups import aligned, choose_detectors
-from .overrides import amended_run
+from .overrides import amended_run, with_grouping_periods
 from .periods import choose_periods
 
 
@@ -33,6 +33,7 @@ def _add_shifted(total: Array, row: Array, shift: int) -> None:
 
 def histograms_of(runs: Sequence[Run], settings: Reduction) -> Histograms:
     """Add the runs and the periods that a reduction would use, each aligned on time zero."""
+    settings = with_grouping_periods(runs[0], settings)
     total, found = np.zeros((2, runs[0].bins)), list[Histograms]()
     for run in runs:
         run = amended_run(run, changed(settings, dead_times=None)) if settings.grouping else run

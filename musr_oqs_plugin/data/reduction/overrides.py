@@ -4,12 +4,15 @@ from dataclasses import replace
 from pathlib import Path
 
 from ...errors import InputError, unknown
+from ...schema import changed
 from ..field_logs import AUTOMATIC, magnet_readings, strongest
 from ..logs import Log
+from ..ranges import format_numbers
 from ..run import Run
 from ..settings import Reduction
 from .dead_times import with_dead_times
 from .grouping_file import read_grouping
+from .periods import offered_periods
 
 
 def beside(run: Run, name: str) -> Path:
@@ -55,6 +58,20 @@ def _with_thermometer(run: Run, name: str) -> Run:
         temperature_spread=log.spread,
         notes=notes,
     )
+
+
+def with_grouping_periods(run: Run, settings: Reduction) -> Reduction:
+    """Take the periods from the grouping file, unless the settings choose some themselves."""
+    if not settings.grouping or settings.periods is not None:
+        return settings
+    periods = read_grouping(path := beside(run, settings.grouping)).periods
+    if periods and not 1 <= periods[0] <= periods[-1] <= run.periods:
+        raise InputError(
+            f"{path}: this grouping asks for the periods {format_numbers(periods)}, but "
+            f"{run.path or 'the run'} has {offered_periods(run)}. Set periods, or use another "
+            "grouping."
+        )
+    return changed(settings, periods=periods) if periods else settings
 
 
 def amended_run(run: Run, settings: Reduction) -> Run:
