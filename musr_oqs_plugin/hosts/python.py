@@ -37,7 +37,7 @@ class PlainFunction:
         for p in function.parameters:
             p.checked(held.get(p.name, p.default))
         self._function, self._held = function, {"field": FIELD.checked(field), **held}
-        self.__signature__ = signature(varied)
+        self.__name__, self.__signature__ = function.name, signature(varied)
         self.names = tuple(python_name(p.name) for p in varied)
         limits = dict(zip(self.names, (p.limits for p in varied), strict=True))
         self._parameters = {"t": None} | limits  # iminuit reads this
@@ -91,8 +91,38 @@ def as_callable(
     )
 
 
-def as_lmfit(function: Function | str, *, prefix: str = "") -> Any:
+class _LmfitFormula:
+    """What an lmfit model calls. Its signature has the time, the field unless that is held, and
+    every parameter."""
+
+    def __init__(self, function: Function, field: float | None, time: str) -> None:
+        t, *rest = signature(
+            [replace(p, fixed=False) for p in function.parameters]
+        ).parameters.values()
+        if time not in ("t", "x") or time in tree_of(function).parameters:
+            raise InputError(
+                f"the time cannot be named '{time}' here. Name it t, or x if no parameter is."
+            )
+        self._function = function
+        self._held = {} if field is None else {"field": FIELD.checked(field)}
+        self.variables = [time] if self._held else [time, "field"]
+        self.__name__ = function.name
+        self.__signature__ = inspect.Signature(
+            [*(t.replace(name=n) for n in self.variables), *rest]
+        )
+
+    def __call__(self, *values: Any, **named: Any) -> Array:
+        given = self.__signature__.bind(*values, **named).arguments
+        return trial_curve(self._function, given.pop(self.variables[0]), given | self._held)
+
+
+def as_lmfit(
+    function: Function | str, *, prefix: str = "", field: float | None = None, time: str = "t"
+) -> Any:
     """Make an `lmfit.Model` that has the function's defaults and limits.
+
+    lmfit's own models can follow it in a sum or a product, and the time is then given once. To put
+    one of those first, give `field` and ``time="x"``.
 
     Parameters
     ----------
@@ -100,11 +130,15 @@ def as_lmfit(function: Function | str, *, prefix: str = "") -> Any:
         The whole model, with its amplitude and background.
     prefix : str, optional
         lmfit's prefix for the names of the parameters.
+    field : float, optional
+        The longitudinal field, in G. By default it is given with each fit.
+    time : {"t", "x"}, default "t"
+        The name of the time.
 
     Returns
     -------
     lmfit.Model
-        Its independent variables are ``t``, in µs, and ``field``, in G.
+        Its independent variables are the time, in µs, and ``field``, in G, unless that is given.
 
     Raises
     ------
@@ -117,17 +151,10 @@ def as_lmfit(function: Function | str, *, prefix: str = "") -> Any:
     >>> model.param_names, model.independent_vars
     (['a', 'delta'], ['t', 'field'])
     """
-    import lmfit
+    from .lmfit_models import TimeModel
 
-    ours = as_function(function)
-
-    def formula(t: ArrayLike, field: float, **values: float) -> Array:
-        return trial_curve(ours, t, {"field": field, **values})
-
-    t, *rest = signature([replace(p, fixed=False) for p in ours.parameters]).parameters.values()
-    formula.__signature__ = inspect.Signature([t, t.replace(name="field"), *rest])  # type: ignore[attr-defined]
-    formula.__name__ = ours.name
-    model = lmfit.Model(formula, independent_vars=["t", "field"], prefix=prefix)
+    formula = _LmfitFormula(ours := as_function(function), field, time)
+    model = TimeModel(formula, independent_vars=[*formula.variables], prefix=prefix)
     for p in ours.parameters:
         model.set_param_hint(
             python_name(p.name), value=float(p.default), min=p.lower, max=p.upper, vary=not p.fixed

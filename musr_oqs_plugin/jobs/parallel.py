@@ -1,5 +1,6 @@
 """Independent tasks on local processes or on a Dask cluster, with the same results."""
 
+import io
 import os
 import threading
 import time
@@ -10,6 +11,8 @@ from functools import cached_property
 from typing import Any, Self, TypeVar
 
 from ..errors import InputError, import_extra
+from ..model.definition import Definition
+from ..model.function import by_value
 from ..progress import counted, listening, tell
 from ..workers import WORKERS
 
@@ -41,6 +44,20 @@ def _quietly(function: Callable[..., T], arguments: bytes) -> T:
 
     with listening(None):
         return function(*pickle.loads(arguments))  # noqa: S301 (written by `Pool.each`)
+
+
+def _packed(task: tuple[object, ...]) -> bytes:
+    """A function from a file goes by value, so that a cluster's workers need no copy of a table."""
+    import cloudpickle
+
+    class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+        def reducer_override(self, value: object) -> object:
+            if isinstance(value, Definition) and value.file:
+                return by_value(value)
+            return super().reducer_override(value)
+
+    Pickler(stream := io.BytesIO()).dump(task)
+    return stream.getvalue()
 
 
 class Pool(ExitStack):
@@ -145,9 +162,7 @@ class Pool(ExitStack):
         start = time.monotonic()
         results: Iterator[tuple[int, T]]
         if self._scheduler or (len(tasks) > 1 and self._size > 1):
-            import cloudpickle
-
-            packed = {k: cloudpickle.dumps(task) for k, task in enumerate(tasks)}
+            packed = {k: _packed(task) for k, task in enumerate(tasks)}
             results = (self._on_cluster if self._scheduler else self._on_processes)(
                 function, packed
             )

@@ -70,7 +70,7 @@ class _Contents:
 
     def _function(self, function: types.FunctionType) -> Iterator[str]:
         module = function.__module__ or ""
-        yield function.__qualname__
+        yield function.__name__
         yield from self._package(module)
         if (top := module.partition(".")[0]) not in _LIBRARIES:
             for cell in function.__closure__ or ():
@@ -117,7 +117,7 @@ def _parts(value: object) -> Sequence[object]:
     if wrapped := getattr(value, "py_func", None) or getattr(value, "__wrapped__", None):
         return [wrapped]
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
-        return [getattr(value, field.name) for field in dataclasses.fields(value)]
+        return [getattr(value, field.name) for field in dataclasses.fields(value) if field.init]
     kind = value if isinstance(value, type) else type(value)
     if kind.__module__.partition(".")[0] in _LIBRARIES:
         return [kind.__qualname__, *(getattr(value, name, None) for name in ("x", "t", "c"))]

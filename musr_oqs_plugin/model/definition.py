@@ -6,7 +6,7 @@ import math
 import operator
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import SupportsIndex, TypeAlias
 
 from ..constants import Array
@@ -33,6 +33,7 @@ ROLES = (
 
 Values: TypeAlias = Mapping[str, float]
 Guess: TypeAlias = Callable[[Array, Array, Array], list[dict[str, float]]]
+Reference: TypeAlias = tuple[Callable[..., "Definition"], tuple[object, ...]]
 Check: TypeAlias = Callable[[Array, list[float], Values], Sequence[str | Finding]]
 
 
@@ -218,8 +219,9 @@ class Emulator:
 @dataclass(frozen=True, eq=False)
 class Definition:
     """Everything that `fit_function` was told, and the `file` that a table came from. A lattice
-    also has the settings that it was `made_from`, and the `delta` and `q` that were
-    `calculated`. A function that `is_asymmetry` has its own amplitude and background."""
+    or a cluster also has the settings that it was `made_from`, and a lattice the `delta` and `q`
+    that were `calculated`. A function that `is_asymmetry` has its own amplitude and
+    background."""
 
     name: str
     formula: Callable[..., Array]
@@ -239,6 +241,12 @@ class Definition:
     calculated: Mapping[str, float] | None = None
     made_from: object = None
     is_asymmetry: bool = False
+    reference: Reference | None = field(default=None, init=False)
+
+    def found_by(self, find: Callable[..., "Definition"], *arguments: object) -> "Definition":
+        """Return a copy that is pickled as the call `find(*arguments)`. `replace` drops that."""
+        object.__setattr__(copy := replace(self), "reference", (find, arguments))
+        return copy
 
     @property
     def is_constant(self) -> bool:

@@ -1,11 +1,14 @@
 """Functions that are made from a file or from settings, as in `table('kt.h5')`."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ..errors import InputError
+from ..files import checksum
 from ..plugins import Plugins
+from .definition import Definition
 from .formula.nodes import Leaf
 from .function import Function, tree_of
 
@@ -57,9 +60,35 @@ def made_by(name: str, file: str | None, settings: Mapping[str, object]) -> Func
     if not isinstance(leaf, Leaf):
         raise InputError(f"the factory '{name}' must return one fit function. Update its package.")
     if leaf.definition.name.startswith(f"{name}("):
-        return function
+        return by_reference(function, name, path, settings)
     arguments = [repr(path.as_posix())] if path else []
     arguments += [f"{key}={value!r}" for key, value in settings.items()]
     call = f"{name}({', '.join(arguments)})"
     definition = replace(leaf.definition, name=call, file=str(path or ""))
-    return Function(replace(leaf, definition=definition))
+    return by_reference(Function(replace(leaf, definition=definition)), name, path, settings)
+
+
+def _version_of(path: Path | None) -> str:
+    with suppress(OSError):
+        return checksum(path) if path else ""
+    return ""
+
+
+def _made_again(
+    name: str, path: Path | None, settings: Mapping[str, object], version: str
+) -> Definition:
+    if _version_of(path) != version:
+        raise InputError(
+            f"{path}: it is gone or has changed since a function was made from it and pickled. "
+            "Restore the file, or make the function again."
+        )
+    return tree_of(made_by(name, str(path) if path else None, settings)).leaves[0].definition
+
+
+def by_reference(
+    function: Function, name: str, path: Path | None, settings: Mapping[str, object]
+) -> Function:
+    """Return a factory's function, which is then pickled as the call that made it."""
+    (leaf,) = tree_of(function).leaves
+    arguments = name, path, dict(settings), _version_of(path)
+    return Function(replace(leaf, definition=leaf.definition.found_by(_made_again, *arguments)))

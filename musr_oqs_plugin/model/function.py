@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import copyreg
+import importlib
 import inspect
+import sys
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from numbers import Real
 from typing import cast
 
@@ -22,6 +25,7 @@ from .definition import (
     Guess,
     Option,
     Parameter,
+    Reference,
     python_name,
     signature,
 )
@@ -116,6 +120,11 @@ class Function:
     def _parameters(self) -> dict[str, tuple[float, float] | None]:
         """What may be given by position, with its limits. iminuit reads this."""
         return {"t": None} | {python_name(p.name): p.limits for p in self.parameters if not p.fixed}
+
+    @property
+    def _formula(self) -> Callable[..., Array]:
+        """Where pickle finds a decorated formula, whose own name now stands for this function."""
+        return self._tree.leaves[0].definition.formula
 
     @property
     def __signature__(self) -> inspect.Signature:
@@ -249,6 +258,34 @@ class Function:
 def tree_of(function: Function) -> Tree:
     """The package's one way into a function."""
     return function._tree  # noqa: SLF001
+
+
+def _defined_in(module: str, name: str) -> Definition:
+    return tree_of(getattr(importlib.import_module(module), name)).leaves[0].definition
+
+
+def by_value(definition: Definition) -> Reference:
+    """Return the call that builds a definition from its parts."""
+    return Definition, tuple(getattr(definition, f.name) for f in fields(definition) if f.init)
+
+
+def _pickled(definition: Definition) -> Reference:
+    """Pickle a definition as the call that finds it again: in the registry, by its factory, or in
+    its module. A script's own cannot be imported, and goes as its parts."""
+    if definition.reference:
+        return definition.reference
+    formula = definition.formula
+    module, name = (getattr(formula, key, "") for key in ("__module__", "__qualname__"))
+    owner = getattr(sys.modules.get(module), name, None)
+    leaf = tree_of(owner).root if isinstance(owner, Function) else None
+    if isinstance(leaf, Leaf) and leaf.definition.formula is formula:
+        if module != "__main__" and leaf.definition is definition:
+            return _defined_in, (module, name)
+        formula.__qualname__ = f"{name}._formula"
+    return by_value(definition)
+
+
+copyreg.pickle(Definition, _pickled)
 
 
 def fit_function(

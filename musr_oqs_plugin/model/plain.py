@@ -77,27 +77,37 @@ def _traced(formula: Callable[..., Any], parameters: list[Parameter]) -> Functio
         return None
 
 
-def from_plain_function(function: Callable[..., Any]) -> Function:
-    """The function is the whole asymmetry. It gets the field, in G, if it has such an argument."""
-    title = getattr(function, "__name__", type(function).__name__)
-    parameters, takes_field = _parameters_of(function, title)
+@dataclass(frozen=True)
+class _Plain:
+    """A user's function, with the signature of a formula."""
 
-    def formula(t: Any, *, field: Any, **values: Any) -> Any:
-        return function(t, **values, **({FIELD.name: field} if takes_field else {}))
+    function: Callable[..., Any]
+    title: str
+    takes_field: bool
 
-    def checked(t: Array, **values: float) -> Array:
+    def formula(self, t: Any, *, field: Any, **values: Any) -> Any:
+        return self.function(t, **values, **({FIELD.name: field} if self.takes_field else {}))
+
+    def checked(self, t: Array, **values: float) -> Array:
         try:
             with np.errstate(all="ignore"):
-                return np.array(np.broadcast_to(formula(t, **values), t.shape), dtype=np.float64)
+                curve = np.broadcast_to(self.formula(t, **values), t.shape)
+                return np.array(curve, dtype=np.float64)
         except ArithmeticError as error:
             raise LimitError(f"it fails at {values}: {error}.") from None
         except (TypeError, ValueError) as error:
             raise InputError(
-                f"{title} must take an array of times and return a value for each: {error}. Use "
-                "NumPy's functions in it."
+                f"{self.title} must take an array of times and return a value for each: {error}. "
+                "Use NumPy's functions in it."
             ) from None
 
-    if traced := _traced(formula, parameters):
+
+def from_plain_function(function: Callable[..., Any]) -> Function:
+    """The function is the whole asymmetry. It gets the field, in G, if it has such an argument."""
+    title = getattr(function, "__name__", type(function).__name__)
+    parameters, takes_field = _parameters_of(function, title)
+    plain = _Plain(function, title, takes_field)
+    if traced := _traced(plain.formula, parameters):
         return traced
-    (leaf,) = tree_of(fit_function(*parameters, name=title)(checked)).leaves
+    (leaf,) = tree_of(fit_function(*parameters, name=title)(plain.checked)).leaves
     return Function(replace(leaf, definition=replace(leaf.definition, is_asymmetry=True)))

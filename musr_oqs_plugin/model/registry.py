@@ -2,6 +2,7 @@
 
 import ast
 import difflib
+import itertools
 import re
 from collections.abc import Callable
 from dataclasses import replace
@@ -12,7 +13,7 @@ from ..errors import InputError, unknown
 from ..files import PathLike
 from ..plugins import Plugins
 from .definition import Definition, Parameter
-from .factory import FACTORIES, made_by
+from .factory import FACTORIES, by_reference, made_by
 from .foreign_names import refuse_foreign
 from .formula.mathematics import MATHEMATICS
 from .formula.nodes import APPLIED_FIELD, PI, TIME, Call, Operation, names_in, subtrees, walk
@@ -132,8 +133,19 @@ def _registered(name: str) -> Node:
     """The entry's tree, under the name that finds it again."""
     tree = tree_of(_FUNCTIONS.get(name)).root
     if isinstance(tree, Leaf):
-        return replace(tree, definition=replace(tree.definition, name=name))
-    return tree
+        named = replace(tree.definition, name=name)
+        return replace(tree, definition=named.found_by(_registered_definition, name, 0))
+    places = itertools.count()
+    return map_leaves(
+        tree,
+        lambda leaf: replace(
+            leaf, definition=leaf.definition.found_by(_registered_definition, name, next(places))
+        ),
+    )
+
+
+def _registered_definition(name: str, place: int) -> Definition:
+    return tree_of(Function(_registered(name))).leaves[place].definition
 
 
 def _named(name: str) -> Node:
@@ -280,4 +292,4 @@ def load_table(path: PathLike) -> Function:
     """
     file = Path(path).absolute()
     grid, values = read_table(file)
-    return table_function(file, grid, values, _original(grid))
+    return by_reference(table_function(file, grid, values, _original(grid)), "table", file, {})
