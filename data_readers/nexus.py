@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from musr_oqs_plugin import Array, InputError, Run, Source
-from musr_oqs_plugin.data.run import SIMULATOR
+from musr_oqs_plugin.data.run import SIMULATED_TIME, SIMULATOR
 from musr_oqs_plugin.schema import Settings
 
 from . import hdf4, hdf5
@@ -120,6 +120,8 @@ def _header(entry: Node, periods: int, notes: dict[str, str]) -> Settings:
         elif values.size == periods and np.ptp(values):
             each[key] = values.tolist()
     start, end = entry.text("start_time"), entry.text("end_time", "stop_time")
+    simulated = entry.text("program_name") == SIMULATOR
+    start, end = ("" if simulated and each == SIMULATED_TIME else each for each in (start, end))
     number = entry.numbers("run_number", "number")
     facts |= logged_facts(entry, start, end, notes, periods)
     if each:
@@ -136,7 +138,7 @@ def _header(entry: Node, periods: int, notes: dict[str, str]) -> Settings:
         "start_time": start,
         "end_time": end,
         "instrument": entry.text("instrument/name", "beamline", "name"),
-        "simulated": entry.text("program_name") == SIMULATOR,
+        "simulated": simulated,
     }
 
 

@@ -21,6 +21,8 @@ MAX_VALUES = 1 << 28
 """Counts in one file: fifty J-PARC runs."""
 
 SIMULATOR = "musr-oqs simulate"
+SIMULATED_TIME = "2000-01-01T00:00:00"
+"""The start and the end in a simulated file, since musrfit needs both. It is read as unknown."""
 """The `program_name` of a simulated NeXus file."""
 
 

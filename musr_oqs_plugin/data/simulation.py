@@ -19,7 +19,7 @@ from ..model.registry import as_asymmetry
 from ..plugins import version
 from ..progress import tell
 from ..schema import Record, Settings, validated
-from .run import SIMULATOR, Run
+from .run import SIMULATED_TIME, SIMULATOR, Run
 
 BIN_WIDTH = 0.016
 _T0 = 9.5  # bins: the muons arrive at the edge between two
@@ -69,18 +69,21 @@ def _counts(asymmetry: Array, t: Array, setup: Experiment) -> NDArray[np.int32]:
 def _write(run: Run, truth: Settings, path: Path) -> None:
     import h5py
 
+    # musrfit reads only text of a fixed length, and integers of 32 bits.
     def put(group: Any, name: str, value: Any, units: str = "") -> None:
         array = np.array([value.encode()]) if isinstance(value, str) else np.atleast_1d(value)
+        array = array.astype(np.int32) if array.dtype.kind == "i" else array
         field = group.create_dataset(
             name, data=array, compression="gzip" if array.size > 500 else None
         )
-        field.attrs.update({"units": units} if units else {})
+        field.attrs.update({"units": np.bytes_(units)} if units else {})
 
     with h5py.File(path, "w", libver=("v108", "v108")) as file:
         classes = {"": "NXentry", "/sample": "NXsample", "/instrument": "NXinstrument",
-                   "/instrument/detector_1": "NXdetector", "/detector_1": "NXdata"}  # fmt: skip
+                   "/instrument/detector_1": "NXdetector", "/detector_1": "NXdata",
+                   "/instrument/source": "NXsource"}  # fmt: skip
         for name, kind in classes.items():
-            file.create_group(f"raw_data_1{name}").attrs["NX_class"] = kind
+            file.create_group(f"raw_data_1{name}").attrs["NX_class"] = np.bytes_(kind)
         entry, detector = file["raw_data_1"], file["raw_data_1/instrument/detector_1"]
         facts = {
             "IDF_version": 2,
@@ -92,18 +95,29 @@ def _write(run: Run, truth: Settings, path: Path) -> None:
             "good_frames": 100_000,
             "instrument/name": run.instrument,
             "sample/name": "simulated",
+            # musrfit refuses a file without these.
+            "start_time": SIMULATED_TIME,
+            "end_time": SIMULATED_TIME,
+            "experiment_identifier": "simulated",
+            "instrument/source/name": "simulated",
+            "instrument/source/type": "simulated pulsed muon source",
+            "instrument/source/probe": "positive muons",
+            "instrument/detector_1/spectrum_index": np.arange(1, run.detectors + 1, dtype=np.int32),
         }
         for name, value in facts.items():
             put(entry, name, value)
+        entry["program_name"].attrs["version"] = np.bytes_(truth["version"])
         put(entry, "sample/temperature", run.temperature, "Kelvin")
         put(entry, "sample/magnetic_field", run.field, "Gauss")
+        put(entry, "sample/temperature_1", np.float32(run.temperature), "Kelvin")  # for musrfit
+        put(entry, "sample/magnetic_field_1", np.float32(run.field), "Gauss")
         counts = detector.create_dataset(
             "counts", data=run.counts, chunks=run.counts.shape, compression="gzip", shuffle=True
         )
         counts.attrs.update(
-            t0_bin=int(_T0) + 1,
-            first_good_bin=run.good_bins[0, 0],
-            last_good_bin=run.bins,
+            t0_bin=np.int32(_T0 + 1),
+            first_good_bin=np.int32(run.good_bins[0, 0]),
+            last_good_bin=np.int32(run.bins),
             signal=1,
         )
         put(detector, "resolution", round(BIN_WIDTH * 1e6), "picoseconds")
