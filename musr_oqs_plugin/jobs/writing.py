@@ -4,6 +4,7 @@ import itertools
 import os
 from contextlib import suppress
 from pathlib import Path
+from typing import TYPE_CHECKING, cast
 
 from ..data.loading.locate import locate, number_in_name
 from ..data.ranges import format_numbers
@@ -11,50 +12,70 @@ from ..errors import InputError
 from ..schema import Settings
 from .job import with_paths
 
+if TYPE_CHECKING:
+    from tomlkit import TOMLDocument
+    from tomlkit.items import Item, Table
+
 _WIDTH = 100
 _ONE_A_LINE = ("additions", "alternatives")  # lists that people edit by the line
 _ORDER = ("format", "model", "data", "runs", "logbook", "calibration", "out", "tie", "start", "fix")
 
 
-def _pair(key: str, text: str) -> str:
-    import tomli_w
-
-    return tomli_w.dumps({key: 0}).removesuffix("0\n") + text
-
-
-def _inline(value: object) -> str:
-    import tomli_w
+def _inline(value: object) -> "Item":
+    import tomlkit
 
     if isinstance(value, dict):
-        pairs = [_pair(key, _inline(each)) for key, each in value.items() if each is not None]
-        return f"{{ {', '.join(pairs)} }}" if pairs else "{}"
+        table = tomlkit.inline_table()
+        table.update({key: _inline(each) for key, each in value.items() if each is not None})
+        return table
     if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_inline, value))}]"
-    return tomli_w.dumps({"v": "none" if value is None else value})[len("v = ") : -1]
+        array = tomlkit.array()
+        array.extend(map(_inline, value))
+        return array
+    return tomlkit.item("none" if value is None else cast(str, value))
 
 
-def _table(content: Settings, path: tuple[str, ...]) -> list[str]:
-    """Write the keys that fit on a line, and then the tables."""
-    lines, tables = [], []
+def _fill(table: "Table | TOMLDocument", content: Settings, path: tuple[str, ...]) -> None:
+    """Add the keys that fit on a line, and then the tables."""
+    import tomlkit
+    from tomlkit.items import Array
+
+    tables = {}
     for key, value in content.items():
-        line = _pair(key, _inline(value))
-        if isinstance(value, dict) and (not path or (len(line) > _WIDTH and path != ("define",))):
-            heading = ["", f"[{'.'.join((*path, key))}]"]
-            if isinstance(model := value.get("model"), dict):  # it is read and edited first
-                tables += ["", f"[{key}.model]", *_table(model, (key, "model"))]
-                value = {name: each for name, each in value.items() if name != "model"}
-            tables += [*heading, *_table(value, (*path, key))]
-        elif isinstance(value, list | tuple) and (len(line) > _WIDTH or key in _ONE_A_LINE):
-            lines += [_pair(key, "["), *(f"    {_inline(each)}," for each in value), "]"]
+        item = _inline(value)
+        long = len(f"{key} = {item.as_string()}") > _WIDTH
+        if isinstance(value, dict) and (
+            not path or key == "model" or (long and path != ("define",))
+        ):
+            tables[key] = value
+        elif isinstance(item, Array):
+            table.add(key, item.multiline(long or key in _ONE_A_LINE))
         elif value is not None:
-            lines.append(line)
-    return lines + tables
+            table.add(key, item)
+    for key, value in tables.items():
+        _fill(inner := tomlkit.table(), value, (*path, key))
+        table.add(key, inner)
 
 
 def job_toml(settings: Settings) -> str:
     """Write a result's settings as a job file."""
+    import tomlkit
+
     first = {key: settings[key] for key in _ORDER if key in settings}
-    return "\n".join(_table(first | settings, ())) + "\n"
+    sections: list[Settings] = [
+        {k: v for k, v in (first | settings).items() if not isinstance(v, dict)}
+    ]
+    for key, table in (first | settings).items():
+        if isinstance(table, dict):
+            if isinstance(table.get("model"), dict):  # it is read and edited first
+                sections.append({key: {"model": table["model"]}})
+                table = {name: each for name, each in table.items() if name != "model"}
+            sections.append({key: table})
+    texts = []
+    for section in sections:
+        _fill(document := tomlkit.document(), section, ())
+        texts.append(document.as_string())
+    return "\n".join(filter(None, texts))
 
 
 def _relative(path: Path, folder: Path) -> str:
