@@ -1,4 +1,4 @@
-"""Reading text as people save it, and writing outputs atomically and never over an input."""
+"""Reading text as people save it, and writing outputs atomically and never over a user's work."""
 
 import codecs
 import csv
@@ -11,11 +11,12 @@ import shutil
 import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from itertools import zip_longest
+from itertools import count, zip_longest
 from pathlib import Path
 from typing import TypeAlias
 
-from .errors import InputError, naming
+from .cache import record_checksum, recorded_checksum
+from .errors import InputError, naming, warn
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -28,6 +29,9 @@ OUTPUT_NAME = re.compile(
     r"|figure_(spectra|arrhenius|rate|widths?|memory|amplitudes|parameters)\.(pdf|svg|png)"
 )
 """The names of a result's files, apart from its job."""
+
+BACKUP_NAME = re.compile(r".+\.bak\d+")
+"""The name under which a user's file is kept, when an output takes its place."""
 
 
 def check_readable(path: Path, limit: int = MAX_FILE_BYTES) -> None:
@@ -104,16 +108,42 @@ def make_folder(folder: Path) -> None:
         ) from error
 
 
+def is_users(path: Path) -> bool:
+    """Tell whether a file holds anything but what we last wrote there."""
+    return path.is_file() and path.stat().st_size > 0 and recorded_checksum(path) != checksum(path)
+
+
+def _backups(paths: Sequence[Path]) -> list[Path]:
+    """Return free names for these files, all with the same number."""
+    names = ([path.with_name(f"{path.name}.bak{k}") for path in paths] for k in count(1))
+    return next(each for each in names if not any(map(os.path.lexists, each)))
+
+
+def _say_kept(path: Path, backup: Path, others: int = 0) -> None:
+    cause = "was changed after it was written" if recorded_checksum(path) else "was there already"
+    more = " The files that belong with it are kept likewise." * bool(others)
+    warn(f"{path} {cause}, and is kept as {backup.name}.{more}")
+
+
 @contextmanager
-def atomic(path: PathLike, inputs: Iterable[PathLike] = ()) -> Iterator[Path]:
-    """Yield a temporary path that takes the place of `path` if the block ends well."""
+def atomic(path: PathLike, inputs: Iterable[PathLike] = (), cached: bool = False) -> Iterator[Path]:
+    """Yield a temporary path that takes the place of `path` if the block ends well. A user's file
+    there is kept under another name. A `cached` file is known not to be a user's."""
     target = Path(path)
     check_not_input([target], inputs)
     make_folder(target.parent)
     scratch = target.parent / f".{uuid.uuid4().hex[:12]}.tmp{target.suffix}"
     try:
+        if target.exists() and not (target.is_file() or target.is_dir()):
+            raise OSError("it is a device or a pipe")
         yield scratch
+        new = "" if cached else checksum(scratch)
+        if not cached and is_users(target) and checksum(target) != new:
+            shutil.copy2(target, backup := _backups([target])[0])
+            _say_kept(target, backup)
         scratch.replace(target)
+        if not cached:
+            record_checksum(target, new)
     except OSError as error:
         raise InputError(
             f"{target}: cannot be written ({error.strerror or error}). Choose another output."
@@ -124,11 +154,22 @@ def atomic(path: PathLike, inputs: Iterable[PathLike] = ()) -> Iterator[Path]:
 
 
 def write_files(
-    folder: PathLike, files: dict[str, str | bytes], inputs: Sequence[PathLike]
+    folder: PathLike, files: Mapping[str, str | bytes], inputs: Sequence[PathLike]
 ) -> None:
-    """Write each file into `folder`; none is written if any would replace an input."""
-    check_not_input([Path(folder, name) for name in files], inputs)
-    replace_all(Path(folder), files)
+    """Write files that belong together. If a user's file is among those that they replace, all
+    that change are kept under other names. None is written if any would replace an input."""
+    new = {Path(folder, name): as_bytes(content) for name, content in files.items()}
+    check_not_input(new, inputs)
+    sums = {path: hashlib.sha256(content).hexdigest() for path, content in new.items()}
+    changing = [path for path in new if path.is_file() and checksum(path) != sums[path]]
+    users = [*filter(is_users, changing)]
+    backups = dict(zip(changing, _backups(changing), strict=True)) if users else {}
+    kept = {backup.name: path.read_bytes() for path, backup in backups.items()}
+    replace_all(Path(folder), {**kept, **files})
+    if users:
+        _say_kept(users[0], backups[users[0]], len(backups) - 1)
+    for path, digest in sums.items():
+        record_checksum(path, digest)
 
 
 def replace_all(folder: Path, files: Mapping[str, str | bytes | None]) -> None:
@@ -172,8 +213,10 @@ def as_bytes(content: str | bytes) -> bytes:
     return content.encode("utf-8", "replace") if isinstance(content, str) else content
 
 
-def write_file(path: PathLike, content: str | bytes, inputs: Iterable[PathLike] = ()) -> None:
-    with atomic(path, inputs) as scratch:
+def write_file(
+    path: PathLike, content: str | bytes, inputs: Iterable[PathLike] = (), cached: bool = False
+) -> None:
+    with atomic(path, inputs, cached) as scratch:
         scratch.write_bytes(as_bytes(content))
 
 

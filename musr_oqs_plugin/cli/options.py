@@ -44,6 +44,9 @@ Fields = Annotated[
 Verbose = Annotated[
     bool, option("Print every finding, and the long tables.", None, None, "--verbose")
 ]
+NoReport = Annotated[
+    bool, option("Leave out report.html and plot.png, which is quicker.", None, None, "--no-report")
+]
 Set = Annotated[Texts, option("A parameter's value. May be repeated.", "NAME=VALUE", None, "--set")]
 
 

@@ -9,7 +9,7 @@ import typer
 from ..errors import InputError, warn
 from ..options import FolderOptions
 from .app import command, progress, say
-from .options import Balance, Data, Reducing, Verbose, given, option
+from .options import Balance, Data, NoReport, Reducing, Verbose, given, option
 from .study import job_of, report
 
 _PANEL = "Runs"
@@ -133,6 +133,7 @@ def alpha(
     run: Name,
     data: Data = None,
     out: Annotated[Path | None, option("A folder in which to save the fit.", "DIR")] = None,
+    no_report: NoReport = False,
     verbose: Verbose = False,
     *,
     reducing: Reducing,
@@ -142,10 +143,10 @@ def alpha(
         from ..data.settings import Reduction
         from ..fitting.calibration import fit_calibration
         from ..intake.spectra import find_spectrum
-        from ..report.saving import save_result
+        from ..report.saving import Saving, write_result
         from ..schema import changed, validated
 
         result = fit_calibration(find_spectrum(run, data or "", validated(Reduction, reducing)))
         result = changed(result, calibration=result["alpha"])
-        files = save_result(result, out) if out else []
+        files = write_result(result, out, {}, Saving(report=not no_report)) if out else []
     report(result, files, verbose)

@@ -17,6 +17,7 @@ from .options import (
     Balance,
     Fields,
     Fitting,
+    NoReport,
     Out,
     Reducing,
     Text,
@@ -46,6 +47,7 @@ class Sources:
         Text,
         option("Also write figures for a journal, a LaTeX table, methods and BibTeX.", "pdf,svg"),
     ] = None
+    no_report: NoReport = False
 
 
 @dataclass(frozen=True)
@@ -162,7 +164,13 @@ def _carry_out(
         result = _compare_command(
             [str(order.out / "result.json"), *model, "--out", str(order.out / "memory")], result
         )
-    saving = Saving(order.kept, order.job.figures, COMMAND.get(), renewing=waiting is not None)
+    saving = Saving(
+        order.kept,
+        order.job.figures,
+        COMMAND.get(),
+        renewing=waiting is not None,
+        report=not study.sources.no_report,
+    )
     return result, write_result(result, order.out, {}, saving)
 
 
@@ -182,9 +190,8 @@ def watch_study(runs: list[str], study: Study, **more: object) -> None:
     from ..report.folder import alone_in
 
     order = _order(runs, study, more)
-    print(
-        f"Watching for runs. {order.out / 'report.html'} stays current. Ctrl-C ends it.", flush=True
-    )
+    current = order.out / ("result.json" if study.sources.no_report else "report.html")
+    print(f"Watching for runs. {current} stays current. Ctrl-C ends it.", flush=True)
     with suppress(KeyboardInterrupt), alone_in(order.out):
         for waiting in changes(order.job):
             try:

@@ -7,7 +7,7 @@ import typer
 
 from ..options import ParameterOptions, TrendOptions
 from .app import COMMAND, command, progress
-from .options import Text, Verbose, given, option
+from .options import NoReport, Text, Verbose, given, option
 from .study import report
 
 
@@ -30,6 +30,7 @@ def trend(
     ],
     out: Annotated[Path, option("The folder for the output.", "DIR")] = Path("trend"),
     figures: Annotated[Text, option("Also write the figure for a journal.", "pdf,svg")] = None,
+    no_report: NoReport = False,
     verbose: Verbose = False,
     *,
     points: TrendOptions,
@@ -50,5 +51,7 @@ def trend(
         # The result that a table came with must not be replaced either.
         check_folder(out, [result / RESULT if result.is_dir() else result.with_name(RESULT)])
         with alone_in(out):
-            files = write_result(fit, out, {}, Saving(figures=kinds, command=COMMAND.get()))
+            files = write_result(
+                fit, out, {}, Saving(figures=kinds, command=COMMAND.get(), report=not no_report)
+            )
     report(fit, files, verbose)

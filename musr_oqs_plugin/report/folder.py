@@ -1,7 +1,8 @@
 """An output folder holds one result, whole, and files that are not ours are left alone.
 
 report.html lists the result's files with their checksums, so the next result knows them. It holds
-its own checksum too, which is that of its text with zeros in that checksum's place.
+its own checksum too, which is that of its text with zeros in that checksum's place. A result
+without a report has the list in a hidden file.
 """
 
 import hashlib
@@ -12,7 +13,7 @@ import re
 import uuid
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -31,7 +32,7 @@ from ..files import (
 if TYPE_CHECKING:
     from filelock import BaseFileLock
 
-REPORT, RESULT = "report.html", "result.json"
+REPORT, RESULT, LISTING = "report.html", "result.json", ".musr-oqs-files"
 _SEAL = re.compile(rb'(?<=<meta name="musr-oqs-checksum" content=")[0-9a-f]{16}')
 _ZEROS = b"0" * 16
 _UNKNOWN = "-"  # in place of a checksum that is lost, and which no file has
@@ -70,7 +71,7 @@ def _head(path: Path) -> str:
 
 @dataclass(frozen=True)
 class Earlier:
-    """The files of the result that is there. A checksum is empty where none was recorded."""
+    """The files of the result that is there, with their checksums. The report holds its own."""
 
     folder: Path
     sums: dict[str, str] = field(default_factory=dict)
@@ -90,15 +91,15 @@ def earlier_in(folder: Path) -> Earlier:
     there = {path.name: path for path in folder.iterdir()} if folder.is_dir() else {}
     files, report = [name for name, path in there.items() if path.is_file()], _head(folder / REPORT)
     with suppress(ValueError, KeyError, TypeError):
-        if tag := _LIST.search(report):
+        own = LISTING if LISTING in files else REPORT
+        if tag := _LIST.search(_head(folder / own)):
             listed = json.loads(html.unescape(tag[1]))
-            sums = {REPORT: "", RESULT: "", **listed["files"]}
+            sums = {own: "", RESULT: _UNKNOWN, **listed["files"]}
             folders = [n for n in listed["folders"] if n in there and not there[n].is_symlink()]
             return Earlier(folder, {n: str(sums[n]) for n in files if n in sums}, folders)
     if _UNLISTED_REPORT in report or re.match(r'\{\s*"format": ?1,', _head(folder / RESULT)):
-        # A report that is not ours has lost the checksums, so nothing is known to be unchanged.
-        mark = _UNKNOWN if REPORT in files and _UNLISTED_REPORT not in report else ""
-        return Earlier(folder, dict.fromkeys(filter(OUTPUT_NAME.fullmatch, files), mark))
+        # Without the checksums, nothing is known to be unchanged.
+        return Earlier(folder, dict.fromkeys(filter(OUTPUT_NAME.fullmatch, files), _UNKNOWN))
     return Earlier(folder)
 
 
@@ -154,16 +155,22 @@ def replace_result(
     check_not_input([folder / name for name in files], inputs)
     _refuse_foreign(earlier, files)
     changes: dict[str, str | bytes | None] = {}
+    kept: list[str] = []
+    in_the_way = {name: _UNKNOWN for name in files if (folder / name).is_file()}
+    earlier = replace(earlier, sums=in_the_way | earlier.sums)
     for name in earlier.sums:
-        if not earlier.edited(name):
+        if name == LISTING or not earlier.edited(name):
             changes |= {} if _is_among(folder / name, inputs) else {name: None}
         elif not name.endswith(".toml"):
             names = (f"edited_{k}_{name}" for k in count(1))
             aside = next(each for each in names if not os.path.lexists(folder / each))
             changes |= {aside: (folder / name).read_bytes(), name: None}
             was = "may have been" if earlier.sums[name] == _UNKNOWN else "was"
-            warn(f"{folder / name} {was} changed after it was written, and is kept as {aside}.")
+            kept.append(
+                f"{folder / name} {was} changed after it was written, and is kept as {aside}."
+            )
     replace_all(folder, changes | dict(files))
+    warn(*kept)
     for name in set(earlier.folders) - set(folders):
         replace_result(earlier_in(folder / name), {}, (), inputs)
         with suppress(OSError):

@@ -11,11 +11,17 @@ from ..jobs.stored import result_json
 from ..jobs.writing import job_toml, portable
 from ..schema import validated
 from ..studies.results import AnyStudy
-from .figures.journal import journal_figures
-from .figures.panels import image
-from .figures.plots import overview
-from .folder import REPORT, RESULT, Earlier, earlier_in, job_name, listing, replace_result, sealed
-from .html.page import Origin, page
+from .folder import (
+    LISTING,
+    REPORT,
+    RESULT,
+    Earlier,
+    earlier_in,
+    job_name,
+    listing,
+    replace_result,
+    sealed,
+)
 from .kinds import presented
 from .paper.citations import bibliography
 from .paper.latex import latex_table
@@ -29,19 +35,30 @@ class Saving:
     inputs: files that must stay, beside the result's own inputs.
     figures: the formats of the figures for a journal. The other files for a paper come with them.
     command: the one that made the result. `renewing` means that it is still watching for runs.
+    report: whether to write the page and its picture. Only those load the plotting libraries.
     """
 
     inputs: Sequence[PathLike] = ()
     figures: Sequence[str] = ()
     command: Sequence[str] = ()
     renewing: bool = False
+    report: bool = True
 
 
 def table_for_paper(shown: Presentation[Any]) -> dict[str, str | bytes]:
     return {"parameters.tex": latex_table(shown.heading(), shown.paper_tables())}
 
 
+def _overview(shown: Presentation[Any]) -> bytes:
+    from .figures.panels import image
+    from .figures.plots import overview
+
+    return image(overview(shown))
+
+
 def _for_paper(shown: Presentation[Any], kinds: Sequence[str]) -> dict[str, str | bytes]:
+    from .figures.journal import journal_figures
+
     return {
         "references.bib": bibliography(shown.result),
         "methods.txt": one_line(" ".join(shown.methods())) + "\n",
@@ -58,19 +75,25 @@ def write_presentation(
     folders: Sequence[str] = (),
 ) -> list[Path]:
     """Put its files and `more` in the place of the earlier result. `folders` are its samples'."""
-    home, png = earlier.folder, image(overview(shown))
+    home, files = earlier.folder, dict[str, str | bytes]()
     inputs = [*saving.inputs, *(item.path for item in shown.result.inputs)]
-    files = {**(_for_paper(shown, saving.figures) if saving.figures else {}), "plot.png": png}
+    if saving.figures:
+        files |= _for_paper(shown, saving.figures)
+    if saving.report:
+        files["plot.png"] = png = _overview(shown)
     files |= {name: csv_text(each.header, each.rows) for name, each in shown.sheets().items()}
     files |= shown.other_files()
     for stem, (settings, comment) in shown.jobs().items():
         files[job_name(earlier, inputs, stem)] = comment + job_toml(portable(settings, home))
     files |= more
-    origin = Origin(
-        home, listing(files, folders), [*files], folders, saving.command, saving.renewing
-    )
-    files[REPORT] = sealed(page(shown, png, origin))
-    replace_result(earlier, files, folders, inputs)
+    if saving.report:
+        from .html.page import Origin, page
+
+        tags = listing(files, folders)
+        origin = Origin(home, tags, [*files], folders, saving.command, saving.renewing)
+        files[REPORT] = sealed(page(shown, png, origin))
+    hidden = {} if saving.report else {LISTING: listing(files, folders)}
+    replace_result(earlier, files | hidden, folders, inputs)
     return [home / name for name in reversed(files)]
 
 

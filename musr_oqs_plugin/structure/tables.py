@@ -2,7 +2,7 @@
 
 import dataclasses
 import hashlib
-import os
+import io
 import zipfile
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
@@ -12,19 +12,13 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..cache import cache_folder, readable_cache_folders
 from ..constants import Array
 from ..errors import InputError, warn
 from ..files import atomic, check_version, checksum
 from ..workers import on_workers
 from .environment import Environment
 from .simulation import FIELDS, RATES, TIMES, simulate_block
-
-
-def cache_folder() -> Path:
-    if own := os.environ.get("MUSR_OQS_CACHE"):
-        return Path(own)
-    usual = os.environ.get("LOCALAPPDATA" if os.name == "nt" else "XDG_CACHE_HOME")
-    return Path(usual or Path("~/.cache").expanduser()) / "musr-oqs"
 
 
 @cache
@@ -41,13 +35,18 @@ def digest(code: tuple[str, ...], content: Iterable[ArrayLike]) -> str:
     return whole.hexdigest()[:24]
 
 
-def _recalled(path: Path, shape: tuple[int, ...]) -> Array | None:
+def _recalled(file: Path, shape: tuple[int, ...]) -> Array | None:
     """Return nothing for a file that is missing or damaged, which its own checksums show."""
-    faults = OSError, ValueError, KeyError, EOFError, NotImplementedError, zipfile.BadZipFile
-    with suppress(*faults), path.open("rb") as stream, np.load(stream) as stored:
-        check_version(int(stored["format"]))
-        if (block := stored["block"]).shape == shape:
-            return np.asarray(block, np.float64)
+    for folder in readable_cache_folders():
+        with suppress(Exception):  # zipfile and NumPy raise many kinds at a damaged header
+            content = io.BytesIO((folder / file).read_bytes())
+            if zipfile.ZipFile(content).testzip():  # NumPy may stop reading before the checksum
+                continue
+            content.seek(0)
+            with np.load(content) as stored:
+                check_version(int(stored["format"]))
+                if (block := stored["block"]).shape == shape:
+                    return np.asarray(block, np.float64)
     return None
 
 
@@ -60,14 +59,14 @@ def kept_blocks(
 ) -> Array:
     """Return `simulate(*task)` for each named task, and run only those that are not on disk yet.
     The name of the `table` must follow from all that its blocks depend on."""
-    paths, arguments = [cache_folder() / table / f"{name}.npz" for name in tasks], [*tasks.values()]
-    blocks = [_recalled(path, shape) for path in paths]
+    files, arguments = [Path(table, f"{name}.npz") for name in tasks], [*tasks.values()]
+    blocks = [_recalled(file, shape) for file in files]
     missing, writable = [k for k, block in enumerate(blocks) if block is None], True
     for k, block in on_workers(simulate, [arguments[k] for k in missing], what):
         blocks[missing[k]] = (single := block.astype(np.float32)).astype(np.float64)
         try:
             if writable:
-                with atomic(paths[missing[k]]) as scratch:
+                with atomic(cache_folder() / files[missing[k]], cached=True) as scratch:
                     np.savez(scratch, format=1, block=single)
         except InputError:
             writable = False

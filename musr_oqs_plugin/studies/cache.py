@@ -19,9 +19,17 @@ def _checksum(text: str) -> str:
 
 
 def keep(path: Path, text: str) -> None:
-    """Write a JSON object, with the checksum of its text as its last key."""
+    """Write a JSON object, with the checksum of its text as its last key. A file that was
+    changed since is kept under another name."""
     body = text.rstrip().removesuffix("}").rstrip()
-    write_file(path, f'{body},\n "checksum": "{_checksum(body)}"\n}}\n')
+    sealed = f'{body},\n "checksum": "{_checksum(body)}"\n}}\n'
+    write_file(path, sealed, cached=not path.exists() or recall(path) is not None)
+
+
+def forget(path: Path) -> None:
+    """Remove what `keep` wrote, unless it was changed since."""
+    if recall(path) is not None:
+        path.unlink(missing_ok=True)
 
 
 def recall(path: Path) -> Settings | None:

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from ...errors import InputError
-from ...files import PathLike
+from ...files import BACKUP_NAME, PathLike
 from ..ranges import abbreviated
 
 _TERM = re.compile(r"([A-Za-z]*)(\d{1,12})(?:-(?:\1)?(\d{1,12}))?")
@@ -16,7 +16,8 @@ _DATA = re.compile(r"\.(nxs(_v\d)?|nx\d|h5|hdf\d?|bin|mdu|root|msr)$", re.IGNORE
 
 def files_in(folder: Path) -> list[Path]:
     try:
-        return sorted(p for p in folder.iterdir() if p.is_file() and not p.name.startswith("."))
+        files = (p for p in folder.iterdir() if p.is_file() and not p.name.startswith("."))
+        return sorted(p for p in files if not BACKUP_NAME.fullmatch(p.name))
     except OSError as error:
         raise InputError(
             f"{folder}: cannot be listed ({error.strerror}). Check the folder."

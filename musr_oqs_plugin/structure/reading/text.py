@@ -18,7 +18,7 @@ _POSCAR = re.compile(rf".*\n\s*{_NUMBER}.*\n(?:{_VECTOR}){{3}}")
 
 
 def _mended(text: str) -> str:
-    """Quote values and lists that hold a blank, and put tags that stand before any block into one."""
+    """Quote values and lists that hold a blank, and put any tags before the blocks into one."""
     lines, in_text = [], False
     plain = re.sub(r"[^\S\n]", " ", re.sub("[\u200b\ufeff]", "", text))
     for line in plain.translate(str.maketrans("−‘’“”", "-''\"\"")).split("\n"):
