@@ -55,13 +55,35 @@ class _Object(Node):
             self._found[name] = None  # so that a soft link to itself ends here
             kind = self._handle.links.get_info(key).type
             if kind == h5py.h5l.TYPE_HARD:
-                self._found[name] = _Object(h5py.h5o.open(self._handle, key), name, root)
+                self._found[name] = _Object(_opened(self._handle, key), name, root)
             elif kind == h5py.h5l.TYPE_SOFT:
                 target = self._handle.links.get_val(key).decode("utf-8", "surrogateescape")
                 self._found[name] = (root if target.startswith("/") else self).get(target)
             else:
                 raise InputError(_OUTSIDE.format(name))
         return self._found.get(name)
+
+
+def _refuse_newer_layout(error: Exception) -> None:
+    """HDF5 2 writes compressed data in a layout whose version earlier libraries do not know."""
+    import h5py
+
+    if "version number" in str(error) and h5py.version.hdf5_version_tuple < (2,):
+        raise InputError(
+            f"it seems to be written by a newer HDF5 than the {h5py.version.hdf5_version} of this "
+            f"h5py {h5py.__version__}. Read it with h5py 3.16 or later, in an environment apart "
+            "from Mantid's. If that fails too, the file is damaged."
+        ) from error
+
+
+def _opened(group: Any, name: bytes) -> Any:
+    import h5py
+
+    try:
+        return h5py.h5o.open(group, name)
+    except (KeyError, OSError, RuntimeError, ValueError) as error:
+        _refuse_newer_layout(error)
+        raise
 
 
 def _values(handle: Any, name: str, *spaces: Any) -> object:
@@ -81,6 +103,7 @@ def open_hdf5(path: Path) -> Iterator[Node]:
     try:
         file = h5py.File(path, "r", locking=False)
     except OSError as error:
+        _refuse_newer_layout(error)
         if "locking" not in str(error):
             raise InputError(
                 "this HDF5 file is cut short or damaged. Copy it again from its source."
