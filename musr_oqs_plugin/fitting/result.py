@@ -123,6 +123,7 @@ class RunFate(Record):
     number: int | None = None
     temperature: float | None = None
     field: float | None = None
+    sample: str = ""
 
 
 class Result(Record, Displayed):
@@ -182,6 +183,8 @@ class FitResult(Result):
         Whether the minimiser converged, with independent parameters.
     quality : {"good", "doubtful", "bad"}
         How well the model describes the data. `status` is the same, or "not valid".
+    p_value : float or None
+        The statistic behind `quality`: the chance of such residuals, judged in wide bins.
     findings : list of Finding
         Every guess and doubt, the gravest first. `warnings` has them as text.
     model : str
@@ -243,6 +246,7 @@ class FitResult(Result):
     curves: list[Curve] = Field(default_factory=list)
     computed_by: str = ""
     numerical_error: float | None = None
+    p_value: float | None = None
     slopes: dict[str, dict[str, float]] = Field(default_factory=dict)
 
     def __getitem__(self, name: str) -> Estimate:

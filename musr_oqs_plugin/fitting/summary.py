@@ -131,6 +131,7 @@ def summarise(
         "version": version(),
         "valid": solution.valid,
         "quality": assessment.quality,
+        "p_value": assessment.chance,
         "chi2": solution.chi2,
         "ndf": solution.ndf,
         "parameters": parameters,

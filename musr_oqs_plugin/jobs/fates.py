@@ -10,7 +10,6 @@ from ..data.run import Header
 from ..errors import InputError
 from ..fitting.result import Result, RunFate
 from ..intake.entries import RunEntry
-from ..intake.exclusion import REASON
 from ..intake.logbook import Logged
 
 
@@ -18,11 +17,12 @@ def _fate(line: Logged, calibrations: Collection[RunEntry], result: Result, home
     name, spectrum = "+".join(Path(file).name for file in line.entry.file), line.spectrum
     facts = {"file": name, "number": number_in_name(Path(line.entry.file[0]).stem)}
     header: Header | None = spectrum
-    if line.reason == REASON:
+    if not spectrum and not line.faulty:
         with suppress(InputError):
             header = load(home / line.entry.file[0])
     if header:
         facts |= {key: getattr(header, key) for key in ("number", "temperature", "field")}
+        facts["sample"] = line.sample or header.sample
     if any(line.entry.file == each.file for each in calibrations):
         return RunFate.model_validate(facts | {"fate": "calibration", "reason": "it gives alpha"})
     reason = line.reason.rpartition(f"{name}: ")[2]

@@ -176,9 +176,11 @@ def _part(whole: FitResult, solution: Solution, terms: range, number: int) -> Fi
             values=[[matrix.values[j][k] for k in columns] for j in columns],
         )
 
+    assessment = assess(solution, terms)
     return changed(
         with_findings(whole, []),
-        quality=assess(solution, terms).quality,
+        quality=assessment.quality,
+        p_value=assessment.chance,
         chi2=sum(curve.chi2 for curve in curves),
         ndf=max(sum(len(curve.t) for curve in curves) - local, 1),
         parameters={names[name]: e for name, e in whole.parameters.items() if name in names},
