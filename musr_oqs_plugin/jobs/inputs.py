@@ -1,6 +1,6 @@
 """From a job to the spectra of each series, with its calibration and its sound detectors."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -56,8 +56,8 @@ _SAID_ELSEWHERE = ("at_bound", "undetermined", "inseparable", "not_parabolic", "
 
 @dataclass(frozen=True)
 class Inputs:
-    """`job` names each file and each calibration. `saved` is the same job, but leaves the choice of
-    a calibration open where the user did.
+    """`job` names each file and each calibration. `saved` is the same job, but keeps the runs that
+    are left out, and leaves the choice of a calibration open where the user did.
 
     settings: with one calibration as a constraint on alpha. Several are in the spectra.
     calibrations: the fit of each, by its entry.
@@ -140,8 +140,9 @@ def _calibrated(
 
 
 def _calibration_findings(calibration: FitResult) -> list[Finding]:
-    """A damped cosine need not be exact for alpha to be right, so its misfit is only a note."""
-    dropped = (*_SAID_ELSEWHERE, "misfit", "doubtful_fit", "high_chi2")
+    """A damped cosine need not be exact for alpha to be right, so its misfit is only a note. Alpha
+    does not depend on the run's temperature."""
+    dropped = (*_SAID_ELSEWHERE, "misfit", "doubtful_fit", "high_chi2", "temperature", "drift")
     findings = [each for each in findings_in(calibration) if each.code not in dropped]
     if calibration.quality == "bad":
         message = (
@@ -199,10 +200,20 @@ def _source(job: Job, line: Logged, lines: Sequence[Logged]) -> RunEntry | None:
     return found.entry
 
 
+def with_left_out(runs: Sequence[RunEntry], left_out: Iterable[RunEntry]) -> list[RunEntry]:
+    """Put each run that is left out in its place by name, so that a range stays one range."""
+    entries = list(runs)
+    for entry in left_out:
+        later = (k for k, other in enumerate(entries) if other.file > entry.file)
+        entries.insert(next(later, len(entries)), entry)
+    return entries
+
+
 def _saved(
     job: Job, runs: Sequence[RunEntry], lines: Sequence[Logged], used: Collection[RunEntry]
 ) -> Job:
-    """A calibration that the logbook chose stays one of the runs, so it is chosen again."""
+    """A calibration that the logbook chose stays one of the runs, so it is chosen again. So does
+    a run that is left out, so that the repeated job names it too."""
     named = [each for each in used if each == job.calibration or (each.kind and len(used) == 1)]
     given = named[0] if named else None
     fitted, order = {entry.file: entry for entry in runs}, dict[tuple[str, ...], RunEntry]()
@@ -210,11 +221,14 @@ def _saved(
         if line.kind == "calibration" and line.entry in used and line.entry != given:
             sample = runs[0].sample if line.sample == (runs[0].sample or "") else None
             order[line.entry.file] = changed(line.entry, sample=sample) if sample else line.entry
-    if not order:
-        return changed(job, runs=runs, calibration=given)
-    place = {line.entry.file: k for k, line in enumerate(lines)}
-    entries = [*runs, *(entry for file, entry in order.items() if file not in fitted)]
-    return changed(job, runs=sorted(entries, key=lambda e: place[e.file]), calibration=given)
+    if order:
+        place = {line.entry.file: k for k, line in enumerate(lines)}
+        entries = [*runs, *(entry for file, entry in order.items() if file not in fitted)]
+        runs = sorted(entries, key=lambda entry: place[entry.file])
+    taken = {entry.file for entry in (*runs, *used)}
+    left_out = {e.entry.file: e.entry for e in lines if e.kind in ("unusable", "transverse")}
+    others = [entry for file, entry in left_out.items() if file not in taken]
+    return changed(job, runs=with_left_out(runs, others), calibration=given)
 
 
 def prepared(
@@ -225,14 +239,14 @@ def prepared(
 ) -> Inputs:
     """Leave out each instrument's unsteady detectors, then calibrate. `runs` are the fitted ones
     among `lines`."""
-    entries, job = [entry for entry, _ in runs], changed(job, exclude_runs=())
+    entries = [entry for entry, _ in runs]
     sources = [_source(job, line, lines) for line in lines if line.fitted and line.spectrum]
     if len(used := [*dict.fromkeys(filter(None, sources))]) and not all(sources):
         raise InputError(
             f"{entries[sources.index(None)].file[0]}: it has no calibration, and other runs have. "
             "Name one for it, or for the whole job."
         )
-    saved, job = _saved(job, entries, lines, used), changed(job, runs=entries)
+    saved, job = _saved(job, entries, lines, used), changed(job, runs=entries, exclude_runs=())
     findings, left_out, calibrations = [], {}, dict[RunEntry, FitResult]()
     for own in by_instrument([spectrum for _, spectrum in runs]):
         its = [*dict.fromkeys(e for e, (_, s) in zip(sources, runs, strict=True) if e and s in own)]

@@ -23,8 +23,9 @@ from ..fitting.result import (
 )
 from ..fitting.setup import Covariance, Task, fit_model
 from ..fitting.summary import inputs_of
+from ..intake.exclusion import REASON
 from ..jobs.fates import fates_of
-from ..jobs.inputs import Inputs, gather, gather_series, read_matrix
+from ..jobs.inputs import Inputs, gather, gather_series, read_matrix, with_left_out
 from ..jobs.job import Job, counted_from, read_job
 from ..jobs.parallel import Pool
 from ..keywords import described
@@ -79,7 +80,7 @@ def _settings(job: Job, result: Result) -> Settings:
 
 
 def _with_fit_job(result: Analysis, given: Inputs) -> Analysis:
-    """Give the chosen model's fit the job that repeats it, on the runs that it used."""
+    """Give the chosen model's fit the job that repeats it, which leaves out the same runs."""
     if not (fit := result.fit):
         return result
     saved = {entry.file: entry for entry in given.saved.runs}
@@ -100,8 +101,19 @@ def _with_fit_job(result: Analysis, given: Inputs) -> Analysis:
             [e for e in given.calibrations if e.file in saved],
         )
         runs += [changed(entry, kind="calibration") for entry in chosen]
+    taken = {entry.file for entry in (*runs, *given.calibrations)}
+    excluded = {line.entry.file for line in given.lines if line.reason == REASON}
+    left_out = [
+        entry if file in excluded else changed(entry, kind="unusable")
+        for file, entry in saved.items()
+        if file not in taken
+    ]
     job = Job(
-        data=given.job.data, logbook=given.job.logbook, runs=tuple(runs), calibration=calibration
+        data=given.job.data,
+        logbook=given.job.logbook,
+        runs=tuple(with_left_out(runs, left_out)),
+        exclude_runs=given.saved.exclude_runs,
+        calibration=calibration,
     )
     ending = {} if given.job.reduction.tmax else {"tmax": LAST_TIME}
     job = changed(job, reduction=changed(given.job.reduction, **ending))
