@@ -122,6 +122,22 @@ def _mean(values: Iterable[float]) -> float:
     return float(f"{np.mean(list(values)):.8g}")
 
 
+def _rounded(groups: Sequence[Members], options: Along) -> list[Members]:
+    """Round a thermometer's readings to 0.01 K, or to four digits where that is finer. Set points
+    stay as they are, and so does everything if two groups would then meet."""
+
+    def rounded(group: Members) -> float:
+        kelvin = group.temperature
+        is_set = all(s.temperature == kelvin != s.logged_temperature for s in group.spectra)
+        if is_set and options.temperature == "set":
+            return kelvin
+        return round(kelvin, 2) if kelvin >= 10 else float(f"{kelvin:.4g}")
+
+    if len({*map(rounded, groups)}) < len({group.temperature for group in groups}):
+        return list(groups)
+    return [replace(group, temperature=rounded(group)) for group in groups]
+
+
 def group_series(spectra: Sequence[Spectrum], options: Along) -> tuple[list[Members], list[str]]:
     """The groups in rising order, and why the other runs are left out."""
     against, problems = options.against, []
@@ -174,4 +190,4 @@ def group_series(spectra: Sequence[Spectrum], options: Along) -> tuple[list[Memb
             found.append(
                 Members(_mean(temperatures), visit, x, number if len(visits) > 1 else None)
             )
-    return found, problems
+    return _rounded(found, options), problems
