@@ -67,7 +67,10 @@ _WARNINGS = {
     "temperatures_differ": ("runs at different temperatures are pooled", "Fit them apart."),
     "runs_differ": ("runs that are pooled differ in field, groups or periods", "Fit them apart."),
     "visits_differ": ("two visits to a temperature disagree", "Look for hysteresis."),
-    "temperature": ("the logged temperature is off its set point", "Use the logged one."),
+    "temperature": (
+        "the logged temperature is off its set point",
+        "Quote the logged one. A series takes it with --temperature logged.",
+    ),
     "drift": ("the temperature drifted during the run", "Look at its log."),
     "one_sided_error": ("the activation energy may be too low", "Give the crystal structure."),
     "arrhenius": ("the Arrhenius law needs care", "Look at the rates in the plot."),

@@ -96,7 +96,7 @@ def _rate_covariance(scan: Scan, rate: str) -> Array:
 
 
 def _suggest_sharing(points: Sequence[Point], rate: str, series: _Series) -> Iterator[Finding]:
-    fits = [point.fit for point in points if point.fit.quality != "bad"]
+    fits = [point.fit for point in points if point.fit.valid and point.fit.quality != "bad"]
     errors = [
         1.0 if f[rate].undetermined else f[rate].error / (f[rate].value + 1e-12) for f in fits
     ]

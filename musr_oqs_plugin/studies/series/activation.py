@@ -218,20 +218,20 @@ def signs_of_a_wrong_model(points: Sequence[Point], rate: str) -> Iterator[Findi
 def logged_temperature_finding(
     temperatures: Sequence[tuple[float, float | None]], energy: float | None
 ) -> Iterator[Finding]:
-    """Compare pairs of a set point and a logged temperature, and say if they differ."""
+    """Compare pairs of a set point and a logged temperature, and say if they differ. If the result
+    has an activation `energy`, say what that does to it."""
     ratios = [logged / nominal for nominal, logged in temperatures if logged and nominal > 0]
     if not ratios or abs(offset := float(np.median(ratios)) - 1) < LOGGED_MATTERS:
         return
-    effect = "which moves an activation energy by as much"
-    effect += f", to about {energy * (1 + offset):.3g} meV" if energy else ""
+    effect = f", which moves the activation energy to about {(energy or 0) * (1 + offset):.3g} meV"
     if min(ratios) < 1 - LOGGED_MATTERS and max(ratios) > 1 + LOGGED_MATTERS:
         where = f"from {1 - min(ratios):.1%} below to {max(ratios) - 1:.1%} above"
-        effect = "which can move an activation energy by more than that"
+        effect = ", which can move the activation energy by more than that"
     else:
         where = f"{abs(offset):.1%} {'below' if offset < 0 else 'above'}"
     yield finding(
         "temperature",
-        f"the logged temperatures lie {where} the set points, {effect}.",
+        f"the logged temperatures lie {where} the set points{effect if energy else ''}.",
         "If that thermometer is the sample's, use --temperature logged.",
     )
 
@@ -254,7 +254,10 @@ def activation(
             f"no Arrhenius fit: it needs {rate} at {needed} temperatures in its range, and has "
             f"{len(used)}."
         )
-        return Activation(None, left_out, {}, [finding("no_energy", message), *findings])
+        remedy = "The table says why the others do not count."
+        if BAD_FIT in left_out:
+            remedy += " --arrhenius LOW:HIGH uses bad fits too."
+        return Activation(None, left_out, {}, [finding("no_energy", message, remedy)])
     t, values = np.array([(points[k].temperature, points[k].fit[rate].value) for k in used]).T
     rates, given_range = (
         Points(TEMPERATURE, t, values, covariance[np.ix_(used, used)]),
