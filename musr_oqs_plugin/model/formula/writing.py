@@ -1,11 +1,16 @@
 """From a formula's tree to text, which has the same values when it is parsed again."""
 
+import math
+import re
 from collections.abc import Callable
+from fractions import Fraction
 
 from .nodes import Call, Leaf, Node, Operation
 
 _SUM, _PRODUCT, _POWER, _ATOM = range(4)
 _BINDING = {"+": _SUM, "-": _SUM, "*": _PRODUCT, "/": _PRODUCT, "^": _POWER}
+_LARGEST_DENOMINATOR = 100
+_DECIMAL = re.compile(r"""'[^']*'|"[^"]*"|(?<![\w.])(?P<number>\d+\.\d+(?:e[-+]?\d+)?)""")
 
 
 def _call_text(leaf: Leaf) -> str:
@@ -50,3 +55,27 @@ def _written(node: Node, number_text: Callable[[float], str]) -> tuple[str, int]
 def as_text(node: Node, *, numbers_in_full: bool = False) -> str:
     """Write a tree with no more brackets than it needs. In full, 1 is written as 1.0."""
     return _written(node, repr if numbers_in_full else _short)[0]
+
+
+def _readable_number(found: re.Match[str]) -> str:
+    if not found["number"]:
+        return found[0]
+    number = float(found[0])
+    if (fraction := simple_fraction(number)) is None:
+        return f"{number:.7g}"
+    before, after = found.string[: found.start()].rstrip(), found.string[found.end() :].lstrip()
+    bracketed = before.endswith(("/", "^")) or after.startswith("^")
+    return f"({fraction})" if bracketed else str(fraction)
+
+
+def simple_fraction(number: float) -> Fraction | None:
+    """Return the fraction, such as 2/3, that a number without a short decimal form stands for."""
+    if not math.isfinite(number) or float(f"{number:.7g}") == number:
+        return None
+    fraction = Fraction(number).limit_denominator(_LARGEST_DENOMINATOR)
+    return fraction if math.isclose(fraction, number, rel_tol=1e-12) else None
+
+
+def with_readable_numbers(text: str) -> str:
+    """Write a formula's numbers for a reader: as simple fractions, or else in seven digits."""
+    return _DECIMAL.sub(_readable_number, text)
