@@ -68,10 +68,11 @@ class Measurement(Record):
 class SeriesPoint(Record):
     """One temperature. `hop_rate` comes from a fit in which every temperature has its own.
 
-    width: Δ in that fit. It is shared or follows a trend, so it is not measured at this one
+    width: the chosen model's Δ. It is shared or follows a trend, so it is not measured at this one
         temperature. `free_width` is, in a fit in which both ν and Δ are free at each.
     law_rate: what the law gives, if `in_law`. `memory` is Λ, free at each temperature.
     dynamic_kt: plain dynamic Kubo-Toyabe, with a width and a rate of this temperature's own.
+        `dynamic_kt_rate` is that rate.
     common: if it is set aside, the chosen model. Its `curves` are then of a plain fit of its own.
     exponential: a plain exponential fits as well, so the rate rests on the other temperatures.
     curves: of the chosen model, in wide bins. `chi2` is theirs, and `ndf` counts their bins.
@@ -96,6 +97,18 @@ class SeriesPoint(Record):
     free_width: Estimate | None = None
     dynamic_kt: OtherFit | None = None
     common: OtherFit | None = None
+    dynamic_kt_rate: Estimate | None = None
+
+
+class Rate(Record):
+    """What the points' hop rate is: a `formula` in the model's parameters, and its `meaning`.
+
+    in_a_crystal: it counts the hops of one ion, and not the changes of the whole field.
+    """
+
+    formula: str
+    meaning: str
+    in_a_crystal: bool = False
 
 
 class SeriesMemory(Record):
@@ -159,7 +172,10 @@ class Analysis(Result):
     activation_energy, muon_activation_energy
         In meV. The second is there if the muon is seen to hop too, with an energy of its own.
     range : (float, float) or None
-        The temperatures between which the Arrhenius law holds, in K.
+        The temperatures between which the model's law for the hop rate is fitted, in K.
+    activated_range : (float, float) or None
+        The part of that range which measures the energy. There the rate is known, and the Arrhenius
+        term gives most of it, rather than a plateau or tunnelling.
     reason, next_measurement : str
         Why there is no energy, and what would help.
     rate_limit : float or None
@@ -177,7 +193,7 @@ class Analysis(Result):
         temperature.
     model, expression, formula, symbols
         The chosen model in words, as text for `get_function`, and as lines of a formula whose
-        symbols are defined in `symbols`.
+        symbols are defined in `symbols`. `latex_symbols` has those that a parameter declares.
     parameters, covariance, chi2, ndf
         Those of the chosen model's fit. The errors are statistical.
     empirical : list of str
@@ -186,6 +202,8 @@ class Analysis(Result):
         The temperatures that are used, and those that are unlike the rest. Each has its
         `temperature`, `hop_rate`, `free_width` and `memory` as fitted at that temperature, and its
         `curves`.
+    rate
+        The `meaning` of the points' `hop_rate`. Their `dynamic_kt_rate` is the conventional one.
     point_correlations : dict
         For `hop_rate`, `free_width` and `memory`, the correlation matrix of that quantity between
         the `points`, in their order.
@@ -256,6 +274,9 @@ class Analysis(Result):
     trends: dict[str, Trend] = Field(default_factory=dict)
     next_run: Measurement | None = None
     point_correlations: dict[str, list[list[float]]] = Field(default_factory=dict)
+    activated_range: tuple[float, float] | None = None
+    rate: Rate | None = None
+    latex_symbols: dict[str, str] = Field(default_factory=dict)
 
     def _chosen_fit(self) -> FitResult:
         if not self.fit:

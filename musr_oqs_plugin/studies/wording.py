@@ -5,7 +5,8 @@ from collections.abc import Collection
 
 def listed(parts: Collection[str]) -> str:
     *first, last = parts
-    return f"{', '.join(first)} and {last}" if first else last
+    comma = "," if any(", which" in part for part in first) else ""
+    return f"{', '.join(first)}{comma} and {last}" if first else last
 
 
 def kelvin(temperatures: Collection[float]) -> str:

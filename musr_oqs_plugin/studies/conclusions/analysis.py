@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
+from dataclasses import replace
 
 from ...findings import finding
 from ...fitting.result import Estimate, FitResult, with_findings
@@ -9,30 +10,32 @@ from ...fitting.settings import base_name, diffusion_factor
 from ...plugins import version
 from ...progress import tell
 from ...schema import changed
-from ..analysis_result import Analysis, Tried
+from ..analysis_result import Analysis, Rate, Tried
 from ..estimators.arrhenius import ENERGY, PREFACTOR, log_activated_rate
 from ..selection import uncertainty
 from ..selection.candidate import LOG_RATE
-from ..selection.final_fit import final_fit
 from ..selection.fits import Fit, quality_of
 from ..selection.models import Models
 from ..selection.user_settings import aliases_of, common_names
-from ..thresholds import KNOWN, NOT_REJECTED, VAGUEST
+from ..thresholds import NOT_REJECTED, VAGUEST
 from .description import described, difference
 from .doubts import (
+    CHECK_THE_STRUCTURE,
     baseline_doubts,
     bias_doubts,
     empirical_terms,
     fit_doubts,
     law_doubts,
+    structure_is_in_doubt,
     uncomputed_doubts,
 )
-from .formula import formula_lines, readable_expression, symbols_of
-from .free_rates import FreeRates, fit_free_widths, free_rates, total_width
+from .formula import formula_lines, latex_symbols, readable_expression, symbols_of
+from .free_rates import FreeRates, fit_free_widths, free_rates, rates_from, total_width
 from .memory import fit_free_memory, judge_memory
-from .mover import what_moves
+from .mover import rate_of, what_moves
+from .points import fit_to_report, with_free_widths, with_model_widths
 from .refusal import Refusal, emulated_well, refusal
-from .steps import at_each_temperature, by_dynamic_kt, steps_to, tried
+from .steps import at_each_temperature, by_dynamic_kt, rates_of, steps_to, tried
 from .trends import trends_of
 
 _MEMORY = Estimate(value=0, error=0, unit="1/µs²", role="memory", symbol=r"\Lambda")
@@ -86,23 +89,45 @@ def _source_of_memory(models: Models, with_memory: Fit) -> str:
     return f"the best model with memory, which is {standing}"
 
 
+def _rate_meanings(rate: Rate, chosen: Fit, fit: FitResult) -> dict[str, str]:
+    """Say what the formula's hop rate is, which is the points' rate or else a part of it. Say
+    of q only that it moves, since the ions need not be what does."""
+    name = chosen.model.hop_rate
+    meaning = rate.meaning if name == rate.formula else f"a part of {rate.meaning}"
+    meanings = {name: ", in ".join(filter(None, (meaning, chosen.model.parameters[name].unit)))}
+    if chosen.model.moving_share in map(base_name, fit.parameters):
+        meanings[chosen.model.moving_share] = "share of the field's variance that moves"
+    return meanings
+
+
 def conclude(models: Models) -> Analysis:
     chosen, series = models.chosen, models.chosen.series
-    fit = final_fit(chosen)
+    fit = fit_to_report(chosen)
     tell("fitting ν at each temperature, to test the Arrhenius law")
     free, answer = free_rates(chosen, fit.curves), uncertainty.activation_energy(models, fit)
     refused, muon = refusal(models, free, fit, answer), uncertainty.muon_energy(models, fit)
     muon = muon if muon and not refused and muon.error < VAGUEST * muon.value else None
     (memory, doubts), empirical = judge_memory(models, fit), empirical_terms(models, fit)
-    usual, plain = by_dynamic_kt(series)
-    parts = zip(free.points, at_each_temperature(plain, free.points), strict=True)
-    points = [changed(point, dynamic_kt=part) for point, part in parts]
-    correlations = {"hop_rate": free.fit.correlation(free.fit.model.hop_rate)}
+    mover = None
+    if _shows_hopping(models, free) and emulated_well(fit):
+        mover = what_moves(models, fit, free, muon_has_a_law=bool(muon))
+    (rate, symbol), (usual, plain) = rate_of(chosen, mover), by_dynamic_kt(series)
+    shown = rates_from(free.fit, rate.formula, chosen, fit.curves)
+    parts = zip(shown.points, at_each_temperature(plain, free.points), rates_of(plain), strict=True)
+    points = [
+        changed(
+            point,
+            hop_rate=changed(point.hop_rate, symbol=symbol),
+            dynamic_kt=part,
+            dynamic_kt_rate=usual_rate,
+        )
+        for point, part, usual_rate in parts
+    ]
+    points = with_model_widths(points, chosen, fit)
+    correlations = {"hop_rate": free.fit.correlation(rate.formula)}
     if widths := fit_free_widths(free.fit):
-        correlations["free_width"] = widths.correlation(width := total_width(widths.model))
-        for k, (value, error) in enumerate(zip(*widths.with_errors(width), strict=True)):
-            facts = {"value": value, "error": error, "undetermined": not error < KNOWN * value}
-            points[k] = changed(points[k], free_width=changed(points[k].width, **facts))
+        correlations["free_width"] = widths.correlation(total_width(widths.model))
+        points = with_free_widths(points, widths)
     with_memory = models.best(lambda each: each.has("memory"))
     if memory.tested and with_memory and with_memory.quality != "bad":
         strengths, name = fit_free_memory(with_memory), with_memory.model.memory
@@ -110,9 +135,6 @@ def conclude(models: Models) -> Analysis:
         for k, (value, error) in enumerate(zip(*strengths.with_errors(name), strict=True)):
             points[k] = changed(points[k], memory=changed(_MEMORY, value=value, error=error))
         memory = changed(memory, source=_source_of_memory(models, with_memory))
-    mover = None
-    if _shows_hopping(models, free) and emulated_well(fit):
-        mover = what_moves(models, free, muon_has_a_law=bool(muon))
     rows = {
         f: changed(tried(described(f), f, chosen.score - f.score), difference=difference(f, chosen))
         for f in models.others
@@ -125,7 +147,9 @@ def conclude(models: Models) -> Analysis:
         model=described(chosen, empirical),
         expression=readable_expression(fit),
         formula=formula_lines(chosen, fit),
-        symbols=symbols_of(chosen, fit),
+        symbols=symbols_of(chosen, fit) | _rate_meanings(rate, chosen, fit),
+        latex_symbols=latex_symbols(chosen, fit, rate, symbol),
+        rate=rate,
         fit=fit,
         empirical=empirical,
         parameters=_parameters(chosen, fit),
@@ -137,12 +161,12 @@ def conclude(models: Models) -> Analysis:
         rejected=[row for each, row in rows.items() if each not in models.plausible],
         dynamic_kt=usual,
         dynamic_kt_quality=plain.quality if plain.computable else None,
-        trends=trends_of(chosen, fit, activated=not refused),
+        trends=trends_of(chosen, fit, rate.formula, activated=not refused),
         points=points,
         point_correlations=correlations,
         mover=mover,
     )
-    findings = [*doubts, *fit_doubts(chosen, fit, free), *baseline_doubts(models, fit)]
+    findings = [*doubts, *fit_doubts(models, fit, free), *baseline_doubts(models, fit)]
     findings += uncomputed_doubts(models)
     if refused:
         remedy = (
@@ -150,15 +174,18 @@ def conclude(models: Models) -> Analysis:
             if refused.next_measurement
             else "Look at the model and at your settings."
         )
+        if structure_is_in_doubt(models, fit):
+            refused, remedy = replace(refused, next_measurement=""), CHECK_THE_STRUCTURE
         findings.append(finding("no_energy", f"{refused.reason}.", remedy))
         return with_findings(_without_energy(result, refused), findings)
-    jumps = series.settings.jumps
+    jumps, rising = series.settings.jumps, [point.temperature for point in shown.rising]
     result = changed(
         result,
         answer="activation energy",
         activation_energy=answer,
         muon_activation_energy=muon,
         range=chosen.candidate.law_range(series),
+        activated_range=(rising[0], rising[-1]) if rising else None,
         law_test=free.law_test(chosen),
         diffusion=uncertainty.diffusion(models, diffusion_factor(jumps)) if jumps else None,
     )

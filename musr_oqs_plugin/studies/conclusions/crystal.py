@@ -1,9 +1,10 @@
 """What an analysis says with a crystal structure: the site, its widths, the hop rate and D."""
 
+import math
 from collections.abc import Iterator
 
 from ...findings import Finding, finding
-from ...fitting.result import findings_in, with_findings
+from ...fitting.result import Estimate, findings_in, with_findings
 from ...model.effects.sample import SITE_FRACTION
 from ...schema import changed
 from ...structure.jumps import CONNECTIONS
@@ -19,10 +20,15 @@ from .description import lattice_sites
 from .mover import where_q_shows_best
 
 
-def _sites(fit: Fit) -> list[FittedSite]:
+def _sites(fit: Fit, width: Estimate | None = None) -> list[FittedSite]:
+    """List a lattice model's sites. `width` is the final fit's Δ, which is its first site's."""
     pair = SITE_FRACTION in fit.model.parameters
     first = float(fit.at_each_temperature(SITE_FRACTION)[0]) if pair else 1.0
     scale, error = (float(each[0]) for each in fit.with_errors(coupling_scale(fit)))
+    if width and fit.model.width:
+        first_width = (fit.model.lattices[0].definition.calculated or {})["delta"]
+        if math.isclose(width.value, scale * first_width, abs_tol=error * first_width):
+            scale, error = width.value / first_width, width.error / first_width
     sites = []
     for leaf, site, share in zip(
         fit.model.lattices, lattice_sites(fit), (first, 1 - first), strict=False
@@ -101,7 +107,7 @@ def _with_rates(result: Analysis, lattices: Models) -> Analysis:
     length = (2e10 * network.dimension * network.diffusion_factor) ** 0.5
     note = (
         f"It is the jump diffusion coefficient Γs²/2d within {CONNECTIONS[network.dimension]}: Γ "
-        f"is the hop rate, s = {length:.2f} Å the root mean square jump, and d = "
+        f"is an ion's hop rate, s = {length:.2f} Å the root mean square jump, and d = "
         f"{network.dimension}. Correlations between hops, which lower a tracer's D, are left out. "
         "It equals the usual ΣZs²ν/N where each site has N = 2d jumps and ν = Γ/Z is the rate of "
         f"tries, with the vacancy fraction Z = {network.vacancies.mean():.2f}."
@@ -111,13 +117,15 @@ def _with_rates(result: Analysis, lattices: Models) -> Analysis:
 
 
 def with_crystal(result: Analysis, models: Models, structure: Structure | None) -> Analysis:
-    """A site and a hop rate are given only from a lattice model that cannot be rejected."""
+    """A site and a hop rate are given only from a lattice model that cannot be rejected, and not
+    after a bad fit, where the structure may be the wrong one."""
     findings, result = [*findings_in(result)], changed(result, structure=structure)
     findings += structure.findings if structure else []
     if not (best := best_fit(fit for fit in models.all if fit.model.lattices)):
         return with_findings(result, findings)
     sound = best in (models.chosen, *models.plausible) and best.describes_data
-    sites = _sites(best) if sound else []
+    sound &= result.quality != "bad"
+    sites = _sites(best, result.points[0].width if best is models.chosen else None) if sound else []
     findings += _site_doubts(models, best, sites)
     settings = lattice_sites(best)[0]
     findings += with_vacancies(crystal_of(settings), settings)[0].findings

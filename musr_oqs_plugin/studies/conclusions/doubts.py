@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from ...chance import chi2_chance
 from ...findings import Finding, finding
 from ...fitting.result import FitResult, findings_in
-from ...fitting.review.quality import BAD
+from ...fitting.review.quality import BAD, grade
 from ...fitting.settings import base_name
 from ...model.effects.effect import Effect
 from ..analysis_result import Answer
 from ..estimators.arrhenius import ENERGY, PREFACTOR
 from ..selection.candidate import LOG_RATE, Candidate
-from ..selection.fits import Fit, evaluate, quality_of
+from ..selection.fits import evaluate, quality_of
 from ..selection.models import Models
 from ..selection.user_settings import named_parameters, user_names
 from ..thresholds import NOT_REJECTED, PRIOR_REACH, TOLD_APART
@@ -21,6 +21,17 @@ from .free_rates import FreeRates
 
 _OF_THE_FIT = ("not_valid", "model_range", "simulation_error", "interval_open", "not_reported")
 """The findings of the chosen model's fit that an analysis repeats. Its `fit` has them all."""
+
+
+CHECK_THE_STRUCTURE = (
+    "Check first that the structure is this sample's: the CIF, the mobile element, its occupancy "
+    "and the muon site. Then try without it."
+)
+
+
+def structure_is_in_doubt(models: Models, fit: FitResult) -> bool:
+    """Tell whether the fit is bad although models from a crystal structure were tried."""
+    return quality_of(fit) == "bad" and any(each.model.lattices for each in models.all)
 
 
 def _is_told_apart(term: Effect, models: Models) -> bool:
@@ -46,15 +57,19 @@ def empirical_terms(models: Models, fit: FitResult) -> list[str]:
     return [term.name for term in models.chosen.terms if bad or _is_empirical(term, models)]
 
 
-def fit_doubts(chosen: Fit, fit: FitResult, free: FreeRates) -> Iterator[Finding]:
+def fit_doubts(models: Models, fit: FitResult, free: FreeRates) -> Iterator[Finding]:
+    chosen = models.chosen
     yield from (each for each in findings_in(fit) if each.code in _OF_THE_FIT)
     if quality_of(fit) != "good":
         missed = [point.temperature for point in free.points if point.quality != "good"]
+        wide = f", and p = {fit.p_value:.1g} for smooth residuals"
+        hidden = grade(chi2_chance(fit.chi2, fit.ndf)) != quality_of(fit)
         where = f", most at {kelvin(missed)}" if 0 < len(missed) < len(free.points) else ""
+        ratio, suspect = f"{fit.chi2 / fit.ndf:.2f}", structure_is_in_doubt(models, fit)
         yield finding(
             "misfit" if quality_of(fit) == "bad" else "doubtful_fit",
-            f"even the best model misses the data (χ²/ndf = {fit.chi2 / fit.ndf:.2f}){where}.",
-            "Look at the residuals in the report.",
+            f"even the best model misses the data (χ²/ndf = {ratio}{wide * hidden}){where}.",
+            "Suspect the structure first." if suspect else "Look at the residuals in the report.",
         )
     if not readable_expression(fit):
         message = "the model has a part that is not a registered function, so there is no fit.toml."
@@ -79,7 +94,8 @@ def fit_doubts(chosen: Fit, fit: FitResult, free: FreeRates) -> Iterator[Finding
         )
     held = [n for n in fit.settings.get("fix", ()) if n in chosen.problem.names]
     if held:
-        message = f"the data cannot determine {listed(held)}, so the final fit holds that."
+        values = listed([f"{name} = {fit[name].value:.3g}" for name in held])
+        message = f"the data cannot determine {listed(held)}, so the final fit holds {values}."
         yield finding("undetermined", message, "Do not quote it.", parameters=held)
 
 

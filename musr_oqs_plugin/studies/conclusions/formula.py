@@ -5,8 +5,11 @@ import re
 from ...errors import InputError
 from ...fitting.result import FitResult
 from ...fitting.settings import base_name
+from ...model.formula.writing import with_readable_numbers
 from ...model.registry import get_function
+from ..analysis_result import Rate
 from ..selection.fits import Fit
+from ..selection.lattices import coupling_scale
 from ..wording import kelvin
 
 _CONDITIONS = {
@@ -35,7 +38,7 @@ def _short_names(chosen: Fit) -> dict[str, str]:
 
 
 def formula_lines(chosen: Fit, fit: FitResult) -> list[str]:
-    """Write the asymmetry, each tie, and what is held."""
+    """Write the asymmetry, each tie, and what is held, unless that is at 0 and stands nowhere."""
     local, temperatures = chosen.problem.formula.local, chosen.series.runs.temperatures
     ties, variables = fit.settings.get("tie", {}), fit.curves[0].variables
     lines = [f"A(t) = {fit.model}"]
@@ -47,9 +50,22 @@ def formula_lines(chosen: Fit, fit: FitResult) -> list[str]:
         else:
             subject = f"{name} = {ties[name]}, but" if name in ties else f"{name} is"
             lines.append(f"{subject} fitted at each of {kelvin(temperatures[local[name]])}")
-    if held := [n for n in variables if n in fit.parameters and fit[n].state == "fixed"]:
+    written = set(re.findall(r"\w+", " ".join(lines)))
+    held = [n for n in variables if n in fit.parameters and fit[n].state == "fixed"]
+    if held := [name for name in held if fit[name].value or name in written]:
         lines.append(", ".join(f"{name} = {fit[name].value:g}" for name in held))
-    return lines
+    return [*map(with_readable_numbers, lines)]
+
+
+def latex_symbols(chosen: Fit, fit: FitResult, rate: Rate, of_the_rate: str) -> dict[str, str]:
+    """Return the symbols that the parameters declare, since a fit keeps only those of its
+    functions. The hop rate has the symbol of the points' `rate`, unless it is only a part of it."""
+    model, names = chosen.model, dict.fromkeys(map(base_name, fit.parameters))
+    symbols = {name: model.parameters[name].symbol for name in names if name in model.parameters}
+    symbols[model.hop_rate] = of_the_rate if rate.formula == model.hop_rate else r"\nu_1"
+    if model.lattices:  # s is the length of a jump
+        symbols[coupling_scale(chosen)] = r"s_\Delta"
+    return {name: symbol for name, symbol in symbols.items() if symbol}
 
 
 def symbols_of(chosen: Fit, fit: FitResult) -> dict[str, str]:
@@ -65,6 +81,8 @@ def symbols_of(chosen: Fit, fit: FitResult) -> dict[str, str]:
     for name in dict.fromkeys(map(base_name, fit.parameters)):
         original = next((each for each, root in model.roots.items() if root == name), "")
         if parameter := model.parameters.get(name):
-            meaning = f"base value of {original}" if original else parameter.meaning
+            meaning = parameter.meaning
+            if original:
+                meaning = f"{meaning or original}, without its change with T"
             symbols[name] = ", in ".join(filter(None, (meaning or "a free number", parameter.unit)))
     return symbols | {name: text for name, text in _CONDITIONS.items() if name in words}

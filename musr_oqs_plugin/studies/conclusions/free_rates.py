@@ -16,7 +16,7 @@ from ..estimators.arrhenius import ACTIVATED_RATE
 from ..estimators.exponential import exponential_fits_as_well
 from ..selection.fits import Fit, fit_candidate, start_from
 from ..selection.starts import fit_free_rates
-from ..thresholds import KNOWN, NARROWED
+from ..thresholds import KNOWN, MOSTLY_ACTIVATED, NARROWED
 
 
 def total_width(model: TiedModel) -> str:
@@ -37,6 +37,12 @@ class FreeRates:
         return [point for point in self.points if well_known(point)]
 
     @property
+    def rising(self) -> list[SeriesPoint]:
+        """The temperatures that measure the energy: their rate is known, and mostly activated."""
+        pairs = zip(self.points, self.activated, strict=True)
+        return [point for point, share in pairs if share > MOSTLY_ACTIVATED and well_known(point)]
+
+    @property
     def always_narrowed(self) -> bool:
         return all(p.hop_rate.value > NARROWED * p.width.value for p in self.points)
 
@@ -51,10 +57,23 @@ def well_known(point: SeriesPoint) -> bool:
     return point.hop_rate.error < KNOWN * point.hop_rate.value
 
 
+def total_rate(fit: Fit) -> str:
+    """Write the sum of the ions' and the muon's hop rates. At q = 1 they act alike."""
+    model = fit.model
+    in_use = [name for name in model.with_role("hop_rate") if name in fit.problem.formula.needed]
+    in_use = [name for name in in_use if model.fix.get(name) != 0 or name in model.ties]
+    return " + ".join([model.hop_rate, *(n for n in in_use if model.parameters[n].fixed)])
+
+
 def free_rates(chosen: Fit, curves: Sequence[Curve]) -> FreeRates:
     """Fit ν at each temperature. `curves` are those of the chosen model's fit, one for each run."""
-    runs, free = chosen.series.runs, fit_free_rates(chosen, tolerance=1e-2)
-    rates, rate_errors = free.with_errors(free.model.hop_rate)
+    return rates_from(fit_free_rates(chosen, tolerance=1e-2), chosen.model.hop_rate, chosen, curves)
+
+
+def rates_from(free: Fit, formula: str, chosen: Fit, curves: Sequence[Curve]) -> FreeRates:
+    """Take the rate that this formula gives from a fit in which ν is free at each temperature."""
+    runs, law = chosen.series.runs, chosen.at_each_temperature(formula)
+    rates, rate_errors = free.with_errors(formula)
     widths, width_errors = free.with_errors(total_width(free.model))
     in_law = chosen.candidate.in_law(chosen.series) & (chosen.candidate.law == "activated")
     curves_at = [[*itertools.compress(curves, runs.places == k)] for k in range(in_law.size)]
@@ -78,7 +97,7 @@ def free_rates(chosen: Fit, curves: Sequence[Curve]) -> FreeRates:
                 runs=[spectrum.label for spectrum in group.spectra],
                 hop_rate=rate,
                 width=width,
-                law_rate=float(chosen.rates[k]) if in_law[k] else None,
+                law_rate=float(law[k]) if in_law[k] else None,
                 in_law=bool(in_law[k]),
                 exponential=exponential[k],
                 quality=grade(chi2_chance(chi2, bins) * in_law.size),
@@ -91,7 +110,7 @@ def free_rates(chosen: Fit, curves: Sequence[Curve]) -> FreeRates:
     if not in_law.any():
         return FreeRates(free, points, np.zeros(in_law.size))
     arrhenius = chosen.at_each_temperature(ACTIVATED_RATE)
-    return FreeRates(free, points, in_law * arrhenius / (chosen.rates + 1e-30))
+    return FreeRates(free, points, in_law * arrhenius / (law + 1e-30))
 
 
 def fit_free_widths(free: Fit) -> Fit | None:

@@ -5,11 +5,14 @@ import math
 import numpy as np
 
 from ...constants import Array
-from ..analysis_result import Mover
+from ...fitting.result import FitResult
+from ...schema import changed
+from ..analysis_result import Answer, Mover, Rate
+from ..selection.fits import Fit
 from ..selection.models import Models
 from ..selection.uncertainty import moving_share
 from ..thresholds import ALL_MOVES, CLEAR_FALL, KNOWN, LEAST_RISE, Q_SHOWS_BEST
-from .free_rates import FreeRates
+from .free_rates import FreeRates, total_rate
 
 
 def where_q_shows_best(ratios: Array) -> int:
@@ -18,12 +21,8 @@ def where_q_shows_best(ratios: Array) -> int:
 
 
 def _tunnelling_range(free: FreeRates) -> tuple[float, float] | None:
-    """Return two temperatures between which the rate falls clearly, before it rises. At q = 1 the
-    rates of the ions and of the muon act alike, so this is their sum."""
-    fit, model = free.fit, free.fit.model
-    in_use = [name for name in model.with_role("hop_rate") if name in fit.problem.formula.needed]
-    of_muon = [name for name in in_use if model.parameters[name].fixed]
-    rates, errors = fit.with_errors(" + ".join([model.hop_rate, *of_muon]))
+    """Return two temperatures between which the whole rate falls clearly, before it rises."""
+    rates, errors = free.fit.with_errors(total_rate(free.fit))
     if (known := np.flatnonzero(errors < KNOWN * rates)).size < 3:
         return None
     cold, slowest, warm = known[0], known[np.argmin(rates[known])], known[-1]
@@ -32,17 +31,43 @@ def _tunnelling_range(free: FreeRates) -> tuple[float, float] | None:
     return (free.points[cold].temperature, free.points[slowest].temperature) if falls else None
 
 
-def what_moves(models: Models, free: FreeRates, muon_has_a_law: bool) -> Mover:
+def _as_fitted(q: Answer, name: str, fit: FitResult) -> Answer:
+    """Take q and its statistical error from the final fit, if that has one q for all runs."""
+    if name not in fit.covariance.names:
+        return q
+    error = math.hypot(fit[name].error, q.model, q.unmodelled)
+    return changed(q, value=fit[name].value, statistical=fit[name].error, error=error)
+
+
+def rate_of(chosen: Fit, mover: Mover | None) -> tuple[Rate, str]:
+    """Say what the fitted hop rate is, and give its symbol. It is the ions' only where they are
+    seen to move, or where a crystal's ions hop in the model."""
+    model, verdict = chosen.model, mover.verdict if mover else ""
+    parameter = model.parameters[model.hop_rate]
+    if model.lattices:
+        meaning = parameter.meaning or "hops that an ion makes in a µs"
+        return Rate(formula=model.hop_rate, meaning=meaning, in_a_crystal=True), r"\Gamma"
+    if verdict == "the muon":
+        return Rate(formula=total_rate(chosen), meaning="the muon's hop rate"), r"\nu"
+    if verdict in ("ions", "both"):
+        meaning = "rate at which ion hops change the field"
+        return Rate(formula=model.hop_rate, meaning=meaning), r"\nu_\mathrm{i}"
+    return Rate(formula=model.hop_rate, meaning="rate at which the field changes"), r"\nu"
+
+
+def what_moves(models: Models, fit: FitResult, free: FreeRates, muon_has_a_law: bool) -> Mover:
     ratios = [point.hop_rate.value / (point.width.value + 1e-12) for point in free.points]
     temperature = free.points[place := where_q_shows_best(np.array(ratios))].temperature
     if not (q := moving_share(models, place)):
         reason = "The share q of the field that moves was not fitted."
         return Mover(verdict="cannot tell", reason=reason)
+    # The verdict rests on the search's errors, as those of the other models do.
+    shown = _as_fitted(q, models.chosen.model.moving_share, fit)
     share = (
-        f"At {temperature:g} K, a share q = {q.value:.2f} ± {q.error:.2f} of the field's variance "
-        "moves"
+        f"At {temperature:g} K, a share q = {shown.value:.2f} ± {shown.error:.2f} of the field's "
+        "variance moves"
     )
-    others = [1.0 if fit.moving_share is None else fit.moving_share for fit in models.plausible]
+    others = [1.0 if each.moving_share is None else each.moving_share for each in models.plausible]
     verdict = "cannot tell"
     reason = (
         f"{share}. Muon diffusion gives q = 1, as in a metal such as copper. Ions give that only "
@@ -63,5 +88,5 @@ def what_moves(models: Models, free: FreeRates, muon_has_a_law: bool) -> Mover:
             f"{share}, as in muon diffusion, and the rate falls from {span[0]:g} to {span[1]:g} K, "
             "as only tunnelling makes it."
         )
-    facts = {"verdict": verdict, "reason": reason, "q": q, "temperature": temperature}
+    facts = {"verdict": verdict, "reason": reason, "q": shown, "temperature": temperature}
     return Mover.model_validate(facts)

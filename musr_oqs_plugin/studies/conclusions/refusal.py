@@ -19,7 +19,8 @@ from ..selection.fits import Fit, fit_candidate, quality_of
 from ..selection.models import Models
 from ..selection.starts import fit_free_rates
 from .description import described
-from .free_rates import FreeRates, total_width, well_known
+from .doubts import structure_is_in_doubt
+from .free_rates import FreeRates, total_width
 
 _MORE_TEMPERATURES = "more temperatures"
 
@@ -132,11 +133,7 @@ def _too_few_rates(free: FreeRates, rising: int) -> Refusal:
 
 
 def _refusal_from_rates(chosen: Fit, free: FreeRates, energy: Answer | None) -> Refusal | None:
-    pairs = zip(free.points, free.activated, strict=True)
-    rising = [
-        point for point, share in pairs if share > thresholds.MOSTLY_ACTIVATED and well_known(point)
-    ]
-    colder = _advice("lower temperatures", _lacking_fields(chosen))
+    rising, colder = free.rising, _advice("lower temperatures", _lacking_fields(chosen))
     if energy is None or len(rising) < thresholds.FEWEST_IN_LAW:
         return _too_few_rates(free, len(rising))
     if sum(not point.exponential for point in rising) < thresholds.FEWEST_NOT_EXPONENTIAL:
@@ -201,7 +198,8 @@ def refusal(
         return Refusal(reason, "")
     if not chosen.describes_data:
         reason = (
-            f"no model describes the data (χ²/ndf = {1 + chosen.excess:.1f}), as happens in a "
+            f"no model describes the data (χ²/ndf = {1 + chosen.excess:.1f}), as happens "
+            f"{'with a wrong structure, ' if structure_is_in_doubt(models, fit) else ''}in a "
             "magnet, with muonium, or where a few near nuclei make the field"
         )
         otherwise = "a reference sample, to check that the instrument is steady"

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...constants import Array
 from ...fitting.result import Curve, Estimate
+from ...schema import changed
 from ...trends.points import TEMPERATURE, Points
 from ..analysis_result import OtherFit, SeriesPoint, Tried
 from ..estimators.arrhenius import ENERGY, fit_law
@@ -93,3 +94,14 @@ def at_each_temperature(fit: Fit, points: Sequence[SeriesPoint]) -> list[OtherFi
         runs = np.flatnonzero(fit.series.runs.places == place).tolist()
         parts.append(other_fit(point.curves, [residuals[rows[run]] for run in runs]))
     return parts
+
+
+def rates_of(fit: Fit) -> list[Estimate | None]:
+    """Return another fit's hop rate at each temperature."""
+    if not fit.computable:
+        return [None] * len(fit.series.runs.groups)
+    facts = {"unit": "1/µs", "role": "hop_rate", "symbol": r"\nu_\mathrm{KT}"}
+    return [
+        changed(Estimate(value=value, error=error, undetermined=not error < KNOWN * value), **facts)
+        for value, error in zip(*fit.with_errors(fit.model.hop_rate), strict=True)
+    ]
