@@ -13,6 +13,7 @@ from ..schema import Record, validated
 from ..trends.points import Axis
 from ..trends.result import TrendFit
 from .analysis_result import Analysis
+from .relocating import relocated
 
 
 class Candidate(Record):
@@ -227,7 +228,8 @@ def load_result(path: PathLike) -> AnyStudy:
     Returns
     -------
     FitResult, Comparison, Scan, Analysis or TrendFit
-        The result, equal to the one that was saved.
+        The result, equal to the one that was saved. If its folder was moved together with a file
+        that its model names, such as a CIF, the model names that file in its new place.
 
     Raises
     ------
@@ -244,4 +246,10 @@ def load_result(path: PathLike) -> AnyStudy:
     """
     file = Path(path, "result.json") if Path(path).is_dir() else Path(path)
     content = stored_result(file, read_text(file, MAX_FILE_BYTES))
-    return validated(_KINDS[content["kind"]], content, file)
+    return validated(_KINDS[content["kind"]], relocated(content, file.parent), file)
+
+
+def sample_files(folder: Path) -> list[Path]:
+    """Return the results in the folder of a job with several samples, which has none of its own."""
+    several = (folder / "samples.csv").is_file() and not (folder / "result.json").exists()
+    return sorted(folder.glob("*/result.json")) if several else []
