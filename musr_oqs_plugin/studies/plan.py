@@ -6,6 +6,7 @@ import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -34,8 +35,9 @@ from .analysis_result import Analysis
 from .estimators.forecast import expected_errors, information_by_run, inverse
 from .memory.alternatives import memory_alternatives
 from .memory.screening import alternative_columns
+from .planning.samples import SamplesPlan, plan_samples
 from .planning.temperatures import USUAL_EVENTS, SeriesPlan, plan_series
-from .results import Comparison, Scan, load_result
+from .results import Comparison, Scan, load_result, sample_files
 from .systematics import main_fit
 from .thresholds import EMULATED_UP_TO, PLAUSIBLE
 
@@ -203,6 +205,20 @@ def _guess(source: Result) -> tuple[str, dict[str, float], Settings, list[Spectr
     return fit.model, {name: estimate.value for name, estimate in estimates.items()}, held, runs
 
 
+def _loaded(
+    model: Function | str | PathLike | Result,
+) -> tuple[Function | str | Result, Mapping[str, Analysis | Scan]]:
+    """Return the model or the result that is named, and its samples if it has several."""
+    if isinstance(model, str | os.PathLike) and (files := sample_files(Path(model))):
+        results = {file.parent.name: load_result(file) for file in files}
+        return "", {n: r for n, r in results.items() if isinstance(r, Analysis | Scan)}
+    if isinstance(model, os.PathLike) or (
+        isinstance(model, str) and (model.endswith(".json") or Path(model, "result.json").is_file())
+    ):
+        model = load_result(model)
+    return model, getattr(model, "series", {})
+
+
 def _chosen(parameter: str | None, model: Tree, free: Sequence[str]) -> str:
     if parameter is None:
         return next(
@@ -227,7 +243,7 @@ def plan(
     free: Sequence[str] = (),
     effects: OwnEffects = (),
     temperatures: Sequence[float | str] | None = None,
-) -> Plan | SeriesPlan:
+) -> Plan | SeriesPlan | SamplesPlan:
     """Say what to measure next, and the errors to expect from it.
 
     For a model or one fit, this chooses the fields that best determine one parameter. For an
@@ -265,7 +281,7 @@ def plan(
 
         A `SeriesPlan` has `next`, a list with the `temperature`, `fields`, `events` and `hours` of
         each step. Its `statistical_error` and `expected_error` are those of the energy in meV, now
-        and afterwards.
+        and afterwards. For several samples, `series` has one such plan for each, with all `events`.
 
     Raises
     ------
@@ -281,13 +297,8 @@ def plan(
     guess: dict[str, float | str] = {}
     held: Settings = {"fix": {}, "tie": {}, "free": []}
     measured: list[Spectrum] = []
-    if isinstance(model, os.PathLike) or (
-        isinstance(model, str) and (model.endswith(".json") or Path(model, "result.json").is_file())
-    ):
-        source: Function | str | Result = load_result(model)
-    else:
-        source = model
-    if isinstance(source, Scan | Analysis):
+    source, samples = _loaded(model)
+    if samples or isinstance(source, Scan | Analysis):
         idle = {"set": values, "shares": shares, "fix": fix, "free": free, "effects": effects}
         idle["parameter"] = parameter if parameter != "activation_energy" else None
         if names := [name for name, given in idle.items() if given]:
@@ -295,7 +306,12 @@ def plan(
                 f"a series is planned for its activation energy, so {names[0]} does not apply. "
                 "Remove it, or plan from a model or from one fit."
             )
-        return plan_series(source, temperatures, events, fields or ())
+        planned = partial(
+            plan_series, temperatures=temperatures, events=events, fields=fields or ()
+        )
+        if isinstance(source, Scan | Analysis) and not samples:
+            return planned(source)
+        return plan_samples(samples, planned)
     if temperatures is not None:
         raise InputError("only a series has temperatures to choose. Name an analysis or a scan.")
     if isinstance(source, Result):

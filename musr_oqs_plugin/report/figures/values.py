@@ -16,6 +16,7 @@ from ...intake.labels import labels_of
 from ...structure.crystal import formula
 from ...structure.summary import Structure
 from ...studies.plan import Plan
+from ...studies.planning.samples import SamplesPlan
 from ...studies.planning.temperatures import SeriesPlan
 from .panels import COLOURS, literal
 from .spectra import draw_counts, draw_spectra, draw_transforms
@@ -55,6 +56,11 @@ def _series_plan(axes: Axes, plan: SeriesPlan) -> None:
     axes.set_title("simulated data" * plan.simulated, fontsize=10)
 
 
+def _samples_plan(axes: Axes, plan: SamplesPlan) -> None:
+    names = ", ".join(plan.series)
+    raise InputError(f"this plan has several samples. Plot one of its `series`: {names}.")
+
+
 def _structure(axes: Axes, structure: Structure) -> None:
     if not (sites := structure.muon_sites):
         raise InputError(f"{structure.file}: it has no muon site to draw. Give muon_sites.")
@@ -72,5 +78,6 @@ DRAWINGS: dict[type, Callable[[Axes, Any], None]] = {
     Transform: _transform,
     Plan: _plan,
     SeriesPlan: _series_plan,
+    SamplesPlan: _samples_plan,
     Structure: _structure,
 }

@@ -9,6 +9,7 @@ from ...data.spectrum import Spectrum
 from ...errors import InputError
 from ...structure.summary import Structure
 from ...studies.plan import Plan
+from ...studies.planning.samples import SamplesPlan
 from ...studies.planning.temperatures import SeriesPlan
 from ..figures.panels import image, image_tag, new_figure
 from ..figures.plots import plotter
@@ -23,7 +24,7 @@ def value_fragment(value: object) -> str:
     if isinstance(value, Run | Spectrum):
         parts.append(paragraphs([": ".join(filter(None, (value.name, value.title)))]))
         parts.append(folded("Header", f"<pre>{escape(facts_text(facts_of(value)))}</pre>"))
-    elif isinstance(value, Plan | SeriesPlan):
+    elif isinstance(value, Plan | SeriesPlan | SamplesPlan):
         parts += [
             paragraphs([p]) if isinstance(p, str) else table_html(p) for p in plan_parts(value)
         ]

@@ -4,6 +4,7 @@ import math
 
 from ...studies.analysis_result import Measurement
 from ...studies.plan import Design, Plan
+from ...studies.planning.samples import SamplesPlan
 from ...studies.planning.temperatures import SeriesPlan
 from ...studies.wording import listed
 from ..cells import Table
@@ -104,5 +105,11 @@ def _of_a_series(plan: SeriesPlan) -> list[str | Table]:
     ]
 
 
-def plan_parts(plan: Plan | SeriesPlan) -> list[str | Table]:
+def plan_parts(plan: Plan | SeriesPlan | SamplesPlan) -> list[str | Table]:
+    if isinstance(plan, SamplesPlan):
+        parts: list[str | Table] = []
+        for name, own in plan.series.items():
+            first, *rest = _of_a_series(own)
+            parts += [f"Sample {name}. {first}", *rest]
+        return [*parts, *(f"Sample {name} has no plan: {why}" for name, why in plan.failed.items())]
     return _of_a_series(plan) if isinstance(plan, SeriesPlan) else _of_fields(plan)
