@@ -7,11 +7,15 @@ from dataclasses import dataclass, replace
 
 from ..fitting.result import Estimate
 from ..fitting.settings import base_name
+from .mathematics import as_plain_text
 
 _PLAIN_SYMBOL = re.compile(
     r"(?:\\(?:[Dd]elta|[Ll]ambda|[Gg]amma|[Ss]igma|[Oo]mega|[Tt]heta|[Pp]hi|alpha|beta|kappa|"
     r"epsilon|eta|rho|tau|nu|mu|xi|chi|mathrm|parallel|perp|ln)(?![a-zA-Z])|[A-Za-z0-9_^{} ,'])+"
 )
+SYMBOL = "symbol"
+"""The heading of a column that the terminal leaves out."""
+
 _DERIVED_SYMBOLS = {
     "delta_eff": r"\Delta_\mathrm{eff}",
     "D_300K": r"D_{300}",
@@ -19,19 +23,47 @@ _DERIVED_SYMBOLS = {
 }
 
 
+def usable_symbol(symbol: str) -> str:
+    """Return a declared symbol, unless it is more than letters and indices. The amplitude gets an
+    index, since A(t) is the whole asymmetry."""
+    plain = _PLAIN_SYMBOL.fullmatch(symbol) and symbol.count("{") == symbol.count("}")
+    return "" if not plain else r"A_\mathrm{s}" if symbol == "A" else symbol
+
+
+class Typeset(str):
+    """Text that the report and LaTeX set as mathematics."""
+
+    latex: str
+
+    @classmethod
+    def of(cls, latex: str, text: str | None = None) -> "Typeset":
+        """`text` is what the terminal shows. By default it is the same symbols in Unicode."""
+        typeset = cls(as_plain_text(latex) if text is None else text)
+        typeset.latex = latex
+        return typeset
+
+
+def _shows(cell: str) -> bool:
+    return bool(cell) or isinstance(cell, Typeset)
+
+
 @dataclass(frozen=True)
 class Table:
-    """A table of text. `notes` are sentences that go below it. A `detail` is left out of the
-    terminal's short form."""
+    """A table of text. `notes` are sentences that go below it.
+
+    detail: it is left out of the terminal's short form.
+    first: it stands on the report's first screen.
+    """
 
     title: str
     header: list[str]
     rows: list[list[str]]
     notes: Sequence[str] = ()
     detail: bool = False
+    first: bool = False
 
     def without_empty_columns(self) -> "Table":
-        kept = [k for k in range(len(self.header)) if any(row[k] for row in self.rows)]
+        kept = [k for k in range(len(self.header)) if any(_shows(row[k]) for row in self.rows)]
         rows = [[row[k] for k in kept] for row in self.rows]
         return replace(self, header=[self.header[k] for k in kept], rows=rows)
 
@@ -60,9 +92,8 @@ class Label:
 
     @classmethod
     def of(cls, name: str, estimate: Estimate) -> "Label":
-        """A symbol that is more than letters and indices is not used."""
-        symbol = estimate.symbol or _DERIVED_SYMBOLS.get(base_name(name), "")
-        if not _PLAIN_SYMBOL.fullmatch(symbol) or symbol.count("{") != symbol.count("}"):
+        symbol = usable_symbol(estimate.symbol or _DERIVED_SYMBOLS.get(base_name(name), ""))
+        if not symbol:
             return cls(name, estimate.unit)
         number = re.search(r"_(?:run|group)?(\d+)$", name)
         return cls(name, estimate.unit, f"{{{symbol}}}^{{({number[1]})}}" if number else symbol)
@@ -99,6 +130,21 @@ def with_error(value: float, error: float) -> str:
         return f"{value:.15g} ± {error:.2g}"
     text = f"{value / 10.0**power:.{digits}f} ± {error / 10.0**power:.{digits}f}"
     return f"({text})e{power:+03d}" if power else text
+
+
+def with_errors(value: float, error: float, above: float = 0.0) -> Typeset:
+    """Write a value with its error, or with one for each side if that `above` is given."""
+    text = with_error(value, error)
+    if not above or "e" in text or "±" not in text:
+        return Typeset.of(number_latex(text), text)
+    middle, below = text.split(" ± ")
+    upper = f"{above:.{len(below.partition('.')[2])}f}"
+    return Typeset.of(f"{middle}^{{+{upper}}}_{{-{below}}}", f"{middle} +{upper}/−{below}")
+
+
+def number_latex(text: str) -> str:
+    powers = re.sub(r"e([-+]\d+)", lambda power: rf"\times10^{{{int(power[1])}}}", text)
+    return powers.replace("±", r"\pm")
 
 
 def labelled(name: str, unit: str) -> str:
