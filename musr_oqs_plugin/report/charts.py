@@ -13,11 +13,13 @@ from typing import Literal, TypeAlias
 
 from ..fitting.prediction import Trend
 from ..fitting.result import Estimate
-from .cells import Label, with_error
+from .cells import Label, with_error, with_errors
 
 Symbol: TypeAlias = Literal["point", "upper limit", "above the scale", "below the scale"]
 
 COLDNESS = Label("1000/T", "1/K", "1000/T")
+BAD_FIT, OUTSIDE_THE_LAW = "from a bad fit", "not in the Arrhenius fit"
+BAND = "±1σ, statistical"
 _MARGIN = 0.1  # of the values' range, on each side
 _DECADES = 20.0  # the ratio of fields from which a linear axis would hide the low ones
 _SLOWEST = 1e-4  # 1/µs: a slower rate changes no spectrum, so it never sets a logarithmic axis
@@ -25,12 +27,13 @@ _SLOWEST = 1e-4  # 1/µs: a slower rate changes no spectrum, so it never sets a 
 
 @dataclass(frozen=True)
 class Mark:
-    """One fitted value. A `doubted` one is drawn open. `view` names the spectra that it is from."""
+    """One fitted value. One with a `doubt` is drawn open, and the key gives that doubt. `view`
+    names the spectra that it is from."""
 
     x: float
     estimate: Estimate
     view: str = ""
-    doubted: bool = False
+    doubt: str = ""
 
 
 @dataclass(frozen=True)
@@ -125,6 +128,22 @@ class Chart:
         margin = max(_MARGIN * (high - low), 0.02 * max(abs(low), abs(high))) or 0.01
         return low - margin, high + margin
 
+    @cached_property
+    def key(self) -> dict[tuple[Symbol, bool], str]:
+        """What each symbol means that is not a plain point, by its shape and whether it is open."""
+        meanings: dict[tuple[Symbol, bool], dict[str, None]] = {}
+        for mark in (mark for each in self.points for mark in each.marks):
+            drawn = self.drawn(mark)
+            special = {"point": mark.doubt or "not determined", "upper limit": "95% upper limit"}
+            meaning = special.get(drawn.symbol, drawn.symbol)
+            if drawn.open or drawn.symbol != "point":
+                meanings.setdefault((drawn.symbol, drawn.open), {})[meaning] = None
+        return {kind: ", or ".join(texts) for kind, texts in meanings.items()}
+
+    @property
+    def has_a_band(self) -> bool:
+        return any([*line.low] != [*line.high] for line in self.lines)
+
     def drawn(self, mark: Mark) -> Drawn:
         """Place a mark. One that is off the scale stands at its edge, and never vanishes."""
         own, (low, high) = mark.estimate, self.limits
@@ -137,7 +156,7 @@ class Chart:
             symbol: Symbol = "below the scale" if own.value < low else "above the scale"
             return Drawn(mark.x, y, 0, symbol, True, mark.view, text)
         barred = own in self._firm or (not self.log and own.error < high - low)
-        open_ = mark.doubted or own.undetermined or not barred
+        open_ = bool(mark.doubt) or own.undetermined or not barred
         return Drawn(mark.x, own.value, own.error * barred, "point", open_, mark.view, text)
 
 
@@ -160,7 +179,6 @@ class Ladder:
     band: tuple[float, float]
 
 
-def energy_label(value: float, error: float) -> Label:
-    text = with_error(value, error)
-    symbol = r"E_\mathrm{a} = " + text.replace("±", r"\pm") + r"\ \mathrm{meV}"
-    return Label(f"E_a = {text} meV", symbol=symbol)
+def energy_label(value: float, error: float, above: float = 0.0) -> Label:
+    text = with_errors(value, error, above)
+    return Label(f"E_a = {text} meV", symbol=rf"E_\mathrm{{a}} = {text.latex}\ \mathrm{{meV}}")

@@ -4,14 +4,17 @@ import math
 import textwrap
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Literal
 
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from matplotlib.mathtext import MathTextParser
+from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator
 
+from ...schema import Settings
 from ..cells import Label, labelled
-from ..charts import Chart, Ladder, Points
+from ..charts import BAND, Chart, Ladder, Points
 from .panels import COLOURS, MARKERS, literal
 
 _UNITS = {"1/µs": "µs$^{-1}$", "1/µs²": "µs$^{-2}$", "1/K": "K$^{-1}$"}
@@ -30,28 +33,44 @@ def math_label(label: Label) -> str:
 
 
 def _draw_points(axes: Axes, chart: Chart, points: Points, colour: str) -> None:
-    """The key names the points once, and each other symbol for what it means."""
-    drawn, named = [chart.drawn(mark) for mark in points.marks], False
-    kinds = {(each.symbol, each.open) for each in drawn}
-    for symbol, open_ in sorted(kinds, key=lambda kind: ("scale" in kind[0], kind[1])):
+    drawn = [chart.drawn(mark) for mark in points.marks]
+    for symbol, open_ in dict.fromkeys((each.symbol, each.open) for each in drawn):
         own = [each for each in drawn if (each.symbol, each.open) == (symbol, open_)]
-        label = (
-            math_label(points.label) if not named else "in doubt" if symbol == "point" else symbol
-        )
         axes.errorbar(
             [each.x for each in own],
             [each.y for each in own],
             [each.bar for each in own],
-            marker=_SYMBOLS.get(symbol, MARKERS[points.colour % len(MARKERS)]),
-            markersize=9 if symbol == "upper limit" else 4,
-            markeredgewidth=0.3 if symbol == "upper limit" else 0.8,
-            markerfacecolor="white" if open_ else colour,
-            linestyle="",
             elinewidth=0.7,
-            color=colour,
-            label=None if label in axes.get_legend_handles_labels()[1] else label,
+            **_style(symbol, open_, points.colour, colour),
         )
-        named = True
+
+
+def _style(symbol: str, open_: bool, number: int, colour: str) -> Settings:
+    return {
+        "marker": _SYMBOLS.get(symbol, MARKERS[number % len(MARKERS)]),
+        "markersize": 9 if symbol == "upper limit" else 4,
+        "markeredgewidth": 0.3 if symbol == "upper limit" else 0.8,
+        "markerfacecolor": "white" if open_ else colour,
+        "linestyle": "",
+        "color": colour,
+    }
+
+
+def _key(axes: Axes, chart: Chart, shades: Sequence[str]) -> list[Artist]:
+    """Name each set of points and each line, and then each other symbol for what it means."""
+    handles: list[Artist] = []
+    for points in chart.points:
+        if len(chart.points) > 1 or any(chart.drawn(m).symbol == "point" for m in points.marks):
+            style = _style("point", False, points.colour, shades[points.colour % len(shades)])
+            handles.append(Line2D([], [], label=math_label(points.label), **style))
+    handles += axes.get_legend_handles_labels()[0]
+    if chart.has_a_band:
+        handles.append(Patch(color="0.4", alpha=0.22, linewidth=0, label=BAND))
+    number = chart.points[0].colour if len(chart.points) == 1 else 0
+    colour = shades[number % len(shades)] if len(chart.points) == 1 else "0.3"
+    for (symbol, open_), meaning in chart.key.items():
+        handles.append(Line2D([], [], label=meaning, **_style(symbol, open_, number, colour)))
+    return handles
 
 
 def draw_chart(axes: Axes, chart: Chart, shades: Sequence[str] = COLOURS) -> None:
@@ -62,13 +81,11 @@ def draw_chart(axes: Axes, chart: Chart, shades: Sequence[str] = COLOURS) -> Non
         axes.fill_between(line.x, line.low, line.high, color=colour, alpha=0.22, linewidth=0)
         label = math_label(line.label) or None
         axes.plot(line.x, line.y, dashes, color=colour, linewidth=1, label=label)
-    entries = len(axes.get_legend_handles_labels()[1])
-    across = 2 if entries > 2 and not chart.log else 1
+    handles = _key(axes, chart, shades)
+    across = 2 if len(handles) > 2 and not chart.log else 1
     note = textwrap.wrap(literal(chart.note, 200), 46)
-    (low, high), room = chart.limits, _KEY_SHARE * (-(-entries // across) + len(note) + 0.5)
-    off_the_top = any(
-        chart.drawn(m).symbol == "above the scale" for p in chart.points for m in p.marks
-    )
+    (low, high), room = chart.limits, _KEY_SHARE * (-(-len(handles) // across) + len(note) + 0.5)
+    off_the_top = any(symbol == "above the scale" for symbol, _ in chart.key)
     if chart.log:
         axes.set(yscale="log", ylim=(low, high))
         axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
@@ -81,19 +98,18 @@ def draw_chart(axes: Axes, chart: Chart, shades: Sequence[str] = COLOURS) -> Non
         axes.xaxis.set_major_formatter("{x:g}")
         axes.autoscale(axis="x")
     axes.set(xlabel=math_label(chart.x), ylabel=math_label(chart.y))
+    plain: Settings = {"handles": handles, "fontsize": 7, "frameon": False}
     if chart.log and len(chart.points) > 1:  # several samples fill the plot, so the key goes below
-        axes.legend(fontsize=7, frameon=False, loc="upper center", bbox_to_anchor=(0.5, -0.22))
+        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.22), **plain)
         return
-    place: Literal["best", "upper left"] = "best" if chart.log or off_the_top else "upper left"
-    title = "\n".join(note) or None
     axes.legend(
-        fontsize=7,
-        frameon=False,
         ncols=across,
-        loc=place,
-        title=title,
+        loc="best" if chart.log or off_the_top else "upper left",
+        title="\n".join(note) or None,
         title_fontsize=6.5,
         alignment="left",
+        columnspacing=1.0,
+        **plain,
     )
 
 

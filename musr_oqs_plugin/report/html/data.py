@@ -10,7 +10,7 @@ import numpy as np
 
 from ...fitting.result import Curve
 from ...schema import Settings
-from ..charts import Chart, Ladder
+from ..charts import BAND, Chart, Ladder
 from ..figures.panels import binned, colours, display_bins
 from ..presentation import Presentation, View
 
@@ -34,7 +34,7 @@ def _spectrum(curve: Curve, colour: str, room: int, other: Sequence[float]) -> S
     sums = np.bincount(places, curve.residual, sizes.size)
     columns["map"] = np.where(sizes, sums / np.sqrt(np.maximum(sizes, 1)), np.nan).round(1)
     label = ("" if curve.field is None else f"{curve.field:g} G: ") + curve.label
-    axes = {"quantity": curve.quantity, "axis": curve.axis}
+    axes = {"quantity": curve.quantity, "axis": curve.axis, "field": curve.field}
     return {"label": label, "colour": colour, **axes, **{k: _short(v) for k, v in columns.items()}}
 
 
@@ -65,6 +65,8 @@ def _chart(chart: Chart | Ladder) -> Settings:
         for line in chart.lines
     ]
     facts = {key: getattr(chart, key) for key in ("title", "log", "note", "limits")}
+    facts["key"] = [[symbol, open_, meaning] for (symbol, open_), meaning in chart.key.items()]
+    facts["band"] = BAND * chart.has_a_band
     return facts | {"x": str(chart.x), "y": str(chart.y), "points": points, "lines": lines}
 
 

@@ -6,20 +6,32 @@
   const plain = (text) => text.replace(/&/g, "&amp;").replace(/</g, "&lt;").replace(/>/g, "&gt;");
   const narrow = innerWidth < 600;
   const SYMBOLS = { "point": "circle", "upper limit": "arrow-bar-down", "above the scale": "triangle-up", "below the scale": "triangle-down" };
+  const CURSOR = "spectra shown below";
   const CHOSEN = { color: "#555", width: 1, dash: "dot" };
   const colour = (number) => data.colours[number % data.colours.length];
   const charts = []; // each drawn chart's element, with the place of each view on its axis
   let shown = data.first;
   let times = null; // the range of time that the reader has zoomed to
 
-  // A download is an SVG file that is named after the sample and the plot.
-  function config(name) {
+  const hidden = new Set(); // the curves that the reader has switched off, by curveKeys()
+
+  // A download is an SVG file that is named after the sample and the plot. It has no cursor.
+  function download(plot, name) {
     const filename = [data.sample, name, data.simulated ? "simulated" : ""].join(" ").trim().replace(/[^\p{L}\p{N}.]+/gu, "_");
+    const shapes = (plot.layout.shapes ?? []).filter((shape) => shape.name !== CURSOR);
+    const figure = structuredClone({ data: plot.data, layout: { ...plot.layout, shapes } });
+    return Plotly.downloadImage(figure, { format: "svg", filename, width: 800, height: 560 });
+  }
+
+  // Plotly's own reset goes back to the ranges of the last drawing, so the spectra have their own.
+  function config(name, reset) {
+    const back = reset ? { name: "reset", title: "Reset axes", icon: Plotly.Icons.home, click: reset } : "resetScale2d";
+    const save = { name: "download", title: "Download as SVG", icon: Plotly.Icons.camera, click: (plot) => download(plot, name) };
     return {
       responsive: true,
       displaylogo: false,
-      modeBarButtons: [["zoom2d", "pan2d", "resetScale2d", ...(name ? ["toImage"] : [])]],
-      toImageButtonOptions: { format: "svg", filename, width: 800, height: 560 },
+      doubleClick: reset ? false : "reset",
+      modeBarButtons: [["zoom2d", "pan2d", back, ...(name ? [save] : [])]],
     };
   }
   const axis = (text, more) => ({ title: { text: plain(text), standoff: 6 }, automargin: true, zeroline: false, ...more });
@@ -41,9 +53,21 @@
     ];
   }
 
-  function pointsTrace({ name, marks, colour: number }) {
+  // Entries of the key that draw nothing: each set of points, the band, and each other symbol.
+  function keyTraces({ points, band, key }) {
+    const entry = (name, marker, more) => ({ x: [null], y: [null], mode: "markers", name: plain(name), marker: { size: 9, ...marker }, ...more });
+    const named = points.filter(({ marks }) => points.length > 1 || marks.some((m) => m.symbol === "point"));
+    const color = points.length === 1 ? colour(points[0].colour) : "#555";
+    return [
+      ...named.map((each) => entry(each.name, { color: colour(each.colour) }, { legendgroup: `points ${each.colour}` })),
+      ...(band ? [entry(band, { symbol: "square", size: 12, color: "#55555538" })] : []),
+      ...key.map(([symbol, open, meaning]) => entry(meaning, { color, symbol: SYMBOLS[symbol] + (open ? "-open" : "") })),
+    ];
+  }
+
+  function pointsTrace({ marks, colour: number }) {
     return {
-      x: marks.map((m) => m.x), y: marks.map((m) => m.y), name: plain(name), mode: "markers",
+      x: marks.map((m) => m.x), y: marks.map((m) => m.y), mode: "markers", showlegend: false, legendgroup: `points ${number}`,
       error_y: { array: marks.map((m) => m.bar), thickness: 1, width: 0, color: colour(number) },
       marker: { size: 9, color: colour(number), symbol: marks.map((m) => SYMBOLS[m.symbol] + (m.open ? "-open" : "")) },
       text: marks.map((m) => plain(`${m.view}: ${m.text}${m.symbol.endsWith("scale") ? `, ${m.symbol}` : ""}`)),
@@ -54,7 +78,7 @@
   async function drawChart(element, chart) {
     const range = chart.log ? chart.limits.map(Math.log10) : chart.limits;
     const scale = chart.log ? { type: "log", tickformat: "~g", dtick: range[1] - range[0] > 3 ? 1 : "D2" } : {};
-    const traces = [...chart.lines.flatMap(lineTraces), ...chart.points.map(pointsTrace)];
+    const traces = [...chart.lines.flatMap(lineTraces), ...chart.points.map(pointsTrace), ...keyTraces(chart)];
     await Plotly.newPlot(element, traces, layout(chart.title, {
       xaxis: axis(chart.x), yaxis: axis(chart.y, { range, ...scale }), showlegend: true,
     }), config(chart.title));
@@ -92,16 +116,29 @@
     return { data: low < high ? [low - 0.12 * (high - low), high + 0.08 * (high - low)] : undefined, residuals: [-reach, reach] };
   }
 
+  // A curve is known from view to view by its field, and by its place among those in that field.
+  const curveKeys = (curves) => curves.map((c, k) => `${c.field} ${curves.slice(0, k).filter((other) => other.field === c.field).length}`);
+
+  function rememberHidden() {
+    for (const { legendgroup, visible } of byId("spectra").data) hidden[visible === "legendonly" ? "add" : "delete"](legendgroup);
+  }
+
+  function resetSpectra() {
+    times = null;
+    return drawSpectra();
+  }
+
   function drawSpectra() {
     const { name, curves, overlaid } = data.views[shown], overlay = overlaid && byId("overlay").checked;
+    const keys = curveKeys(curves), group = (key) => ({ legendgroup: key, visible: hidden.has(key) ? "legendonly" : true });
     const traces = curves.flatMap((c, k) => {
-      const own = { name: plain(c.label), legendgroup: `${k}`, showlegend: false, mode: "markers", marker: { size: 4, color: c.colour } };
+      const own = { name: plain(c.label), ...group(keys[k]), showlegend: false, mode: "markers", marker: { size: 4, color: c.colour } };
       const other = { x: c.fine, y: c.other, mode: "lines", line: { color: "#333", width: 1, dash: "dash" } };
       return [
         { ...own, x: c.t, y: c.data, showlegend: true, error_y: { array: c.error, thickness: 0.7, width: 0, color: c.colour } },
         { ...own, x: c.fine, y: c.fit, mode: "lines", line: { color: c.colour, width: 1.5 } },
         { ...own, x: c.t, y: c.residual, yaxis: "y2" },
-        ...(overlay ? [{ ...other, name: plain(overlaid), legendgroup: "other", showlegend: k === 0 }] : []),
+        ...(overlay ? [{ ...other, name: plain(overlaid), ...group("other"), showlegend: k === 0 }] : []),
       ];
     });
     const ranges = verticalRanges(curves), counts = curves[0]?.quantity.startsWith("counts");
@@ -110,7 +147,7 @@
       yaxis: axis(curves[0]?.quantity ?? "", { domain: [0.3, 1], ...(counts ? { type: "log" } : { range: ranges.data }) }),
       yaxis2: axis("residual (σ)", { domain: [0, 0.26], zeroline: true, range: ranges.residuals }),
       showlegend: true,
-    }), config(`spectra ${name}`));
+    }), config(`spectra ${name}`, resetSpectra));
   }
 
   // A zoom that leaves the vertical axes alone gets them fitted to what is then in view.
@@ -143,10 +180,10 @@
   }
 
   function markChosen() {
-    const tall = { yref: "paper", y0: 0, y1: 1, line: CHOSEN };
+    const tall = { yref: "paper", y0: 0, y1: 1, line: CHOSEN, name: CURSOR };
     const changes = charts.map(({ element, place }) => {
       const x = place(data.views[shown].name);
-      return Plotly.relayout(element, { shapes: Number.isFinite(x) ? [{ ...tall, type: "line", x0: x, x1: x }] : [] });
+      return Plotly.relayout(element, { shapes: Number.isFinite(x) ? [{ ...tall, type: "line", x0: x, x1: x, showlegend: true }] : [] });
     });
     const own = columns.flatMap((c, k) => (c.place === shown ? [k] : []));
     if (byId("map") && own.length) {
@@ -194,6 +231,8 @@
       await drawMap();
       await show(kept < 0 ? shown : kept);
       byId("spectra").on("plotly_relayout", zoomed);
+      byId("spectra").on("plotly_restyle", rememberHidden);
+      byId("spectra").on("plotly_doubleclick", resetSpectra);
     }
     document.body.dataset.drawn = "yes";
   }
@@ -210,14 +249,15 @@
     pick(shown + step);
   });
 
-  // On paper each plot has the size that page.css gives it, and the findings are unfolded.
+  // On paper each plot has the size that page.css gives it and no cursor, and the findings are unfolded.
   let unfolded = [];
   addEventListener("beforeprint", () => {
     unfolded = [...document.querySelectorAll("body > details:not([open])")];
     unfolded.forEach((each) => { each.open = true; });
     for (const plot of document.querySelectorAll(".js-plotly-plot")) {
       const width = plot.closest("#charts") ? 340 : 680;
-      Plotly.relayout(plot, { width, height: plot.id === "spectra" ? 420 : 300, "font.size": 10 });
+      const shapes = (plot.layout.shapes ?? []).filter((shape) => shape.name !== CURSOR);
+      Plotly.relayout(plot, { width, height: plot.id === "spectra" ? 420 : 300, "font.size": 10, shapes });
     }
   });
   addEventListener("afterprint", () => {
@@ -225,6 +265,7 @@
     for (const plot of document.querySelectorAll(".js-plotly-plot")) {
       Plotly.relayout(plot, { width: null, height: null, autosize: true, "font.size": null });
     }
+    if (data.views.length) markChosen();
   });
 
   // While runs arrive, the page loads itself again once its reader has left it alone for a while.
