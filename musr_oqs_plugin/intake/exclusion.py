@@ -12,6 +12,8 @@ from ..findings import Finding, finding
 from .entries import RunEntry, Selection
 
 REASON = "exclude_runs names it"
+BY_CHOICE = (REASON, "as the job says")
+"""The reasons of runs that the user left out."""
 
 
 class Exclusion:

@@ -8,6 +8,8 @@ from pathlib import Path
 
 from ..data.ranges import format_numbers
 from ..findings import Finding, gravest_first
+from ..fitting.result import Result, RunFate
+from ..intake.exclusion import BY_CHOICE
 
 MAX_LINES = 10
 _NAMED = 6  # runs without numbers, or places, before the rest are counted
@@ -28,6 +30,30 @@ def run_list(runs: Iterable[str]) -> str:
         ]
     )
     return f"run {listed}" if len(names) == 1 else f"{len(names)} runs ({listed})"
+
+
+def run_name(run: RunFate) -> str:
+    return run.file if run.number is None else str(run.number)
+
+
+def left_out_lines(result: Result) -> list[str]:
+    """Name the runs that the user left out."""
+    runs = [run for run in result.fates if run.fate == "left out" and run.reason in BY_CHOICE]
+    kelvin = sorted({run.temperature for run in runs if run.temperature})
+    at = f" at {_listed([f'{each:g}' for each in kelvin])} K" * bool(kelvin)
+    return [f"Left out, as asked: {run_list(map(run_name, runs))}{at}."] if runs else []
+
+
+def is_in_the_lead(each: Finding, result: Result) -> bool:
+    """Tell whether `left_out_lines` says the same."""
+    return each.code == "excluded" and bool(each.runs) and bool(left_out_lines(result))
+
+
+def without_repeated_temperatures(findings: Iterable[Finding]) -> list[Finding]:
+    """Leave out each run's logged temperature, if one finding speaks for the whole series."""
+    findings = list(findings)
+    of_the_series = any(each.code == "temperature" and not each.file for each in findings)
+    return [f for f in findings if not (of_the_series and f.code == "temperature" and f.file)]
 
 
 def _places(findings: Sequence[Finding]) -> str:
@@ -98,6 +124,9 @@ def summary_lines(
     groups = by_code(findings)
     if any(group[0].code == "misfit" for group in groups):  # which says the same, and where
         groups = [group for group in groups if group[0].code != "high_chi2"]
+    if limit and limit < MAX_LINES:  # a lower limit folds only notes
+        graver = sum(group[0].severity != "note" for group in groups)
+        limit = min(max(limit, graver + 1), MAX_LINES)
     lines: list[tuple[str, str]] = [(group[0].severity, _line(group)) for group in groups]
     if limit is None or len(lines) <= limit:
         return lines

@@ -12,7 +12,8 @@ from ..studies.results import Scan, load_result
 from ..studies.several import folder_names
 from .folder import RESULT, alone_in, check_folder, earlier_in
 from .kinds.samples import OverlayPresentation
-from .saving import Saving, table_for_paper, write_presentation
+from .paper.files import table_for_paper
+from .saving import Saving, write_presentation
 
 
 class Overlay(Result):

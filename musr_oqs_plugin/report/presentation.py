@@ -11,6 +11,7 @@ from ..fitting.result import AnyResult, Curve, FitResult, Result, all_findings
 from ..schema import Settings
 from .cells import PaperTable, Sheet, Table
 from .charts import Chart, Ladder
+from .findings import is_in_the_lead, left_out_lines
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,11 @@ class Presentation(Generic[AnyResult]):
 
     def quality(self) -> str:
         bad = ": the model does not describe the data" * (self.result.quality == "bad")
-        return f"quality {self.result.quality}{bad}"
+        return f"quality {self.result.quality}{self.statistic()}{bad}"
+
+    def statistic(self) -> str:
+        """Return what stands behind the quality, where χ²/ndf does not explain it."""
+        return ""
 
     def heading(self) -> str:
         """Return the first line, which must be enough for a reader who reads no other."""
@@ -60,15 +65,36 @@ class Presentation(Generic[AnyResult]):
         simulated = ", simulated data" * result.simulated
         return one_line(f"{self.answer()} ({state}{joint}{quality}{simulated})")
 
-    def lead(self) -> list[str]:
-        """Return the sentences that follow the first line."""
-        return []
+    def title(self) -> str:
+        """Return the first line with the sample's name, for a page that is read by itself."""
+        names = dict.fromkeys(run.sample for run in self.result.fates if run.fate == "used")
+        sample = one_line(getattr(self.result, "sample", "") or ", ".join(filter(None, names)))
+        return f"Sample {sample}. {self.heading()}" if sample else self.heading()
+
+    def subject(self) -> str:
+        """Say what the tables for a paper hold."""
+        return self.answer()
+
+    def caption(self) -> str:
+        """Return those tables' caption. It speaks of the fit only to warn."""
+        warnings = {
+            "not valid": "The minimisation did not give a valid result.",
+            "bad": "The model does not describe all of the data.",
+        }
+        simulated = "The data are simulated." * self.result.simulated
+        parts = f"{self.subject()}.", simulated, warnings.get(self.result.status)
+        return " ".join(filter(None, parts))
+
+    def lead(self, full: bool = False) -> list[str]:
+        """Return the sentences that follow the first line. In `full` they give their reasons."""
+        return left_out_lines(self.result)
 
     def tables(self) -> list[Table]:
         return []
 
     def findings_on_the_answer(self) -> list[Finding]:
-        return all_findings(self.result)
+        """Return the findings that bear on this result. The report and --verbose have all."""
+        return [each for each in all_findings(self.result) if not is_in_the_lead(each, self.result)]
 
     def charts(self) -> list[Chart | Ladder]:
         return []
@@ -112,7 +138,7 @@ class Presentation(Generic[AnyResult]):
         return []
 
     def methods(self) -> list[str]:
-        """Return the sentences of a paper's Methods."""
+        """Return the paragraphs of a paper's Methods. One that is `Typeset` is an equation."""
         return []
 
     def samples(self) -> Mapping[str, Result]:

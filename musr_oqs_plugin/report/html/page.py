@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from ...files import command_line, one_line
+from ...files import command_line
 from ...fitting.result import Result, all_findings
 from ...jobs.writing import job_toml
 from ...schema import Settings
@@ -47,8 +47,9 @@ class Origin:
     renewing: bool = False
 
 
-def _tables(shown: Presentation[Any]) -> list[str]:
-    return [table_html(table) for table in shown.tables() if table.rows]
+def _first_screen(tables: Sequence[Table]) -> str:
+    sections = [f"<section>{table_html(table)}</section>" for table in tables if table.first]
+    return f'<div id="tables">{"".join(sections)}</div>'
 
 
 def _sample_links(shown: Presentation[Any], folders: Sequence[str]) -> str:
@@ -70,10 +71,10 @@ def fragment(result: object) -> str:
         return value_fragment(result)
     shown = presented(result)
     parts = [f"<h2>{escape(shown.heading())}</h2>", paragraphs(shown.lead())]
-    parts.append(list_html(gravest(all_findings(result), None)))
+    parts.append(list_html(gravest(shown.findings_on_the_answer(), None)))
     if shown.shown() or shown.charts():
         parts.append(image_tag(image(overview(shown)), "Plot of the result"))
-    return "\n".join([*parts, *_tables(shown)])
+    return "\n".join([*parts, *(table_html(table) for table in shown.tables() if table.rows)])
 
 
 def _fates(result: Result) -> str:
@@ -97,7 +98,7 @@ def _record(shown: Presentation[Any]) -> list[str]:
     files = Table("", ["file", "SHA-256"], [[item.path, item.sha256] for item in result.inputs])
     settings = f'<pre id="job">{escape(job_toml(result.settings))}</pre>' * bool(result.settings)
     return [
-        f'<h2>Methods</h2>\n<p id="methods">{escape(one_line(" ".join(shown.methods())))}</p>',
+        f'<h2>Methods</h2>\n<div id="methods">{paragraphs(shown.methods())}</div>',
         f"<h3>What to cite</h3>\n{list_html(citations(result))}",
         '<section id="record"><h2>For the record</h2>',
         folded("Correlations of each fit", "\n".join(map(table_html, shown.correlations()))),
@@ -134,22 +135,26 @@ def page(shown: Presentation[Any], png: bytes, origin: Origin) -> str:
     picture = image_tag(png, "Plot of the result")
     fits = [*shown.compared().values()]
     intervals = len(fits) == 1 and (fits[0].profiles or fits[0].contours)
+    tables, lead = [table for table in shown.tables() if table.rows], shown.lead()
+    reasons = [line for line in shown.lead(full=True) if line not in lead]
     parts = [
-        paragraphs(shown.lead()),
+        paragraphs(lead),
         _sample_links(shown, origin.folders),
         f'<aside id="first"><b>Read before quoting</b>{list_html(first)}</aside>' * bool(first),
-        _file_links(origin.files),
+        _first_screen(tables),
         '<div id="charts"></div>',
         picture if intervals else f"<noscript>{picture}</noscript>",
         _VIEWER,
         f"<h2>Findings</h2>\n{findings_html(findings)}" * bool(findings),
-        "<h2>Numbers</h2>",
+        "<h2>Details</h2>",
+        paragraphs(reasons),
+        _file_links(origin.files),
         _fates(result),
-        *_tables(shown),
+        *(table_html(table) for table in tables if not table.first),
         *_record(shown),
     ]
     head = origin.listing + _RENEW * origin.renewing
-    return document(shown.heading(), head, parts, content, _own_file("page.js"))
+    return document(shown.title(), head, parts, content, _own_file("page.js"))
 
 
 def document(heading: str, tags: str, parts: Sequence[str], content: Settings, script: str) -> str:

@@ -4,14 +4,18 @@ from collections.abc import Sequence
 from html import escape
 
 from ...codes import CODES
+from ...files import one_line
 from ...findings import Finding
-from ..cells import Table
+from ..cells import Table, Typeset
 from ..findings import by_code, full_lines, summary_lines
+from ..mathematics import as_mathml
 
 _LONG = 28  # letters, beyond which a cell is prose and wraps
 
 
 def _cell(text: str) -> str:
+    if isinstance(text, Typeset):
+        return f"<td class=formula>{as_mathml(text.latex)}</td>"
     return f"<td{' class=prose' * (len(text) > _LONG)}>{escape(text)}</td>"
 
 
@@ -30,7 +34,12 @@ def table_html(table: Table) -> str:
 
 
 def paragraphs(texts: Sequence[str]) -> str:
-    return "".join(f"\n<p>{escape(text)}</p>" for text in texts)
+    return "".join(
+        f"\n<p class=formula>{as_mathml(text.latex)}</p>"
+        if isinstance(text, Typeset)
+        else f"\n<p>{escape(one_line(text))}</p>"
+        for text in texts
+    )
 
 
 def list_html(items: Sequence[str]) -> str:

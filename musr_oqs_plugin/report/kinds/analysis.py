@@ -4,17 +4,29 @@ from pathlib import Path
 
 import numpy as np
 
+from ...findings import Finding
 from ...fitting.result import Curve
 from ...schema import Settings, changed
 from ...studies.analysis_result import Analysis, SeriesPoint
 from ..cells import PaperTable, Sheet, Table
 from ..charts import Chart, Ladder
+from ..findings import without_repeated_temperatures
 from ..presentation import Overlaid, Presentation, View
 from . import analysis_tables as tables
-from .analysis_charts import ladder, memory_chart, point_name, rate_chart, width_chart
-from .analysis_text import analysis_methods, energy_line, lead_lines, memory_text
+from .analysis_charts import (
+    ladder,
+    memory_chart,
+    point_name,
+    rate_chart,
+    rate_label,
+    shows_memory,
+    width_chart,
+)
+from .analysis_methods import analysis_methods
+from .analysis_text import energy_line, lead_lines, memory_text
 from .scan import exclusions
 from .sheets import curves_sheet
+from .tables import statistic_text
 
 _ABOUT_THE_FIT = (
     "# The model that the analysis chose, as an ordinary fit: musr-oqs fit fit.toml\n"
@@ -31,11 +43,10 @@ def _with_model(curve: Curve, asymmetry: list[float]) -> Curve:
     return changed(curve, fit=asymmetry, residual=residual.tolist(), misfit=None)
 
 
-def _fitted_view(point: SeriesPoint, ratio: str) -> View:
+def _fitted_view(result: Analysis, point: SeriesPoint, ratio: str) -> View:
     chi2, bins = tables.misfit_of(point)
-    said = (
-        f"χ²/ndf = {chi2:.0f}/{bins}, {point.quality}; ν: {tables.rate_text(point.hop_rate)} per µs"
-    )
+    rate = f"{rate_label(result).name}: {tables.rate_text(point.hop_rate)} per µs"
+    said = f"χ²/ndf = {chi2:.0f}/{bins}, {point.quality}; {rate}"
     usual = point.dynamic_kt
     overlaid = (
         Overlaid(f"plain dynamic KT (χ² = {usual.chi2:.0f})", usual.asymmetry) if usual else None
@@ -64,8 +75,20 @@ class AnalysisPresentation(Presentation[Analysis]):
         line, memory = energy_line(self.result), self.result.memory
         return line[0].upper() + line[1:] + (f"; {memory_text(memory)}" if memory else "")
 
-    def lead(self) -> list[str]:
-        return lead_lines(self.result)
+    def statistic(self) -> str:
+        fit = self.result.fit
+        return statistic_text(fit) if fit and fit.quality == self.result.quality == "bad" else ""
+
+    def subject(self) -> str:
+        return "The values that are fitted at each temperature, and the parameters of the model"
+
+    def lead(self, full: bool = False) -> list[str]:
+        return [*lead_lines(self.result, full), *super().lead(full)]
+
+    def findings_on_the_answer(self) -> list[Finding]:
+        """The first lines say why there is no energy, and what would help."""
+        findings = super().findings_on_the_answer()
+        return without_repeated_temperatures(f for f in findings if f.code != "no_energy")
 
     def tables(self) -> list[Table]:
         return tables.analysis_tables(self.result)
@@ -81,19 +104,24 @@ class AnalysisPresentation(Presentation[Analysis]):
         result = self.result
         if not result.points:
             return {}
-        widths, memory = width_chart(result), memory_chart(result)
+        widths, memory = width_chart(result), [memory_chart(result)] * shows_memory(result)
         figures = {"arrhenius": [rate_chart(result, arrhenius=True)], "width": [widths]}
-        figures |= {"memory": [memory]} if memory.points else {}
-        figures["parameters"] = [widths, rate_chart(result, arrhenius=False), memory]
+        figures["memory"] = memory
+        figures["parameters"] = [widths, rate_chart(result, arrhenius=False), *memory]
         filled = {name: [c for c in charts if not c.is_empty] for name, charts in figures.items()}
         return {name: charts for name, charts in filled.items() if charts}
 
     def views(self, folder: Path) -> list[View]:
         pairs = zip(tables.in_order(self.result), tables.ratios_in_order(self.result), strict=True)
-        return [_aside_view(p) if aside else _fitted_view(p, ratio) for (p, aside), ratio in pairs]
+        return [
+            _aside_view(p) if aside else _fitted_view(self.result, p, ratio)
+            for (p, aside), ratio in pairs
+        ]
 
     def shown(self) -> View | None:
-        return _fitted_view(middle_point(self.result), "") if self.result.points else None
+        return (
+            _fitted_view(self.result, middle_point(self.result), "") if self.result.points else None
+        )
 
     def sheets(self) -> dict[str, Sheet]:
         curves = {point_name(point): point.curves for point in self.result.points}

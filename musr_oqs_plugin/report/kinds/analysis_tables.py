@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from ...chance import chi2_chance
 from ...fitting.result import Estimate
-from ...fitting.settings import base_name
+from ...fitting.review.quality import GOOD
 from ...studies.analysis_result import Analysis, SeriesPoint, Tried
-from ...studies.estimators.arrhenius import ENERGY
+from ...studies.thresholds import KNOWN
 from ..cells import (
     CHI2_NDF,
     TEMPERATURE,
@@ -15,12 +16,15 @@ from ..cells import (
     Sheet,
     Table,
     estimate_text,
-    with_error,
 )
-from .analysis_charts import HOP_RATE, MEMORY, WIDTH
+from .analysis_charts import MEMORY, WIDTH, rate_label, shows_memory
+from .analysis_model import SCORE, formula_table, parameters_for_paper, parameters_table
 from .sheets import FORMAT
 from .structure import structure_tables
-from .tables import calibration_tables, ratio_cells, remarks_on, systematics_tables
+from .tables import calibration_tables, p_text, ratio_cells, systematics_tables
+
+USUAL_RATE = Label("ν_KT", "1/µs", r"\nu_\mathrm{KT}")
+_ALIKE = 1.2  # the factor within which two rates need no word on why they differ
 
 
 def in_order(result: Analysis) -> list[tuple[SeriesPoint, bool]]:
@@ -51,7 +55,7 @@ def rate_text(rate: Estimate) -> str:
 
 
 def memory_note(result: Analysis) -> str:
-    if not any(point.memory for point in result.points):
+    if not shows_memory(result):
         return ""
     source = result.memory.source if result.memory else ""
     return f"Λ is fitted at each T in {source or 'the best model with memory, chosen or not'}."
@@ -61,70 +65,89 @@ def _width_is_shared(result: Analysis) -> bool:
     return len({round(point.width.value, 9) for point in result.points}) == 1
 
 
+def _usual_rate(result: Analysis, point: SeriesPoint) -> Estimate | None:
+    """Beside upper limits, dynamic KT's rates would pass for hopping."""
+    return None if result.rate_limit else point.dynamic_kt_rate
+
+
+def rate_note(result: Analysis) -> str:
+    """Say what each rate is, and why the conventional one differs."""
+    if not (rate := result.rate):
+        return ""
+    symbol = rate_label(result).name
+    note = f"{symbol} is the {rate.meaning.removeprefix('the ')}."
+    if rate.in_a_crystal:
+        note = f"{symbol} counts the hops that an ion makes in a µs."
+    pairs = [(p.hop_rate, usual) for p in result.points if (usual := _usual_rate(result, p))]
+    if not pairs:
+        return note
+    bad = ", whose fit is bad" * (result.dynamic_kt_quality == "bad")
+    note += f" ν_KT is the conventional rate, that of dynamic Kubo-Toyabe{bad}."
+    ratios = [a.value / b.value for a, b in pairs if not (a.undetermined or b.undetermined)]
+    if not ratios or 1 / _ALIKE < min(ratios) <= max(ratios) < _ALIKE:
+        return note
+    why = "draws the whole field anew at each hop"
+    why += ", of which one ion changes only a part" * rate.in_a_crystal
+    why += ", and takes any other relaxation for hopping"
+    ends = " to ".join(dict.fromkeys(f"{float(f'{r:.2g}'):g}" for r in (min(ratios), max(ratios))))
+    return f"{note} {symbol} is {ends} times ν_KT, since dynamic KT {why}."
+
+
+def _doubt_note(result: Analysis, rows: Sequence[Sequence[str]]) -> str:
+    """Say what a ? means, and why a rate has one whose error looks small."""
+    if not any(cell.endswith("?") for row in rows for cell in row):
+        return ""
+    note = "A ? marks a value that the data do not determine."
+    rates = [point.hop_rate for point in result.points if point.hop_rate.upper_limit is None]
+    if not any(rate.undetermined and rate.error < KNOWN * rate.value for rate in rates):
+        return note
+    if all(point.exponential for point in result.points):
+        return f"{note} A plain exponential fits as well, so no rate counts, whatever its error."
+    return f"{note} The data do not show that anything hops, so no rate counts, whatever its error."
+
+
+def _chances(result: Analysis) -> tuple[dict[int, str], str]:
+    """Give each point's p by its identity, unless all are good, and a note on it."""
+    count = len(result.points)
+    chances = {id(p): min(chi2_chance(*misfit_of(p)) * count, 1.0) for p in result.points}
+    meaning = f"the chance of such a χ² among {count} temperatures"
+    if any(point.quality != "good" for point in result.points):
+        note = f"The quality follows p, {meaning}. It is good above {GOOD:g}."
+        return {key: p_text(chance) for key, chance in chances.items()}, note
+    if (least := min(chances.values(), default=1.0)) < min(GOOD * count, 1.0):
+        return {}, f"Even the worst fit is good, since {meaning} is {p_text(least)}."
+    return {}, ""
+
+
 def _temperatures(result: Analysis) -> Table:
-    rows, shared = [], _width_is_shared(result)
+    rows, shared, (chances, about_p) = [], _width_is_shared(result), _chances(result)
+    runs_differ = len({len(point.runs) for point, _ in in_order(result)}) > 1
     for (p, aside), ratio in zip(in_order(result), ratios_in_order(result), strict=True):
         values = [
+            chances.get(id(p), ""),
             rate_text(p.hop_rate),
             "" if p.law_rate is None else f"{p.law_rate:.3g}",
+            estimate_text(_usual_rate(result, p)),
             estimate_text(p.free_width),
             "" if shared else f"{p.width.value:.3f}",
-            estimate_text(p.memory),
+            estimate_text(p.memory) * shows_memory(result),
             "an exponential fits as well" * p.exponential,
         ]
         state = ["set aside", *[""] * len(values)] if aside else [p.quality, *values]
-        rows.append([f"{p.temperature:g}", str(len(p.runs)), ratio, *state])
-    header = ["T (K)", "runs", "χ²/ndf", "fit", "ν (1/µs)", "ν, model", "Δ (1/µs)", "Δ, model"]
-    notes = ["Values with errors are fitted at each T, and their errors are statistical."]
-    if shared and result.points:
-        notes.append("The model has one Δ for all.")
-    if result.law_test:
-        notes.append(
-            "Fitting ν at each T lowers χ² by {:.1f}, for {} more parameters.".format(
-                *result.law_test
-            )
-        )
-    notes = [" ".join([*notes, memory_note(result)])]
-    table = Table("Temperatures (? is not determined)", [*header, "Λ (1/µs²)", ""], rows, notes)
-    return table.without_empty_columns()
-
-
-def symbol_definitions(result: Analysis) -> list[str]:
-    """Say what each name in the formula is, with its value if it has only one."""
-    own, found = own_parameters(result), []
-    for name, meaning in result.symbols.items():
-        if (estimate := own.get(name)) and name != ENERGY:
-            value = f"{estimate_text(estimate)} {estimate.unit}".rstrip()
-            name, meaning = f"{name} = {value}", meaning.removesuffix(f", in {estimate.unit}")
-        found.append(f"{name} ({meaning.rstrip('.')})")
-    return found
-
-
-def _formula(result: Analysis) -> Table:
-    where = f"Symbols: {'; '.join(symbol_definitions(result))}. These errors are statistical."
-    return Table("Formula", [""], [[line] for line in result.formula], [where])
-
-
-def own_parameters(result: Analysis) -> dict[str, Estimate]:
-    """Return the parameters under the formula's names, without the released ones beside them."""
-    if not (fit := result.fit):
-        return result.parameters
-    return {n: e for n, e in result.parameters.items() if n in fit.parameters or n in fit.derived}
-
-
-def _parameters(result: Analysis) -> Table:
-    rows = [
-        [
-            name,
-            with_error(e.value, e.error),
-            e.unit,
-            result.symbols.get(base_name(name), "").removesuffix(f", in {e.unit}"),
-            remarks_on(e),
-        ]
-        for name, e in own_parameters(result).items()
+        rows.append([f"{p.temperature:g}", str(len(p.runs)) * runs_differ, ratio, *state])
+    rate = rate_label(result)
+    header = ["T (K)", "runs", "χ²/ndf", "fit", "p", str(rate), f"{rate.name}, model"]
+    header += [str(USUAL_RATE), "Δ (1/µs)", "Δ, model", "Λ (1/µs²)", ""]
+    notes = [
+        "Values with errors are fitted at each T.",
+        "The model has one Δ for all." * shared,
+        rate_note(result),
+        memory_note(result),
+        _doubt_note(result, rows),
+        about_p,
     ]
-    title = "Parameters of the model, with statistical errors"
-    return Table(title, ["name", "value", "unit", "meaning", ""], rows, detail=True)
+    table = Table("Temperatures", header, rows, [" ".join(filter(None, notes))], first=True)
+    return table.without_empty_columns()
 
 
 def _energy(row: Tried) -> str:
@@ -154,6 +177,11 @@ def _steps(result: Analysis) -> Table:
     header = ["χ²", "Δχ²", "E_a (meV)", "step"]
     order = "The terms are added one by one. One may gain nothing until a later one joins it."
     notes = [*[order] * (len(rows) > 2), _usual(result)]
+    if result.law_test:
+        gain, more = result.law_test
+        notes.append(
+            f"Fitting the rate at each T lowers χ² by {gain:.1f}, for {more} more parameters."
+        )
     return Table("How the model was built", header, rows, notes).without_empty_columns()
 
 
@@ -168,7 +196,7 @@ def _alternatives(title: str, models: Sequence[Tried]) -> Table:
         "E_a (meV)",
         "how it differs from the chosen model",
     ]
-    return Table(title, header, rows).without_empty_columns()
+    return Table(title, header, rows, [f"The penalised χ² is {SCORE}."]).without_empty_columns()
 
 
 def analysis_tables(result: Analysis) -> list[Table]:
@@ -180,9 +208,9 @@ def analysis_tables(result: Analysis) -> list[Table]:
         *calibration_tables(result),
     ]
     return [
-        _formula(result),
+        formula_table(result),
+        parameters_table(result),
         _temperatures(result),
-        _parameters(result),
         *(replace(table, detail=True) for table in details),
         *systematics_tables(result),
     ]
@@ -190,7 +218,9 @@ def analysis_tables(result: Analysis) -> list[Table]:
 
 def paper_tables(result: Analysis) -> list[PaperTable]:
     """The first has only what was fitted at each temperature, and the second the model."""
-    columns = {HOP_RATE: "hop_rate", WIDTH: "free_width", MEMORY: "memory"}
+    columns = {rate_label(result): "hop_rate"}
+    columns |= {} if result.rate_limit else {USUAL_RATE: "dynamic_kt_rate"}
+    columns |= {WIDTH: "free_width"} | ({MEMORY: "memory"} if shows_memory(result) else {})
     columns = {k: n for k, n in columns.items() if any(getattr(p, n) for p in result.points)}
     rows = [
         [
@@ -200,13 +230,10 @@ def paper_tables(result: Analysis) -> list[PaperTable]:
         ]
         for p in result.points
     ]
-    own: list[list[Label | Estimate]] = [
-        [Label.of(n, e), e] for n, e in own_parameters(result).items()
-    ]
-    note = f"Errors in the tables are statistical. {memory_note(result)}"
+    note = f"{rate_note(result)} {memory_note(result)}".strip()
     return [
         PaperTable([TEMPERATURE, *columns, CHI2_NDF], rows, note),
-        PaperTable(["parameter", "value"], own),
+        parameters_for_paper(result),
     ]
 
 
@@ -236,6 +263,8 @@ def _row(result: Analysis, point: SeriesPoint) -> dict[str, object]:
         **pair("free_width", "per_us"),
         "width_from": "a shared parameter" if _width_is_shared(result) else "a fitted trend",
         "memory_from": result.memory.source if result.memory and point.memory else "",
+        **pair("dynamic_kt_rate", "per_us"),
+        "hop_rate_meaning": result.rate.meaning if result.rate else "",
     }
 
 
@@ -248,6 +277,8 @@ def analysis_frame(result: Analysis) -> Sheet:
     rows = []
     for point in result.points:
         row = {n.partition("_per_us")[0]: cell for n, cell in _row(result, point).items()}
-        units = dict.fromkeys(("hop_rate", "width", "free_width", "law_rate"), "1/µs")
+        units = dict.fromkeys(
+            ("hop_rate", "width", "free_width", "law_rate", "dynamic_kt_rate"), "1/µs"
+        )
         rows.append(row | {f"{n}_unit": u for n, u in (units | {"memory": "1/µs²"}).items()})
     return Sheet.of(rows)

@@ -3,9 +3,11 @@
 from pathlib import Path
 
 from ...findings import Finding
-from ...fitting.result import FitResult, all_findings, estimates_of, findings_in
+from ...fitting.result import FitResult, estimates_of, findings_in
 from ...studies.results import Comparison, MemoryTest
+from ...studies.wording import listed
 from ..cells import PaperTable, Sheet, Table, estimate_text, with_error
+from ..paper.equations import model_text
 from ..presentation import Presentation, View
 from . import methods, tables
 from .sheets import ESTIMATE_COLUMNS, curves_sheet, estimate_rows, fits_sheet
@@ -45,22 +47,23 @@ def _tables(result: Comparison) -> list[Table]:
     aic, bic = min(each.aic for each in models), min(each.bic for each in models)
     ranking = [
         [m.name, f"{m.fit.chi2:.1f}", str(m.fit.ndf), f"{m.aic:.1f}", f"{m.aic - aic:.1f}",
-         f"{m.bic:.1f}", f"{m.bic - bic:.1f}", m.fit.status]
-        for m in models
+         f"{m.bic:.1f}", f"{m.bic - bic:.1f}", m.fit.status, p]
+        for m, p in zip(models, tables.p_cells(fits), strict=True)
     ]  # fmt: skip
-    ranking += [[name, *[""] * 6, "cannot be computed"] for name in result.failed]
+    ranking += [[name, *[""] * 6, "cannot be computed", ""] for name in result.failed]
     side = [
         [n, unit, *(estimate_text(estimates_of(fit).get(n)) for fit in fits)]
         for n, unit in tables.varied(fits).items()
     ]
+    header = ["model", "χ²", "ndf", "AIC", "ΔAIC", "BIC", "ΔBIC", "quality", "p"]
+    about_p = [tables.ABOUT_P] * any(row[-1] for row in ranking)
+    doubts = tables.doubt_notes({m.name: m.fit for m in models}, tables.varied(fits))
     return [
         tables.runs_table(
             min(models, key=lambda each: each.aic).fit, "Runs, with the χ² of the lowest AIC"
         ),
-        Table("Models", ["model", "χ²", "ndf", "AIC", "ΔAIC", "BIC", "ΔBIC", "quality"], ranking),
-        Table(
-            "Parameters (? is not determined)", ["name", "unit", *(m.name for m in models)], side
-        ),
+        Table("Models", header, ranking, about_p, first=True).without_empty_columns(),
+        Table("Parameters", ["name", "unit", *(m.name for m in models)], side, doubts, first=True),
         *(_explanations(test) for test in result.memory),
         Table(
             "Test of Λ = 0",
@@ -89,8 +92,12 @@ class ComparisonPresentation(Presentation[Comparison]):
     def quality(self) -> str:
         return f"quality {self.result.quality} for the best model"
 
-    def lead(self) -> list[str]:
-        return [f"{test.model}: {test.reason}" for test in self.result.memory if test.reason]
+    def subject(self) -> str:
+        return "The parameters of each model, with their statistical errors"
+
+    def lead(self, full: bool = False) -> list[str]:
+        reasons = [f"{test.model}: {test.reason}" for test in self.result.memory if test.reason]
+        return [*reasons, *super().lead(full)]
 
     def tables(self) -> list[Table]:
         result = self.result
@@ -106,7 +113,7 @@ class ComparisonPresentation(Presentation[Comparison]):
         its_own = {each.message for each in findings_in(best)}
         return [
             each
-            for each in all_findings(self.result)
+            for each in super().findings_on_the_answer()
             if each.message in its_own or not any(name in each.place for name, _ in rejected)
         ]
 
@@ -151,9 +158,8 @@ class ComparisonPresentation(Presentation[Comparison]):
             if test.verdict
         ]
         return [
-            *methods.fitting(result, best, ", ".join(each.name for each in result.models)),
-            *methods.reduction(result),
-            *methods.left_out(result),
-            *verdicts,
-            *methods.validity(best, "best "),
+            *methods.fitting(result, best, listed([model_text(m.name) for m in result.models])),
+            *methods.paragraph(methods.reduction(result), methods.left_out(result)),
+            *methods.paragraph(methods.minimising(result, best), methods.validity(best, "best ")),
+            *methods.paragraph(verdicts),
         ]

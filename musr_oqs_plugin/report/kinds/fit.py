@@ -4,6 +4,7 @@ from pathlib import Path
 
 from ...fitting.result import Curve, FitResult
 from ..cells import PaperTable, Sheet, Table
+from ..paper.equations import Notation, model_text
 from ..presentation import Presentation, View
 from . import methods, tables
 from .sheets import ESTIMATE_COLUMNS, curves_sheet, estimate_rows
@@ -13,11 +14,18 @@ _IN_ONE_VIEW = 6  # runs, beyond which each temperature has a view of its own
 
 class FitPresentation(Presentation[FitResult]):
     def answer(self) -> str:
-        return f"Fit of {self.result.model}: {tables.chi2_text(self.result)}"
+        return f"Fit of {model_text(self.result.model)}: {tables.chi2_text(self.result)}"
+
+    def statistic(self) -> str:
+        return tables.statistic_text(self.result)
+
+    def subject(self) -> str:
+        return "The fitted parameters, with their statistical errors"
 
     def tables(self) -> list[Table]:
         fit = self.result
         return [
+            tables.formula_table(Notation.of(fit, fit.settings)),
             *tables.calibration_tables(fit),
             tables.runs_table(fit),
             tables.estimates_table("Parameters", fit),
@@ -52,9 +60,11 @@ class FitPresentation(Presentation[FitResult]):
     def methods(self) -> list[str]:
         fit = self.result
         return [
-            *methods.fitting(fit, [fit], fit.model),
-            *methods.reduction(fit),
-            *methods.left_out(fit),
-            *methods.diffusion_from_paths(fit),
-            *methods.validity([fit]),
+            *methods.fitting(fit, [fit]),
+            *methods.paragraph(methods.reduction(fit), methods.left_out(fit)),
+            *methods.paragraph(
+                methods.minimising(fit, [fit]),
+                methods.validity([fit]),
+                methods.diffusion_from_paths(fit),
+            ),
         ]

@@ -4,16 +4,21 @@ They say what was done to the data, and never how the program was told to do it.
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
-from ...fitting.result import Curve, FitResult, Result, RunFate, worst_quality
+from ...fitting.result import Curve, FitResult, Result, worst_quality
 from ...fitting.settings import Jump
-from ...intake.exclusion import REASON
+from ...intake.exclusion import BY_CHOICE
 from ...studies.wording import listed
 from ..cells import with_error
-from ..findings import run_list
+from ..findings import run_list, run_name
+from ..paper.equations import Notation, model_text
 
-_BY_CHOICE = (REASON, "as the job says")
+
+def paragraph(*parts: Iterable[str]) -> list[str]:
+    """Join sentences into one paragraph, or into none if there are none."""
+    text = " ".join(filter(None, (sentence for part in parts for sentence in part)))
+    return [text] if text else []
 
 
 def _said(result: Result, code: str) -> list[str]:
@@ -36,12 +41,8 @@ def times_text(curves: Sequence[Curve]) -> str:
     return f" from {min(a for a, _ in spans):.3g} to {max(b for _, b in spans):.3g} µs"
 
 
-def _run_name(run: RunFate) -> str:
-    return run.file if run.number is None else str(run.number)
-
-
 def _calibration(result: Result, held: bool) -> Iterator[str]:
-    runs = {_run_name(run): run for run in result.fates if run.fate == "calibration"}
+    runs = {run_name(run): run for run in result.fates if run.fate == "calibration"}
     if not (alpha := result.calibration) or "local_field" in getattr(result, "derived", ()):
         return
     parts = []
@@ -54,14 +55,14 @@ def _calibration(result: Result, held: bool) -> Iterator[str]:
         )
         source = f"run {name}" if name else "one run"
         conditions = f" ({', '.join(at)})" * bool(at)
-        parts.append(f"alpha = {with_error(own.value, own.error)} from {source}{conditions}")
+        parts.append(f"α = {with_error(own.value, own.error)} from {source}{conditions}")
     yield (
-        "The asymmetry is (alpha F − B)/(alpha F + B), for the forward and backward counts F and "
+        "The asymmetry is (αF − B)/(αF + B), for the forward and backward counts F and "
         f"B. Calibration in a transverse field gave {listed(parts)}"
         f"{', and its error was carried into the fit' * (not held)}."
     )
     if len(parts) > 1:
-        yield "Each run took alpha from the latest calibration before it on its own instrument."
+        yield "Each run took α from the latest calibration before it on its own instrument."
 
 
 def reduction(result: Result, alpha_held: bool = False) -> Iterator[str]:
@@ -69,9 +70,9 @@ def reduction(result: Result, alpha_held: bool = False) -> Iterator[str]:
     if result.calibration:
         yield from _calibration(result, alpha_held)
     elif (given := result.settings.get("fix", {}).get("alpha")) is not None:
-        yield f"The detector balance was held at alpha = {given:g}, in musrfit's convention."
+        yield f"The detector balance was held at α = {given:g}, in musrfit's convention."
     elif _said(result, "no_alpha"):
-        yield "The detector balance was not calibrated, and was held at alpha = 1."
+        yield "The detector balance was not calibrated, and was held at α = 1."
     if settings.get("dead_time") is False or any(
         text.startswith("no dead-time") for text in _said(result, "dead_time")
     ):
@@ -102,7 +103,7 @@ def reduction(result: Result, alpha_held: bool = False) -> Iterator[str]:
 def _why(reason: str) -> str:
     """Keep the cause, and drop the remedy that follows it."""
     cause = re.split(r"[.?] |; ", reason)[0].rstrip(".")
-    return "by the experimenters' choice" if reason in _BY_CHOICE else cause
+    return "by the experimenters' choice" if reason in BY_CHOICE else cause
 
 
 def left_out(result: Result) -> Iterator[str]:
@@ -110,7 +111,7 @@ def left_out(result: Result) -> Iterator[str]:
     groups: dict[tuple[float, str], list[str]] = {}
     for run in result.fates:
         if run.fate == "left out":
-            groups.setdefault((run.temperature or 0.0, _why(run.reason)), []).append(_run_name(run))
+            groups.setdefault((run.temperature or 0.0, _why(run.reason)), []).append(run_name(run))
     parts = [
         f"{f'at {kelvin:g} K' if kelvin else 'at an unknown temperature'}, {run_list(names)}: {why}"
         for (kelvin, why), names in sorted(groups.items())
@@ -133,35 +134,56 @@ def diffusion_from_paths(result: Result) -> Iterator[str]:
         )
 
 
+def model_blocks(notation: Notation, more: str = "") -> list[str]:
+    """Write the model's equations, and then say what their functions are. `more` goes on in that
+    paragraph."""
+    equations = notation.equations()
+    parts = [f"{call} is a polarisation function ({what})" for call, what in notation.functions()]
+    held = [str(equation) for name, equation in notation.held().items() if name != "alpha"]
+    sentences = [
+        f"Here {listed(parts)}." if parts else "",
+        f"The fit held {listed(held)}." if held else "",
+    ]
+    return [*equations.values(), *paragraph(sentences, [more])]
+
+
 def fitting(
-    result: Result, fits: Sequence[FitResult], models: str, where: str = ""
-) -> Iterator[str]:
-    """Describe the fits of `models`. `where` stands in for the list of fields."""
+    result: Result, fits: Sequence[FitResult], models: str = "", where: str = ""
+) -> list[str]:
+    """Describe the fits, with their equations unless several `models` are named. `where` stands in
+    for the list of fields."""
     curves = [curve for fit in fits for curve in fit.curves]
     span = times_text(curves) if curves and not result.settings.get("scan", {}).get("at") else ""
-    statistic = "χ²" if fits[0].statistic == "chi2" else "the Poisson deviance"
-    yield (
+    notation = Notation.of(fits[0], result.settings)
+    equations = [] if models else model_blocks(notation)
+    if not notation.equations():
+        models, equations = models or model_text(fits[0].model), []
+    opening = (
         f"The {'simulated ' * result.simulated}spectra{where or fields_text(curves)} were fitted "
-        f"together{span} with {models}, in musr-oqs-plugin {result.version}. The minimum of "
-        f"{statistic} was found by {minimiser(result)}."
+        f"together{span} in musr-oqs-plugin {result.version}, with "
+        f"{f'{models}.' if models else 'the asymmetry'}"
     )
+    settings = [] if equations else _held_and_tied(result, fits[0])
+    return [*paragraph([opening], settings), *equations]
+
+
+def _held_and_tied(result: Result, fit: FitResult) -> Iterator[str]:
+    held = {n: e.value for n, e in fit.parameters.items() if e.state == "fixed" and n != "alpha"}
+    if values := [f"{name} = {value:g}" for name, value in held.items() if value]:
+        yield f"Held fixed were {', '.join(values[:12])}{' and others' * (len(values) > 12)}."
+    if ties := [f"{name} = {text}" for name, text in result.settings.get("tie", {}).items()]:
+        yield f"The fit was constrained by {', '.join(ties)}."
+
+
+def minimising(result: Result, fits: Sequence[FitResult]) -> Iterator[str]:
+    statistic = "χ²" if fits[0].statistic == "chi2" else "the Poisson deviance"
+    yield f"The minimum of {statistic} was found by {minimiser(result)}."
     if computed := sorted({fit.computed_by for fit in fits} - {""}):
         ways = [
             "its emulator" if way == "emulator" else f"simulation at {way} accuracy"
             for way in computed
         ]
         yield f"The stochastic model's final curves came from {' or from '.join(ways)}."
-    if held := [
-        f"{name} = {e.value:g}"
-        for name, e in fits[0].parameters.items()
-        if e.state == "fixed" and name != "alpha"
-    ]:
-        yield f"Held fixed were {', '.join(held[:12])}{' and others' * (len(held) > 12)}."
-    if ties := result.settings.get("tie"):
-        yield (
-            "The fit was constrained by "
-            f"{', '.join(f'{name} = {text}' for name, text in ties.items())}."
-        )
     profiled = any(e.minos for fit in fits for e in fit.parameters.values())
     widened = any(each.code == "not_parabolic" for fit in fits for each in fit.findings)
     yield (

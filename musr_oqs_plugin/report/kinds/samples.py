@@ -3,15 +3,17 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from ...fitting.result import Estimate, Result
+from ...findings import Finding
+from ...fitting.result import Estimate, Result, all_findings
 from ...studies.analysis_result import Analysis
 from ...studies.results import Scan
 from ..cells import CHI2_NDF, Label, PaperTable, Sheet, Table
 from ..charts import COLDNESS, Chart, Ladder
+from ..paper.equations import model_text
 from ..presentation import Presentation
 from .analysis import AnalysisPresentation
 from .analysis_charts import HOP_RATE, rate_chart
-from .analysis_text import energy_line
+from .analysis_text import activated_range, energy_line
 from .scan import ScanPresentation, energy_text
 from .scan_charts import arrhenius_chart, parameter_charts
 from .sheets import FORMAT
@@ -43,7 +45,15 @@ def _of_analysis(name: str, result: Analysis) -> _Sample:
     chart = rate_chart(result, arrhenius=True) if rates else None
     misfit = result.chi2, result.ndf
     return _Sample(
-        name, result, energy_line(result), energy, result.range, diffusion, misfit, rates, chart
+        name,
+        result,
+        energy_line(result),
+        energy,
+        activated_range(result),
+        diffusion,
+        misfit,
+        rates,
+        chart,
     )
 
 
@@ -112,13 +122,23 @@ class SamplesPresentation(Presentation[Result]):
 
     def _what(self, count: int) -> str:
         if isinstance(self.result, Scan):
-            return f"Scan of {count} samples with {self.result.model}"
+            return f"Scan of {count} samples with {model_text(self.result.model)}"
         return f"Analysis of {count} samples"
 
     def answer(self) -> str:
         samples = self._samples()
         each = "; ".join(f"{sample.name}: {sample.said}" for sample in samples)
         return f"{self._what(len(samples))}. {each}"
+
+    def subject(self) -> str:
+        return "The activation energy of each sample"
+
+    def findings_on_the_answer(self) -> list[Finding]:
+        """Leave out what no sample's own result would print."""
+        own = [_own(result) for result in self.samples().values()]
+        kept = {each.message for shown in own for each in shown.findings_on_the_answer()}
+        idle = {each.message for shown in own for each in all_findings(shown.result)} - kept
+        return [each for each in all_findings(self.result) if each.message not in idle]
 
     def quality(self) -> str:
         return f"quality {self.result.quality}" + " at worst" * (self.result.quality != "good")
@@ -134,7 +154,9 @@ class SamplesPresentation(Presentation[Result]):
             ]
             for folder, s in zip(self.samples(), self._samples(), strict=True)
         ]
-        return [Table("Samples", ["sample", "folder", "points", "quality", "result"], rows)]
+        return [
+            Table("Samples", ["sample", "folder", "points", "quality", "result"], rows, first=True)
+        ]
 
     def _arrhenius(self) -> Chart:
         points, lines = [], []
@@ -203,7 +225,7 @@ class SamplesPresentation(Presentation[Result]):
         sentences = []
         for sample in self._samples():
             said = _own(sample.result).methods()
-            sentences += [f"Sample {sample.name}.", *said] if said else []
+            sentences += [f"Sample {sample.name}. {said[0]}", *said[1:]] if said else []
         return sentences
 
 

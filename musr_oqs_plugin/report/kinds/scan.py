@@ -7,17 +7,21 @@ from pathlib import Path
 
 from ...data.ranges import format_numbers
 from ...errors import InputError
-from ...fitting.result import Curve, Estimate, FitResult, estimates_of
+from ...findings import Finding
+from ...fitting.result import Curve, Estimate, FitResult, estimates_of, findings_in
 from ...fitting.settings import base_name
 from ...studies.results import Point, Scan, axis_of, load_result, shared_names, sharing_at
 from ...trends.points import position
 from ..cells import Label, PaperTable, Sheet, Table, estimate_text, labelled, with_error
 from ..charts import Chart, Ladder
+from ..findings import without_repeated_temperatures
+from ..paper.equations import Notation, model_text
 from ..presentation import Presentation, View
 from . import methods, tables
 from .scan_charts import (
     arrhenius_chart,
     axis_label,
+    calls_for_a_law,
     is_modelled,
     parameter_charts,
     point_name,
@@ -26,9 +30,20 @@ from .scan_charts import (
 from .scan_files import scan_db, scan_sheet
 from .sheets import curves_sheet
 
+_OF_A_FAILED_FIT = (
+    "singular",
+    "amplitudes",
+    "inseparable",
+    "undetermined",
+    "not_parabolic",
+    "at_bound",
+)
+
 
 def energy_text(scan: Scan) -> str:
     if not (law := scan.arrhenius):
+        if scan.rate and not calls_for_a_law(scan):
+            return f"no activation energy, since {scan.rate} is not seen to rise with T"
         return "no activation energy" if scan.rate or not scan.points else ""
     energy, t = law["activation_energy"], law.curves[0].t
     doubt = "" if law.quality in ("good", None) else f", but the Arrhenius fit is {law.quality}"
@@ -66,7 +81,8 @@ def _view(scan: Scan, point: Point, curves: Sequence[Curve], ratio: str) -> View
     ]
     options += [f"--at {at}:range:{c.t[0]:.2g}:{c.t[-1]:.3g}" for c in curves[:1]]
     said = tables.fit_summary(point.fit)
-    said += f". Left out of the Arrhenius fit: {point.left_out}" * bool(point.left_out)
+    if point.left_out and scan.arrhenius:
+        said += f". Left out of the Arrhenius fit: {point.left_out}"
     said += ". Its spectra were not kept" * (not curves)
     return View(
         point_name(scan, point), said, curves, [*options, *exclusions(curves)], f"χ²/ndf {ratio}"
@@ -100,6 +116,7 @@ def _points(scan: Scan) -> Table:
     names = {name: is_modelled(scan, name) for name in shown_names(scan)}
     by_temperature = scan.axis == "temperature (K)"
     temperatures_differ = not by_temperature and len({p.temperature for p in scan.points}) > 1
+    chances = tables.p_cells([point.fit for point in scan.points])
     rows = [
         [
             f"{position(point):g}" + (f" (visit {point.visit})" if point.visit else ""),
@@ -107,19 +124,22 @@ def _points(scan: Scan) -> Table:
             str(len(point.runs)),
             ratio,
             point.fit.status,
+            p,
             *(estimate_text(_own_estimate(scan, point, *each)) for each in names.items()),
             _sharing_remark(scan, point),
-            point.left_out,
+            point.left_out * calls_for_a_law(scan),
         ]
-        for point, ratio in zip(scan.points, _ratios(scan), strict=True)
+        for point, ratio, p in zip(scan.points, _ratios(scan), chances, strict=True)
     ]
-    header = [str(axis_label(scan)), "T (K)", "runs", "χ²/ndf", "quality"]
+    header = [str(axis_label(scan)), "T (K)", "runs", "χ²/ndf", "quality", "p"]
     header += [labelled(name, known[name].unit) for name in names]
     header += ["sharing", "left out of the Arrhenius fit"]
     title = "Temperatures" if by_temperature else "Points"
+    fits = {point_name(scan, point): point.fit for point in scan.points}
+    notes = [tables.ABOUT_P] * any(chances)
     if any(cell.endswith("?") for row in rows for cell in row):
-        title += " (? is not determined)"
-    return Table(title, header, rows).without_empty_columns()
+        notes += tables.doubt_notes(fits, names)
+    return Table(title, header, rows, notes, first=True).without_empty_columns()
 
 
 def _whole_series(scan: Scan) -> Iterator[Table]:
@@ -162,6 +182,16 @@ def _series_methods(scan: Scan) -> Iterator[str]:
         )
 
 
+def _consequences(scan: Scan) -> set[str]:
+    """Return the messages that only follow from a point's fit being bad or not valid."""
+    idle, bearing = set[str](), set[str]()
+    for point in scan.points:
+        failed = point.fit.status in ("bad", "not valid")
+        for each in findings_in(point.fit):
+            (idle if failed and each.code in _OF_A_FAILED_FIT else bearing).add(each.message)
+    return idle - bearing
+
+
 class ScanPresentation(Presentation[Scan]):
     def answer(self) -> str:
         scan = self.result
@@ -169,7 +199,7 @@ class ScanPresentation(Presentation[Scan]):
             "temperatures" if scan.axis.startswith("temperature (") else f"values of {scan.axis}"
         )
         text = (
-            f"Scan {f'of {scan.sample} ' if scan.sample else ''}with {scan.model} over "
+            f"Scan {f'of {scan.sample} ' if scan.sample else ''}with {model_text(scan.model)} over "
             f"{len(scan.points)} {places}"
         )
         parts = [energy_text(scan)]
@@ -177,6 +207,21 @@ class ScanPresentation(Presentation[Scan]):
             parts.append("the data do not allow the sharing")
         said = ", but ".join(filter(None, parts))
         return f"{text}: {said}" if said else text
+
+    def title(self) -> str:
+        return self.heading()
+
+    def subject(self) -> str:
+        return f"The parameters at each {axis_of(self.result).singular}, with statistical errors"
+
+    def findings_on_the_answer(self) -> list[Finding]:
+        idle = _consequences(self.result)
+        no_law = () if calls_for_a_law(self.result) else ("no_energy", "arrhenius")
+        return without_repeated_temperatures(
+            each
+            for each in super().findings_on_the_answer()
+            if each.message not in idle and each.code not in no_law
+        )
 
     def quality(self) -> str:
         scan = self.result
@@ -186,6 +231,8 @@ class ScanPresentation(Presentation[Scan]):
     def tables(self) -> list[Table]:
         scan = self.result
         own = [_points(scan), *_whole_series(scan)]
+        if scan.points:
+            own.insert(0, tables.formula_table(Notation.of(scan.points[0].fit, scan.settings)))
         return [*tables.calibration_tables(scan), *own, *tables.systematics_tables(scan)]
 
     def charts(self) -> list[Chart | Ladder]:
@@ -200,7 +247,8 @@ class ScanPresentation(Presentation[Scan]):
         law, charts = arrhenius_chart(self.result), parameter_charts(self.result)
         figures = {"arrhenius": [law]} if law and self.result.arrhenius else {}
         figures |= {name: [chart] for name, chart in charts.items()}
-        column = [charts[name] for name in ("widths", "rate", "memory") if name in charts]
+        together = "widths", "rate", "relaxation", "memory"
+        column = [charts[name] for name in together if name in charts]
         return figures | ({"parameters": column} if len(column) > 1 else {})
 
     def views(self, folder: Path) -> list[View]:
@@ -249,10 +297,8 @@ class ScanPresentation(Presentation[Scan]):
         if not fits:
             return []
         return [
-            *methods.fitting(scan, fits, fits[0].model, " at each point of the series"),
-            *methods.reduction(scan),
-            *methods.left_out(scan),
-            *_series_methods(scan),
-            *methods.diffusion_from_paths(scan),
-            *methods.validity(fits, "worst "),
+            *methods.fitting(scan, fits, where=" at each point of the series"),
+            *methods.paragraph(methods.reduction(scan), methods.left_out(scan)),
+            *methods.paragraph(methods.minimising(scan, fits), methods.validity(fits, "worst ")),
+            *methods.paragraph(_series_methods(scan), methods.diffusion_from_paths(scan)),
         ]

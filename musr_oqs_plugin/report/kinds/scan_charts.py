@@ -1,5 +1,6 @@
 """A scan's charts: the Arrhenius fit, and the parameters by their roles."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -10,10 +11,11 @@ from ...fitting.result import Estimate, estimates_of
 from ...fitting.settings import base_name
 from ...schema import changed
 from ...studies.results import Point, Scan, axis_of, sharing_at
+from ...studies.thresholds import KNOWN, LEAST_RISE
 from ...trends.laws import arrhenius_rate
 from ...trends.points import position
 from ..cells import Label, label_of_axis
-from ..charts import COLDNESS, Chart, Line, Mark, Points, energy_label
+from ..charts import BAD_FIT, COLDNESS, OUTSIDE_THE_LAW, Chart, Line, Mark, Points, energy_label
 from .tables import roles_in, varied
 
 _HELD = Estimate(value=0, error=0)
@@ -33,6 +35,19 @@ def point_name(scan: Scan, point: Point) -> str:
     if point.x is not None and sum(other.x == point.x for other in scan.points) > 1:
         name += f", {point.temperature:g} K"
     return name + (f", visit {point.visit}" if point.visit else "")
+
+
+def calls_for_a_law(scan: Scan) -> bool:
+    """Tell whether the Arrhenius law bears on a scan: the user asks for it, or the rate rises."""
+    options = scan.settings.get("scan", {})
+    if scan.arrhenius or {"arrhenius", "plateau"} & set(options) or scan.settings.get("jumps"):
+        return True
+    fits = [point.fit for point in scan.points if point.fit.valid]
+    rates = [fit[scan.rate] for fit in fits] if scan.rate else []
+    return any(
+        warm.error < KNOWN * warm.value and warm.value > LEAST_RISE * (cold.value + cold.error)
+        for cold, warm in itertools.combinations(rates, 2)
+    )
 
 
 def _joined(scan: Scan) -> list[Point]:
@@ -74,8 +89,9 @@ def _mark(scan: Scan, point: Point, name: str) -> Mark:
     estimate = estimates_of(point.fit)[name]
     if not point.fit.valid:
         estimate = changed(estimate, undetermined=True)
-    doubted = point.fit.quality == "bad" or (name == scan.rate and bool(point.left_out))
-    return Mark(position(point), estimate, point_name(scan, point), doubted)
+    doubt = OUTSIDE_THE_LAW if scan.arrhenius and name == scan.rate and point.left_out else ""
+    doubt = BAD_FIT if point.fit.quality == "bad" else doubt
+    return Mark(position(point), estimate, point_name(scan, point), doubt)
 
 
 def _model_line(scan: Scan, name: str, estimate: Estimate, colour: int) -> Line:
@@ -132,6 +148,8 @@ def parameter_charts(scan: Scan) -> dict[str, Chart]:
 
 def arrhenius_chart(scan: Scan) -> Chart | None:
     if not (scan.rate and scan.rate in shown_names(scan) and scan.axis == "temperature (K)"):
+        return None
+    if not calls_for_a_law(scan):
         return None
     marks = [_mark(scan, point, scan.rate) for point in scan.points if point.temperature > 0]
     rates = Points(Label("fitted at each T"), [replace(m, x=1000 / m.x) for m in marks])

@@ -5,7 +5,7 @@ from ...trends.points import Axis
 from ...trends.result import TrendFit, TrendPoint
 from ...trends.trend import OUTSIDE
 from ..cells import Label, PaperTable, Sheet, Table, estimate_text, label_of_axis, labelled
-from ..charts import COLDNESS, Chart, Ladder, Line, Mark, Points
+from ..charts import BAD_FIT, COLDNESS, Chart, Ladder, Line, Mark, Points
 from ..presentation import Presentation
 from . import tables
 from .sheets import ESTIMATE_COLUMNS, FORMAT, estimate_rows
@@ -31,6 +31,10 @@ class TrendPresentation(Presentation[TrendFit]):
         law = fit.model if fit.model in LAWS else "a formula"
         return f"Trend of {fit.quantity} against {fit.axis} with {law}: {tables.chi2_text(fit)}"
 
+    def subject(self) -> str:
+        fit = self.result
+        return f"The parameters of the law for {fit.quantity}, with their statistical errors"
+
     def quality(self) -> str:
         text = f"quality {self.result.quality}"
         if self.result.quality == "bad":
@@ -39,7 +43,7 @@ class TrendPresentation(Presentation[TrendFit]):
             text += f"; {bad} of {len(self._used)} points are from bad fits"
         return text
 
-    def lead(self) -> list[str]:
+    def lead(self, full: bool = False) -> list[str]:
         fit = self.result
         return [f"{fit.quantity} = {fit.formula}", *(f"Source: {each}" for each in fit.citations)]
 
@@ -54,7 +58,7 @@ class TrendPresentation(Presentation[TrendFit]):
         return [
             tables.estimates_table("Parameters", fit),
             tables.correlations("Correlations", fit),
-            Table("Points", header, rows).without_empty_columns(),
+            Table("Points", header, rows, first=True).without_empty_columns(),
         ]
 
     def _chart(self) -> Chart:
@@ -66,7 +70,11 @@ class TrendPresentation(Presentation[TrendFit]):
 
         def marks(left_out: bool) -> list[Mark]:
             return [
-                Mark(place(p.x), p.estimate, doubted=p.from_a_bad_fit or left_out)
+                Mark(
+                    place(p.x),
+                    p.estimate,
+                    doubt="left out" if left_out else BAD_FIT * p.from_a_bad_fit,
+                )
                 for p in fit.points
                 if bool(p.left_out) == left_out and (p.x or not arrhenius)
             ]
@@ -139,4 +147,4 @@ class TrendPresentation(Presentation[TrendFit]):
                 f"The model does not describe the spectra at {self._axis.at(*bad)}, and the errors "
                 "do not allow for that."
             )
-        return sentences
+        return [" ".join(sentences)]
