@@ -6,6 +6,7 @@ from typing import Unpack
 
 from ..data.loading.locate import locate
 from ..data.loading.reading import load
+from ..data.reduction.overrides import with_grouping_periods
 from ..data.reduction.reducing import from_runs, from_spectrum
 from ..data.run import Run
 from ..data.settings import Reduction, musrfit_alpha
@@ -31,6 +32,7 @@ def reduce_loaded(
     if len(data) == 1 and isinstance(data[0], Spectrum):
         spectrum = from_spectrum(data[0], settings, alpha, beta)
     elif runs and len(runs) == len(data):
+        settings = with_grouping_periods(runs[0], settings)
         parts, doubts = parts_of_sum(runs, settings)
         marks = tuple(mark for part in parts for mark in marks_of(*part))
         spectrum = noting(replace(from_runs(parts, settings, alpha, beta), sources=marks), doubts)
