@@ -104,7 +104,7 @@ def _evaluate(function: Function, grid: Grid, folder: Path, pool: Pool) -> tuple
     kept = f" ({len(pieces) - len(open_)} kept from before)" if len(open_) < len(pieces) else ""
     for k, curves in pool.each(_curves, tasks, f"pieces of the table{kept}"):
         values[open_[k] : open_[k] + size] = curves
-        with atomic(pieces[open_[k]]) as scratch:
+        with atomic(pieces[open_[k]], cached=True) as scratch:
             np.save(scratch, curves)
     return values.reshape(grid.shape), list(pieces.values())
 

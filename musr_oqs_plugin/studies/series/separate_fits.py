@@ -8,7 +8,6 @@ import numpy as np
 
 from ...data.spectrum import Spectrum
 from ...errors import InputError
-from ...files import write_file
 from ...fitting.fit import result_of, run_fit, solve_setup
 from ...fitting.minimise.descent import descend, inside
 from ...fitting.result import FitResult
@@ -22,7 +21,7 @@ from ...model.tree import Tree
 from ...progress import Partial, tell
 from ...schema import changed, validated
 from ...trends.points import Axis
-from ..cache import keep, recall
+from ..cache import forget, keep, recall
 from ..results import Point
 
 
@@ -92,13 +91,13 @@ class Group:
         self.fit, self.settled = fit, settled
         if self.folder:
             keep(self._path(settled), result_json(fit))
-            self._path(not settled).unlink(missing_ok=True)
+            forget(self._path(not settled))
 
     def point(self, fit: FitResult | None = None) -> Point:
         """With its own fit, or with its part of a shared one, which is then kept too."""
         file = f"groups/{self.name}{'.shared' * bool(fit)}.json" if self.folder else ""
         if fit and self.folder:
-            write_file(self.folder / file, result_json(fit))
+            keep(self.folder / file, result_json(fit))
         fit, logged = fit or self.fit, [s.logged_temperature for s in self.spectra]
         assert fit
         return Point(
