@@ -18,7 +18,7 @@ from ..fitting.settings import Bound, FitSettings, Names
 from ..intake.entries import Selection, Texts
 from ..intake.grouping import Along
 from ..model.factory import FACTORIES
-from ..model.formula.parsing import syntax_of
+from ..model.formula.parsing import QUOTED, syntax_of
 from ..schema import Record, Settings, changed, validated
 from ..structure.settings import CrystalSettings
 from .stored import stored_result
@@ -130,8 +130,14 @@ def _with_functions(options: AnalyseSettings, change: Callable[[str], str]) -> A
 
 def with_paths(model: str, change: Callable[[str], str]) -> str:
     """Change the path of each file that a model's text names."""
-    pattern = rf"""\b({"|".join(map(re.escape, FACTORIES.names()))})\(\s*(['"])(.*?)\2"""
-    return re.sub(pattern, lambda call: f"{call[1]}({change(call[3])!r}", model)
+    pattern = rf"""\b({"|".join(map(re.escape, FACTORIES.names()))})\(\s*({QUOTED})"""
+
+    def changed_call(call: re.Match[str]) -> str:
+        # Only quotes and backslashes are escaped, so that a Windows path may be typed as it is.
+        path = re.sub(r"""\\(['"\\])""", r"\1", call[2][1:-1])
+        return f"{call[1]}({change(path)!r}"
+
+    return re.sub(pattern, changed_call, model)
 
 
 def counted_from(job: Job, folder: Path) -> Job:

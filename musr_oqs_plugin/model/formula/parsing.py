@@ -13,10 +13,12 @@ from .mathematics import INTERPOLATIONS, MATHEMATICS
 from .nodes import Call, Name, Node, Operation, negated
 
 MAX_LENGTH, MAX_OPERATIONS = 4000, 150
+QUOTED = r"'(?:\\.|[^'\\])*'" + r'|"(?:\\.|[^"\\])*"'
+"""The pattern of text in quotes, such as a file's name."""
 
 _SYMBOLS: dict[type, str] = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "^"}
 _OTHER_SPELLINGS = {"^": "**", "−": "-", "×": "*", "·": "*"}
-_TOKENS = re.compile(r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|[^\W\d]\w*|[\^−×·]""")
+_TOKENS = re.compile(rf"{QUOTED}|[^\W\d]\w*|[\^−×·]")
 _MARK = "ǂ"  # a letter that is put after a word such as lambda, so that Python takes it for a name
 
 Special: TypeAlias = Callable[[ast.expr], Node | None]

@@ -6,11 +6,12 @@ from collections.abc import Callable
 from fractions import Fraction
 
 from .nodes import Call, Leaf, Node, Operation
+from .parsing import QUOTED
 
 _SUM, _PRODUCT, _POWER, _ATOM = range(4)
 _BINDING = {"+": _SUM, "-": _SUM, "*": _PRODUCT, "/": _PRODUCT, "^": _POWER}
 _LARGEST_DENOMINATOR = 100
-_DECIMAL = re.compile(r"""'[^']*'|"[^"]*"|(?<![\w.])(?P<number>\d+\.\d+(?:e[-+]?\d+)?)""")
+_DECIMAL = re.compile(rf"{QUOTED}|(?<![\w.])(?P<number>\d+\.\d+(?:e[-+]?\d+)?)")
 
 
 def _call_text(leaf: Leaf) -> str:
