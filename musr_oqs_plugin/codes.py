@@ -106,6 +106,10 @@ _WARNINGS = {
     "other": ("a doubt from a plug-in or from a stored result", "Read its message."),
 }
 _NOTES = {
+    "level_crossing": (
+        "the fitted model has a level crossing",
+        "Measure in more fields around it.",
+    ),
     "excluded": ("runs or detectors are left out, as asked", "State it with the result."),
     "grouping": ("the detectors' grouping is guessed", "Set forward and backward to change that."),
     "memory_untested": ("Λ > 0 is not yet evidence of memory", "Run compare."),

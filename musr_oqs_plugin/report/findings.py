@@ -56,6 +56,11 @@ def without_repeated_temperatures(findings: Iterable[Finding]) -> list[Finding]:
     return [f for f in findings if not (of_the_series and f.code == "temperature" and f.file)]
 
 
+def is_to_be_read(each: Finding) -> bool:
+    """Tell whether it belongs on the first screen. A level crossing is a note, and a result."""
+    return each.severity != "note" or each.code == "level_crossing"
+
+
 def _places(findings: Sequence[Finding]) -> str:
     """Temperatures are joined into one list."""
     places = list(dict.fromkeys(each.place for each in findings))
@@ -125,7 +130,7 @@ def summary_lines(
     if any(group[0].code == "misfit" for group in groups):  # which says the same, and where
         groups = [group for group in groups if group[0].code != "high_chi2"]
     if limit and limit < MAX_LINES:  # a lower limit folds only notes
-        graver = sum(group[0].severity != "note" for group in groups)
+        graver = sum(is_to_be_read(group[0]) for group in groups)
         limit = min(max(limit, graver + 1), MAX_LINES)
     lines: list[tuple[str, str]] = [(group[0].severity, _line(group)) for group in groups]
     if limit is None or len(lines) <= limit:

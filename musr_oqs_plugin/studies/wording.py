@@ -1,6 +1,11 @@
-"""Lists as they stand in a sentence."""
+"""Lists as they stand in a sentence, and advice that several places give."""
 
 from collections.abc import Collection
+
+CHECK_THE_STRUCTURE = (
+    "Check first that the structure is this sample's: the CIF, the mobile element, its occupancy "
+    "and the muon site. Then try without it."
+)
 
 
 def listed(parts: Collection[str]) -> str:

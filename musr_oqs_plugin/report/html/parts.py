@@ -7,7 +7,7 @@ from ...codes import CODES
 from ...files import one_line
 from ...findings import Finding
 from ..cells import Table, Typeset
-from ..findings import by_code, full_lines, summary_lines
+from ..findings import by_code, full_lines, is_to_be_read, summary_lines
 from ..mathematics import as_mathml
 
 _LONG = 28  # letters, beyond which a cell is prose and wraps
@@ -65,7 +65,6 @@ def findings_html(findings: Sequence[Finding]) -> str:
 
 
 def gravest(findings: Sequence[Finding], count: int | None) -> list[str]:
-    lines = summary_lines(findings, None)
-    return [
-        f"{severity}: {text}" for severity, text in lines if count is None or severity != "note"
-    ][:count]
+    """With a `count`, only those that must be read before quoting."""
+    kept = [each for each in findings if count is None or is_to_be_read(each)]
+    return [f"{severity}: {text}" for severity, text in summary_lines(kept, None)][:count]

@@ -3,8 +3,7 @@
 from collections.abc import Iterator
 
 from ...studies.analysis_result import Analysis, Answer, SeriesMemory
-from ...studies.conclusions.doubts import CHECK_THE_STRUCTURE
-from ...studies.wording import kelvin
+from ...studies.wording import CHECK_THE_STRUCTURE, kelvin
 from ..cells import Typeset, estimate_text, with_error, with_errors
 from .plan import measurement_text
 from .structure import position_text

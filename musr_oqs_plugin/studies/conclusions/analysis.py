@@ -18,9 +18,9 @@ from ..selection.fits import Fit, quality_of
 from ..selection.models import Models
 from ..selection.user_settings import aliases_of, common_names
 from ..thresholds import NOT_REJECTED, VAGUEST
+from ..wording import CHECK_THE_STRUCTURE
 from .description import described, difference
 from .doubts import (
-    CHECK_THE_STRUCTURE,
     baseline_doubts,
     bias_doubts,
     empirical_terms,

@@ -23,12 +23,6 @@ _OF_THE_FIT = ("not_valid", "model_range", "simulation_error", "interval_open", 
 """The findings of the chosen model's fit that an analysis repeats. Its `fit` has them all."""
 
 
-CHECK_THE_STRUCTURE = (
-    "Check first that the structure is this sample's: the CIF, the mobile element, its occupancy "
-    "and the muon site. Then try without it."
-)
-
-
 def structure_is_in_doubt(models: Models, fit: FitResult) -> bool:
     """Tell whether the fit is bad although models from a crystal structure were tried."""
     return quality_of(fit) == "bad" and any(each.model.lattices for each in models.all)
