@@ -70,7 +70,7 @@ def crystal_of(settings: CrystalSettings) -> Crystal:
         if not crystal.occupancies.any():
             raise InputError("no atom is left. Raise an occupancy.")
         check_distances(crystal)
-    return crystal
+    return crystal.with_muon_sites_checked(settings.muon_sites)
 
 
 def with_vacancies(crystal: Crystal, settings: CrystalSettings) -> tuple[Crystal, Network]:
@@ -82,9 +82,10 @@ def with_vacancies(crystal: Crystal, settings: CrystalSettings) -> tuple[Crystal
     stated = crystal.stated.copy()
     stated[network.atoms] = np.minimum(stated[network.atoms], 1) * (1 - ASSUMED_VACANCIES)
     doubt = finding(
-        "assumption",
+        "structure",
         f"every site of {settings.mobile} is full, so {ASSUMED_VACANCIES:.0%} of them are taken to "
-        "be empty. The hop rate and D depend on that, and the activation energy hardly does.",
+        "be empty. The hop rate and D depend on that, and so does the activation energy: it came "
+        "out 14% too high for a simulated crystal with 27% of its sites empty.",
         f"Give the real share, as in --occupancy {settings.mobile}=0.95.",
     )
     crystal = replace(crystal, stated=stated, findings=(*crystal.findings, doubt))
