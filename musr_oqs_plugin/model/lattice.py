@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from pathlib import Path
-from typing import Literal
+from typing import Literal, TypeVar
 
 import numpy as np
 from pydantic import Field
@@ -15,7 +15,7 @@ from ..errors import InputError, naming, unknown
 from ..files import check_readable, checksum
 from ..findings import Finding
 from ..schema import changed, stored, validated
-from ..structure.environment import Environment, environment_of, nearest_shell
+from ..structure.environment import Environment, environment_of, hopping_share, nearest_shell
 from ..structure.gradient import QUADRUPOLES
 from ..structure.settings import CrystalSettings, Position, crystal_of, with_vacancies
 from ..structure.simulation import BLOCK, TIMES
@@ -27,6 +27,8 @@ from .tree import Leaf
 
 MUONS = 12 * BLOCK
 
+Number = TypeVar("Number", float, Array)
+
 _RATE = Parameter(
     "nu_i",
     unit="1/µs",
@@ -34,7 +36,7 @@ _RATE = Parameter(
     lower=0,
     meaning="hops that an ion makes in a µs",
     role="hop_rate",
-    symbol=r"\nu_i",
+    symbol=r"\Gamma",
 )
 _SCALE = Parameter(
     "scale",
@@ -66,37 +68,66 @@ _DISTANCE = Parameter(
 )
 
 
+def width_parameter(calculated: float) -> Parameter:
+    """Return Δ as the parameter of a function of listed nuclei, which give it this value."""
+    return Parameter(
+        "delta",
+        unit="1/µs",
+        default=calculated,
+        lower=float(f"{0.01 * calculated:.2g}"),
+        upper=float(f"{50 * calculated:.2g}"),
+        meaning="field width per Cartesian component",
+        role="width",
+        symbol=r"\Delta",
+    )
+
+
+def crossing_formula(spin: float) -> dict[str, tuple[str, str]]:
+    """Write the field of the lowest level crossing of a nucleus with this spin."""
+    return {"crossing_field": (f"abs(quadrupole) * {(2 if spin % 1 else 1) / GAMMA_MU:.6g}", "G")}
+
+
 class LatticeSettings(CrystalSettings):
     """`quadrupole` names the nuclei that a strong radial field gradient holds. `nearest_weight`
     is the Boltzmann factor for an ion on the site nearest to the muon, below 1 if it is
-    repelled."""
+    repelled. `fitted` names the parameter that multiplies all couplings."""
 
     muon_site: Position
     quadrupole: Literal["none", "ions", "host", "both"] = "none"
     nearest_weight: float = Field(1.0, ge=0.01, le=100)
     muons: int = Field(MUONS, ge=1, le=1000 * BLOCK)
+    fitted: Literal["scale", "delta"] = "scale"
+
+    def by_width(self) -> Function:
+        """Return the same lattice, with Δ as its parameter."""
+        return lattice_function(changed(self, fitted="delta"))
 
 
 _KEYWORDS = [key for key in LatticeSettings.model_fields if key not in ("structure", "muon_sites")]
 
 
+def as_keyword(value: object) -> object:
+    """Write a stored setting as a call in a model takes it."""
+    if isinstance(value, dict):
+        return ",".join(f"{name}={share:.8g}" for name, share in value.items())
+    return ",".join(f"{x:.8g}" for x in value) if isinstance(value, list) else value
+
+
 def lattice_text(settings: LatticeSettings) -> str:
     """Write the call that `get_function` takes."""
-
-    def text(value: object) -> object:
-        if isinstance(value, dict):
-            return ",".join(f"{name}={share:.8g}" for name, share in value.items())
-        return ",".join(f"{x:.8g}" for x in value) if isinstance(value, list) else value
-
     given = stored(settings)
-    arguments = [f"{key}={text(given[key])!r}" for key in _KEYWORDS if key in given]
+    arguments = [f"{key}={as_keyword(given[key])!r}" for key in _KEYWORDS if key in given]
     return f"lattice({Path(settings.structure).as_posix()!r}, {', '.join(arguments)})"
+
+
+def _width(calculated: float, values: Mapping[str, Number]) -> Number:
+    return values["delta"] if "delta" in values else calculated * values["scale"]
 
 
 def _many(given: str, content: str, t: Array, **values: Array) -> Array:
     """The tables are looked up by their settings, so that a worker finds them in its own cache."""
     tables, sign = (site := _site(given, content)).tables, site.sign
-    delta = tables.environment.width * values["scale"]
+    delta = _width(tables.environment.width, values)
     quadrupole, ratio = (
         sign * values.get(_QUADRUPOLE.name, 0 * delta) / delta,
         values[_DISTANCE.name],
@@ -117,14 +148,12 @@ def _doubts(
     findings: list[Finding], width: float, t: Array, fields: list[float], values: Values
 ) -> list[Finding | str]:
     doubts: list[Finding | str] = [*findings]
-    if (reach := TIMES[-1] / (width * values["scale"])) < min(t.max(), 10):
+    if (reach := TIMES[-1] / (delta := _width(width, values))) < min(t.max(), 10):
         doubts.append(
             f"the lattice's table ends at {reach:.3g} µs, and goes on as an exponential. End the "
             "fit there."
         )
-    if abs(values.get(_QUADRUPOLE.name, 0)) > (
-        highest := QUADRUPOLES[-1] * width * values["scale"]
-    ):
+    if abs(values.get(_QUADRUPOLE.name, 0)) > (highest := QUADRUPOLES[-1] * delta):
         doubts.append(
             f"the lattice's table ends at a quadrupole of {highest:.3g} rad/µs, and takes any "
             "higher one as that. For a strong gradient, write quadrupole='ions'."
@@ -145,7 +174,8 @@ class _Site:
 def _site(given: str, content: str) -> _Site:
     """`given` is the settings as JSON. The file's checksum, `content`, tells its versions apart."""
     settings = LatticeSettings.model_validate_json(given)
-    crystal, network = with_vacancies(crystal_of(settings), settings)
+    crystal = crystal_of(settings).with_muon_sites_checked([settings.muon_site])
+    crystal, network = with_vacancies(crystal, settings)
     ions, host = (settings.quadrupole in (each, "both") for each in ("ions", "host"))
     with naming(settings.structure):
         environment = environment_of(
@@ -158,38 +188,43 @@ def _site(given: str, content: str) -> _Site:
     )
 
 
-def _distance_formula(environment: Environment) -> str:
+def _distance_formula(environment: Environment, scale: str) -> str:
     """Write the distance in Å at which the nearest ions have their fitted coupling."""
     _, distance, share = nearest_shell(environment)
     variance = f"({1 - share:.6g} * distance_ratio^6 + {share:.6g})"
-    return f"{distance:.6g} * ({variance} / scale^2)^(1/6)"
+    return f"{distance:.6g} * ({variance} / ({scale})^2)^(1/6)"
 
 
 @lru_cache(maxsize=32)
 def _definition(given: str, content: str) -> Definition:
-    settings, site = LatticeSettings.model_validate_json(given), _site(given, content)
-    environment = site.tables.environment
+    settings = LatticeSettings.model_validate_json(given)
+    tabulated = changed(settings, fitted="scale").model_dump_json()
+    environment = (site := _site(tabulated, content)).tables.environment
     feels_a_gradient = site.tables.spin > 0.5 and settings.quadrupole in ("none", "host")
+    width = float(f"{environment.width:.6g}")
+    if settings.fitted == "scale":
+        size, scale, other = _SCALE, "scale", {"delta": (f"{width} * scale", "")}
+    else:
+        size, scale = width_parameter(width), f"delta / {width}"
+        other = {"scale": (scale, "")}
+        other |= crossing_formula(site.tables.spin) if feels_a_gradient else {}
     declare = fit_function(
         _RATE,
-        _SCALE,
+        size,
         *([_QUADRUPOLE] if feels_a_gradient else []),
         _DISTANCE,
         tolerance=site.tables.noise,
-        derived={
-            "delta": f"{environment.width:.6g} * scale",
-            "distance": (_distance_formula(environment), "Å"),
-        },
+        derived={**other, "distance": (_distance_formula(environment, scale), "Å")},
         check=partial(_doubts, site.findings, environment.width),
         name=lattice_text(settings),
     )
-    (leaf,) = tree_of(declare(partial(_one, given, content))).leaves
+    (leaf,) = tree_of(declare(partial(_one, tabulated, content))).leaves
     return replace(
         leaf.definition,
         summary=f"Nuclear spins on {settings.mobile} ions that hop in this crystal.",
         file=settings.structure,
-        many=partial(_many, given, content),
-        calculated={"delta": float(f"{environment.width:.6g}"), "q": float(f"{environment.q:.6g}")},
+        many=partial(_many, tabulated, content),
+        calculated={"delta": width, "q": float(f"{hopping_share(environment):.6g}")},
         made_from=settings,
     )
 

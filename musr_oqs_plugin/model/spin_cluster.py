@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 from pydantic import Field
@@ -13,13 +14,15 @@ from ..constants import GAMMA_MU, Array
 from ..errors import InputError, naming, unknown
 from ..files import check_readable, checksum
 from ..findings import Finding, finding
-from ..schema import validated
+from ..schema import changed, stored, validated
 from ..structure.cluster import MOST_STATES, Cluster, cluster_in, listed_cluster
 from ..structure.settings import CrystalSettings, Position, crystal_of
 from ..structure.sites import proposed_sites
 from .cluster_curves import DIRECT_STATES, RESOLVED, ClusterCurves, Point
 from .definition import Definition, Option, Parameter, Values
+from .factory import made_by
 from .function import Function
+from .lattice import as_keyword, crossing_formula, width_parameter
 from .tree import Leaf
 
 _MOVES = 0.6, 1.6  # the limits of `distance`, over its given value
@@ -27,25 +30,34 @@ _SHORT_BOND = 1.0  # Å: `distance` can always fall so far
 _USUAL_MOVES = 1.0, 0.93, 1.06  # the start values of `distance`, over its given value
 _F_MU_F = 1.17  # Å: a muon draws two fluorines to about this distance, in any fluoride
 _MOST_LEFT_OUT = 0.25  # of the second moment, above which the cluster is in doubt. Judgement.
+_SLOW_HOPS = 0.1  # 1/µs: the start of a hop rate that is fitted
 _TOLERANCE = 1e-4  # of the grid in time
 _CITATION = "M. Celio, Phys. Rev. Lett. 56, 2720 (1986)"
 
 
 class ClusterSettings(CrystalSettings):
     """`states` is the most that a cluster from a crystal may have. `sampling` multiplies the random
-    states of a large cluster, and the directions of a small one's powder."""
+    states of a large cluster, and the directions of a small one's powder. With `fitted` as "delta",
+    the field width is the one parameter for all distances, and the hop rate is free."""
 
     nuclei: str = ""
     muon_site: Position | None = None
     states: int = Field(MOST_STATES // 2, ge=4, le=MOST_STATES)
     sampling: int = Field(1, ge=1, le=100)
+    fitted: Literal["distance", "delta"] = "distance"
+
+    def by_width(self) -> Function:
+        """Return the same cluster, with Δ as its parameter."""
+        given = stored(changed(self, fitted="delta"))
+        keywords = {key: as_keyword(given[key]) for key in _KEYWORDS if key in given}
+        return made_by("spin_cluster", self.structure or None, keywords)
 
 
 _OF_A_CRYSTAL = ("muon_site", "occupancy", "isotopes", "block", "states")
-_KEYWORDS = ("nuclei", "sampling", *_OF_A_CRYSTAL)
+_KEYWORDS = ("nuclei", "sampling", "fitted", *_OF_A_CRYSTAL)
 
 
-def _parameters(cluster: Cluster) -> Iterator[Parameter]:
+def _geometry(cluster: Cluster) -> Iterator[Parameter]:
     given = cluster.nearest.distance
     yield Parameter(
         "distance",
@@ -60,6 +72,13 @@ def _parameters(cluster: Cluster) -> Iterator[Parameter]:
     if cluster.outer.any():
         meaning = "the outer nuclei's couplings to the muon, over their given values"
         yield Parameter("scale", lower=0.1, upper=4, meaning=meaning, role="other", symbol="s")
+
+
+def _parameters(cluster: Cluster, by_width: bool) -> Iterator[Parameter]:
+    if by_width:
+        yield width_parameter(float(f"{math.sqrt(cluster.variance):.6g}"))
+    else:
+        yield from _geometry(cluster)
     if cluster.quadrupolar:
         yield Parameter(
             "quadrupole",
@@ -72,10 +91,10 @@ def _parameters(cluster: Cluster) -> Iterator[Parameter]:
     yield Parameter(
         "nu_mu",
         unit="1/µs",
-        default=0.0,
+        default=_SLOW_HOPS if by_width else 0.0,
         lower=0,
         meaning="muon hop rate",
-        fixed=True,
+        fixed=not by_width,
         role="hop_rate",
         symbol=r"\nu_\mu",
     )
@@ -94,8 +113,14 @@ class _Formulas:
     sampling: int
     findings: tuple[Finding, ...]
 
+    def _coupling(self, values: Values) -> float:
+        """Return the nearest shell's couplings over their given values."""
+        if "delta" in values:
+            return values["delta"] / math.sqrt(self.cluster.variance)
+        return self.cluster.coupling(values["distance"])
+
     def _curve(self, curves: ClusterCurves, t: Array, values: Values) -> Array:
-        coupling = self.cluster.coupling(values["distance"])
+        coupling = self._coupling(values)
         point = Point(
             values.get("scale", coupling) / coupling,
             values.get("quadrupole", 0.0) / coupling,
@@ -137,7 +162,7 @@ class _Formulas:
             remedy = f"Compare a fit that starts from quadrupole={-quadrupole:.2g}."
             doubts.append(finding("assumption", message, remedy))
         spins = self.cluster.spins(1.0, values.get("quadrupole", 0.0))
-        width = self.cluster.coupling(values["distance"]) * math.sqrt(self.cluster.variance)
+        width = self._coupling(values) * math.sqrt(self.cluster.variance)
         crossing = min(spins.widest_splitting, GAMMA_MU * max(map(abs, fields), default=0.0))
         if self.cluster.states > DIRECT_STATES and crossing > RESOLVED * width:
             doubts.append(
@@ -154,10 +179,19 @@ def _width_formula(cluster: Cluster) -> str:
     return f"sqrt({moved} + {rest:.8g}{' * scale^2' if cluster.outer.any() else ''})"
 
 
+def _distance_formula(cluster: Cluster) -> str:
+    """Write the nearest shell's distance in terms of Δ. Outer nuclei move with it, if there are
+    any. Those that are left out of a single shell stay."""
+    nearest = cluster.variance if cluster.outer.any() else cluster.nearest_variance
+    rest = max(cluster.variance - nearest, 0)
+    return f"{cluster.nearest.distance:.8g} * ({nearest:.8g} / (delta^2 - {rest:.8g}))^(1/6)"
+
+
 def _from_crystal(settings: ClusterSettings) -> tuple[Cluster, list[Finding]]:
     crystal = crystal_of(settings)
     with naming(settings.structure):
         if settings.muon_site:
+            crystal = crystal.with_muon_sites_checked([settings.muon_site])
             position, origin = np.array(settings.muon_site), "the site"
         elif sites := proposed_sites(crystal):
             position, origin = sites[0].position, "the likeliest site, an estimate without DFT,"
@@ -189,19 +223,25 @@ def _definition(given: str, content: str) -> Definition:
         with naming("spin_cluster"):
             cluster, findings = listed_cluster(settings.nuclei), []
     formulas = _Formulas(cluster, settings.sampling, tuple(findings))
+    by_width = settings.fitted == "delta"
+    derived = {"delta": (_width_formula(cluster), "1/µs")}
+    if by_width:
+        derived = {"distance": (_distance_formula(cluster), "Å")}
+        derived |= crossing_formula(cluster.quadrupolar.isotope.spin) if cluster.quadrupolar else {}
     return Definition(
         name="spin_cluster",
         formula=formulas.exact,
-        parameters=tuple(_parameters(cluster)),
+        parameters=tuple(_parameters(cluster, by_width)),
         options=(Option("seed", 0),),
         summary=f"A muon among quantum spins: {cluster.shells()}.",
         citation=_CITATION,
         tolerance=_TOLERANCE,
-        derived={"delta": (_width_formula(cluster), "1/µs")},
-        guess=formulas.guess,
+        derived=derived,
+        guess=None if by_width else formulas.guess,
         check=formulas.check,
         sketch=formulas.sketch,
         many=formulas.many,
+        made_from=settings,
     )
 
 

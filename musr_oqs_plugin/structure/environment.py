@@ -176,6 +176,12 @@ def nearest_shell(environment: Environment) -> tuple[NDArray[np.bool_], float, f
     return near, float(apart.min()), float(share)
 
 
+def hopping_share(environment: Environment) -> float:
+    """Return the share of Δ² from the ions whose site has a jump."""
+    has_jump = environment.acceptance.any(axis=1)
+    return float((environment.occupancies * has_jump) @ _variance(environment.tensors))
+
+
 def with_nearest_moved(environment: Environment, ratio: float) -> Environment:
     """Multiply the distance of the nearest ions by `ratio`."""
     factors = np.where(nearest_shell(environment)[0], ratio**-3, 1.0)

@@ -175,7 +175,7 @@ def fault_effects(runs: int) -> list[Effect]:
             "the nuclei's own precession in the applied field",
             [number("precession_shift", 0.05, 0, 0.2, "relative shift of the Larmor frequency")],
             lambda model, size: (
-                None if model.lattices else model.released("field_scale", f"{{}} + {size.name}")
+                None if model.lists_nuclei else model.released("field_scale", f"{{}} + {size.name}")
             ),
             linear=True,
             family="larmor",

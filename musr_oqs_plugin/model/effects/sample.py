@@ -20,7 +20,9 @@ def _variance_formulas(leaf: Leaf) -> dict[str, str]:
     """Write Δ and q in terms of a function's widths, among which the static ones come first."""
     widths = list(with_role(leaf, "width"))
     if known := leaf.definition.calculated:
-        return {"delta": f"{known['delta']} * {widths[0]}", "q": f"{known['q']}"}
+        is_scale = not with_role(leaf, "width")[widths[0]].unit
+        delta = f"{known['delta']} * {widths[0]}" if is_scale else widths[0]
+        return {"delta": delta, "q": f"{known['q']}"}
     squares = [f"{name}^2" for name in widths] or ["0"]
     half = len(squares) // 2
     static, moving = (
@@ -49,7 +51,7 @@ def _as_strong_collisions(model: TiedModel, leaf: Leaf) -> tuple[TiedModel, Leaf
     return model, jumps.renamed(names)
 
 
-def _with_each_site(
+def with_each_site(
     change: Callable[[TiedModel, Leaf, Node, Leaf], tuple[TiedModel, Node]], model: TiedModel
 ) -> TiedModel:
     """Apply `change(model, function, site, the function as strong collisions)` to each site."""
@@ -79,7 +81,7 @@ def _tail(model: TiedModel, tail: Parameter) -> TiedModel:
             "-", total(tailed, site), memoryless
         )
 
-    return _with_each_site(change, model)
+    return with_each_site(change, model)
 
 
 def _some_jumps(model: TiedModel, share: Parameter) -> TiedModel:
@@ -89,11 +91,14 @@ def _some_jumps(model: TiedModel, share: Parameter) -> TiedModel:
             return model, mixture(site, share, jumps)
         return model, total(site, product(share, Operation("-", jumps, memoryless)))
 
-    return _with_each_site(change, model)
+    return with_each_site(change, model)
 
 
-def _muon_hopping(model: TiedModel, text: str) -> TiedModel:
-    """Add a muon's hop rate. A function without one gets what that changes in strong collisions."""
+def _muon_hopping(model: TiedModel, text: str) -> TiedModel | None:
+    """Add a muon's hop rate. A function without one gets what that changes in strong collisions.
+    In a cluster it is the muon that hops already."""
+    if model.clusters:
+        return None
     muon_rates = [
         next((name for name, p in with_role(leaf, "hop_rate").items() if p.fixed), "")
         for leaf in model.nuclear_functions
@@ -109,19 +114,19 @@ def _muon_hopping(model: TiedModel, text: str) -> TiedModel:
         model, hops = model.computed("muon_hop_rate", text, like)
         return model, Operation("-", total(site, jumps.renamed({"nu_mu": hops.name})), jumps)
 
-    return _with_each_site(change, model)
+    return with_each_site(change, model)
 
 
 def _nuclear_rotation(model: TiedModel, size: Parameter) -> TiedModel | None:
     """Nuclei that precess turn their field, which to the muon is a slow fluctuation of all of it.
-    A lattice has that already."""
-    return None if model.lattices else _muon_hopping(model, f"{size.name} * abs(field)")
+    A function of listed nuclei has that already."""
+    return None if model.lists_nuclei else _muon_hopping(model, f"{size.name} * abs(field)")
 
 
 def _few_neighbours(model: TiedModel, size: Parameter) -> TiedModel | None:
     """A field from few nuclei varies less in size than a Gaussian one, as if the spread of widths
     were negative. The two other widths have the mean square Δ², so Δ keeps its meaning."""
-    if model.lattices:
+    if model.lists_nuclei:
         return None
     plain = replace(model, sites={leaf: leaf for leaf in model.sites})
     plain, wider = plain.copied("wide", width="{} * 1.25")

@@ -173,6 +173,16 @@ class TiedModel:
         return [leaf for leaf in self.sites if leaf.definition.calculated]
 
     @property
+    def clusters(self) -> list[Leaf]:
+        """The sample's functions that are clusters of quantum spins."""
+        return [f for f in self.sites if f.definition.made_from and f not in self.lattices]
+
+    @property
+    def lists_nuclei(self) -> bool:
+        """Whether the sample's field comes from single nuclei, and not from a distribution."""
+        return bool(self.lattices or self.clusters)
+
+    @property
     def nuclear_functions(self) -> list[Leaf]:
         """The functions that now describe the sample's nuclear field, with those of the terms."""
         leaves = (n for site in self.sites.values() for n in walk(site) if isinstance(n, Leaf))

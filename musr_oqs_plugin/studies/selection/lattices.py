@@ -70,8 +70,11 @@ def _only_on(series: Series, sites: Sequence[LatticeSettings]) -> tuple[Series, 
 
 
 def coupling_scale(fit: Fit) -> str:
-    """Name the parameter that scales a lattice's couplings."""
-    return fit.model.with_role("width")[0]
+    """Write a lattice's couplings over their calculated values as a formula."""
+    model = fit.model
+    if not model.width:
+        return model.with_role("width")[0]
+    return f"{model.width} / {(model.lattices[0].definition.calculated or {})['delta']}"
 
 
 def _score_with_hopping(series: Series, sites: Sequence[LatticeSettings]) -> float:

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -15,16 +16,24 @@ from ...fitting.settings import FitSettings, for_names
 from ...fitting.stacked import Stack, StackedProblem
 from ...intake.conditions import instrument_of, measured_order, run_order, temperature_groups
 from ...intake.grouping import Members
+from ...model.definition import Parameter
 from ...model.effects.effect import Effect, number
 from ...model.effects.laws import Span
 from ...model.effects.registry import OwnEffects, known_effects
 from ...model.effects.sample import SITE_FRACTION
-from ...model.effects.tied import TiedModel, call, frame_parameter
+from ...model.effects.tied import TiedModel, call, frame_parameter, with_role
+from ...model.formula.nodes import Leaf, map_leaves
 from ...model.function import Function, tree_of
+from ...model.lattice import LatticeSettings
 from ...model.registry import AMPLITUDE, BACKGROUND, as_function, get_function
+from ...model.spin_cluster import ClusterSettings
+from ...model.tree import Tree
 
 BUILT_IN = {"jumps": "ito_kadono", "drifts": "spin_sde"}
 """The dynamics that are searched by default, by their names in `require` and in a job."""
+
+CLUSTER = "cluster"
+"""The name by which `forbid` knows the quantum spins that a structure without mobile ions gives."""
 
 
 def _as_asymmetry(function: Function) -> Function:
@@ -41,19 +50,36 @@ def _as_asymmetry(function: Function) -> Function:
     return AMPLITUDE * function + BACKGROUND
 
 
+def _by_width(function: Function) -> TiedModel:
+    """Return the model, in which a lattice or a cluster has Δ as its parameter. Two lattices with
+    one scale keep the calculated ratio of their widths."""
+    more, tree = (FIELD_OFFSET, FIELD_SCALE, T0_SHIFT), tree_of(function)
+    given = TiedModel.of(tree, more)
+    if not given.lists_nuclei or len(given.with_role("width")) > 1:
+        return given
+    replacements, widths = dict[Leaf, Leaf](), list[Parameter]()
+    for leaf in given.lattices or given.clusters:
+        settings = cast(LatticeSettings | ClusterSettings, leaf.definition.made_from)
+        new = tree_of(settings.by_width()).leaves[0].renamed({})
+        names = dict(zip((p.name for p in leaf.definition.parameters), leaf.names, strict=True))
+        (width,) = with_role(new, "width").values()
+        name = names.get(width.name) or given.fresh(width.name + "_site2" * len(widths))
+        replacements[leaf] = new.renamed(names | {width.name: name})
+        widths.append(replace(width, name=name))
+    root = map_leaves(given.frame, lambda leaf: replacements.get(leaf, leaf))
+    model, (first, *others) = TiedModel.of(Tree(root, named=True), more), widths
+    ties = {p.name: f"{first.name} * {p.default / first.default:.6g}" for p in others if p != first}
+    if SITE_FRACTION in model.parameters:
+        meaning = "share of the muons at the first site"
+        model = model.defining(number(SITE_FRACTION, 0.5, 0, 1, meaning))
+    return replace(model.defining(**ties), width=first.name)
+
+
 def _with_whole_width(model: TiedModel) -> TiedModel:
-    """Fit Δ in place of a lattice's scale. Fit Δ and q in place of a static and a moving width,
-    since the data determine them far better."""
+    """Fit Δ and q in place of a static and a moving width, since the data determine them far
+    better."""
     standard = call("ito_kadono").definition.parameters[:2]
     delta, q = (replace(parameter, name=model.fresh(parameter.name)) for parameter in standard)
-    if model.lattices and model.width:
-        width = (model.lattices[0].definition.calculated or {})["delta"]
-        delta = replace(delta, default=width, lower=0.01 * width, upper=50 * width)
-        model = model.defining(delta, **{model.width: f"{delta.name} / {width}"})
-        if SITE_FRACTION in model.parameters:
-            meaning = "share of the muons at the first site"
-            model = model.defining(number(SITE_FRACTION, 0.5, 0, 1, meaning))
-        return replace(model, width=delta.name)
     if len(model.widths) != 2 or not (static := model.static_width):
         return model
     (moving,) = set(model.widths) - {static}
@@ -63,7 +89,7 @@ def _with_whole_width(model: TiedModel) -> TiedModel:
 
 def starting_model(function: Function) -> TiedModel:
     """Return a function's asymmetry, with no model term and no memory."""
-    model = TiedModel.of(tree_of(_as_asymmetry(function)), (FIELD_OFFSET, FIELD_SCALE, T0_SHIFT))
+    model = _by_width(_as_asymmetry(function))
     if all(model.parameters[name].fixed for name in model.with_role("hop_rate")):
         raise InputError(
             f"{function.name} has no hop rate for an Arrhenius fit. Use a function such as "
@@ -178,6 +204,7 @@ class Series:
 
     dynamics: the functions that the search may choose from, by name.
     settings: what the user says of the parameters, and the calibration of alpha.
+    spared: for each of those, the terms that are not tried, since their tables take too long.
     models, problems: those that were built so far, so that each is built once.
     """
 
@@ -185,11 +212,12 @@ class Series:
     dynamics: Mapping[str, Function]
     settings: FitSettings
     user_effects: OwnEffects = ()
+    spared: Mapping[str, frozenset[str]] = field(default_factory=dict)
     models: dict[Hashable, TiedModel | None] = field(default_factory=dict, init=False)
     problems: dict[Hashable, StackedProblem] = field(default_factory=dict, init=False)
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
-        return Series, (self.runs, self.dynamics, self.settings, self.user_effects)
+        return Series, (self.runs, self.dynamics, self.settings, self.user_effects, self.spared)
 
     @cached_property
     def effects(self) -> dict[str, Effect]:

@@ -22,7 +22,9 @@ Move: TypeAlias = tuple[Candidate, dict[str, float]]
 """A candidate, and the values from which to fit it."""
 
 _WIDTHS, _RATES = np.geomspace(0.06, 2.5, 10), np.geomspace(0.02, 200, 9)  # 1/µs, and over Δ
-_SCALES = np.geomspace(0.5, 1.8, 12)  # of a lattice's calculated width
+# A few near nuclei make the curve oscillate, so these go in fine steps around the calculated width.
+# A cluster has few, since each costs new curves.
+_LATTICE_SCALES, _CLUSTER_SCALES = np.geomspace(0.5, 1.8, 12), np.array([0.85, 1.0])
 _COUPLINGS = np.geomspace(0.6, 2.6, 6).tolist()  # 1/µs
 
 
@@ -46,8 +48,10 @@ def _grid_starts(series: Series, candidate: Candidate) -> Iterator[dict[str, flo
     def sums(a: Array, b: Array) -> Array:
         return series.runs.sum_by_temperature(a * b)
 
-    # A few near nuclei make the curve oscillate, so a lattice needs finer steps around its width.
-    widths = model.parameters[model.widths[0]].default * _SCALES if model.lattices else _WIDTHS
+    widths = _WIDTHS
+    if model.lists_nuclei:
+        scales = _LATTICE_SCALES if model.lattices else _CLUSTER_SCALES
+        widths = model.parameters[model.widths[0]].default * scales
     for width in widths.tolist():
         shape = _usual_values(model, width, 0.8)
         trials = {rate: shape | {model.hop_rate: rate} for rate in (width * _RATES).tolist()}
