@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from crystal_helpers import cif
 from helpers import spectra
+from series_helpers import only
+from test_level_crossing import T, measured
 
 import musr_oqs_plugin as oqs
 from musr_oqs_plugin.structure import gradient
@@ -49,6 +51,13 @@ def test_three_lithiums_at_rest_follow_their_exact_quantum_curves(monkeypatch):
     for (quadrupole, field), exact in EXACT.items():
         found = function([4.0, 8.0, 12.0], field=field, nu_i=0, quadrupole=quadrupole)
         assert found == pytest.approx(exact, abs=0.06 if field == 0 else 0.035), (quadrupole, field)
+
+    # An analysis finds that gradient again, from the tables that were just made.
+    data = measured(lambda b, nu: function(T, field=b, nu_i=nu, quadrupole=-0.35), (0, 5, 10), 4)
+    result = oqs.analyse(data, models=[function], forbid=only("gradient"), workers=1)
+    assert result.parameters["quadrupole"].value == pytest.approx(-0.35, rel=0.05)
+    held = oqs.analyse(data, models=[function], forbid=only("gradient"), fix={"quadrupole": 0})
+    assert "omega_q" not in held.parameters and held.chi2 > result.chi2 + 100
 
 
 def test_moving_the_nearest_ions_changes_their_share_as_one_over_r_to_the_sixth():

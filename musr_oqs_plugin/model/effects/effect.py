@@ -34,6 +34,7 @@ class Effect:
     odd: it can differ between the two directions of the field, as memory does.
     linear: it does nothing with all its parameters at 0, and has slopes there. A search screens
         it at that point, where no curve has to be computed again.
+    signed: its strength has a minimum of χ² at each sign, and a fit stays on its own side.
     aliases: other names by which users may know its parameters.
     """
 
@@ -52,6 +53,7 @@ class Effect:
     trials: Sequence[Sequence[float]] = ()
     odd: bool = False
     linear: bool = False
+    signed: bool = False
     aliases: Mapping[str, Alias] = field(default_factory=dict)
 
     @property

@@ -9,6 +9,7 @@ from .addition import Addition, as_effect
 from .effect import Effect
 from .instrument import fault_effects, outside_effects
 from .laws import Span, rate_effects, trend_effects
+from .quantum import neighbour_effects
 from .sample import dynamics_effects, electronic_effects, site_effects
 
 OwnEffects: TypeAlias = Sequence[Effect | Addition]
@@ -29,6 +30,7 @@ def known_effects(
         *rate_effects(span),
         *trend_effects(span),
         *dynamics_effects(span),
+        *neighbour_effects(),
         *site_effects(span),
         *electronic_effects(span),
         *outside_effects(max(map(abs, fields), default=0.0)),

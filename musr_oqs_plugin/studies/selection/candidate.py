@@ -103,16 +103,26 @@ def _with_arrhenius_law(model: TiedModel, series: Series) -> TiedModel:
     return model.defining(energy, prefactor, log_rate, **ties)
 
 
+def _undoes_a_held_value(before: TiedModel, after: TiedModel, settings: FitSettings) -> bool:
+    """Tell whether a term makes a held Δ vary, or ties a held parameter of the nearest ions."""
+    held = {*before.with_role("quadrupole"), *before.with_role("distance_ratio")} & {*after.ties}
+    if after.width in after.roots:
+        held.add(after.width)
+    return bool(held & settings.fix.keys())
+
+
 def tied_model(
     series: Series, dynamics: str, activated: bool, effects: tuple[str, ...] = ()
 ) -> TiedModel | None:
-    """Apply the terms in this order. Return None if one does not apply, or undoes a held Δ."""
+    """Apply the terms in this order. Return None if one does not apply, is spared, or undoes a
+    value that the user holds."""
     if (key := (dynamics, activated, effects)) not in series.models:
-        model: TiedModel | None
+        model: TiedModel | None = None
         if effects:
-            model = tied_model(series, dynamics, activated, effects[:-1])
-            model = model and series.effects[effects[-1]].applied(model)
-            if model and model.width in model.roots and model.width in series.settings.fix:
+            before = tied_model(series, dynamics, activated, effects[:-1])
+            if before and effects[-1] not in series.spared.get(dynamics, ()):
+                model = series.effects[effects[-1]].applied(before)
+            if before and model and _undoes_a_held_value(before, model, series.settings):
                 model = None
         else:
             model = held_as_asked(starting_model(series.function(dynamics)), series.settings)

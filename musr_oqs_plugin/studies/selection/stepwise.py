@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 from ..estimators.arrhenius import ENERGY
 from ..thresholds import DESCRIBES, MOST_TERMS, NOT_REJECTED, PER_PARAMETER, SLACK
-from .candidate import Candidate, Law
+from .candidate import Candidate, Law, model_of
 from .constraints import Constraints, allows, offers, required_under
 from .fits import Fit, best_fit, fit_candidate, start_from, weight
 from .moves import Expectation, additions, expect, other_ranges, removals
@@ -94,6 +94,7 @@ class Search:
                 term.name in self.constraints.forbidden
                 or term.family in taken
                 or term.needs not in available
+                or not model_of(series, Candidate(dynamics, law, frozenset({*kept, term.name})))
             ):
                 kept.add(term.name)
                 available |= {term.name, term.family}
@@ -167,6 +168,15 @@ class Search:
             elif each.preview.score < fit.score + NOT_REJECTED:
                 yield self.fit_to_convergence(each.fit.candidate, each.preview.values)
 
+    def _with_better_signs(self, fit: Fit) -> Fit:
+        """Fit again from the other sign of each term that has a minimum at both."""
+        for term in fit.terms:
+            if term.signed and term.strength in fit.values:
+                start = fit.values | {term.strength: -fit.values[term.strength]}
+                other = self.fit_to_convergence(fit.candidate, start)
+                fit = min(fit, other, key=lambda each: each.score)
+        return fit
+
     def _round(self, fit: Fit) -> Fit:
         """Screen every term once, and go on among the most promising for as long as that pays."""
         expectations = self.screen_neighbours(fit)
@@ -174,7 +184,7 @@ class Search:
             name for e in expectations for name in e.fit.candidate.effects - fit.candidate.effects
         )
         shortlist = list(dict.fromkeys(new))[:_SHORTLIST]
-        best = self.fit_most_promising(fit, expectations)
+        best = self._with_better_signs(self.fit_most_promising(fit, expectations))
         if best.score > fit.score - 1:
             others = [best, *self._fit_swaps(fit, expectations, 0.0)]
             if fit.score < (self.leader or fit).score + NOT_REJECTED:
@@ -183,6 +193,7 @@ class Search:
         while best.score < fit.score - 1:
             fit = best
             best = self.fit_most_promising(fit, self.screen(fit, self._term_moves(fit, shortlist)))
+        best = self._with_better_signs(best)
         if best.candidate.law == "activated":
             fresh = (move for move in self.fresh_laws(best, 2) if move[0] != best.candidate)
             best = self.fit_most_promising(best, self.screen(best, fresh))
