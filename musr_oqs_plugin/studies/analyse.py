@@ -31,7 +31,7 @@ from .conclusions.set_aside import set_aside_point
 from .planning.temperatures import first_advice
 from .selection.constraints import allows, check_names, constraints_of
 from .selection.job_models import as_job_model, candidate_of
-from .selection.lattices import lattice_models
+from .selection.lattices import with_cluster, with_lattices
 from .selection.models import Models, named_models, searched_models
 from .selection.outliers import better_without, unlike_the_rest
 from .selection.series import BUILT_IN, Runs, Series, dynamics_of
@@ -185,9 +185,9 @@ def _groups(
 
 
 def _is_from_a_crystal(text: str) -> bool:
-    """Tell whether a job's function is a lattice. One that is not registered is none."""
+    """Tell whether a job's function is a lattice or a cluster. An unregistered one is neither."""
     try:
-        return any(leaf.definition.calculated for leaf in tree_of(as_function(text)).leaves)
+        return any(leaf.definition.made_from for leaf in tree_of(as_function(text)).leaves)
     except InputError:
         return False
 
@@ -196,13 +196,13 @@ def _functions_to_offer(
     named: Sequence[Function | str], options: AnalyseSettings
 ) -> list[Function | str]:
     """List the functions that the user has `named`, or else the usual ones, beside those of the
-    job's models. Where functions are named, only the job's lattices stay beside them."""
+    job's models. Where functions are named, only the job's crystals stay beside them."""
     of_job = [
         BUILT_IN.get(m.dynamics, m.dynamics) for m in (options.model, *options.alternatives) if m
     ]
     if not named:
         return [*BUILT_IN.values(), *of_job]
-    return [*named, *(text for text in of_job if options.mobile and _is_from_a_crystal(text))]
+    return [*named, *(text for text in of_job if options.structure and _is_from_a_crystal(text))]
 
 
 def run_analysis(sample: Sample, options: AnalyseSettings, pool: Pool, extras: Extras) -> Analysis:
@@ -217,7 +217,8 @@ def run_analysis(sample: Sample, options: AnalyseSettings, pool: Pool, extras: E
     structure = summary_of(options) if options.structure else None
     dynamics = dynamics_of(_functions_to_offer(functions, options))
     whole = Series(Runs(groups), dynamics, sample.settings, extras.effects)
-    check_names(whole)
+    if options.model or not structure:
+        check_names(whole)
     findings = [*_reading_doubts(sample), *_visit_doubts(groups)]
     if why := _why_search_again(whole, options, digest, bool(functions)):
         options = changed(options, model=None, alternatives=())
@@ -225,9 +226,9 @@ def run_analysis(sample: Sample, options: AnalyseSettings, pool: Pool, extras: E
         findings.append(
             finding("assumption", message, "Remove found_on to keep it for other runs.")
         )
-    if structure and options.mobile and not options.model:
-        lattices = dynamics_of(lattice_models(whole, options, structure))
-        whole = replace(whole, dynamics={**whole.dynamics, **lattices})
+    if structure and not options.model:
+        whole = (with_lattices if options.mobile else with_cluster)(whole, options, structure)
+        check_names(whole)
     models, aside = _select_models(whole, sample, options, pool)
     result = with_crystal(conclude(models), models, structure)
     automatic = sorted({groups[k].temperature for k in aside}) if options.set_aside is None else []

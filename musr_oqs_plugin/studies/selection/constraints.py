@@ -12,7 +12,7 @@ from ...model.effects.tied import Alias, TiedModel
 from ..estimators.arrhenius import PREFACTOR
 from ..estimators.arrhenius_range import long_enough
 from .candidate import LOG_RATE, Candidate, model_of, tied_model
-from .series import BUILT_IN, Series
+from .series import BUILT_IN, CLUSTER, Series
 from .user_settings import FREEING, named_parameters, user_names
 
 _NEEDED_AS = {"activated": "law", "constant": "constant", "free": "free"}
@@ -112,7 +112,8 @@ def constraints_of(series: Series, options: AnalyseSettings) -> Constraints:
     """Read `require` and `forbid`. To require one kind of dynamics is to forbid the others."""
     known = series.effects
     for name in (*options.require, *options.forbid):
-        if name not in (names := [*known, *BUILT_IN]):
+        names = [*known, *BUILT_IN, *([] if name in options.require else [CLUSTER])]
+        if name not in names:
             raise InputError(unknown("effect", name, names))
     required = {*options.require, *_implied_terms(series, options)}
     effects, forbidden = required - set(BUILT_IN), set(options.forbid)
@@ -120,7 +121,10 @@ def constraints_of(series: Series, options: AnalyseSettings) -> Constraints:
     effects |= needs & set(known) - {known[name].family for name in effects}
     for name in series.dynamics:
         lacking = "drifts" in needs and "drifts" not in offers(series, name, "free")
-        if lacking or required & set(BUILT_IN) - {name}:
+        unsuited = any(
+            not (known[term].needs or tied_model(series, name, True, (term,))) for term in effects
+        )
+        if lacking or unsuited or required & set(BUILT_IN) - {name}:
             forbidden.add(name)
     families = [known[name].family or name for name in effects]
     if effects & forbidden or set(series.dynamics) <= forbidden or len({*families}) < len(families):

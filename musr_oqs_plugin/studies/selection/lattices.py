@@ -1,5 +1,6 @@
 """Which functions from a crystal structure join the search: screen the muon sites and the
-quadrupole limits on quick tables, and simulate the best few in full."""
+quadrupole limits on quick tables, and simulate the best few in full. Without a mobile element it is
+the muon that hops, among the quantum spins of a cluster."""
 
 import itertools
 import math
@@ -7,10 +8,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from ...errors import InputError
+from ...jobs.job import AnalyseSettings
 from ...model.effects.sample import SITE_FRACTION
 from ...model.function import Function
 from ...model.lattice import MUONS, LatticeSettings, lattice_function, lattice_text
 from ...model.registry import get_function
+from ...model.spin_cluster import ClusterSettings
 from ...schema import validated
 from ...structure.settings import CrystalSettings, crystal_of
 from ...structure.simulation import BLOCK
@@ -24,7 +27,7 @@ from ..thresholds import (
     SEEN_COUPLING,
 )
 from .fits import Fit, fit_candidate
-from .series import Series
+from .series import CLUSTER, Series, dynamics_of
 from .starts import fit_changing_sites, fit_starting_model
 
 _MOST_SITES = 4  # of the proposed ones
@@ -88,9 +91,9 @@ def _score_with_hopping(series: Series, sites: Sequence[LatticeSettings]) -> flo
     return min(scores)
 
 
-def lattice_models(
+def _likeliest_sites(
     series: Series, settings: CrystalSettings, structure: Structure
-) -> list[Function]:
+) -> list[list[LatticeSettings]]:
     """Return the best site, a close second, and the pairs that fit best with and without hops."""
     if not (variants := [*_variants(settings, structure)]):
         raise InputError(
@@ -120,4 +123,32 @@ def lattice_models(
     for pair_scores, reach in ((hopping, -PER_PARAMETER), (frozen, FAR_BEHIND)):
         if min(pair_scores, default=math.inf) < best + reach:
             kept.append(pairs[pair_scores.index(min(pair_scores))])
-    return [_function([s.model_copy(update={"muons": MUONS}) for s in sites]) for sites in kept]
+    return [[each.model_copy(update={"muons": MUONS}) for each in sites] for sites in kept]
+
+
+def with_lattices(series: Series, options: AnalyseSettings, structure: Structure) -> Series:
+    """Offer the likeliest sites. Only the best is tried with the terms that need more tables. For
+    a finite gradient, its ions must not be held by a strong one."""
+    offered = _likeliest_sites(series, options, structure)
+    gradient, distance = series.term("level_crossing", "gradient"), series.term("ion_distance")
+    (best,) = offered[0]
+    host = "host" if best.quadrupole in ("host", "both") else "none"
+    turning = best.model_copy(update={"quadrupole": host})
+    functions = [*map(_function, [*offered, [turning]])]
+    spared = {each.name: frozenset({gradient.name, distance.name}) for each in functions}
+    spared[functions[0].name] = frozenset({gradient.name})
+    spared[functions[-1].name] = frozenset()
+    return replace(series, dynamics={**series.dynamics, **dynamics_of(functions)}, spared=spared)
+
+
+def with_cluster(series: Series, options: AnalyseSettings, structure: Structure) -> Series:
+    """Offer a muon that hops between sites like the likeliest one, if that has nuclei near it."""
+    if CLUSTER in options.forbid or not structure.muon_sites:
+        return series
+    given = {key: getattr(options, key) for key in ("structure", "occupancy", "isotopes", "block")}
+    settings = validated(ClusterSettings, given | {"muon_site": structure.muon_sites[0].position})
+    try:
+        cluster = settings.by_width()
+    except InputError:
+        return series
+    return replace(series, dynamics={**series.dynamics, **dynamics_of([cluster])})
