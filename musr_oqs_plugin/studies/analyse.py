@@ -26,6 +26,7 @@ from ..schema import changed, stored
 from ..structure.summary import summary_of
 from .analysis_result import Analysis, SeriesPoint
 from .conclusions.analysis import conclude
+from .conclusions.crossing import with_crossing
 from .conclusions.crystal import with_crystal
 from .conclusions.set_aside import set_aside_point
 from .planning.temperatures import first_advice
@@ -230,7 +231,7 @@ def run_analysis(sample: Sample, options: AnalyseSettings, pool: Pool, extras: E
         whole = (with_lattices if options.mobile else with_cluster)(whole, options, structure)
         check_names(whole)
     models, aside = _select_models(whole, sample, options, pool)
-    result = with_crystal(conclude(models), models, structure)
+    result = with_crossing(with_crystal(conclude(models), models, structure), models.chosen)
     automatic = sorted({groups[k].temperature for k in aside}) if options.set_aside is None else []
     repeating = changed(
         options,

@@ -207,6 +207,9 @@ COMMON_ISOTOPE = 0.1
 SEEN_COUPLING = 0.02
 """The share of Δ² from which a host's quadrupole coupling is tried. Judgement."""
 
+CROSSING_KNOWN = 0.25
+"""The relative error below which the field of a level crossing is named. Convention: 4σ from 0."""
+
 CLOSE_SITE, FAR_BEHIND = 150.0, 1000.0
 """The χ² within which a second muon site joins the search, which is the noise of quick tables, and
 that within which a frozen crystal whose muons change site does. Judgement."""
