@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
+import scipy
 
 from ..constants import Array
 from ..errors import InputError, unknown
@@ -130,7 +129,8 @@ def _merged(crystal: Crystal, element: str) -> Network:
     atoms, others = _mobile_sites(crystal, element)
     cell, positions, filled = crystal.cell, crystal.positions[atoms], crystal.occupancies[atoms]
     j, k, _ = pairs_within(cell, positions, positions, SPLIT)
-    sets = connected_components(coo_array((np.ones(j.size), (j, k)), (atoms.size,) * 2))[1]
+    close = scipy.sparse.coo_array((np.ones(j.size), (j, k)), (atoms.size,) * 2)
+    sets = scipy.sparse.csgraph.connected_components(close)[1]
     sites, site_of = list[tuple[Array, str, float, float]](), np.zeros(atoms.size, np.intp)
     for members in np.split(np.argsort(sets, kind="stable"), np.cumsum(np.bincount(sets))[:-1]):
         apart = shortest(cell, positions[members] - positions[members[0]])

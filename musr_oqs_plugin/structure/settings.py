@@ -10,7 +10,6 @@ from pydantic import BeforeValidator, Field, model_validator
 from ..errors import InputError, naming
 from ..findings import finding
 from ..schema import Record
-from .cif import check_distances, read_cif
 from .crystal import Crystal
 from .jumps import Network, network_of
 
@@ -64,6 +63,8 @@ class CrystalSettings(Record):
 
 
 def crystal_of(settings: CrystalSettings) -> Crystal:
+    from .cif import check_distances, read_cif  # it loads gemmi, which most commands do without
+
     crystal = read_cif(Path(settings.structure), settings.block)
     with naming(settings.structure):
         crystal = crystal.with_occupancies(settings.occupancy).with_isotopes(settings.isotopes)

@@ -10,8 +10,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import KDTree, Voronoi
-from scipy.special import erfc
+import scipy
 
 from ..constants import Array
 from ..progress import counted, tell
@@ -98,7 +97,7 @@ def _distinct(crystal: Crystal, positions: Array, most: int) -> list[int]:
 
 def _potential(apart: Array, charges: Array) -> Array:
     """Return the screened potential in eV, for distances as [point, atom]."""
-    return np.asarray(14.4 * (erfc(apart / SCREENING) / apart) @ charges)
+    return np.asarray(14.4 * (scipy.special.erfc(apart / SCREENING) / apart) @ charges)
 
 
 def _between_fluorines(vectors: Array, is_fluorine: Mask, is_only_anion: bool) -> list[Array]:
@@ -120,7 +119,7 @@ def _beside_anions(crystal: Crystal, anions: Mask) -> Iterator[Proposal]:
         np.linalg.inv(crystal.cell),
         sphere(_DIRECTIONS),
     )
-    ring = KDTree(directions).query(directions, 30)[1]
+    ring = scipy.spatial.KDTree(directions).query(directions, 30)[1]
     places, only_fluorine = np.flatnonzero(anions), set(crystal.elements[anions]) == {"F"}
     for anion in places[_distinct(crystal, crystal.positions[places], _MOST_ANIONS)]:
         centre, element = crystal.positions[anion], str(crystal.elements[anion])
@@ -142,9 +141,11 @@ def _holes(crystal: Crystal) -> Iterator[Proposal]:
     cell = crystal.cell
     points = images_within(cell, crystal.positions, 6.0)[1]
     tell("finding the holes between the atoms")
-    corners = Voronoi(points, qhull_options="Qbb Qc Qz Q12").vertices @ np.linalg.inv(cell)
+    corners = scipy.spatial.Voronoi(points, qhull_options="Qbb Qc Qz Q12").vertices @ np.linalg.inv(
+        cell
+    )
     corners = corners[(np.abs(corners - 0.5) <= 0.5 + 1e-6).all(axis=1)]
-    apart = KDTree(points).query(corners @ cell, 12)[0]
+    apart = scipy.spatial.KDTree(points).query(corners @ cell, 12)[0]
     for corner, own in zip(corners, apart, strict=True):
         if own[0] > _CLEARANCE:
             kind = f"a hole among {np.count_nonzero(own < own[0] + _ALIKE)} atoms"
