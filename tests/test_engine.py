@@ -72,7 +72,8 @@ def assert_slopes_are_plain_differences(fit):
         assert np.linalg.norm(fit.slopes[k] - plain) < 5e-3 * size, problem.names[k]
 
 
-GENERAL = sorted(set(WHOLE.effects) - {"site_change"})  # that needs a crystal: see test_lattice.py
+OF_A_CRYSTAL = {"site_change", "gradient", "ion_distance"}  # see test_lattice and test_gradient
+GENERAL = sorted(set(WHOLE.effects) - OF_A_CRYSTAL)
 
 
 @pytest.mark.parametrize("name", GENERAL)

@@ -13,6 +13,7 @@ from helpers import EXAMPLES, ROOT
 from surface import surface
 
 import musr_oqs_plugin as oqs
+from musr_oqs_plugin.studies.memory.alternatives import memory_alternatives
 
 FOLDER = ROOT / "tests/released"
 RELEASED, LATER, LATEST, FITS, ANALYSIS, STORED = (
@@ -88,7 +89,10 @@ def test_a_saved_analysis_job_gives_its_energy_again():
         ), name
 
 
-def test_a_plan_gives_the_released_errors():
+def test_a_plan_gives_the_released_errors(monkeypatch):
+    """The released list of alternatives to memory had no level crossing."""
+    released = [term for term in memory_alternatives() if term.name != "level_crossing"]
+    monkeypatch.setattr("musr_oqs_plugin.studies.plan.memory_alternatives", lambda _: released)
     given = oqs.plan("spin_sde", {"delta_mu": 0.15, "delta_i": 0.25, "nu_i": 0.3}).given
     assert given.errors == pytest.approx(ANALYSIS["plan"]["errors"], rel=0.01)
     assert given.with_explanations == pytest.approx(ANALYSIS["plan"]["with_explanations"], rel=0.4)
