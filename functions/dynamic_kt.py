@@ -6,10 +6,11 @@ from musr_oqs_plugin.model.function import with_many
 from .common import DELTA, HAYANO, NU
 from .kernels.gaussian_field import along, check_reach, spectrum
 from .kernels.laplace import collide, invert
-from .kernels.many import many_curves
 
 
 def _many(t: Array, *, field: Array, delta: Array, nu: Array) -> Array:
+    from .kernels.many import many_curves  # its kernels need numba, which a short fit does without
+
     return many_curves("ito_kadono", t, field=field, delta=delta, q=1.0, nu_i=nu)
 
 

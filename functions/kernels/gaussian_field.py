@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from musr_oqs_plugin import Array, LimitError
-from musr_oqs_plugin.jit import kernel
+from musr_oqs_plugin.jit import kernel_or, spend
 
 from .laplace import Complex
 
@@ -28,7 +28,7 @@ def check_reach(width: float, horizon: float) -> None:
         )
 
 
-@kernel
+@kernel_or()
 def spectrum(omega: float, width: float, horizon: float) -> Array:
     """Rows W, p, p⟨sin²θ⟩ and p⟨cos θ⟩ for the field ω z + Gaussian, at equally spaced W."""
     omega = abs(omega)
@@ -58,7 +58,15 @@ def spectrum(omega: float, width: float, horizon: float) -> Array:
     return rows
 
 
-@kernel
+def _plain_poles(sizes: Array, weights: Array, p: Complex) -> Complex:
+    spend(8 * sizes.size * p.size)  # a division costs about eight terms of a sum
+    squares, total = p * p, np.zeros(p.size, np.complex128)
+    for size, weight in zip(sizes.tolist(), weights.tolist(), strict=True):
+        total += weight / (squares + size * size)
+    return total
+
+
+@kernel_or(_plain_poles)
 def _poles(sizes: Array, weights: Array, p: Complex) -> Complex:
     """Σ_j weights_j / (p² + W_j²)."""
     x, y = np.empty(p.size), np.empty(p.size)

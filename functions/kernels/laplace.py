@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from musr_oqs_plugin import Array, LimitError
-from musr_oqs_plugin.jit import kernel
+from musr_oqs_plugin.jit import kernel_or, spend
 
 Complex: TypeAlias = NDArray[np.complex128]
 
@@ -23,11 +23,18 @@ MAX_WORK = 4e9
 # In units of a window's end T: the period of the sum, its damping, and the cut-off's width.
 _PERIOD, _DAMPING, _EDGE = 3.0, 8.0, 36.0
 _SPACING = 2 * math.pi / _PERIOD
+_MOST_POWERS = 1 << 20  # that a plain sum holds in memory
 _INSTANT = 1e-15  # µs; earlier times count as 0
 _LOWEST, _WINDOWS = -25, 48  # window w ends at 2 × 4^(w + _LOWEST) µs
 
 
-@kernel
+def _plain_windows(t: Array) -> tuple[NDArray[np.int64], Array]:
+    all_ends = 2 * 4.0 ** np.arange(_LOWEST, _LOWEST + _WINDOWS)
+    window = np.where(t > _INSTANT, np.searchsorted(all_ends, t), -1)
+    return window, all_ends * (np.bincount(window + 1, minlength=_WINDOWS + 1)[1:] > 0)
+
+
+@kernel_or(_plain_windows)
 def _windows(t: Array) -> tuple[NDArray[np.int64], Array]:
     """Each time's window (-1 for t = 0), and the end of each window that is in use."""
     window, ends = np.full(t.size, -1), np.zeros(_WINDOWS)
@@ -42,7 +49,15 @@ def _windows(t: Array) -> tuple[NDArray[np.int64], Array]:
     return window, ends
 
 
-@kernel
+def _plain_lines(ends: Array, terms: NDArray[np.int64], band: float) -> tuple[Complex, Array]:
+    end = np.repeat(ends, terms)
+    k = np.arange(end.size) - np.repeat(np.cumsum(terms) - terms, terms)
+    taper = np.fromiter(map(math.erfc, ((k * _SPACING - band * end) / _EDGE - 4.5).tolist()), float)
+    s = np.asarray((_DAMPING + 1j * _SPACING * k) / end, np.complex128)
+    return s, taper / (_PERIOD * end) / np.where(k, 1, 2)
+
+
+@kernel_or(_plain_lines)
 def _lines(ends: Array, terms: NDArray[np.int64], band: float) -> tuple[Complex, Array]:
     """The points s of all windows in a row, and their weights."""
     s, weights = np.empty(terms.sum(), np.complex128), np.empty(terms.sum())
@@ -56,7 +71,24 @@ def _lines(ends: Array, terms: NDArray[np.int64], band: float) -> tuple[Complex,
     return s, weights
 
 
-@kernel
+def _plain_harmonic_sum(coefficients: Complex, phase: Array) -> Array:
+    """Blocks of terms are one product of matrices, and Horner's rule runs over the blocks."""
+    spend(coefficients.size * phase.size)
+    size = min(math.isqrt(coefficients.size) + 1, max(_MOST_POWERS // (phase.size + 1), 1))
+    powers = np.ones((size + 1, phase.size), np.complex128)
+    powers[1].real, powers[1].imag = np.cos(phase), np.sin(phase)
+    for k in range(1, size):
+        np.multiply(powers[k], powers[1], out=powers[k + 1])
+    blocks = np.append(coefficients, np.zeros(-coefficients.size % size)).reshape(-1, size)
+    total = np.zeros(phase.size, np.complex128)
+    for stop in range(len(blocks), 0, -size):
+        for row in (blocks[max(stop - size, 0) : stop] @ powers[:size])[::-1]:
+            total *= powers[size]
+            total += row
+    return total.real
+
+
+@kernel_or(_plain_harmonic_sum)
 def harmonic_sum(coefficients: Complex, phase: Array) -> Array:
     """Re Σ_k coefficients[k] e^(ik phase), by Horner's rule on all phases at once."""
     cos, sin = np.cos(phase), np.sin(phase)
@@ -69,7 +101,18 @@ def harmonic_sum(coefficients: Complex, phase: Array) -> Array:
     return real
 
 
-@kernel
+def _plain_sum(
+    t: Array, window: NDArray[np.int64], ends: Array, terms: NDArray[np.int64], values: Complex
+) -> Array:
+    result, stops = np.ones(t.size), np.cumsum(terms)
+    for w in np.flatnonzero(terms):
+        scaled = t[inside := window == w] / ends[w]
+        total = _plain_harmonic_sum(values[stops[w] - terms[w] : stops[w]], _SPACING * scaled)
+        result[inside] += np.exp(_DAMPING * scaled) * total
+    return result
+
+
+@kernel_or(_plain_sum)
 def _sum(
     t: Array, window: NDArray[np.int64], ends: Array, terms: NDArray[np.int64], values: Complex
 ) -> Array:

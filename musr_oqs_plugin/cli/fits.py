@@ -9,6 +9,7 @@ from ..options import BootstrapOptions, ScanOptions, SearchOptions
 from .app import command, progress
 from .options import (
     Crystal,
+    NoReport,
     Out,
     Text,
     Texts,
@@ -134,6 +135,7 @@ def overlay(
 def msr(
     file: Annotated[Path, typer.Argument(help="A musrfit input file.")],
     out: Out = None,
+    no_report: NoReport = False,
     verbose: Verbose = False,
     mapped: Annotated[
         Texts,
@@ -149,5 +151,7 @@ def msr(
     with progress():
         from ..msr.running import fit_and_save
 
-        result, files = fit_and_save(file, out or RESULTS, named(mapped, "--map", "FUNCTION"))
+        result, files = fit_and_save(
+            file, out or RESULTS, named(mapped, "--map", "FUNCTION"), not no_report
+        )
     report(result, files, verbose)

@@ -15,6 +15,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..constants import Array
+from ..jit import starting_plainly
 from ..model.registry import get_function
 from ..msr.user_functions import from_musrfit
 from .trial import REFUSED, trial_curve
@@ -56,7 +57,7 @@ def _answer(request: bytes) -> bytes:
 
 def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C ends musrfit, and that ends this
-    with socket.socket(fileno=0) as link, suppress(ConnectionError):
+    with socket.socket(fileno=0) as link, suppress(ConnectionError), starting_plainly():
         for request in link.makefile("rb"):
             link.sendall(_answer(request))
 

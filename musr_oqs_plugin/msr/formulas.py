@@ -8,11 +8,13 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy import cos, exp, pi, sin, sqrt
-from scipy.special import dawsn, j0
 
 from ..constants import Array
+from ..model.formula.mathematics import MATHEMATICS
 from ..model.registry import get_function
 from .user_functions import MHZ_PER_GAUSS
+
+j0 = MATHEMATICS["j0"].compute
 
 IN_A_FIELD = {
     "statGssKTLF": "static_kt",
@@ -54,6 +56,8 @@ def _spin_glass(t: Array, rate: float, hop: float, q: float) -> Array:
 
 
 def _skewed(t: Array, phase: float, frequency: float, below: float, above: float) -> Array:
+    from scipy.special import dawsn
+
     below, above = abs(below), abs(above)
     even = sum(side * exp(-((side * t) ** 2) / 2) for side in (below, above))
     odd = 2 / sqrt(pi) * (below * dawsn(below * t / sqrt(2)) - above * dawsn(above * t / sqrt(2)))

@@ -16,6 +16,7 @@ from ..fitting.result import FitResult
 from ..fitting.review.model_checks import leaf_findings, untested_memory
 from ..fitting.solve import solve
 from ..fitting.summary import Asked, curves_of, inputs_of, summarise
+from ..jit import starting_plainly
 from ..model.definition import Values, role_by_name
 from ..model.function import tree_of
 from ..report.folder import check_folder
@@ -118,6 +119,7 @@ def _understood(
     return commands, theory, blocks
 
 
+@starting_plainly()
 def _fit(msr: MsrFile, mapped: Mapping[str, str]) -> tuple[FitResult, list[BlockFit]]:
     commands, theory, blocks = _understood(msr, mapped)
     variables = _variables(msr, blocks)
@@ -186,7 +188,7 @@ def _fit(msr: MsrFile, mapped: Mapping[str, str]) -> tuple[FitResult, list[Block
 
 
 def fit_and_save(
-    path: Path, out: Path | None, mapped: Mapping[str, str]
+    path: Path, out: Path | None, mapped: Mapping[str, str], report: bool = True
 ) -> tuple[FitResult, list[Path]]:
     msr = parse(path)
     if out is None:
@@ -201,7 +203,7 @@ def fit_and_save(
     }
     text = updated(msr, result, folders, out)
     name = path.name if path.suffix.lower() == ".msr" else path.name + ".msr"
-    return result, write_result(result, out, {name: text}, Saving())
+    return result, write_result(result, out, {name: text}, Saving(report=report))
 
 
 def run_msr(

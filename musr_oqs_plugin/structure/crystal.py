@@ -8,8 +8,8 @@ from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
+import scipy  # which loads scipy.spatial only when it is used
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
 from ..constants import Array
 from ..errors import InputError, unknown
@@ -58,7 +58,7 @@ def pairs_within(
     """Find every image of `second` within `reach` of `first`, which are fractional positions.
     Returns the two indices of each pair, and the vector from the first to the second."""
     here, (owners, there) = first % 1 @ cell, images_within(cell, second, reach)
-    found = KDTree(here).sparse_distance_matrix(KDTree(there), reach, output_type="ndarray")
+    found = scipy.spatial.KDTree(here).sparse_distance_matrix(scipy.spatial.KDTree(there), reach, output_type="ndarray")
     found = found[np.lexsort((found["j"], found["i"]))]
     return found["i"], owners[found["j"]], there[found["j"]] - here[found["i"]]
 
@@ -98,7 +98,7 @@ class Crystal:
         return {element: mixture(element, self.enriched) for element in self.content}
 
     @cached_property
-    def _images(self) -> dict[float, tuple[Integers, KDTree]]:
+    def _images(self) -> "dict[float, tuple[Integers, scipy.spatial.KDTree]]":
         """For each reach that `around` was asked for, the atoms' images and their search tree."""
         return {}
 
@@ -107,7 +107,7 @@ class Crystal:
         vectors to them."""
         if reach not in self._images:
             owners, places = images_within(self.cell, self.positions, reach)
-            self._images[reach] = owners, KDTree(places)
+            self._images[reach] = owners, scipy.spatial.KDTree(places)
         (owners, tree), here = self._images[reach], position % 1 @ self.cell
         near = np.array(tree.query_ball_point(here, reach, return_sorted=True), np.intp)
         atoms, vectors = owners[near], tree.data[near] - here
