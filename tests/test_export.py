@@ -1,14 +1,21 @@
 """Every setting of a fit either reaches musrfit's input file, or is named as lost."""
 
+import ast
+import math
 from pathlib import Path
 
+import hypothesis
 import numpy as np
 import pytest
 from helpers import KT, cli
+from hypothesis import strategies as st
 
 import musr_oqs_plugin as oqs
 from musr_oqs_plugin.data.settings import Reduction
 from musr_oqs_plugin.fitting.settings import FitSettings
+from musr_oqs_plugin.model.expression import Expression
+from musr_oqs_plugin.model.formula.parsing import parse
+from musr_oqs_plugin.msr.arithmetic import in_musrfit
 
 EXPRESSED = [
     "fix = { delta = 0.31, alpha = 1.02, beta = 1.03 }",
@@ -21,6 +28,8 @@ EXPRESSED = [
     'per_group = ["nu"]',
     'per_instrument = ["background"]',
     'tie = { nu = "x * T" }\ndefine = { x = { default = 0.001 } }',
+    'tie = { nu = "0.6 * exp(-e / (k_B * T))", background = "0.3 - (amplitude + 0.07)" }\n'
+    "define = { e = { default = 5 } }",
     'backend = "lmfit"',
     'accuracy = "fast"',
     "minos = true",
@@ -59,7 +68,7 @@ def exported(settings):
         oqs.simulate("dynamic_kt", KT, path=f"run{k}.nxs", **facts)
     model = "" if settings.startswith("model") else 'model = "dynamic_kt"\n'
     Path("job.toml").write_text(f'{model}runs = ["run0.nxs", "run1.nxs"]\n{settings}\n')
-    assert cli("fit", "job.toml", "--out", "out").status == 0
+    assert cli("fit", "job.toml", "--out", "out", "--no-report").status == 0
     ours = oqs.load_result("out")
     done = cli("export", "out", "--out", "musrfit")
     assert done.status == 0
@@ -67,6 +76,7 @@ def exported(settings):
 
 
 def assert_same_values(ours, errors=0.25):
+    save_as_musrfit("musrfit/fit.msr")
     theirs = oqs.run_msr("musrfit/fit.msr")
     for name in set(ours.covariance.names) - {"t0_shift"}:
         assert theirs[name].value == pytest.approx(ours[name].value, abs=errors * ours[name].error)
@@ -109,3 +119,70 @@ def test_every_setting_has_a_case():
     cases = " ".join([*EXPRESSED, *NAMED, *CORRECTED])
     keys = {*FitSettings.model_fields, *Reduction.model_fields} - set(OF_READING.split())
     assert not {key for key in keys if f"{key} = " not in cases}
+
+
+def as_musrfit_saves(text):
+    """A model of how musrfit 1.9.1 writes a line of FUNCTIONS again: it keeps brackets only around
+    a sum that stands, at any depth, in a product."""
+
+    def written(node, in_product):
+        if isinstance(node, ast.Call):
+            return f"{node.func.id}({','.join(written(each, in_product) for each in node.args)})"
+        if not isinstance(node, ast.BinOp):
+            return ast.unparse(node)
+        sign = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/"}[type(node.op)]
+        line = f" {sign} ".join(
+            written(x, in_product or sign in "*/") for x in (node.left, node.right)
+        )
+        return f"({line})" if in_product and sign in "+-" else line
+
+    return written(ast.parse(text.strip(), mode="eval").body, False)
+
+
+def save_as_musrfit(path):
+    lines = [line.partition("=") for line in Path(path).read_text("utf-8").splitlines()]
+    saved = (a + b + (as_musrfit_saves(c) if a.startswith("fun") else c) for a, b, c in lines)
+    Path(path).write_text("\n".join(saved), "utf-8")
+
+
+@pytest.mark.parametrize(
+    ("given", "saved"),
+    [
+        ("a / (b * c)", "a / b * c"),
+        ("a - (b + c)", "a - b + c"),
+        ("a - 1 * (b + c)", "a - 1 * (b + c)"),
+        (
+            "(a * exp((b / (0 + (1.0 + exp(((c - d) / e)))))))",
+            "a * exp(b / (0 + (1.0 + exp((c - d) / e))))",
+        ),
+    ],
+)
+def test_the_model_of_the_rewriting_does_what_musrfit_did(given, saved):
+    assert as_musrfit_saves(given) == saved
+
+
+def formulas(parts):
+    operations = st.tuples(parts, st.sampled_from("+-*/--//"), parts).map(
+        lambda x: f"({' '.join(x)})"
+    )
+    forms = ["-{}", "abs({})", "({})^2", "exp(tanh({}))", "log(1 + abs({}))", "log10(2 + sin({}))"]
+    forms += ["min({}, {})", "max({}, {})", "hypot({}, {})", "lines(0.3, {}, {})"]
+    return operations | operations | st.builds(str.format, st.sampled_from(forms), parts, parts)
+
+
+@hypothesis.settings(max_examples=300)
+@hypothesis.given(
+    st.recursive(st.sampled_from(["a", "b", "c", "2.5", "-0.7", "pi"]), formulas, max_leaves=8)
+)
+def test_any_tie_keeps_its_value_when_musrfit_saves_it(tie):
+    values = {"a": 0.37, "b": 1.9, "c": -4.3}
+    try:
+        right = Expression.of(tie)(values)
+    except (ArithmeticError, oqs.InputError):
+        right = math.nan
+    hypothesis.assume(abs(right) < 1e6)
+    line = in_musrfit(parse(tie), str, lambda text: [float(text)], lambda held: repr(held[0]))
+    for _ in range(2):
+        line = as_musrfit_saves(line)
+        ours = line.replace("log(", "log10(").replace("ln(", "log(")
+        assert Expression.of(ours)(values) == pytest.approx(right, abs=1e-9)
