@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from musr_oqs_plugin import Array, InputError, Reader, Run, Source, Spectrum
+from musr_oqs_plugin.constants import Settings
 from musr_oqs_plugin.data.run import temperature_notes
-from musr_oqs_plugin.schema import Settings
 
 from .detectors import grouping_from_numbers
 from .nexus import MANTID, continuous_facility, entries_of

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from musr_oqs_plugin import InputError, Reader, Run, Source
+from musr_oqs_plugin.constants import Settings
 from musr_oqs_plugin.data.logs import Counting, averaged
 from musr_oqs_plugin.errors import import_extra
-from musr_oqs_plugin.schema import Settings
 
 from .detectors import as_at_gpd, grouping_from_names
 from .timing import continuous_timing

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from musr_oqs_plugin import Array, InputError, Run, Source
+from musr_oqs_plugin.constants import Settings
 from musr_oqs_plugin.data.run import SIMULATED_TIME, SIMULATOR
-from musr_oqs_plugin.schema import Settings
 
 from . import hdf4, hdf5
 from .detectors import grouping_from_numbers

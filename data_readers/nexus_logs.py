@@ -7,8 +7,8 @@ from contextlib import suppress
 import numpy as np
 
 from musr_oqs_plugin import Array, InputError
+from musr_oqs_plugin.constants import Settings
 from musr_oqs_plugin.data.logs import Counting, Log, as_datetime, averaged
-from musr_oqs_plugin.schema import Settings
 
 from .nexus_counting import by_period, counting_of, log_times, resolves
 from .tree import Node, as_text

@@ -7,10 +7,10 @@ from contextlib import suppress
 import numpy as np
 
 from musr_oqs_plugin import Array, InputError, Reader, Source, Spectrum
+from musr_oqs_plugin.constants import Settings
 from musr_oqs_plugin.data.loading.columns import Table, cells, is_finite, split_table
 from musr_oqs_plugin.data.writing import SIGNATURE, restored_facts
 from musr_oqs_plugin.files import check_version, decode, read_text
-from musr_oqs_plugin.schema import Settings
 
 from .units import FIELD, TEMPERATURE, from_text
 

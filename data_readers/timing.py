@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from musr_oqs_plugin import Array, InputError
-from musr_oqs_plugin.schema import Settings
+from musr_oqs_plugin.constants import Settings
 
 from .tree import Node, as_numbers
 from .units import RESOLUTION, TIME, quantity

@@ -19,7 +19,7 @@ def _many(t: Array, *, field: Array, delta: Array, nu: Array) -> Array:
 def dynamic_kt(t: Array, *, field: float, delta: float, nu: float) -> Array:
     """Dynamic Gaussian Kubo-Toyabe (strong collisions)."""
     check_reach(delta, t.max())
-    fields = spectrum(GAMMA_MU * field, delta, t.max())
+    fields = spectrum(GAMMA_MU * field, delta, float(t.max()))
     return invert(
         lambda s: collide(along(fields, s + nu), s, nu), t, fields[0, -1], fields.shape[1]
     )

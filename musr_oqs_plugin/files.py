@@ -25,8 +25,9 @@ MAX_TEXT_BYTES = 32 << 20
 
 OUTPUT_NAME = re.compile(
     r"result\.json|report\.html|plot\.png|(curves|scan|analysis|comparison|samples)\.csv|scan\.db"
-    r"|references\.bib|methods\.txt|parameters\.tex"
-    r"|figure_(spectra|arrhenius|rate|widths?|memory|amplitudes|parameters)\.(pdf|svg|png)"
+    r"|references\.bib|methods\.(txt|tex)|parameters\.tex"
+    r"|figure_(spectra|arrhenius|rate|widths?|memory|amplitudes|parameters|relaxation)"
+    r"\.(pdf|svg|png)"
 )
 """The names of a result's files, apart from its job."""
 
@@ -235,7 +236,8 @@ def command_line(words: Sequence[str]) -> str:
 
 def one_line(text: str) -> str:
     """Users' text with no line break or control character, for a header or a terminal."""
-    return " ".join("".join(c if c.isprintable() else " " for c in text).split())
+    printable = text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
+    return " ".join(printable.split())
 
 
 def columns(rows: list[list[str]]) -> str:

@@ -1,8 +1,9 @@
 """Entry-point groups: how functions and readers arrive, ours and other packages' alike."""
 
-from functools import cached_property
+import sys
+from functools import cache, cached_property
 from importlib import metadata
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 from .errors import InputError, unknown, warn
 
@@ -12,6 +13,12 @@ DISTRIBUTION = "musr-oqs-plugin"
 
 def version() -> str:
     return metadata.version(DISTRIBUTION)
+
+
+@cache
+def _installed(search_path: tuple[str, ...]) -> Any:
+    """Read the entries of all groups at once, since that opens every installed package's file."""
+    return metadata.entry_points()
 
 
 def _owner(entry: metadata.EntryPoint) -> str:
@@ -28,7 +35,7 @@ class Plugins(Generic[T]):
     @cached_property
     def _entries(self) -> dict[str, metadata.EntryPoint]:
         by_name: dict[str, list[metadata.EntryPoint]] = {}
-        for entry in metadata.entry_points(group=self._group):
+        for entry in _installed(tuple(sys.path)).select(group=self._group):
             by_name.setdefault(entry.name, []).append(entry)
         for name, rivals in by_name.items():
             if len(rivals) > 1:

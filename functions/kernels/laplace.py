@@ -7,6 +7,7 @@ blurs the step at t = 0 and nothing else, so each window of times, (T/4, T], get
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 from typing import TypeAlias
 
 import numpy as np
@@ -23,7 +24,10 @@ MAX_WORK = 4e9
 # In units of a window's end T: the period of the sum, its damping, and the cut-off's width.
 _PERIOD, _DAMPING, _EDGE = 3.0, 8.0, 36.0
 _SPACING = 2 * math.pi / _PERIOD
-_MOST_POWERS = 1 << 20  # that a plain sum holds in memory
+_BLOCK, _MOST_POWERS = (
+    32,
+    1 << 18,
+)  # the terms in a block of a plain sum, and the powers that it holds
 _INSTANT = 1e-15  # µs; earlier times count as 0
 _LOWEST, _WINDOWS = -25, 48  # window w ends at 2 × 4^(w + _LOWEST) µs
 
@@ -71,14 +75,21 @@ def _lines(ends: Array, terms: NDArray[np.int64], band: float) -> tuple[Complex,
     return s, weights
 
 
+@lru_cache(8)
+def _powers(phase: bytes, highest: int) -> Complex:
+    """Return e^(ik phase) as [k, phase]. A fit asks for the same times again and again."""
+    first = np.exp(1j * np.frombuffer(phase))
+    powers = np.ones((highest + 1, first.size), np.complex128)
+    for k in range(highest):
+        np.multiply(powers[k], first, out=powers[k + 1])
+    return powers
+
+
 def _plain_harmonic_sum(coefficients: Complex, phase: Array) -> Array:
     """Blocks of terms are one product of matrices, and Horner's rule runs over the blocks."""
     spend(coefficients.size * phase.size)
-    size = min(math.isqrt(coefficients.size) + 1, max(_MOST_POWERS // (phase.size + 1), 1))
-    powers = np.ones((size + 1, phase.size), np.complex128)
-    powers[1].real, powers[1].imag = np.cos(phase), np.sin(phase)
-    for k in range(1, size):
-        np.multiply(powers[k], powers[1], out=powers[k + 1])
+    size = min(_BLOCK, max(_MOST_POWERS // (phase.size + 1), 1))
+    powers = _powers(phase.tobytes(), size)
     blocks = np.append(coefficients, np.zeros(-coefficients.size % size)).reshape(-1, size)
     total = np.zeros(phase.size, np.complex128)
     for stop in range(len(blocks), 0, -size):

@@ -9,11 +9,10 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from ..constants import Array
+from ..constants import Array, Settings
 from ..display import Displayed
 from ..errors import InputError
 from ..findings import Finding, typed
-from ..schema import Settings
 from .run import Header
 
 Precession: TypeAlias = Literal["clear", "unexpected", "brief", "muonium"]

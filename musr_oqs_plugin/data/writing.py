@@ -6,9 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..constants import Array
+from ..constants import Array, Settings
 from ..files import PathLike, atomic, csv_text, one_line, write_file
-from ..schema import Settings
 from .spectrum import SharedErrors, Spectrum, header_of
 
 FORMAT = 1

@@ -5,6 +5,7 @@ so they have none of musrfit's switches between approximations.
 """
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 from numpy import cos, exp, pi, sin, sqrt
@@ -24,10 +25,13 @@ IN_A_FIELD = {
 }
 
 
+_registered = cache(get_function)
+
+
 def _ours(name: str, t: Array, frequency: float, **values: float) -> Array:
     """musrfit takes widths and hop rates by their size."""
     sizes = {key: abs(value) for key, value in values.items()}
-    return get_function(IN_A_FIELD[name])(t, field=frequency / MHZ_PER_GAUSS, **sizes)
+    return _registered(IN_A_FIELD[name])(t, field=frequency / MHZ_PER_GAUSS, **sizes)
 
 
 def _angle(t: Array, phase: float, frequency: float) -> Array:

@@ -7,11 +7,11 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
+from ...constants import Settings
 from ...errors import InputError, warn
 from ...files import PathLike, check_readable, one_line
 from ...findings import finding
 from ...plugins import Plugins
-from ...schema import Settings
 from ..run import Run, about
 from ..spectrum import Spectrum, noting
 from .isolation import isolated
