@@ -5,7 +5,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from helpers import refused
+from helpers import example, refused
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from layouts import DETECTOR, counts, isis_v1, isis_v2, jparc, write
@@ -229,3 +229,33 @@ def test_what_is_no_run_gets_one_message(command):
     Path("short.nxs").write_bytes(Path(write("whole.nxs", isis_v2())).read_bytes()[:9000])
     for name in ("empty.nxs", "folder.nxs", "foreign.nxs", "short.nxs", "absent.nxs"):
         assert name in refused(command, name)
+
+
+def test_a_simulated_file_has_what_musrfit_needs():
+    oqs.simulate("exponential", path="run.nxs", detectors=2)
+    needed = "start_time end_time experiment_identifier instrument/detector_1/spectrum_index"
+    needed += " instrument/source/name instrument/source/type instrument/source/probe"
+    for path in ("run.nxs", example(12)):
+        with h5py.File(path) as file:
+            entry, kinds = file["raw_data_1"], []
+            file.visititems(lambda _, x, kinds=kinds: kinds.extend(map(x.attrs.get_id, x.attrs)))
+            file.visititems(lambda _, x, kinds=kinds: kinds.append(x))
+            assert all(name in entry for name in needed.split())
+            assert entry["program_name"].attrs["version"]
+            assert "O" not in {each.dtype.kind for each in kinds if hasattr(each, "dtype")}
+        assert not oqs.read_run(path).start_time  # or two simulations would count as one run
+
+
+def test_an_older_h5py_names_a_layout_that_it_cannot_read(monkeypatch):
+    """The error is that of h5py 3.15.1 on a compressed file from HDF5 2.0."""
+    opened = h5py.h5o.open
+
+    def older(place, name):
+        if name == b"counts":
+            raise KeyError("Unable to open object (bad version number for layout message)")
+        return opened(place, name)
+
+    monkeypatch.setattr(h5py.h5o, "open", older)
+    monkeypatch.setattr(h5py.version, "hdf5_version_tuple", (1, 14, 6))
+    with pytest.raises(oqs.InputError, match=r"newer HDF5 .* h5py 3\.16 or later"):
+        oqs.read_run(example(12))

@@ -24,6 +24,7 @@ Places = NDArray[np.intp]
 
 _HISTOGRAM, _ASYMMETRY, _XY = 0, 2, 8
 _BACKGROUNDS = ("backgr.fit", "backgr.fix", "background")  # the first that is there holds
+_WITHOUT_HEADER_IN_MUSRFIT = "ISIS NeXus v2"
 _KEYS_OF = {
     _HISTOGRAM: "norm lifetime backgr.fit forward backgr.fix background data t0",
     _ASYMMETRY: "alpha beta forward backward backgr.fix background data t0",
@@ -124,6 +125,13 @@ class BlockFit:
             for product in theory
         ]
         self.factors = [pair for product in self.theory for pair in product]
+        if self.header.format == _WITHOUT_HEADER_IN_MUSRFIT:
+            for name, line in arguments.from_header.items():
+                note = line.say(
+                    f"{name} is read from the run here, but musrfit 1.9.1 does not read it from "
+                    "this version of NeXus, and takes B as 0. For musrfit, use a fixed parameter."
+                )
+                msr.notes.extend([] if note in msr.notes else [note])
         used = [*self.own, *(argument for _, given in self.factors for argument in given)]
         self.names = tuple(dict.fromkeys(name for expression in used for name in expression.names))
 

@@ -197,11 +197,13 @@ class Arguments:
     """What parameter numbers, maps and functions mean in one RUN block.
 
     facts: the header's values, under the names that FUNCTIONS uses.
+    from_header: those that were asked for so far, each with a line that uses it.
     """
 
     def __init__(self, msr: MsrFile, block: RunBlock, facts: Values) -> None:
         self._msr, self._block, self._functions = msr, block, functions(msr)
         self._facts = {"gamma_mu": MHZ_PER_GAUSS, **facts}
+        self.from_header: dict[str, Line] = {}
 
     def _mapped(self, line: Line, word: str) -> str | float:
         entries, k = self._block.needed("map").whole_numbers(), int(word[3:])
@@ -222,6 +224,8 @@ class Arguments:
                 f"'{name}' has no value for the run on line {self._block.files[0].number}. "
                 f"Use {known}."
             )
+        if name != "gamma_mu":
+            self.from_header[name.upper()] = line
         return self._facts[name]
 
     def __call__(self, line: Line, word: str) -> Expression:
