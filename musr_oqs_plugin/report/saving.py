@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..files import PathLike, csv_text, one_line
+from ..files import PathLike, csv_text
 from ..jobs.job import Job
 from ..jobs.stored import result_json
 from ..jobs.writing import job_toml, portable
@@ -23,8 +23,6 @@ from .folder import (
     sealed,
 )
 from .kinds import presented
-from .paper.citations import bibliography
-from .paper.latex import latex_table
 from .presentation import Presentation
 
 
@@ -45,10 +43,6 @@ class Saving:
     report: bool = True
 
 
-def table_for_paper(shown: Presentation[Any]) -> dict[str, str | bytes]:
-    return {"parameters.tex": latex_table(shown.heading(), shown.paper_tables())}
-
-
 def _overview(shown: Presentation[Any]) -> bytes:
     from .figures.panels import image
     from .figures.plots import overview
@@ -58,13 +52,9 @@ def _overview(shown: Presentation[Any]) -> bytes:
 
 def _for_paper(shown: Presentation[Any], kinds: Sequence[str]) -> dict[str, str | bytes]:
     from .figures.journal import journal_figures
+    from .paper.files import paper_files
 
-    return {
-        "references.bib": bibliography(shown.result),
-        "methods.txt": one_line(" ".join(shown.methods())) + "\n",
-        **table_for_paper(shown),
-        **journal_figures(shown, kinds),
-    }
+    return {**paper_files(shown), **journal_figures(shown, kinds)}
 
 
 def write_presentation(
@@ -127,8 +117,8 @@ def save_result(
     folder : path
         The folder, which is made if it does not exist.
     figures : list of str, optional
-        Formats in which to add figures for a journal: "pdf", "svg" or "png". A LaTeX table, a
-        paragraph of methods and BibTeX come with them.
+        Formats in which to add figures for a journal: "pdf", "svg" or "png". A LaTeX table,
+        Methods as text and as LaTeX, and BibTeX come with them.
 
     Returns
     -------
