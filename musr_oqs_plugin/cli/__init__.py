@@ -7,10 +7,10 @@ import sys
 from collections.abc import Sequence
 
 from . import crystals, fits, hosts, look, models, runs, trends
-from .app import COMMAND, app
+from .app import COMMAND, app, app_for
 from .streams import guarded_streams
 
-__all__ = ["crystals", "fits", "hosts", "look", "main", "models", "runs", "trends"]
+__all__ = ["app", "crystals", "fits", "hosts", "look", "main", "models", "runs", "trends"]
 
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
@@ -22,6 +22,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     # a short command's time, as it runs and again as it ends.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
-    COMMAND.set(["musr-oqs", *(sys.argv[1:] if arguments is None else arguments)])
+    words = [*(sys.argv[1:] if arguments is None else arguments)]
+    COMMAND.set(["musr-oqs", *words])
     with guarded_streams():
-        app(arguments, prog_name="musr-oqs")
+        app_for("".join(words[:1]))(arguments, prog_name="musr-oqs")

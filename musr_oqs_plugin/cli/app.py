@@ -1,5 +1,6 @@
 """What all commands share: groups of options, progress, warnings and exit statuses."""
 
+import copy
 import dataclasses
 import functools
 import inspect
@@ -21,6 +22,7 @@ from ..options import Option, options_of
 from ..plugins import version
 from ..progress import Announcement, Partial, listening
 from .options import flag_of, setting_of
+from .order import COMMANDS, EVERYDAY
 
 NOT_VALID, BAD_INPUT = 1, 2
 _FIRST_WORD, _LONGEST_SILENCE = 2.0, 30.0  # seconds, for progress in a log
@@ -173,7 +175,8 @@ def _options(owner: Callable[..., Any]) -> Iterator[inspect.Parameter]:
             yield from _options(cast(type, argument.annotation))
         elif _is_group(argument.annotation):
             for _, name, declared, panel in _declared_flags(argument.annotation):
-                annotation = Annotated[declared.takes | None, flag_of(declared, panel)]  # type: ignore[name-defined]
+                flag = flag_of(declared, None if name in EVERYDAY else panel)
+                annotation = Annotated[declared.takes | None, flag]  # type: ignore[name-defined]
                 yield argument.replace(name=name, default=None, annotation=annotation)
         else:
             yield argument
@@ -196,19 +199,33 @@ def _call(owner: Callable[..., Any], given: dict[str, Any]) -> Any:
     return owner(**{p.name: value(p) for p in inspect.signature(owner).parameters.values()})
 
 
-def command(panel: str) -> Callable[[Callable[..., None]], None]:
+def _place(argument: inspect.Parameter) -> int:
+    """Arguments and required options come first, then the everyday options, and then the rest."""
+    if argument.name in EVERYDAY:
+        return EVERYDAY.index(argument.name)
+    return -1 if argument.default is argument.empty else len(EVERYDAY)
+
+
+def command(function: Callable[..., None]) -> None:
     """Add a command. An argument that is a dataclass or a group stands for all of its flags."""
+    flat = [p.replace(kind=p.KEYWORD_ONLY) for p in sorted(_options(function), key=_place)]
 
-    def add(function: Callable[..., None]) -> None:
-        flat = [p.replace(kind=p.KEYWORD_ONLY) for p in _options(function)]
+    @functools.wraps(function)
+    def run(**given: Any) -> None:
+        with _plain_messages():
+            _call(function, given)
 
-        @functools.wraps(function)
-        def run(**given: Any) -> None:
-            with _plain_messages():
-                _call(function, given)
+    run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+    run.__annotations__ = {p.name: p.annotation for p in flat}
+    name = function.__name__.replace("_", "-")
+    app.command(name, cls=_Command, rich_help_panel=COMMANDS[name])(run)
+    app.registered_commands.sort(key=lambda each: [*COMMANDS].index(str(each.name)))
 
-        run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
-        run.__annotations__ = {p.name: p.annotation for p in flat}
-        app.command(cls=_Command, rich_help_panel=panel)(run)
 
-    return add
+def app_for(first_word: str) -> typer.Typer:
+    """Leave out the commands that are not asked for. Building all takes a tenth of a short fit."""
+    if first_word not in COMMANDS:
+        return app
+    alone = copy.copy(app)
+    alone.registered_commands = [c for c in app.registered_commands if c.name == first_word]
+    return alone

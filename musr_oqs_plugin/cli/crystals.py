@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from ..schema import Settings
 
 
-@command("Models")
+@command
 def structure(
     file: Annotated[Path, typer.Argument(help="A CIF, or a job that names one.")],
     crystal: Crystal,

@@ -5,8 +5,9 @@ from typing import Annotated
 
 import typer
 
+from ..files import one_line
 from ..options import BootstrapOptions, ScanOptions, SearchOptions
-from .app import command, progress
+from .app import BAD_INPUT, NOT_VALID, command, progress, say
 from .options import (
     Crystal,
     NoReport,
@@ -19,8 +20,6 @@ from .options import (
     option,
 )
 from .study import RESULTS, Study, closing_lines, report, run_study, watch_study
-
-_PANEL = "Fit"
 
 Runs = Annotated[
     list[str],
@@ -45,7 +44,7 @@ def _each(models: Texts) -> list[str]:
     return [name for text in models or () for name in ([text] if "(" in text else text.split(","))]
 
 
-@command(_PANEL)
+@command
 def analyse(
     runs: Series,
     model: Annotated[
@@ -65,12 +64,12 @@ def analyse(
     (watch_study if watch else run_study)(runs, study, analyse=table)
 
 
-@command(_PANEL)
+@command
 def fit(
     runs: Runs,
     model: Model = None,
     covariance: Annotated[
-        Texts, option("The data's covariance, as .npy or text: one, or one a run.", "FILE", "Fit")
+        Texts, option("The data's covariance, as .npy or text: one, or one a run.", "FILE")
     ] = None,
     *,
     study: Study,
@@ -80,7 +79,7 @@ def fit(
     run_study(runs, study, model=model, covariance=files or None)
 
 
-@command(_PANEL)
+@command
 def compare(
     runs: Runs,
     model: Annotated[
@@ -96,7 +95,7 @@ def compare(
     run_study(runs, study, compare=table)
 
 
-@command(_PANEL)
+@command
 def scan(
     runs: Series,
     model: Model = None,
@@ -109,7 +108,7 @@ def scan(
     (watch_study if watch else run_study)(runs, study, model=model, scan=series)
 
 
-@command(_PANEL)
+@command
 def overlay(
     results: Annotated[
         list[Path],
@@ -131,9 +130,9 @@ def overlay(
     closing_lines(shown.result, files, verbose)
 
 
-@command(_PANEL)
+@command
 def msr(
-    file: Annotated[Path, typer.Argument(help="A musrfit input file.")],
+    file: Annotated[list[Path], typer.Argument(help="One or more musrfit input files.")],
     out: Out = None,
     no_report: NoReport = False,
     verbose: Verbose = False,
@@ -146,12 +145,50 @@ def msr(
             "--map",
         ),
     ] = None,
+    workers: Annotated[
+        int | None, option("The processes for many files. Default: as many as are worth it.", "N")
+    ] = None,
 ) -> None:
-    """Fit a musrfit input file as it stands, and write an updated copy."""
+    """Fit musrfit input files as they stand, and write an updated copy of each."""
+    folder, functions = out or RESULTS, named(mapped, "--map", "FUNCTION")
+    if len(file) > 1:
+        raise typer.Exit(_fit_many(file, folder, functions, not no_report, workers, verbose))
     with progress():
         from ..msr.running import fit_and_save
 
-        result, files = fit_and_save(
-            file, out or RESULTS, named(mapped, "--map", "FUNCTION"), not no_report
-        )
+        result, files = fit_and_save(file[0], folder, functions, not no_report)
     report(result, files, verbose)
+
+
+def _fit_many(
+    paths: list[Path],
+    out: Path,
+    functions: dict[str, str],
+    with_report: bool,
+    workers: int | None,
+    verbose: bool,
+) -> int:
+    """Print a line for each file as it is done, and return the worst exit status."""
+    statuses = []
+    with progress():
+        from ..findings import placed
+        from ..msr.batch import fit_each
+        from ..report.findings import full_lines, summary_lines
+
+        findings = []
+        for each in fit_each(paths, out, functions, with_report, workers):
+            statuses.append(BAD_INPUT if each.error else 0 if each.valid else NOT_VALID)
+            if each.error:
+                say("error", each.error)
+                continue
+            print(one_line(f"{each.path} → {each.folder}: {each.heading}"), flush=True)
+            for message in each.messages:
+                say("warning", message)
+            findings += [
+                own if own.message.startswith(str(each.path)) else placed(str(each.path), [own])[0]
+                for own in each.findings
+            ]
+    for severity, text in (full_lines if verbose else summary_lines)(findings):
+        say(severity, text)
+    print(f"Fitted and saved {len(statuses) - statuses.count(BAD_INPUT)} of {len(statuses)} files.")
+    return max(statuses)

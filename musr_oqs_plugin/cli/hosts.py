@@ -9,10 +9,8 @@ from ..errors import InputError
 from .app import command
 from .options import Texts, option
 
-_PANEL = "Other programs"
 
-
-@command(_PANEL)
+@command
 def musrfit_plugin(
     out: Annotated[Path, option("The folder for the library.", "DIR")],
     root: Annotated[
@@ -37,7 +35,7 @@ def musrfit_plugin(
     print(*lines, sep="\n")
 
 
-@command(_PANEL)
+@command
 def mantid_plugin(
     out: Annotated[Path, option("One of Mantid's folders for Python plug-ins.", "DIR")],
 ) -> None:
@@ -47,7 +45,7 @@ def mantid_plugin(
     print(f"Saved {write_stub(out)}. Install this package in Mantid's Python, and restart Mantid.")
 
 
-@command(_PANEL)
+@command
 def export(
     result: Annotated[
         Path, typer.Argument(help="A fit's or an analysis's result.json, or its folder.")

@@ -20,7 +20,7 @@ from .options import (
 from .study import job_of
 
 
-@command("Runs")
+@command
 def look(
     runs: Annotated[
         list[str],

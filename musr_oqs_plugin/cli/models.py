@@ -10,12 +10,10 @@ from ..files import columns, command_line, csv_text
 from .app import command, progress
 from .options import Set, Text, Texts, Working, named, numbers, option, pair
 
-_PANEL = "Models"
-
 Model = Annotated[str, typer.Argument(metavar="EXPR", help="A function, or a formula in t.")]
 
 
-@command(_PANEL)
+@command
 def functions(
     name: Annotated[Text, typer.Argument(help="One function to describe.")] = None,
 ) -> None:
@@ -51,7 +49,7 @@ def functions(
     )
 
 
-@command(_PANEL)
+@command
 def curve(
     model: Model,
     values: Set = None,
@@ -97,7 +95,7 @@ def curve(
     )
 
 
-@command(_PANEL)
+@command
 def simulate(
     out: Annotated[Path, option("The folder for the runs.", "DIR")],
     model: Annotated[str, typer.Option(help="The true model.", metavar="EXPR")] = "spin_sde",
@@ -139,7 +137,7 @@ def simulate(
     print(*paths, sep="\n")
 
 
-@command(_PANEL)
+@command
 def example(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")],
 ) -> None:
@@ -152,7 +150,7 @@ def example(
     print(command_line(["musr-oqs", "analyse", str(folder)]))
 
 
-@command(_PANEL)
+@command
 def plan(
     guess: Annotated[
         Text,
@@ -205,7 +203,7 @@ def plan(
     print(found.model_dump_json(indent=1) if as_json else found)
 
 
-@command(_PANEL)
+@command
 def table(
     model: Model,
     out: Annotated[Path, option("The HDF5 file to write.", "FILE")],
@@ -239,7 +237,7 @@ def table(
     print(f"Saved {out}. Its largest measured interpolation error is {error:.2g}.")
 
 
-@command(_PANEL)
+@command
 def explore(
     run: Annotated[
         list[Path] | None,

@@ -12,15 +12,13 @@ from .app import command, progress, say
 from .options import Balance, Data, NoReport, Reducing, Verbose, given, option
 from .study import job_of, report
 
-_PANEL = "Runs"
-
 Name = Annotated[
     str, typer.Argument(metavar="RUN", help="A file, a run number, or a sum such as 101+102.")
 ]
 Field = Annotated[float | None, option("The field in G, in place of the file's.", "G")]
 
 
-@command(_PANEL)
+@command
 def runs(
     folder: Annotated[
         list[str],
@@ -61,7 +59,7 @@ def runs(
         say(severity, text)
 
 
-@command(_PANEL)
+@command
 def info(
     runs: Annotated[list[str], typer.Argument(metavar="RUN", help="Files or run numbers.")],
     as_json: Annotated[
@@ -95,7 +93,7 @@ def info(
         warn(*content.warnings)
 
 
-@command(_PANEL)
+@command
 def asymmetry(
     run: Name,
     data: Data = None,
@@ -128,7 +126,7 @@ def asymmetry(
         print(spectrum_csv(spectrum), end="")
 
 
-@command(_PANEL)
+@command
 def alpha(
     run: Name,
     data: Data = None,

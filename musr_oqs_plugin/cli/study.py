@@ -63,10 +63,9 @@ class Study:
 
 def closing_lines(result: "Result", files: Sequence[Path], verbose: bool) -> None:
     """Print the findings, and where the files are."""
-    from ..fitting.result import all_findings
-    from ..report.findings import full_lines, summary_lines
+    from ..report.terminal import finding_lines
 
-    for severity, text in (full_lines if verbose else summary_lines)(all_findings(result)):
+    for severity, text in finding_lines(result, verbose):
         say(severity, text)
     for folder in dict.fromkeys(file.parent for file in files):
         names = ", ".join(file.name for file in files if file.parent == folder)

@@ -11,7 +11,7 @@ from .options import NoReport, Text, Verbose, given, option
 from .study import report
 
 
-@command("Fit")
+@command
 def trend(
     result: Annotated[
         Path,

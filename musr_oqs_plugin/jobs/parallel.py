@@ -2,6 +2,7 @@
 
 import io
 import os
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -61,13 +62,16 @@ def _packed(task: tuple[object, ...]) -> bytes:
 
 
 class Pool(ExitStack):
-    """Workers start when they are first needed. `workers` defaults to the number of cores."""
+    """Workers start when they are first needed. `workers` defaults to the number of cores, up
+    to `most`."""
 
-    def __init__(self, workers: int | None = None, scheduler: str | None = None) -> None:
+    def __init__(
+        self, workers: int | None = None, scheduler: str | None = None, most: int | None = None
+    ) -> None:
         super().__init__()
         if workers is not None and workers < 1:
             raise InputError(f"workers = {workers} leaves nobody to work. Use 1 or more.")
-        self._workers, self._scheduler = workers, scheduler
+        self._workers, self._scheduler, self._most = workers, scheduler, most
 
     def __enter__(self) -> Self:
         self.callback(WORKERS.reset, WORKERS.set(self))
@@ -77,7 +81,7 @@ class Pool(ExitStack):
     def _size(self) -> int:
         import loky
 
-        return self._workers or int(loky.cpu_count())
+        return self._workers or min(int(loky.cpu_count()), self._most or sys.maxsize)
 
     @cached_property
     def _local(self) -> Any:
