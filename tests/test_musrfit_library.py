@@ -99,3 +99,10 @@ def test_the_helper_ends_when_musrfit_is_killed(built):
 
 def test_a_missing_root_is_named():
     assert "with --root" in refused("musrfit-plugin", "--out", ".", "--root", ".")
+
+
+def test_a_library_that_is_not_ours_is_kept(built):
+    Path("libmusr_oqs.so").write_bytes(b"the user's own")
+    home = built[0][0].parent
+    assert "kept as" in cli("musrfit-plugin", "--out", ".", "--root", home, "--musrfit", home).err
+    assert Path("libmusr_oqs.so.bak1").read_bytes() == b"the user's own"

@@ -46,7 +46,8 @@ FOREIGN = {
     ),
     "StaticLorentzianKT": (
         "static_lorentzian_kt",
-        f"{_MANTID}. Its width A is a, in 1/µs, and Field is the run's, in G",
+        f"{_MANTID}. Its width A is a, in 1/µs, and Field is the run's, in G. In a field its curve "
+        "differs from ours, which has the formula's spherical Bessel functions",
     ),
     "StaticKuboToyabeTimesExpDecay": (
         "static_kt * exponential",
