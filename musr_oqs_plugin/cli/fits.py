@@ -132,7 +132,11 @@ def overlay(
 
 @command
 def msr(
-    file: Annotated[list[Path], typer.Argument(help="One or more musrfit input files.")],
+    file: Annotated[Path, typer.Argument(help="A musrfit input file.")],
+    more: Annotated[
+        list[Path] | None,
+        typer.Argument(help="More of them. Each is saved in a folder of its name."),
+    ] = None,
     out: Out = None,
     no_report: NoReport = False,
     verbose: Verbose = False,
@@ -151,12 +155,14 @@ def msr(
 ) -> None:
     """Fit musrfit input files as they stand, and write an updated copy of each."""
     folder, functions = out or RESULTS, named(mapped, "--map", "FUNCTION")
-    if len(file) > 1:
-        raise typer.Exit(_fit_many(file, folder, functions, not no_report, workers, verbose))
+    if more:
+        raise typer.Exit(
+            _fit_many([file, *more], folder, functions, not no_report, workers, verbose)
+        )
     with progress():
         from ..msr.running import fit_and_save
 
-        result, files = fit_and_save(file[0], folder, functions, not no_report)
+        result, files = fit_and_save(file, folder, functions, not no_report)
     report(result, files, verbose)
 
 

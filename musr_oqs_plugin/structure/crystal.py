@@ -58,7 +58,9 @@ def pairs_within(
     """Find every image of `second` within `reach` of `first`, which are fractional positions.
     Returns the two indices of each pair, and the vector from the first to the second."""
     here, (owners, there) = first % 1 @ cell, images_within(cell, second, reach)
-    found = scipy.spatial.KDTree(here).sparse_distance_matrix(scipy.spatial.KDTree(there), reach, output_type="ndarray")
+    found = scipy.spatial.KDTree(here).sparse_distance_matrix(
+        scipy.spatial.KDTree(there), reach, output_type="ndarray"
+    )
     found = found[np.lexsort((found["j"], found["i"]))]
     return found["i"], owners[found["j"]], there[found["j"]] - here[found["i"]]
 
