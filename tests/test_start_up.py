@@ -11,8 +11,10 @@ import typer.main
 from helpers import PATIENCE, cli, example, saved
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.special import chdtrc
 
 import musr_oqs_plugin as oqs
+from musr_oqs_plugin.chance import chi2_chance
 from musr_oqs_plugin.cli import app
 from musr_oqs_plugin.jit import spend, starting_plainly
 
@@ -103,3 +105,9 @@ def test_the_help_follows_the_work():
     assert [
         name for name, c in commands.items() if "--no-report" in [p.opts[0] for p in c.params]
     ] == [*("alpha", "analyse", "fit", "scan", "compare", "trend", "msr")]
+
+
+@given(dof=st.floats(0.5, 1e6) | st.integers(1, 30), ratio=st.floats(0, 3) | st.floats(0.99, 1.01))
+def test_the_chance_of_a_chi2_is_scipys(dof, ratio):
+    for chi2 in (ratio * dof, dof + 2 + ratio * dof**0.5, 300 * ratio, np.inf):
+        assert chi2_chance(chi2, dof) == pytest.approx(chdtrc(dof, chi2), rel=1e-7, abs=1e-300)
