@@ -11,6 +11,7 @@ import shutil
 import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from functools import lru_cache
 from itertools import count, zip_longest
 from pathlib import Path
 from typing import TypeAlias
@@ -249,14 +250,18 @@ def columns(rows: list[list[str]]) -> str:
 def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """CSV with numbers in full, and with text that a spreadsheet will not run as a formula."""
 
+    @lru_cache(256)
+    def text_cell(value: str) -> str:
+        text = one_line(value)
+        return "'" + text if text.startswith(("=", "+", "-", "@")) else text
+
     def cell(value: object) -> object:
         if isinstance(value, str):
-            text = one_line(value)
-            return "'" + text if text.startswith(("=", "+", "-", "@")) else text
+            return text_cell(value)
         return float(value) if isinstance(value, float) else value
 
     stream = io.StringIO()
     writer = csv.writer(stream, lineterminator="\n")
     writer.writerow(map(cell, header))
-    writer.writerows([cell(value) for value in row] for row in rows)
+    writer.writerows([v if type(v) is float else cell(v) for v in row] for row in rows)
     return stream.getvalue()

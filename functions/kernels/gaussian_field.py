@@ -18,6 +18,7 @@ REACH = 6.8
 """The distribution is followed this many widths out."""
 
 MAX_WIDTH_TIME = 4000.0
+_ROWS = 16  # of a plain sum at a time, which bounds its memory
 
 
 def check_reach(width: float, horizon: float) -> None:
@@ -60,9 +61,11 @@ def spectrum(omega: float, width: float, horizon: float) -> Array:
 
 def _plain_poles(sizes: Array, weights: Array, p: Complex) -> Complex:
     spend(8 * sizes.size * p.size)  # a division costs about eight terms of a sum
-    squares, total = p * p, np.zeros(p.size, np.complex128)
-    for size, weight in zip(sizes.tolist(), weights.tolist(), strict=True):
-        total += weight / (squares + size * size)
+    x, y, total = (p * p).real, (p * p).imag, np.zeros(p.size, np.complex128)
+    for first in range(0, sizes.size, _ROWS):
+        shifted = x + sizes[first : first + _ROWS, None] ** 2
+        factors = weights[first : first + _ROWS, None] / (shifted * shifted + y * y)
+        total += (factors * shifted).sum(axis=0) - 1j * y * factors.sum(axis=0)
     return total
 
 

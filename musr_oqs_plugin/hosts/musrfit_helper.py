@@ -5,12 +5,16 @@ doubles at the times REACH × (k/(n − 1))². A negative count is the length of
 musrfit_bridge.h is the other end.
 """
 
+import os
 import signal
 import socket
 import struct
 import sys
 from contextlib import suppress
 from functools import lru_cache
+
+# The matrices are small, and idle BLAS threads would take musrfit's cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
 

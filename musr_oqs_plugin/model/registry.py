@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from ..errors import InputError, unknown
 from ..files import PathLike
@@ -20,8 +20,10 @@ from .formula.nodes import APPLIED_FIELD, PI, TIME, Call, Operation, names_in, s
 from .formula.parsing import syntax_of, tree_from
 from .function import Function, tree_of
 from .plain import from_plain_function
-from .table import Grid, read_table, table_function
 from .tree import FREE_NUMBER, Leaf, Node, map_leaves
+
+if TYPE_CHECKING:
+    from .table import Grid
 
 Model: TypeAlias = Function | str | Callable[..., Any]
 
@@ -254,7 +256,7 @@ def _model_tree(syntax: ast.expr) -> Node:
     return root
 
 
-def _original(grid: Grid) -> Definition | None:
+def _original(grid: "Grid") -> Definition | None:
     """The tabulated model, if it is a single one that is installed here."""
     single = re.fullmatch(r"(\w+)(\([^()]*\))?", grid.function)
     tree = (
@@ -290,6 +292,8 @@ def load_table(path: PathLike) -> Function:
     >>> oqs.load_table("static.h5").parameters[0].limits
     (0.2, 0.4)
     """
+    from .table import read_table, table_function  # here, so that other functions need no pydantic
+
     file = Path(path).absolute()
     grid, values = read_table(file)
     return by_reference(table_function(file, grid, values, _original(grid)), "table", file, {})

@@ -14,7 +14,8 @@ from ..jobs.parallel import Pool
 from ..report.kinds import presented
 from .running import fit_and_save
 
-_WORTH_A_WORKER = 2.0  # seconds of fitting: about three times what a worker takes to start
+_WORKERS_START = 0.8  # seconds of CPU, as measured
+_WORTH_A_WORKER = 4 * _WORKERS_START  # of fitting. Judgement: its start then wastes a fifth
 
 
 @dataclass(frozen=True)
@@ -58,17 +59,17 @@ def _folder_names(paths: Sequence[Path]) -> list[str]:
 def fit_each(
     paths: Sequence[Path], out: Path, mapped: Mapping[str, str], report: bool, workers: int | None
 ) -> Iterator[Outcome]:
-    """Yield the outcomes in the order of the files. Unless `workers` is given, the first fit's
-    time tells how many are worth starting."""
+    """Yield the outcomes in the order of the files. Unless `workers` is given, the time of the
+    first fits tells how many are worth starting."""
     paths = [*{path.resolve(): path for path in paths}.values()]
     names = _folder_names(paths)
     tasks = [(path, out / name, mapped, report) for path, name in zip(paths, names, strict=True)]
-    most = None
+    most, begin = None, time.process_time()
     while workers is None and most is None and tasks:
-        start = time.monotonic()
-        yield (first := _outcome(*tasks.pop(0)))
-        if not first.error:
-            most = max(int((time.monotonic() - start) * len(tasks) / _WORTH_A_WORKER), 1)
+        start = time.process_time()
+        yield _outcome(*tasks.pop(0))
+        if (now := time.process_time()) > begin + _WORKERS_START:
+            most = max(int((now - start) * len(tasks) / _WORTH_A_WORKER), 1)
     finished, waited_for = dict[int, Outcome](), 0
     with Pool(workers, most=most) as pool:
         for k, outcome in pool.each(_outcome, tasks, "fitting the files"):
