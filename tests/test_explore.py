@@ -4,15 +4,18 @@ import shutil
 import signal
 import socket
 import subprocess
+import threading
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from helpers import COMMAND, INTERRUPTIBLE, example, refused, spectra
 
 import musr_oqs_plugin as oqs
-from musr_oqs_plugin.explore import own_data, views
+from musr_oqs_plugin.explore import own_data, views, working
+from musr_oqs_plugin.progress import tell
 
 
 @pytest.mark.parametrize("preset", views.PRESETS)
@@ -119,10 +122,15 @@ def test_the_page_follows_its_widgets(page):
         memory.blur()
         page.wait_for_timeout(1000)
         page.screenshot(path=path)
-    redraw(page, lambda: page.locator("input[type=file]").first.set_input_files(example(12)))
-    page.get_by_text("Your run is scaled").wait_for()
     page.get_by_role("tab", name="Fit with dynamic KT").click()
     page.get_by_text("Simulated data with a true hop rate of 0.3").wait_for()
+    page.get_by_role("tab", name="Five models").click()
+    redraw(page, lambda: page.locator("input[type=file]").first.set_input_files(example(12)))
+    page.get_by_text("Your run is scaled").wait_for()
+    field = page.get_by_role("slider").nth(5).get_attribute("aria-valuenow")
+    assert float(field) == oqs.read_run(example(12)).field != -5
+    page.get_by_role("tab", name="Fit with dynamic KT").click()
+    page.get_by_text("In your runs, dynamic KT finds").wait_for()
 
 
 def test_reversing_the_field_changes_only_the_memorys_curve():
@@ -138,9 +146,8 @@ def test_a_result_gives_its_runs_its_values_and_chi2():
     own = own_data.own_data(
         [("result.json", Path("out/result.json").read_bytes()), ("bad.json", b"{")], 1.0
     )
-    assert (len(own.runs), own.preset["delta_i"]) == (3, 0.3) and own.notes[0].startswith(
-        "bad.json: "
-    )
+    assert len(own.runs) == 3 and own.notes[0].startswith("bad.json: ")
+    assert own.preset["delta_i"] == pytest.approx(0.3, abs=0.005)
     points = sum(run.t.size for run in own.runs)
     right, wrong = (
         own_data.against_sliders("dynamic_kt", own.runs, own.preset | {"nu_i": nu})[1]
@@ -160,6 +167,9 @@ def test_the_page_draws_a_users_runs_and_reverses_the_field(page):
     oqs.save_result(oqs.fit(spectra(), "dynamic_kt"), "out")
     page.locator("input[type=file]").first.set_input_files("out/result.json")
     page.locator("option", has_text="your result").first.wait_for(state="attached")
+    page.get_by_text("its own model (solid)").wait_for()
+    page.locator("select:visible").last.select_option(index=1)
+    page.locator("[aria-valuenow='5']:visible").wait_for(timeout=20_000)
     page.locator("select").first.select_option("reversed field")
     page.get_by_role("tab", name="Reverse the field").click()
     page.get_by_text(
@@ -185,3 +195,56 @@ def test_ctrl_c_ends_the_explorer_while_a_page_is_open():
             assert "Traceback" not in server.communicate(timeout=20)[1] and server.returncode == 0
         finally:
             server.kill()
+
+
+def test_a_result_is_drawn_with_its_own_model_and_values_beyond_the_sliders():
+    truth = {"a": 0.15, "delta": 0.95, "nu": 0.43, "f": 0.05, "rate": 4.0, "background": 0.06}
+    model = "a * dynamic_kt + f * exponential + background"
+    result = oqs.fit(spectra((20, 0), model, truth, temperature=245), model, start=truth)
+    oqs.save_result(result, "out")
+    own = own_data.own_data([("result.json", Path("out/result.json").read_bytes())], 1.0)
+    said = own_data.own_view(own, own.preset)[0]
+    chi2, points = map(float, re.search(r"χ² = (\S+) over (\d+) points", said).groups())
+    assert "at 245 K" in said and "exponential" in said and 0.7 < chi2 / points < 1.3
+    assert [own.preset[name] for name in ("delta_i", "nu_i", "field")] == pytest.approx(
+        [result["delta"].value, result["nu"].value, 20], rel=2e-3
+    )
+    assert views.slider_span("delta_i", own.preset["delta_i"])["stop"] > 0.95
+    assert own.preset["nu_i"] in views.slider_span("nu_i", own.preset["nu_i"])["steps"]
+    assert own.scene.background == pytest.approx(0.06, abs=0.005)
+    assert "not drawn" in own_data.models_view(own, own.runs[1], own.preset, 0.06)[-1]
+
+
+def test_the_last_tab_fits_the_runs_that_are_loaded():
+    found = own_data.fitted_view(own_data.OwnData(spectra(), []), 0.0)[0]
+    assert float(re.search(r"ν = (\S+)", found)[1]) == pytest.approx(0.4, abs=0.03)
+
+
+def test_a_slow_view_says_that_it_is_working_and_can_be_overtaken():
+    shown, threads, go_on, reached = [], [], threading.Event(), []
+
+    class Thread(threading.Thread):
+        should_exit = False
+
+        def start(self):
+            threads.append(self)
+            super().start()
+
+    def slow():
+        go_on.wait(60)
+        tell("the next stage")
+        reached.append("the end")
+        return ["stale"]
+
+    output = SimpleNamespace(replace=shown.append)
+    marimo = SimpleNamespace(
+        Thread=Thread, current_thread=threading.current_thread, output=output, Html=str
+    )
+    working.show(marimo, slow)
+    assert working.WORKING in shown[-1]
+    threads[0].should_exit = True
+    working.show(marimo, lambda: ["<fresh>"])
+    go_on.set()
+    for thread in threads:
+        thread.join()
+    assert "&lt;fresh&gt;" in shown[-1] and not reached

@@ -246,4 +246,5 @@ def test_the_explorer_opens_an_analysis_at_its_middle_temperature(hopping):
     oqs.save_result(hopping, "out")
     own = own_data([("result.json", Path("out/result.json").read_bytes())], 1.0)
     assert [run.field for run in own.runs] == [0, 10] and not own.notes
-    assert (own.preset["delta_mu"], own.preset["delta_i"]) == (0.16, 0.25)
+    widths = [own.preset["delta_mu"], own.preset["delta_i"]]
+    assert own.scene.name == "at 270 K" and widths == pytest.approx([0.164, 0.251], abs=0.005)

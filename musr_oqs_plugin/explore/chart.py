@@ -94,7 +94,11 @@ def _panel(panel: Panel, top: int, end: float, last: bool) -> str:
     )
 
 
-def chart(panels: Sequence[Panel], end: float, name: str) -> str:
+class Picture(str):
+    """HTML that we have made, as against text."""
+
+
+def chart(panels: Sequence[Panel], end: float, name: str) -> Picture:
     """HTML for panels above each other, from 0 to `end` µs."""
     named = [trace for panel in panels for trace in panel.traces if trace.label]
     parts, top = [], _LEGEND_ROW * -(-len(named) // 3) + 8
@@ -114,7 +118,7 @@ def chart(panels: Sequence[Panel], end: float, name: str) -> str:
         f'<svg xmlns="http://www.w3.org/2000/svg" {size} font-family="sans-serif" '
         f'font-size="13"><rect {size} fill="white"/>{"".join(parts)}</svg>'
     )
-    return (
+    return Picture(
         f'<img alt="{name}" style="max-width:100%" '
         f'src="data:image/svg+xml;base64,{base64.b64encode(svg.encode()).decode()}">'
     )

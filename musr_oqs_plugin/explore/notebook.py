@@ -11,22 +11,14 @@ app = marimo.App(width="full", app_title="Spin SDE against dynamic Kubo-Toyabe")
 def _() -> Any:
     import json
     import os
-    from html import escape
+    from functools import partial
     from pathlib import Path
 
     import marimo as mo
 
-    from musr_oqs_plugin import InputError, plot_result
-    from musr_oqs_plugin.explore import own_data, serving, views
-    from musr_oqs_plugin.report.figures.panels import image, image_tag
+    from musr_oqs_plugin.explore import own_data, serving, views, working
 
-    def picture(figure: object) -> object:
-        return mo.Html(image_tag(image(figure), "plot"))  # type: ignore[arg-type]
-
-    def paragraph(text: str) -> object:
-        return mo.Html(f'<p style="max-width:50rem">{escape(text)}</p>')
-
-    return InputError, Path, json, mo, os, own_data, paragraph, picture, plot_result, serving, views
+    return Path, json, mo, os, own_data, partial, serving, views, working
 
 
 @app.cell
@@ -41,30 +33,22 @@ def _(mo: Any) -> Any:
     again = mo.ui.button(value=0, on_click=lambda count: count + 1, label="Simulate again")
     upload = mo.ui.file(multiple=True, label="Load your runs, or a result.json")
     alpha = mo.ui.number(0.1, 10, 0.001, value=1.0, label="Its alpha")
-    background = mo.ui.number(-1, 1, 0.001, value=0.0, label="Its background")
-    return again, alpha, background, events, upload, view
+    return again, alpha, events, upload, view
 
 
 @app.cell
 def _(mo: Any, preset: Any, presets: Any, views: Any) -> Any:
-    _ranges: dict[str, tuple[str, dict[str, object]]] = {
-        "delta_mu": ("Static width Δµ (1/µs)", {"start": 0, "stop": 0.6, "step": 0.01}),
-        "delta_i": ("Ion width Δi (1/µs)", {"start": 0, "stop": 0.6, "step": 0.01}),
-        "nu_i": ("Ion hop rate νi (1/µs)", {"steps": views.RATES}),
-        "nu_mu": ("Muon hop rate νµ (1/µs)", {"steps": views.RATES}),
-        "lambda_i": ("Memory Λ (1/µs²)", {"start": 0, "stop": 1, "step": 0.01}),
-        "field": ("Field (G)", {"start": -50, "stop": 50, "step": 0.5}),
-    }
+    _values = presets[preset.value]
     sliders = mo.ui.dictionary(
         {
             name: mo.ui.slider(
-                **span,
-                value=presets[preset.value][name],
+                **views.slider_span(name, _values[name]),
+                value=_values[name],
                 label=label,
                 show_value=True,
                 full_width=True,
             )
-            for name, (label, span) in _ranges.items()
+            for name, label in views.SLIDERS.items()
         }
     )
     # Shown by the cell that makes them: any other would be drawn again at each move.
@@ -73,34 +57,61 @@ def _(mo: Any, preset: Any, presets: Any, views: Any) -> Any:
 
 
 @app.cell
-def _(Path: Any, alpha: Any, json: Any, os: Any, own_data: Any, serving: Any, upload: Any) -> Any:
+def _(mo: Any, preset: Any, presets: Any, run: Any, views: Any) -> Any:
+    _known = run.value is not None and run.value.field is not None
+    _value = run.value.field if _known else presets[preset.value]["field"]
+    field = mo.ui.slider(
+        **views.slider_span("field", _value),
+        value=_value,
+        label="Field (G)",
+        show_value=True,
+        full_width=True,
+    )
+    mo.output.replace(mo.sidebar([field], width="340px"))
+    return (field,)
+
+
+@app.cell
+def _(Path: Any, json: Any, mo: Any, os: Any, own_data: Any, serving: Any, upload: Any) -> Any:
     _paths = [Path(name) for name in json.loads(os.environ.get(serving.RUN) or "[]")]
-    _files = [(file.name, file.contents) for file in upload.value]
-    _files = _files or [(path.name, path.read_bytes()) for path in _paths if path.is_file()]
-    own = own_data.own_data(_files, alpha.value or 1.0)
-    return (own,)
+    files = [(file.name, file.contents) for file in upload.value]
+    files = files or [(path.name, path.read_bytes()) for path in _paths if path.is_file()]
+    _places, _first = own_data.places_in(files)
+    place = mo.ui.dropdown(_places, value=_first, label="Your result")
+    return files, place
+
+
+@app.cell
+def _(alpha: Any, files: Any, mo: Any, own_data: Any, place: Any) -> Any:
+    own = own_data.own_data(files, alpha.value or 1.0, place.value)
+    run = mo.ui.dropdown(own.by_label, value=next(iter(own.by_label), None), label="Run")
+    return own, run
 
 
 @app.cell
 def _(mo: Any) -> Any:
     # A state of its own, so that loading a run or changing its alpha leaves the sliders alone.
-    own_preset, set_own_preset = mo.state(None)
-    return own_preset, set_own_preset
+    scene, set_scene = mo.state(None)
+    return scene, set_scene
 
 
 @app.cell
-def _(own: Any, own_preset: Any, set_own_preset: Any) -> None:
-    if own.preset and own.preset != own_preset():
-        set_own_preset(own.preset)
+def _(own: Any, scene: Any, set_scene: Any) -> None:
+    if own.scene is not scene():
+        set_scene(own.scene)
 
 
 @app.cell
-def _(mo: Any, own_preset: Any, views: Any) -> Any:
-    presets = ({"your result": own_preset()} if own_preset() else {}) | views.PRESETS
+def _(mo: Any, scene: Any, views: Any) -> Any:
+    _own = scene()
+    presets = {f"near your result {_own.name}": _own.sliders} if _own and _own.sliders else {}
+    presets |= views.PRESETS
     preset = mo.ui.dropdown(
         list(presets), value=next(iter(presets)), label="Preset", allow_select_none=False
     )
-    return preset, presets
+    _background = min(max(round(_own.background, 4), -1), 1) if _own else 0.0
+    background = mo.ui.number(-1, 1, 0.0001, value=_background, label="Its background")
+    return background, preset, presets
 
 
 @app.cell
@@ -110,10 +121,17 @@ def _(
     background: Any,
     events: Any,
     mo: Any,
+    own: Any,
+    place: Any,
+    run: Any,
     upload: Any,
     view: Any,
 ) -> None:
-    _more = {"Five models": [upload, alpha, background], "Fit with dynamic KT": [events, again]}
+    _loaded = [upload, *[place] * bool(own.scene), *[alpha] * (len(own.runs) > len(own.fitted))]
+    _more = {
+        "Five models": [*_loaded, *[run, background] * bool(own.runs)],
+        "Fit with dynamic KT": _loaded if own.runs else [events, again, upload],
+    }
     mo.output.replace(mo.sidebar(_more.get(view.value, []), width="340px"))
 
 
@@ -124,38 +142,27 @@ def _(mo: Any, view: Any) -> None:
 
 @app.cell
 def _(
-    InputError: Any,
     again: Any,
     background: Any,
     events: Any,
+    field: Any,
     mo: Any,
     own: Any,
     own_data: Any,
-    paragraph: Any,
-    picture: Any,
-    plot_result: Any,
+    partial: Any,
+    run: Any,
     sliders: Any,
     view: Any,
     views: Any,
+    working: Any,
 ) -> None:
-    try:
-        if view.value == "Five models":
-            _curves, _notes = views.five_curves(sliders.value)
-            _first = own.runs[0] if own.runs else None
-            _parts = [
-                mo.Html(views.comparison_chart(_curves, _first, background.value or 0.0)),
-                *_notes,
-                *own.notes,
-            ]
-            if own.runs:
-                _chart, _text = own_data.own_view(own.runs, sliders.value)
-                _parts = [_text, mo.Html(_chart), *_parts, "Your run is scaled to start at 1."]
-        elif view.value == "Reverse the field":
-            _chart, _text = views.reversal_view(sliders.value)
-            _parts = [mo.Html(_chart), _text]
-        else:
-            _fit = views.mistaken_fit(sliders.value, events.value, again.value)
-            _parts = [views.verdict(_fit, sliders.value), picture(plot_result(_fit))]
-    except InputError as _error:
-        _parts = [str(_error)]
-    mo.output.replace(mo.vstack([paragraph(p) if isinstance(p, str) else p for p in _parts]))
+    _values = {**sliders.value, "field": field.value}
+    if view.value == "Five models":
+        _view = partial(own_data.models_view, own, run.value, _values, background.value or 0.0)
+    elif view.value == "Reverse the field":
+        _view = partial(views.reversal_view, _values)
+    elif own.runs:
+        _view = partial(own_data.fitted_view, own, field.value)
+    else:
+        _view = partial(views.simulated_view, _values, events.value, again.value)
+    working.show(mo, _view)

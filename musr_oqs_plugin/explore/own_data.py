@@ -1,9 +1,12 @@
-"""The user's runs, or a result's, under the sliders' curves."""
+"""The user's runs, or a result's with its own model, beside the sliders' curves."""
 
+import math
 import tempfile
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 
@@ -11,33 +14,53 @@ from ..constants import Array
 from ..data.settings import Reduction
 from ..data.spectrum import Spectrum
 from ..errors import InputError
-from ..fitting.result import Curve, estimates_of
+from ..fitting.result import Curve
 from ..intake.spectra import load_spectrum, reduce_loaded
 from ..model.definition import Values
+from ..report.cells import estimate_text
 from ..report.figures.panels import COLOURS
-from ..report.kinds.analysis import middle_point
-from ..report.kinds.scan import shown_point
-from ..studies.analysis_result import Analysis
-from ..studies.results import AnyStudy, Scan, load_result
-from ..studies.systematics import main_fit
 from .chart import Panel, Trace, chart
-from .views import RATES, T, curve
+from .results import Scene, scenes_in
+from .views import T, comparison_chart, curve, fit_chart, fit_dynamic_kt, five_curves, quality_text
 
 _MOST_RUNS = 8
 
+Files: TypeAlias = Sequence[tuple[str, bytes]]
+"""Runs and results, by their names and contents."""
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, eq=False)
 class OwnData:
-    """`preset` holds a result's values, as near as the sliders can come."""
+    """`scene` is the part of a result that is shown, and `fitted` its model for each run."""
 
     runs: list[Spectrum]
-    preset: dict[str, float]
     notes: list[str]
+    scene: Scene | None = None
+    fitted: dict[Spectrum, Array] = field(default_factory=dict)
+
+    @property
+    def preset(self) -> dict[str, float]:
+        return self.scene.sliders if self.scene else {}
+
+    @property
+    def by_label(self) -> dict[str, Spectrum]:
+        return {_label(run): run for run in self.runs}
+
+
+def _label(run: Spectrum) -> str:
+    return run.label if run.field is None else f"{run.field:g} G: {run.label}"
 
 
 def _coarse(fine: Spectrum) -> Spectrum:
     return reduce_loaded(
         [fine], Reduction(packing=max(fine.t.size // 150, 1), widen_to=0.4, tmax=T[-1])
+    )
+
+
+def _in_wide_bins(own: Curve, values: Sequence[float]) -> Spectrum:
+    t, asymmetry, error = map(np.array, (own.t, values, own.error))
+    return _coarse(
+        Spectrum(t=t, asymmetry=asymmetry, error=error, field=own.field, title=own.label)
     )
 
 
@@ -55,76 +78,41 @@ def own_run(name: str, content: bytes, alpha: float) -> Spectrum:
     return replace(coarse, inputs=(name,), warnings=notes)
 
 
-def _one_temperature(result: AnyStudy) -> tuple[list[Curve], dict[str, float]]:
-    """Return a fit's curves and values. A series gives those of its middle temperature."""
-    if isinstance(result, Scan | Analysis) and result.series:
-        samples: list[AnyStudy] = [*result.series.values()]
-        return _one_temperature(samples[0])
-    if isinstance(result, Analysis) and result.points:
-        middle = middle_point(result)
-        values = {"delta": middle.width.value, "nu_i": middle.hop_rate.value}
-        values |= {"q": result.parameters["q"].value} if "q" in result.parameters else {}
-        if fit := result.fit:
-            own = middle.curves[0].variables
-            values |= {
-                name: fit[own[name]].value for name in ("q", "nu_mu", "lambda_i") if name in own
-            }
-        return middle.curves, values
-    point = shown_point(result) if isinstance(result, Scan) else None
-    fit = point.fit if point else None if isinstance(result, Scan) else main_fit(result)
-    return (fit.curves, {n: e.value for n, e in estimates_of(fit).items()}) if fit else ([], {})
-
-
-def _from_result(name: str, content: bytes) -> OwnData:
-    with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder, "result.json")).write_bytes(content)
-        try:
-            result = load_result(path)
-        except InputError as error:
-            raise InputError(str(error).replace(str(path), name)) from None
-    curves, values = _one_temperature(result)
-    if not (curves and curves[0].quantity == "asymmetry"):
-        raise InputError(f"{name}: this result holds no asymmetry. Choose the result of a fit.")
-    runs = [
-        _coarse(
-            Spectrum(
-                t=np.array(c.t),
-                asymmetry=np.array(c.data),
-                error=np.array(c.error),
-                field=c.field,
-                title=c.label,
-            )
-        )
-        for c in curves
-    ]
-    width, moving = values.get("delta", 0.1), min(max(values.get("q", 1.0), 0), 1)
-    known = {
-        "delta_mu": width * (1 - moving) ** 0.5,
-        "delta_i": width * moving**0.5,
-        "nu_i": values.get("nu", 0.5),
-        "nu_mu": 0.0,
-        "lambda_i": 0.0,
-    } | values
-    preset = {n: round(min(max(known[n], 0), 0.6), 2) for n in ("delta_mu", "delta_i", "lambda_i")}
-    preset |= {n: min(RATES, key=lambda rate: abs(rate - known[n])) for n in ("nu_i", "nu_mu")}
-    return OwnData(runs, preset | {"field": 0.0}, [])
-
-
-def own_data(files: Sequence[tuple[str, bytes]], alpha: float) -> OwnData:
-    """Of runs and results, by their names and contents."""
-    runs, preset, notes = list[Spectrum](), dict[str, float](), list[str]()
+def _scenes(files: Files) -> tuple[dict[str, Scene], list[str]]:
+    """Return the parts of the results by their names, and why a result has none."""
+    scenes, notes = dict[str, Scene](), []
     for name, content in files:
         try:
-            if name.lower().endswith(".json"):
-                found = _from_result(name, content)
-                runs, preset = [*runs, *found.runs], found.preset
-            else:
+            for scene in scenes_in(name, content) if name.lower().endswith(".json") else ():
+                scenes[scene.name if scene.name not in scenes else f"{name}, {scene.name}"] = scene
+        except InputError as error:
+            notes.append(str(error))
+    return scenes, notes
+
+
+def places_in(files: Files) -> tuple[list[str], str | None]:
+    """Name the temperatures of the results, and the one in the middle, which is shown first."""
+    names = [*_scenes(files)[0]]
+    return names, names[len(names) // 2] if names else None
+
+
+def own_data(files: Files, alpha: float, place: str | None = None) -> OwnData:
+    scenes, notes = _scenes(files)
+    scene = scenes.get(place or places_in(files)[1] or "")
+    fitted = {
+        _in_wide_bins(each, each.data): _in_wide_bins(each, each.fit).asymmetry
+        for each in (scene.curves if scene else ())
+    }
+    runs = [*fitted]
+    for name, content in files:
+        try:
+            if not name.lower().endswith(".json"):
                 runs.append(own_run(name, content, alpha))
                 notes += runs[-1].warnings
         except InputError as error:
             notes.append(str(error))
     notes += [f"Only the first {_MOST_RUNS} runs are shown."] * (len(runs) > _MOST_RUNS)
-    return OwnData(runs[:_MOST_RUNS], preset, notes)
+    return OwnData(runs[:_MOST_RUNS], notes, scene, fitted)
 
 
 def against_sliders(
@@ -146,25 +134,74 @@ def against_sliders(
     return [amplitude * each + background for each in shapes], chi2
 
 
-def own_view(runs: Sequence[Spectrum], sliders: Values) -> tuple[str, str]:
-    """The chart, and each model's χ²."""
+def _simulated(own: OwnData) -> str:
+    return " The data are simulated." * any("(simulated)" in run.label for run in own.runs)
+
+
+def own_view(own: OwnData, sliders: Values) -> list[str]:
+    """Return each model's χ², and the chart. A result's own model is the solid line."""
     (memory, chi2), (kubo, other) = (
-        against_sliders(name, runs, sliders) for name in ("spin_sde", "dynamic_kt")
+        against_sliders(name, own.runs, sliders) for name in ("spin_sde", "dynamic_kt")
     )
-    traces = []
-    for run, first, second, colour in zip(runs, memory, kubo, COLOURS, strict=False):
-        label = run.label if run.field is None else f"{run.field:g} G: {run.label}"
-        traces += [
-            Trace(run.t, run.asymmetry, colour, label, error=run.error),
-            Trace(run.t, first, colour),
-            Trace(run.t, second, colour, dashed=True),
-        ]
-    simulated = " The data are simulated." * any("(simulated)" in run.label for run in runs)
-    text = (
+    points, traces = sum(run.t.size for run in own.runs), []
+    for run, first, second, colour in zip(own.runs, memory, kubo, COLOURS, strict=False):
+        solid, dashed = (own.fitted.get(run), first) if own.scene else (first, second)
+        traces.append(Trace(run.t, run.asymmetry, colour, _label(run), error=run.error))
+        traces += [Trace(run.t, solid, colour)] if solid is not None else []
+        traces.append(Trace(run.t, dashed, colour, dashed=True))
+    texts = [
         f"χ² = {chi2:.1f} for spin_sde (solid) and {other:.1f} for dynamic_kt (dashed), over "
-        f"{sum(run.t.size for run in runs)} "
-        f"points, each with its best amplitude and background.{simulated}"
+        f"{points} points, each with its best amplitude and background.{_simulated(own)}"
+    ]
+    if scene := own.scene:
+        fitted = [run for run in own.runs if run in own.fitted]
+        pulls = np.concatenate([(run.asymmetry - own.fitted[run]) / run.error for run in fitted])
+        texts = [
+            f"Your result, {scene.name}: its own model (solid) has χ² = {pulls @ pulls:.1f} over "
+            f"{pulls.size} points. It is {scene.model}.{_simulated(own)}",
+            f"The sliders give χ² = {chi2:.1f} for plain spin_sde (dashed) and {other:.1f} for "
+            f"plain dynamic_kt, over {points} points. {scene.remark}",
+        ]
+    end = max(run.t[-1] for run in own.runs)
+    return [*texts, chart([Panel("asymmetry", 340, traces)], end, "your data")]
+
+
+def _as_polarisation(own: OwnData, run: Spectrum, background: float) -> list[Trace]:
+    """Take the background off a run, and scale it so that it would start at 1 at time zero."""
+    early = own.fitted.get(run, run.asymmetry)[:4]
+    start = np.polyfit(run.t[:4] ** 2, early, 1)[1] if early.size > 3 else early[0]
+    if not (scale := float(start) - background):
+        return []
+    error = run.error / abs(scale)
+    traces = [Trace(run.t, (run.asymmetry - background) / scale, "#444", _label(run), error=error)]
+    if run in own.fitted:
+        traces.append(Trace(run.t, (own.fitted[run] - background) / scale, "#000", "its own model"))
+    return traces
+
+
+def models_view(
+    own: OwnData, run: Spectrum | None, sliders: Values, background: float
+) -> list[str]:
+    """Return the first tab: the user's runs if there are any, and the five models with one run."""
+    (curves, remarks), beside = five_curves(sliders), []
+    if run and (run.field is None or math.isclose(run.field, sliders["field"], abs_tol=0.05)):
+        beside = _as_polarisation(own, run, background)
+        remarks.append(f"Your run is scaled to start at 1, less a background of {background:.3g}.")
+    elif run:
+        remarks.append(f"Your run is in {run.field:g} G, so it is not drawn at this field.")
+    above = own_view(own, sliders) if own.runs else []
+    return [*above, comparison_chart(curves, beside), *remarks, *own.notes]
+
+
+@lru_cache(maxsize=4)
+def fitted_view(own: OwnData, unknown_field: float) -> list[str]:
+    """Fit dynamic KT to the user's runs. `unknown_field` is for those that state none."""
+    runs = [replace(run, field=unknown_field) if run.field is None else run for run in own.runs]
+    result = fit_dynamic_kt(runs)
+    whose = f"your result's runs, {own.scene.name}" if own.scene else "your runs"
+    text = (
+        f"In {whose}, dynamic KT finds ν = {estimate_text(result['nu'])} 1/µs and Δ = "
+        f"{estimate_text(result['delta'])} 1/µs. {quality_text(result)}{_simulated(own)}"
     )
-    return chart(
-        [Panel("asymmetry", 340, traces)], max(run.t[-1] for run in runs), "your data"
-    ), text
+    pooled = ("temperatures_differ", "runs_differ", "samples", "transverse")
+    return [text, fit_chart(result), *(str(f) for f in result.findings if f.code in pooled)]

@@ -1,33 +1,34 @@
 """What the explorer's page shows, apart from its widgets."""
 
+import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
-from ..constants import Array
-from ..data.settings import Reduction
-from ..data.simulation import simulate
+from ..constants import MUON_LIFETIME, Array
 from ..data.spectrum import Spectrum
 from ..errors import LimitError
 from ..fitting.fit import run_fit
 from ..fitting.result import FitResult
 from ..fitting.settings import FitSettings
 from ..fitting.setup import Task, fit_model
-from ..intake.spectra import reduce_loaded
 from ..model.definition import Values
 from ..model.function import tree_of
 from ..model.registry import get_function
 from ..model.tree import Tree
 from ..report.cells import with_error
-from ..report.figures.panels import COLOURS
+from ..report.figures.panels import COLOURS, binned, display_bins
 from .chart import Panel, Trace, chart
 
 T = np.linspace(0, 20, 401)
 RATES = [0, 0.0001, 0.001, 0.01, 0.02, 0.03, 0.05, 0.07, 0.1, 0.15,
          0.2, 0.3, 0.5, 0.7, 1, 1.5, 2, 3, 5, 10, 30]  # fmt: skip
 
+_BINS = np.arange(0.05, 14, 0.1)  # µs, the middles of a simulated run's bins
+_AMPLITUDE, _BACKGROUND = 0.2, 0.03
 _REVERSED_FIELD = 5.0  # G, where the slider is at 0
 _SITES = (0.7, 1.3)  # the widths of two sites, over the sliders'
 
@@ -40,6 +41,26 @@ PRESETS: dict[str, dict[str, float]] = {
     "reversed field": _PAPER
     | {"delta_mu": 0.2, "delta_i": 0.25, "nu_i": 0.3, "lambda_i": 0.05, "field": -5},
 }
+
+
+SLIDERS = {
+    "delta_mu": "Static width Δµ (1/µs)",
+    "delta_i": "Ion width Δi (1/µs)",
+    "nu_i": "Ion hop rate νi (1/µs)",
+    "nu_mu": "Muon hop rate νµ (1/µs)",
+    "lambda_i": "Memory Λ (1/µs²)",
+}
+
+
+def slider_span(name: str, value: float) -> dict[str, object]:
+    """Return a slider's range, which is widened to hold a result's own value."""
+    if name in ("nu_i", "nu_mu"):
+        return {"steps": sorted({*RATES, value})}
+    if name == "field":
+        reach = max(50, math.ceil(abs(value)))
+        return {"start": -reach, "stop": reach, "step": 0.5}
+    usual = 1.0 if name == "lambda_i" else 0.6
+    return {"start": 0, "stop": max(usual, math.ceil(15 * value) / 10), "step": 0.01}
 
 
 @cache
@@ -77,29 +98,15 @@ def five_curves(sliders: Values) -> tuple[dict[str, Array], list[str]]:
     return curves, remarks
 
 
-def comparison_chart(
-    curves: dict[str, Array], run: Spectrum | None = None, background: float = 0.0
-) -> str:
-    """The run is scaled to start at 1, after its `background` is taken off."""
+def comparison_chart(curves: dict[str, Array], beside: Sequence[Trace] = ()) -> str:
+    """Draw the models, with a run's polarisation `beside` them."""
     lines = [
         Trace(T, values, colour, name, dashed=name in ("analytic_reduction", "static_kt"))
         for (name, values), colour in zip(curves.items(), COLOURS, strict=False)
     ]
     gaps = [replace(line, values=line.values - curves["dynamic_kt"], label="") for line in lines]
-    if run and (scale := float(run.asymmetry[:3].mean()) - background):
-        label = run.label + ("" if run.field is None else f", {run.field:g} G")
-        lines.append(
-            Trace(
-                run.t,
-                (run.asymmetry - background) / scale,
-                "#444",
-                label,
-                error=run.error / abs(scale),
-            )
-        )
-    return chart(
-        [Panel("polarisation", 320, lines), Panel("minus dynamic_kt", 160, gaps)], T[-1], "plot"
-    )
+    panels = Panel("polarisation", 320, [*lines, *beside]), Panel("minus dynamic_kt", 160, gaps)
+    return chart(panels, T[-1], "plot")
 
 
 def reversal(sliders: Values) -> tuple[float, dict[str, tuple[Array, Array]]]:
@@ -141,16 +148,41 @@ def reversal_view(sliders: Values) -> tuple[str, str]:
     ), text
 
 
-def mistaken_fit(sliders: Values, events: float, seed: int = 0) -> FitResult:
-    """Dynamic KT fitted to simulated spin SDE runs at 0, 5 and 10 G, in the slider's direction."""
-    truth = {name: value for name, value in sliders.items() if name != "field"}
-    fields = [0.0, *(math.copysign(b, sliders["field"]) for b in (5, 10))]
-    runs = [
-        simulate("spin_sde", truth, field=b, events=events, detectors=2, seed=seed, number=k)
-        for k, b in enumerate(fields)
-    ]
-    spectra = [reduce_loaded([run], Reduction(packing=3), 1.0) for run in runs]
+def fit_dynamic_kt(spectra: Sequence[Spectrum]) -> FitResult:
     return run_fit(Task(spectra, fit_model("dynamic_kt"), FitSettings()))
+
+
+def mistaken_fit(sliders: Values, events: float, seed: int = 0) -> FitResult:
+    """Dynamic KT fitted to simulated spin SDE runs at 0, 5 and 10 G, in the slider's direction.
+
+    The runs are the curves of the first tab with counting noise, since a simulation at high
+    accuracy would take up to half a minute.
+    """
+    decay, random, spectra = np.exp(-_BINS / MUON_LIFETIME), np.random.default_rng(seed), []
+    for field in (0.0, *(math.copysign(size, sliders["field"]) for size in (5, 10))):
+        true = _AMPLITUDE * curve("spin_sde", _BINS, field, sliders) + _BACKGROUND
+        error = np.sqrt((1 - true**2) / (events * decay / decay.sum()))
+        noisy = random.normal(true, error)
+        spectra.append(Spectrum(t=_BINS, asymmetry=noisy, error=error, field=field, simulated=True))
+    return fit_dynamic_kt(spectra)
+
+
+def fit_chart(result: FitResult) -> str:
+    """Draw a fit's runs with their curves, and the residuals."""
+    above, below = [], []
+    for each, colour in zip(result.curves, itertools.cycle(COLOURS)):
+        t, data, error, residual = binned(each, display_bins(each))
+        above += [
+            Trace(t, data, colour, f"{each.field or 0:g} G", error=error),
+            Trace(np.array(each.t), np.array(each.fit), colour),
+        ]
+        below.append(Trace(t, residual, colour))
+    panels = Panel("asymmetry", 320, above), Panel("residual (σ)", 160, below, least_span=6)
+    return chart(panels, max(each.t[-1] for each in result.curves), "fit")
+
+
+def quality_text(result: FitResult) -> str:
+    return f"The fit is {result.status}, with χ²/ndf = {result.chi2:.0f}/{result.ndf}."
 
 
 def verdict(result: FitResult, sliders: Values) -> str:
@@ -163,3 +195,9 @@ def verdict(result: FitResult, sliders: Values) -> str:
         return f"{text}, but these data do not determine it."
     share = f"{nu.value / true - 1:+.0%}, or " if true else ""
     return f"{text}: off by {share}{abs(nu.value - true) / nu.error:.1f} of its errors."
+
+
+def simulated_view(sliders: Values, events: float, seed: int) -> list[str]:
+    """Return what dynamic KT makes of the sliders' spin SDE, and its chart."""
+    result = mistaken_fit(sliders, events, seed)
+    return [f"{verdict(result, sliders)} {quality_text(result)}", fit_chart(result)]

@@ -34,7 +34,7 @@ _ABOUT_THE_FIT = (
 )
 
 
-def middle_point(result: Analysis) -> SeriesPoint:
+def _middle_point(result: Analysis) -> SeriesPoint:
     return result.points[len(result.points) // 2]
 
 
@@ -120,7 +120,9 @@ class AnalysisPresentation(Presentation[Analysis]):
 
     def shown(self) -> View | None:
         return (
-            _fitted_view(self.result, middle_point(self.result), "") if self.result.points else None
+            _fitted_view(self.result, _middle_point(self.result), "")
+            if self.result.points
+            else None
         )
 
     def sheets(self) -> dict[str, Sheet]:
