@@ -300,8 +300,7 @@ def test_the_papers_files():
     )
     assert r"50\% \textbackslash{}input\{x\}\_a" in table and r"$\nu$" in table and table.isascii()
     assert all(
-        text in methods
-        for text in ("simulated", "sharing delta", "alpha = 1", "chosen from the data")
+        text in methods for text in ("simulated", "sharing delta", "α = 1", "chosen from the data")
     )
     assert "@article{hayano1979,\n  author = {R. S. Hayano and Y. J. Uemura and" in Path(
         "out/references.bib"

@@ -65,11 +65,14 @@ class Presentation(Generic[AnyResult]):
         simulated = ", simulated data" * result.simulated
         return one_line(f"{self.answer()} ({state}{joint}{quality}{simulated})")
 
-    def title(self) -> str:
-        """Return the first line with the sample's name, for a page that is read by itself."""
+    def _naming_the_sample(self, text: str) -> str:
         names = dict.fromkeys(run.sample for run in self.result.fates if run.fate == "used")
         sample = one_line(getattr(self.result, "sample", "") or ", ".join(filter(None, names)))
-        return f"Sample {sample}. {self.heading()}" if sample else self.heading()
+        return f"Sample {sample}. {text}" if sample else text
+
+    def title(self) -> str:
+        """Return the first line with the sample's name, for a page that is read by itself."""
+        return self._naming_the_sample(self.heading())
 
     def subject(self) -> str:
         """Say what the tables for a paper hold."""
@@ -83,7 +86,7 @@ class Presentation(Generic[AnyResult]):
         }
         simulated = "The data are simulated." * self.result.simulated
         parts = f"{self.subject()}.", simulated, warnings.get(self.result.status)
-        return " ".join(filter(None, parts))
+        return self._naming_the_sample(" ".join(filter(None, parts)))
 
     def lead(self, full: bool = False) -> list[str]:
         """Return the sentences that follow the first line. In `full` they give their reasons."""

@@ -82,6 +82,8 @@ def draw_chart(axes: Axes, chart: Chart, shades: Sequence[str] = COLOURS) -> Non
         label = math_label(line.label) or None
         axes.plot(line.x, line.y, dashes, color=colour, linewidth=1, label=label)
     handles = _key(axes, chart, shades)
+    if len(handles) == len(chart.points) == 1 and chart.points[0].label.name == chart.y.name:
+        handles = []  # the axis says as much
     across = 2 if len(handles) > 2 and not chart.log else 1
     note = textwrap.wrap(literal(chart.note, 200), 46)
     (low, high), room = chart.limits, _KEY_SHARE * (-(-len(handles) // across) + len(note) + 0.5)
@@ -99,6 +101,8 @@ def draw_chart(axes: Axes, chart: Chart, shades: Sequence[str] = COLOURS) -> Non
         axes.autoscale(axis="x")
     axes.set(xlabel=math_label(chart.x), ylabel=math_label(chart.y))
     plain: Settings = {"handles": handles, "fontsize": 7, "frameon": False}
+    if not (handles or note):
+        return
     if chart.log and len(chart.points) > 1:  # several samples fill the plot, so the key goes below
         axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.22), **plain)
         return

@@ -138,12 +138,9 @@ def model_blocks(notation: Notation, more: str = "") -> list[str]:
     """Write the model's equations, and then say what their functions are. `more` goes on in that
     paragraph."""
     equations = notation.equations()
-    parts = [f"{call} is a polarisation function ({what})" for call, what in notation.functions()]
+    functions = [f"{call} is this function: {what}." for call, what in notation.functions()]
     held = [str(equation) for name, equation in notation.held().items() if name != "alpha"]
-    sentences = [
-        f"Here {listed(parts)}." if parts else "",
-        f"The fit held {listed(held)}." if held else "",
-    ]
+    sentences = [*functions, f"The fit held {listed(held)}." if held else ""]
     return [*equations.values(), *paragraph(sentences, [more])]
 
 
