@@ -79,12 +79,7 @@ def test_a_zoom_rescales_the_asymmetry_and_leaves_the_residuals_true(analysis):
     with opened(folder) as tab:
         tab.select_option("#place", tab.input_value("#place"))
         curve = result.points[3].curves[0]
-        (area := tab.locator("#spectra .nsewdrag").first).scroll_into_view_if_needed()
-        box = area.bounding_box()
-        tab.mouse.move(box["x"] + 2, y := box["y"] + box["height"] / 2)
-        tab.mouse.down()
-        tab.mouse.move(box["x"] + box["width"] / 6, y, steps=5)
-        tab.mouse.up()
+        zoom(tab)
         tab.wait_for_function("() => spectra.layout.yaxis.range[0] > 0.12")
         assert tab.evaluate("spectra.layout.xaxis.range[1]") < 2.5
         drawn = tab.evaluate(RESIDUALS)[:5]
@@ -118,9 +113,53 @@ def test_a_download_is_vector_and_a_print_fits_a4(analysis):
         with tab.expect_download() as download:
             plot.locator("[data-title^='Download']").click()
         assert download.value.suggested_filename == "Arrhenius_plot_simulated.svg"
-        assert "fitted at each T" in Path(download.value.path()).read_text(encoding="utf-8")
+        picture = Path(download.value.path()).read_text(encoding="utf-8")
+        assert "fitted at each T" in picture and "±1σ" in picture
+        assert "stroke-dasharray" not in picture and plot.locator(".shapelayer path").count() == 1
         tab.emulate_media(media="print")
         tab.evaluate("dispatchEvent(new Event('beforeprint'))")
+        assert not tab.locator("#charts .plot").first.locator(".shapelayer path").count()
         nodes = "[...document.querySelectorAll('.main-svg, table')]"
         edges = tab.evaluate(f"{nodes}.map((node) => node.getBoundingClientRect().right)")
         assert max(edges) <= 182 / 25.4 * 96 and tab.locator("#methods").is_visible()
+
+
+def zoom(tab):
+    (area := tab.locator("#spectra .nsewdrag").first).scroll_into_view_if_needed()
+    box = area.bounding_box()
+    tab.mouse.move(box["x"] + 2, y := box["y"] + box["height"] / 2)
+    tab.mouse.down()
+    tab.mouse.move(box["x"] + box["width"] / 6, y, steps=5)
+    tab.mouse.up()
+    tab.wait_for_function("() => spectra.layout.xaxis.range[1] < 2.5")
+    return area
+
+
+def test_axes_are_reset_after_a_zoom_and_a_step_and_a_hidden_curve_stays_hidden(analysis):
+    with opened(analysis[1]) as tab:
+        tab.locator("#spectra .legendtoggle").first.click()
+        tab.wait_for_function("() => spectra.data[0].visible === 'legendonly'")
+        zoom(tab)
+        tab.click("#next")
+        assert tab.inner_text("#said").startswith("310 K")
+        tab.hover("#spectra")
+        tab.locator("#spectra [data-title='Reset axes']").click()
+        tab.wait_for_function("() => spectra.layout.xaxis.range[1] > 13")
+        assert tab.evaluate("spectra.layout.yaxis.range[0]") < 0.1
+        visible = tab.evaluate("spectra.data.map((trace) => trace.visible)")
+        assert visible == ["legendonly"] * 3 + [True] * 3
+        box = zoom(tab).bounding_box()
+        tab.wait_for_timeout(400)
+        tab.mouse.dblclick(box["x"] + 200, box["y"] + 20)
+        tab.wait_for_function("() => spectra.layout.xaxis.range[1] > 13")
+
+
+def test_the_first_screen_has_the_typeset_formula_and_two_tables(analysis):
+    with opened(analysis[1]) as tab:
+        titles = tab.locator("#tables h3").all_inner_texts()
+        assert titles == ["Formula", "Parameters", "Temperatures"]
+        assert tab.locator("#tables h3").last.bounding_box()["y"] < 800
+        above, below = (
+            part.bounding_box() for part in tab.locator("#tables mfrac").first.locator("> *").all()
+        )
+        assert above["y"] + above["height"] <= below["y"] + 1
