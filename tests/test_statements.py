@@ -95,7 +95,7 @@ def test_a_rate_that_gains_nothing_leaves_the_width_its_error():
     job = {"runs": [str(real("../experiments/no_diffusion"))], "analyse": {"model": model}}
     result = oqs.run_job(job, workers=1)
     delta, free = result.parameters["delta"], [point.free_width for point in result.points]
-    assert result.answer == "no diffusion" and "nu_i" not in result.parameters
+    assert result.answer == "no diffusion" and result.parameters["nu_i"].state == "fixed"
     assert delta.error < min(each.error for each in free)
     assert all(abs(delta.value - each.value) < 3 * each.error for each in free)
     assert result.reason in short(result) and result.reason not in printed(result)

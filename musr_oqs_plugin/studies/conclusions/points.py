@@ -8,24 +8,25 @@ from ..analysis_result import SeriesPoint
 from ..selection.final_fit import final_fit
 from ..selection.fits import Fit, fit_candidate
 from ..selection.user_settings import named_parameters
-from ..thresholds import BY_CHANCE, KNOWN
+from ..thresholds import ALIKE, KNOWN
 from .free_rates import total_width
 
 
 def fit_to_report(chosen: Fit) -> FitResult:
-    """Make the final fit. A constant hop rate that gains nothing is held at 0: left free, it can
-    run off to where a moving field does not show, and take the error of Δ with it."""
-    model, series = chosen.model, chosen.series
+    """Make the final fit. A constant hop rate that is not told from 0 is held there: left free, it
+    can run off to where a moving field does not show, and take the error of Δ with it."""
+    model, series, fit = chosen.model, chosen.series, final_fit(chosen)
     moving = [name for name in (model.hop_rate, model.moving_share) if name in chosen.problem.names]
     if chosen.candidate.law != "constant" or model.hop_rate not in moving:
-        return final_fit(chosen)
-    if {*moving} & {*named_parameters(series.settings)}:
-        return final_fit(chosen)
+        return fit
+    rate = fit[model.hop_rate]
+    if 0 < rate.error < KNOWN * rate.value or {*moving} & {*named_parameters(series.settings)}:
+        return fit
     settings = changed(series.settings, fix=series.settings.fix | dict.fromkeys(moving, 0.0))
     at_rest = fit_candidate(
         replace(series, settings=settings), chosen.candidate, chosen.values, tolerance=0.01
     )
-    return final_fit(at_rest if at_rest.chi2 < chosen.chi2 + BY_CHANCE else chosen)
+    return final_fit(at_rest) if at_rest.chi2 < chosen.chi2 + ALIKE else fit
 
 
 def with_model_widths(points: list[SeriesPoint], chosen: Fit, fit: FitResult) -> list[SeriesPoint]:
