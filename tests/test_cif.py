@@ -235,3 +235,17 @@ def test_a_muon_site_that_looks_like_angstroms():
     crystal = read_cif(made(MG, OXYGEN))
     assert "give 0,0,0.5." in told(crystal.with_muon_sites_checked([(0, 0, 2.385)]))
     assert not crystal.with_muon_sites_checked([(-0.5, 1, 0.5)]).findings
+
+
+@pytest.mark.parametrize(
+    ("names", "element"),
+    [
+        *(("ND1 ND", "Nd"), ("ND1 ND3+", "Nd"), ("ND2 ?", "Nd"), ("Li1 Li0.9+", "Li")),
+        *(("2h H", "H"), ("3H1 H", "H"), ("12b B", "B"), ("FeM1 ?", "Fe"), ("NaB ?", "Na")),
+        *(("Fe1 Fe2.5+", "Fe"), ("Si1 Sival", "Si"), ("Ti1 TI+4", "Ti"), ("Ca(1) Ca(1)", "Ca")),
+    ],
+)
+def test_what_only_looks_like_an_isotope_a_share_or_a_group(names, element):
+    crystal = read_cif(made(f"{names} 0 0 0 1", OXYGEN))
+    assert crystal.content == {element: 1, "O": 2} and not crystal.enriched
+    assert not crystal.findings

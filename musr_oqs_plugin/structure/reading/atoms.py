@@ -86,8 +86,10 @@ def _symbol(
         return replace(symbol, shares={nuclide(own.element, round(mass)): symbol.shares[own]})
     with suppress(InputError):
         by_label = next(iter(read_label(label).shares))
-        heavy = (own.element, by_label.element) == ("H", "D") and ("D" in expected or not expected)
-        if heavy or (by_label.element == own.element and by_label.mass):
+        # Labels such as 2H1, and Wyckoff's 12b, begin with a number that is no mass.
+        heavy = (own.element, by_label.element) == ("H", "D") and label.startswith("D")
+        isotope = own.element != "H" and f"{by_label.mass}{own.element}" in label.replace("^", "")
+        if (heavy and ("D" in expected or not expected)) or (isotope and by_label.mass):
             return replace(symbol, shares={by_label: symbol.shares[own]})
     return symbol
 

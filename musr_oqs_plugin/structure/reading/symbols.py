@@ -19,10 +19,10 @@ _GROUPS = {
     re.compile(r"O-?([HD])"): ("O", 1),
     re.compile(r"(?:([HD])2O|O([HD])2|(?i:wat(?:er)?|ow))"): ("O", 2),
     re.compile(r"([HD])3O"): ("O", 3),
-    re.compile(r"N([HD])2"): ("N", 2),
-    re.compile(r"N([HD])3"): ("N", 3),
+    re.compile(r"N(H)2"): ("N", 2),
+    re.compile(r"N(H)3"): ("N", 3),  # ND and ND3+ are neodymium, in capitals
     re.compile(r"N([HD])4"): ("N", 4),
-    re.compile(r"N([HD])"): ("N", 1),
+    re.compile(r"N(H)"): ("N", 1),
 }
 
 
@@ -66,14 +66,14 @@ def _group(text: str, ending: str) -> Symbol | None:
 
 
 def _shared(text: str) -> Symbol | None:
-    """Read `0.8Ni + 0.2Co` or `Ni0.8Co0.2`."""
+    """Read `0.8Ni + 0.2Co` or `Ni0.8Co0.2`. `Li0.9+` is a charge."""
     text = re.sub(r"^\((.*)\)$", r"\1", text)
     for term in (
         rf"(?P<share>{_SHARE})\s*\*?(?P<element>[A-Z][a-z]?)(?:\d[-+])?[\s+,;/]*",
         rf"(?P<element>[A-Z][a-z]?)(?:\d[-+])?[:\s]*(?P<share>{_SHARE})[\s+,;/]*",
     ):
         parts = [*re.finditer(term, text)]
-        if parts and "".join(part[0] for part in parts) == text:
+        if parts and not text.endswith("+") and "".join(part[0] for part in parts) == text:
             shares: dict[Nuclide, float] = defaultdict(float)
             for part in parts:
                 shares[Nuclide(part["element"])] += float(part["share"])
@@ -100,9 +100,9 @@ def read_label(label: str, expected: Collection[str] = ()) -> Symbol:
     """Read a label such as Ow2, FeM1 or 6Li1. Of two readings, as in HO1, an `expected` element
     wins, and otherwise the longer symbol."""
     text = _plain(label)
-    if whole := _group(text, r"(?:[-_(]?\d\w*\)?)?") or _shared(text):
-        ambiguous = whole.hydrogens and re.fullmatch(r"[ON][HD]\d", text)  # OH2 is a second OH
-        return (_group(text[:2], "") or whole) if ambiguous and text[0] == "O" else whole
+    whole = _group(text, r"(?:[-_(]?\d\w*\)?)?") or _shared(text)  # OH2 is the second hydroxyl
+    if whole and not (whole.hydrogens and text[:2].title() in expected):
+        return whole
     found = re.match(rf"{_MASS_FIRST}([A-Za-z]+)", text)
     letters = found[3] if found else ""
     readings = [each for each in (letters[:2].title(), letters[:1].upper()) if each in _ELEMENTS]
