@@ -40,7 +40,7 @@ def memory_text(memory: SeriesMemory) -> str:
 
 def _advice(result: Analysis) -> Iterator[str]:
     """After a bad fit with a structure, no more beam time is advised until that is checked."""
-    if result.quality == "bad" and result.structure and result.structure.mobile:
+    if result.quality == "bad" and result.structure:
         yield "The fit is bad, so the structure gives no muon site, hop rate or D."
         yield CHECK_THE_STRUCTURE
         return

@@ -22,6 +22,10 @@ def lattice_sites(fit: Fit) -> list[LatticeSettings]:
 
 
 def _dynamics(fit: Fit) -> str:
+    if clusters := fit.model.clusters:
+        spins = clusters[0].definition.summary.partition(": ")[2].rstrip(".")
+        crossing = ", with their level crossing," if fit.model.with_role("quadrupole") else ""
+        return f"a muon among the quantum spins of {spins}{crossing} that hops"
     if not (sites := lattice_sites(fit)):
         return _DYNAMICS.get(fit.candidate.dynamics, fit.candidate.dynamics)
     places = listed([f"({', '.join(f'{x:.3g}' for x in site.muon_site)})" for site in sites])

@@ -25,7 +25,7 @@ _OF_THE_FIT = ("not_valid", "model_range", "simulation_error", "interval_open", 
 
 def structure_is_in_doubt(models: Models, fit: FitResult) -> bool:
     """Tell whether the fit is bad although models from a crystal structure were tried."""
-    return quality_of(fit) == "bad" and any(each.model.lattices for each in models.all)
+    return quality_of(fit) == "bad" and any(each.model.lists_nuclei for each in models.all)
 
 
 def _is_told_apart(term: Effect, models: Models) -> bool:

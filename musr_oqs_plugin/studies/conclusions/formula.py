@@ -9,7 +9,6 @@ from ...model.formula.writing import with_readable_numbers
 from ...model.registry import get_function
 from ..analysis_result import Rate
 from ..selection.fits import Fit
-from ..selection.lattices import coupling_scale
 from ..wording import kelvin
 
 _CONDITIONS = {
@@ -32,9 +31,12 @@ def readable_expression(fit: FitResult) -> str:
 
 
 def _short_names(chosen: Fit) -> dict[str, str]:
-    """Name each lattice, whose call is too long to read in a formula."""
-    calls = [*dict.fromkeys(leaf.definition.name for leaf in chosen.model.lattices)]
-    return {call: f"lattice_{k}" if calls[1:] else "lattice" for k, call in enumerate(calls, 1)}
+    """Name each function from a crystal, whose call is too long to read in a formula."""
+    names: dict[str, str] = {}
+    for kind, leaves in ("lattice", chosen.model.lattices), ("spin_cluster", chosen.model.clusters):
+        calls = [*dict.fromkeys(leaf.definition.name for leaf in leaves)]
+        names |= {call: f"{kind}_{k}" if calls[1:] else kind for k, call in enumerate(calls, 1)}
+    return names
 
 
 def formula_lines(chosen: Fit, fit: FitResult) -> list[str]:
@@ -63,8 +65,6 @@ def latex_symbols(chosen: Fit, fit: FitResult, rate: Rate, of_the_rate: str) -> 
     model, names = chosen.model, dict.fromkeys(map(base_name, fit.parameters))
     symbols = {name: model.parameters[name].symbol for name in names if name in model.parameters}
     symbols[model.hop_rate] = of_the_rate if rate.formula == model.hop_rate else r"\nu_1"
-    if model.lattices:  # s is the length of a jump
-        symbols[coupling_scale(chosen)] = r"s_\Delta"
     return {name: symbol for name, symbol in symbols.items() if symbol}
 
 
