@@ -35,7 +35,7 @@ def _has_text(table: Table) -> bool:
 def table_text(table: Table) -> str:
     notes = [textwrap.fill(one_line(note), _WIDTH, break_on_hyphens=False) for note in table.notes]
     if not any(table.header):  # a formula, whose lines are to be copied as they are
-        return "\n".join([table.title, *(one_line(row[0]) for row in table.rows if row[0])])
+        return "\n".join([table.title, *(one_line(row[0]) for row in table.rows if row[0]), *notes])
     kept = [k for k, name in enumerate(table.header) if name != SYMBOL]
     rows = [[row[k] for k in kept if k < len(row)] for row in (table.header, *table.rows)]
     return "\n".join(

@@ -8,7 +8,7 @@ from ...studies.thresholds import NOT_REJECTED
 from ...studies.wording import kelvin, listed
 from ..cells import with_error
 from . import methods
-from .analysis_model import SCORE, notation_of
+from .analysis_model import SCORE, formula_notes, notation_of
 from .analysis_text import activated_range, value_text
 
 
@@ -33,6 +33,9 @@ def _model(result: Analysis) -> list[str]:
     opening = f"The model, with χ²/ndf = {result.chi2:.0f}/{result.ndf}, is that of {result.model}"
     terms = [name.replace("_", " ") for name in result.empirical]
     closing = "The table defines the symbols, and gives the parameters."
+    closing = " ".join(
+        [*(f"Here {note[0].lower()}{note[1:]}" for note in formula_notes(result)), closing]
+    )
     if result.structure and result.rate and result.rate.in_a_crystal:
         closing = f"The crystal's cell holds {formula(result.structure.cell_content)}. {closing}"
     if terms:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from ...fitting.result import Estimate
 from ...fitting.settings import base_name
+from ...model.formula.mathematics import INTERPOLATIONS
 from ...model.formula.writing import with_readable_numbers
 from ...studies.analysis_result import Analysis, Answer
 from ...studies.estimators.arrhenius import ENERGY
@@ -36,6 +37,14 @@ def meanings_of(result: Analysis) -> dict[str, str]:
     }
 
 
+def formula_notes(result: Analysis) -> list[str]:
+    """Define what the formula uses that is neither a parameter nor common in the field."""
+    notes = [f"{result.symbols[name]}." for name in INTERPOLATIONS if name in result.symbols]
+    if order := result.symbols.get("run_order"):
+        notes.append(f"The run order is {order}.")
+    return notes
+
+
 def formula_table(result: Analysis) -> Table:
     """The terminal shows the names that options and job files take, and the report the symbols."""
     notation, meanings = notation_of(result), meanings_of(result)
@@ -54,7 +63,7 @@ def formula_table(result: Analysis) -> Table:
             rows.append([line, ""])
     if notation:
         rows += [[Typeset.of(call.latex, ""), what] for call, what in notation.functions()]
-    return Table("Formula", ["", ""], rows, first=True)
+    return Table("Formula", ["", ""], rows, formula_notes(result), first=True)
 
 
 def own_parameters(result: Analysis) -> dict[str, Estimate]:

@@ -69,8 +69,10 @@ _OF_TERMS = {
     "sample_share": "f",
     "variance_ratio": "R",
     "stray_field": "B s",
-    "run_order": "n",
     "tail": "s",
+    "jump_delta": "Delta j",
+    "jump_q": "q j",
+    "jump_nu_mu": "nu mu j",
 }
 _CHANGING = {"width": "Delta", "static_width": "mu", "amplitude": "A", "fraction": "f"}
 _CHANGING |= {"phase": "p", "site_change": "p"}
