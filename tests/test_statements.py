@@ -225,3 +225,20 @@ def test_each_of_several_samples_gets_a_plan():
     assert len(names) == 2 and all(f"Sample {name}. Measure next" in text for name in names)
     for name in names:
         assert plans["series"][name] == json.loads(cli("plan", f"results/{name}", "--json").out)
+
+
+def test_a_bad_fit_casts_doubt_on_the_structure_first():
+    Path("old").mkdir()
+    cif = shutil.copy(EXAMPLES / "LiCoO2.cif", "old")
+    crystal = {"mobile": "Li", "occupancy": "Li=0.73"}
+    call = f"lattice({cif!r}, mobile='Li', occupancy='Li=0.73', muon_site='0,0,0.31', muons=1)"
+    job = {"dynamics": call, "law": "activated"}
+    result = quick(series(LAW)[4:12:], model=job, structure=cif, **crystal)
+    assert result.quality == "bad" and not (result.muon_sites or result.diffusion)
+    assert "Check first that the structure" in short(result) and not result.next_measurement
+    assert not re.search(r"is fitted, and|/µs is fitted|100 G", short(result) + printed(result))
+    methods = paper_files(presented(result))["methods.txt"]
+    assert "G_lattice(t)" in methods and ".cif" not in methods
+    oqs.save_result(result, "old/results")
+    Path("old").rename("new")
+    assert oqs.load_result("new/results").model_at(300)([0.0]) == pytest.approx(0.23, abs=0.02)

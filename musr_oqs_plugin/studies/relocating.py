@@ -16,12 +16,22 @@ def _places(old: Path, folder: Path) -> Iterator[Path]:
         yield from (home.joinpath(*old.parts[k:]) for k in range(len(old.parts) - 1, 0, -1))
 
 
+def _checksums(value: object) -> Iterator[tuple[Path, object]]:
+    """Yield the inputs of a stored result, and those of the fits within it."""
+    if isinstance(value, dict):
+        if "sha256" in value:
+            yield Path(str(value.get("path"))), value["sha256"]
+        for each in value.values():
+            yield from _checksums(each)
+    elif isinstance(value, list) and value and isinstance(value[0], dict):
+        for each in value:
+            yield from _checksums(each)
+
+
 def relocated(content: Settings, folder: Path) -> Settings:
     """Return a stored result whose models name their files where those now lie. A file is known by
     its checksum. One that is still in its place, or is not found, stays as it is."""
-    inputs = content.get("inputs")
-    items = [each for each in inputs if isinstance(each, dict)] if isinstance(inputs, list) else []
-    sums = {Path(str(item.get("path"))): item.get("sha256") for item in items}
+    sums = dict(_checksums(content))
 
     def moved(path: str) -> str:
         with suppress(OSError, InputError):
