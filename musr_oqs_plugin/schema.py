@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Mapping
-from typing import Any, TypeAlias, TypeVar
+from typing import TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
+from .constants import Settings as Settings
 from .errors import InputError, unknown
 
 
@@ -30,9 +31,6 @@ class Record(BaseModel):
 
 
 AnyRecord = TypeVar("AnyRecord", bound=Record)
-
-Settings: TypeAlias = dict[str, Any]
-"""Keys and values as a user or JSON gives them, before pydantic has checked them."""
 
 
 def validated(kind: type[AnyRecord], data: object, source: object = "") -> AnyRecord:
