@@ -46,7 +46,7 @@ lint: .venv/test-installed
 	$(BIN)/mypy --strict musr_oqs_plugin functions data_readers
 
 benchmarks: .venv/test-installed
-	status=0; for name in speed commands many_runs sde_accuracy emulator_accuracy extremes \
+	status=0; for name in speed commands start_up many_runs sde_accuracy emulator_accuracy extremes \
 		typed_models reading looking scanning analyses analysis_speed analysis_cost structures \
 		lattice_tables spin_clusters law_choice minima false_alarms coverage_of_errors forecasts \
 		next_runs pulse_bias; do \

@@ -71,6 +71,8 @@ if __name__ == "__main__":
             check("inside musrfit, with our library", inside, 6)
             alone = in_units(f"cp {FILES[0]} x.msr && musrfit x.msr")
             print(f"       musrfit with its own function: {alone:.1f} units")
+            start = in_units(f"musrfit -c {FILES[0]}")
+            print(f"       musrfit, to read the run and give one χ²: {start:.1f} units")
         else:
             print("       inside musrfit: skipped, since it is not on the PATH")
     measure.finish()

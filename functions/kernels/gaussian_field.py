@@ -18,7 +18,7 @@ REACH = 6.8
 """The distribution is followed this many widths out."""
 
 MAX_WIDTH_TIME = 4000.0
-_ROWS = 16  # of a plain sum at a time, which bounds its memory
+_ROWS = 4  # of a plain sum at a time: small arrays are the quickest
 
 
 def check_reach(width: float, horizon: float) -> None:

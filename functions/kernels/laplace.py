@@ -75,7 +75,7 @@ def _lines(ends: Array, terms: NDArray[np.int64], band: float) -> tuple[Complex,
     return s, weights
 
 
-@lru_cache(8)
+@lru_cache(24)
 def _powers(phase: bytes, highest: int) -> Complex:
     """Return e^(ik phase) as [k, phase]. A fit asks for the same times again and again."""
     first = np.exp(1j * np.frombuffer(phase))
