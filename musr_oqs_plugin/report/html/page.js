@@ -4,6 +4,7 @@
   const byId = (id) => document.getElementById(id);
   const data = JSON.parse(byId("data").textContent);
   const plain = (text) => text.replace(/&/g, "&amp;").replace(/</g, "&lt;").replace(/>/g, "&gt;");
+  const indexed = (text) => plain(text).replace(/^([ΔΛνλ])_(\p{L}+)/u, "$1<sub>$2</sub>");
   const narrow = innerWidth < 600;
   const SYMBOLS = { "point": "circle", "upper limit": "arrow-bar-down", "above the scale": "triangle-up", "below the scale": "triangle-down" };
   const CURSOR = "spectra shown below";
@@ -34,7 +35,7 @@
       modeBarButtons: [["zoom2d", "pan2d", back, ...(name ? [save] : [])]],
     };
   }
-  const axis = (text, more) => ({ title: { text: plain(text), standoff: 6 }, automargin: true, zeroline: false, ...more });
+  const axis = (text, more) => ({ title: { text: indexed(text), standoff: 6 }, automargin: true, zeroline: false, ...more });
   const layout = (title, more) => ({
     title: { text: plain(title) + (data.simulated ? " (simulated)" : ""), x: 0.02, font: { size: 13 } },
     margin: { l: 50, r: 10, t: 36, b: 40 },
@@ -49,13 +50,13 @@
     return [
       { ...edge, y: line.low },
       { ...edge, y: line.high, fill: "tonexty", fillcolor: `${colour(line.colour)}38` },
-      { ...edge, y: line.y, name: plain(line.name), showlegend: !!line.name, line: { color: colour(line.colour), width: 1.5 } },
+      { ...edge, y: line.y, name: indexed(line.name), showlegend: !!line.name, line: { color: colour(line.colour), width: 1.5 } },
     ];
   }
 
   // Entries of the key that draw nothing: each set of points, the band, and each other symbol.
   function keyTraces({ points, band, key }) {
-    const entry = (name, marker, more) => ({ x: [null], y: [null], mode: "markers", name: plain(name), marker: { size: 9, ...marker }, ...more });
+    const entry = (name, marker, more) => ({ x: [null], y: [null], mode: "markers", name: indexed(name), marker: { size: 9, ...marker }, ...more });
     const named = points.filter(({ marks }) => points.length > 1 || marks.some((m) => m.symbol === "point"));
     const color = points.length === 1 ? colour(points[0].colour) : "#555";
     return [

@@ -1,5 +1,6 @@
 """Tables and findings as HTML, in which users' text stays text."""
 
+import re
 from collections.abc import Sequence
 from html import escape
 
@@ -10,7 +11,13 @@ from ..cells import Table, Typeset
 from ..findings import by_code, full_lines, is_to_be_read, summary_lines
 from ..mathematics import as_mathml
 
+_INDEXED = re.compile(r"(?<![\w.])([ΔΛΓνλG])_([^\W_]+)(?!\w|\.\w)")
 _LONG = 28  # letters, beyond which a cell is prose and wraps
+
+
+def _with_indices(text: str) -> str:
+    """Escape text, and lower the index of a symbol such as ν_KT."""
+    return _INDEXED.sub(r"\1<sub>\2</sub>", escape(one_line(text)))
 
 
 def _cell(text: str) -> str:
@@ -20,7 +27,7 @@ def _cell(text: str) -> str:
 
 
 def table_html(table: Table) -> str:
-    head = "".join(f"<th>{escape(cell)}</th>" for cell in table.header)
+    head = "".join(f"<th>{_with_indices(cell)}</th>" for cell in table.header)
     rows = [f"<thead><tr>{head}</tr></thead>"] * any(table.header)
     for row in table.rows:
         marked = any(cell.endswith("(worst)") or cell == "set aside" for cell in row)
@@ -37,7 +44,7 @@ def paragraphs(texts: Sequence[str]) -> str:
     return "".join(
         f"\n<p class=formula>{as_mathml(text.latex)}</p>"
         if isinstance(text, Typeset)
-        else f"\n<p>{escape(one_line(text))}</p>"
+        else f"\n<p>{_with_indices(text)}</p>"
         for text in texts
     )
 
