@@ -145,6 +145,10 @@ def test_no_lambda_is_shown_where_memory_is_not_seen(hopping):
         result = hopping.model_copy(update={"points": points, "memory": memory})
         panels = [chart.y.name for chart in presented(result).figures()["parameters"]]
         assert ("Λ" in panels) == ("Λ (1/µs²)" in short(result)) == shown
+    unseen = hopping.memory.model_copy(update={"verdict": "not seen", "tested": True})
+    parameters = hopping.parameters | {"lambda_i": strength.model_copy(update={"role": "memory"})}
+    result = hopping.model_copy(update={"memory": unseen, "parameters": parameters})
+    assert "are no evidence for it" in short(result)
 
 
 def test_a_question_mark_on_a_small_error_has_its_reason():

@@ -1,6 +1,5 @@
 """An analysis's chosen model, as its formula and the table of its parameters."""
 
-import math
 from collections.abc import Iterator
 
 from ...fitting.result import Estimate
@@ -80,9 +79,11 @@ def own_parameters(result: Analysis) -> dict[str, Estimate]:
 
 def _whole_error(result: Analysis, estimate: Estimate) -> Answer | None:
     """Return the answer that quotes this parameter, so that it has one error everywhere."""
-    q = result.mover.q if result.mover and estimate.role == "moving_share" else None
+    q = result.mover.q if result.mover else None
     answers = filter(None, (result.activation_energy, result.muon_activation_energy, q))
-    return next((a for a in answers if math.isclose(a.value, estimate.value, rel_tol=1e-9)), None)
+    return next(
+        (a for a in answers if (a.value, a.statistical) == (estimate.value, estimate.error)), None
+    )
 
 
 def _rows(result: Analysis) -> Iterator[tuple[str, Label, Estimate, Answer | None, str]]:

@@ -77,6 +77,19 @@ def _crystal_lines(result: Analysis, full: bool) -> Iterator[str]:
         )
 
 
+def _memory_lines(result: Analysis, full: bool) -> Iterator[str]:
+    """The first line says enough of memory that is not seen, unless the model has a Λ anyway."""
+    if not (memory := result.memory):
+        return
+    fitted = any(e.role == "memory" and e.state == "free" for e in result.parameters.values())
+    fitted |= "memory" in result.trends and any(result.trends["memory"].value)
+    line = f"Memory: {memory.verdict if memory.tested else 'no verdict'}. {memory.reason}"
+    if memory.verdict == "not seen" and fitted:
+        yield f"{line} The errors of Λ below hold only in this model, and are no evidence for it."
+    elif full or memory.verdict != "not seen":
+        yield line
+
+
 def lead_lines(result: Analysis, full: bool) -> Iterator[str]:
     """Yield what follows the first line. In `full`, errors have their parts, and verdicts their
     reasons."""
@@ -99,7 +112,6 @@ def lead_lines(result: Analysis, full: bool) -> Iterator[str]:
         yield f"Empirical terms, which help the fit but need not be real: {terms}."
     if result.set_aside:
         yield f"Set aside as unlike the rest: {kelvin([p.temperature for p in result.set_aside])}."
-    if (memory := result.memory) and (full or memory.verdict != "not seen"):
-        yield f"Memory: {memory.verdict if memory.tested else 'no verdict'}. {memory.reason}"
+    yield from _memory_lines(result, full)
     if mover := result.mover:
         yield f"What moves: {mover.verdict}. {mover.reason * full}".rstrip()
