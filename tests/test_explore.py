@@ -109,15 +109,17 @@ def redraw(page, action):
 @pytest.mark.browser
 def test_the_page_follows_its_widgets(page):
     """With SCREENSHOT set to a path, this also takes the manual's picture."""
+    from playwright.sync_api import expect
+
     page.locator("img[alt=plot]").wait_for()
     memory = page.get_by_role("slider").nth(4)
     page.evaluate(STOPWATCH)
     for _ in range(7):
         redraw(page, lambda: memory.press("ArrowRight"))
     print(f"the curves follow a slider in {np.median(page.evaluate('delays')) / 1000:.3f} s")
-    assert float(memory.get_attribute("aria-valuenow")) == pytest.approx(0.17)
+    expect(memory).to_have_attribute("aria-valuenow", "0.17")
     redraw(page, lambda: page.locator("select").first.select_option("reversed field"))
-    assert page.get_by_role("slider").nth(5).get_attribute("aria-valuenow") == "-5"
+    expect(page.get_by_role("slider").nth(5)).to_have_attribute("aria-valuenow", "-5")
     if path := os.environ.get("SCREENSHOT"):
         memory.blur()
         page.wait_for_timeout(1000)
@@ -125,10 +127,10 @@ def test_the_page_follows_its_widgets(page):
     page.get_by_role("tab", name="Fit with dynamic KT").click()
     page.get_by_text("Simulated data with a true hop rate of 0.3").wait_for()
     page.get_by_role("tab", name="Five models").click()
+    expect(page.get_by_text("Events in each run")).to_have_count(0, timeout=90_000)
     redraw(page, lambda: page.locator("input[type=file]").first.set_input_files(example(12)))
     page.get_by_text("Your run is scaled").wait_for()
-    field = page.get_by_role("slider").nth(5).get_attribute("aria-valuenow")
-    assert float(field) == oqs.read_run(example(12)).field != -5
+    expect(page.get_by_role("slider").nth(5)).to_have_attribute("aria-valuenow", "5")
     page.get_by_role("tab", name="Fit with dynamic KT").click()
     page.get_by_text("In your runs, dynamic KT finds").wait_for()
 
