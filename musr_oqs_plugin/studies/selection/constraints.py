@@ -13,7 +13,7 @@ from ..estimators.arrhenius import PREFACTOR
 from ..estimators.arrhenius_range import long_enough
 from .candidate import LOG_RATE, Candidate, model_of, tied_model
 from .series import BUILT_IN, CLUSTER, Series
-from .user_settings import FREEING, named_parameters, user_names
+from .user_settings import FREEING, named_parameters, parameters_in, user_names
 
 _NEEDED_AS = {"activated": "law", "constant": "constant", "free": "free"}
 _NOT_FOR_A_SEARCH = ("fix", "tie", *FREEING)
@@ -71,6 +71,12 @@ def check_names(series: Series) -> None:
         known |= {**{name: Alias(name) for name in term.parameter_names}, **term.aliases}
     parameters = {p.name: p for term in terms for p in term.parameters}
     parameters |= {name: p for model in models for name, p in model.parameters.items()}
+    for tied, text in settings.tie.items():
+        if new := [n for n in parameters_in(text) if base_name(n) not in (*known, LOG_RATE)]:
+            raise InputError(
+                f"the tie of {tied} uses '{new[0]}', which none of the models has. Mend the name, "
+                f"or declare it as a new parameter in a job: define.{new[0]} = {{ default = 1 }}."
+            )
     for name in named_parameters(settings):
         if base_name(name) not in (*known, LOG_RATE):
             raise InputError(f"in none of the models: {unknown('parameter', name, known)}")

@@ -42,14 +42,14 @@ def user_names(model: TiedModel) -> dict[str, Alias]:
     }
 
 
-def _parameters_in(text: str) -> list[str]:
+def parameters_in(text: str) -> list[str]:
     return [name for name in on_arrays(text)[1] if name not in CONDITIONS]
 
 
 def named_parameters(settings: FitSettings) -> list[str]:
     """List the parameters that the settings name, also within their formulas."""
     texts = [*settings.tie.values(), *settings.derive.values()]
-    return [*mentioned_names(settings), *(name for text in texts for name in _parameters_in(text))]
+    return [*mentioned_names(settings), *(name for text in texts for name in parameters_in(text))]
 
 
 def held_as_asked(model: TiedModel, settings: FitSettings) -> TiedModel:
@@ -68,7 +68,7 @@ def _without_aliases(text: str, aliases: Mapping[str, Alias]) -> str:
             return Name(alias.name)
         return Operation("/", Operation("-", Name(alias.name), alias.offset), alias.factor)
 
-    used = {name: formula(aliases[name]) for name in _parameters_in(text) if name in aliases}
+    used = {name: formula(aliases[name]) for name in parameters_in(text) if name in aliases}
     return as_text(substituted(parse(text), used)) if used else text
 
 
@@ -86,7 +86,7 @@ def settings_for(model: TiedModel, settings: FitSettings) -> FitSettings:
         return [(known.get(name, Alias(name)), table[name]) for name in concerned]
 
     def computable(text: str) -> bool:
-        return all(base_name(name) in known for name in _parameters_in(text))
+        return all(base_name(name) in known for name in parameters_in(text))
 
     def ends(alias: Alias, pair: Collection[float | None]) -> tuple[float | None, ...]:
         return tuple(None if end is None else alias.value(end) for end in pair)
