@@ -128,12 +128,14 @@ def _likeliest_sites(
 
 def with_lattices(series: Series, options: AnalyseSettings, structure: Structure) -> Series:
     """Offer the likeliest sites. Only the best is tried with the terms that need more tables. For
-    a finite gradient, its ions must not be held by a strong one."""
+    a finite gradient, its ions must not be held by a strong one. It gets at most the milder
+    repulsion, since a screening without the gradient takes that for a strong one."""
     offered = _likeliest_sites(series, options, structure)
     gradient, distance = series.term("level_crossing", "gradient"), series.term("ion_distance")
     (best,) = offered[0]
     host = "host" if best.quadrupole in ("host", "both") else "none"
-    turning = best.model_copy(update={"quadrupole": host})
+    weight = max(best.nearest_weight, _NEAREST_WEIGHTS[0])
+    turning = best.model_copy(update={"quadrupole": host, "nearest_weight": weight})
     functions = [*map(_function, [*offered, [turning]])]
     spared = {each.name: frozenset({gradient.name, distance.name}) for each in functions}
     spared[functions[0].name] = frozenset({gradient.name})

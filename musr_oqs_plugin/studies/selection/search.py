@@ -21,6 +21,7 @@ from .starts import (
     fit_bound_muons,
     fit_changing_sites,
     fit_electronic_relaxation,
+    fit_gradient,
     fit_starting_model,
 )
 from .stepwise import Search
@@ -43,6 +44,15 @@ def _with_bound_muons_if_better(search: Search, free: Fit) -> Fit:
     return other if many and other.chi2 * thresholds.BOUND_BETTER < free.chi2 else free
 
 
+def _with_gradient_if_better(search: Search, free: Fit) -> Fit:
+    """Return the starting model, or a lattice's with a field gradient if that scores better."""
+    series, gradient = search.series, search.series.term("level_crossing", "gradient")
+    allowed = gradient.name not in search.constraints.forbidden
+    if not (allowed and free.computable and model_of(series, free.candidate_with(gradient.name))):
+        return free
+    return min(free, fit_gradient(series, free.candidate.dynamics), key=lambda fit: fit.score)
+
+
 def fit_starting_models(search: Search) -> list[Fit]:
     """Fit ν at each temperature with each kind of dynamics that can be computed, the best first."""
     series = search.series
@@ -54,6 +64,7 @@ def fit_starting_models(search: Search) -> list[Fit]:
             fits.append(fit_candidate(series, candidate, start_from(free, candidate)))
         else:
             fits.append(fit_starting_model(series, name))
+    fits = [_with_gradient_if_better(search, fit) for fit in fits]
     if not any(fit.computable for fit in fits):
         raise LimitError(
             f"{', '.join(series.dynamics)} cannot be computed for these runs. Use another "

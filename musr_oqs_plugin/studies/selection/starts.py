@@ -1,6 +1,6 @@
 """Start values: a shape from a grid, a law from free rates, and the place of a baseline's step."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import TypeAlias
 
@@ -36,8 +36,11 @@ def _usual_values(model: TiedModel, width: float, moving_share: float) -> dict[s
     return values | {name: value * factor for name, value in defaults.items()}
 
 
-def _grid_starts(series: Series, candidate: Candidate) -> Iterator[dict[str, float]]:
-    """For each width, choose each temperature's rate, with one amplitude and background."""
+def _grid_starts(
+    series: Series, candidate: Candidate, of_terms: Mapping[str, float]
+) -> Iterator[dict[str, float]]:
+    """For each width, choose each temperature's rate, with one amplitude and background. The
+    candidate's terms have the values `of_terms`."""
     problem, count = problem_of(series, candidate), len(series.runs.groups)
     model = problem.formula.model
 
@@ -53,7 +56,7 @@ def _grid_starts(series: Series, candidate: Candidate) -> Iterator[dict[str, flo
         scales = _LATTICE_SCALES if model.lattices else _CLUSTER_SCALES
         widths = model.parameters[model.widths[0]].default * scales
     for width in widths.tolist():
-        shape = _usual_values(model, width, 0.8)
+        shape = {**_usual_values(model, width, 0.8), **of_terms}
         trials = {rate: shape | {model.hop_rate: rate} for rate in (width * _RATES).tolist()}
         rates = [rate for rate, values in trials.items() if residuals(values, 0, 0)[0] < REFUSED]
         if not rates:
@@ -90,11 +93,25 @@ def fit_starting_model(series: Series, dynamics: str) -> Fit:
     """Fit ν at each temperature and one shape, from the best of a grid and the user's starts."""
     candidate = Candidate(dynamics, "free")
     problem = problem_of(series, candidate)
-    grid = _grid_starts(series.without_user_settings, candidate)
+    grid = _grid_starts(series.without_user_settings, candidate, {})
     starts = sorted(grid, key=lambda values: problem.chi2(problem.vector(values)))[:2] or [{}]
     if given := problem.formula.settings.start:
         starts.append(starts[0] | given)
     return _fit_from_best(series, candidate, starts, 4)
+
+
+def fit_gradient(series: Series, dynamics: str) -> Fit:
+    """Fit ν at each temperature on a lattice with a field gradient, from the best of a grid for
+    each start of ω_Q. The starting model takes the slow loss at the level crossing for hopping, and
+    no small step leads away from that."""
+    term = series.term("level_crossing", "gradient")
+    candidate = Candidate(dynamics, "free", frozenset({term.name}))
+    problem, starts = problem_of(series, candidate), []
+    for start in term.all_starts:
+        of_term = dict(zip(term.parameter_names, start, strict=True))
+        grid = _grid_starts(series.without_user_settings, candidate, of_term)
+        starts.append(min(grid, key=lambda v: problem.chi2(problem.vector(v)), default=of_term))
+    return _fit_from_best(series, candidate, starts, 3)
 
 
 def fit_electronic_relaxation(series: Series, candidate: Candidate) -> Fit:
