@@ -129,9 +129,9 @@ def summary_lines(
     groups = by_code(findings)
     if any(group[0].code == "misfit" for group in groups):  # which says the same, and where
         groups = [group for group in groups if group[0].code != "high_chi2"]
-    if limit and limit < MAX_LINES:  # a lower limit folds only routine notes
+    if limit and limit < MAX_LINES:  # a lower limit folds only routine notes after the first
         graver = sum(is_to_be_read(first) or first.code == "sharing" for first, *_ in groups)
-        limit = min(max(limit, graver + 1), MAX_LINES)
+        limit = min(max(limit, graver + 2), MAX_LINES)
     lines: list[tuple[str, str]] = [(group[0].severity, _line(group)) for group in groups]
     if limit is None or len(lines) <= limit:
         return lines

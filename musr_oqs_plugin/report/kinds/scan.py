@@ -183,12 +183,16 @@ def _series_methods(scan: Scan) -> Iterator[str]:
 
 
 def _consequences(scan: Scan) -> set[str]:
-    """Return the messages that only follow from a point's fit being bad or not valid."""
+    """Return the messages that only follow from a point's fit being bad or not valid, or from a
+    parameter being undetermined."""
     idle, bearing = set[str](), set[str]()
     for point in scan.points:
         failed = point.fit.status in ("bad", "not valid")
+        open_ = {name for name, estimate in point.fit.parameters.items() if estimate.undetermined}
         for each in findings_in(point.fit):
-            (idle if failed and each.code in _OF_A_FAILED_FIT else bearing).add(each.message)
+            follows = failed and each.code in _OF_A_FAILED_FIT
+            follows |= each.code == "not_parabolic" and open_.issuperset(each.parameters)
+            (idle if follows else bearing).add(each.message)
     return idle - bearing
 
 
