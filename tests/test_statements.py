@@ -22,6 +22,7 @@ from musr_oqs_plugin.report.figures.charts import draw_chart
 from musr_oqs_plugin.report.kinds import presented
 from musr_oqs_plugin.report.paper.files import paper_files
 from musr_oqs_plugin.report.terminal import as_text, finding_lines
+from musr_oqs_plugin.studies.analysis_result import FittedSite
 
 
 @pytest.fixture(scope="module")
@@ -239,6 +240,9 @@ def test_a_bad_fit_casts_doubt_on_the_structure_first():
     job = {"dynamics": call, "law": "activated"}
     result = quick(series(LAW)[4:12:], model=job, structure=cif, **crystal)
     assert result.quality == "bad" and not (result.muon_sites or result.diffusion)
+    site = {"position": (0, 0, 0.31), "quadrupole": "none", "share": 1, "calculated_q": 0.8}
+    site = FittedSite(**site, calculated_width=0.4, width=0.37, width_error=0.001)
+    assert "Muon site 0" not in str(result.model_copy(update={"muon_sites": [site]}))
     assert "Check first that the structure" in short(result) and not result.next_measurement
     assert not re.search(r"is fitted, and|/µs is fitted|100 G", short(result) + printed(result))
     methods = paper_files(presented(result))["methods.txt"]

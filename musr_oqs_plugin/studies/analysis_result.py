@@ -219,7 +219,8 @@ class Analysis(Result):
         The energy in meV that plain dynamic Kubo-Toyabe would have given, and that fit's quality.
     structure, muon_sites, ion_hop_rate
         With a crystal structure: what it gives before any fit, the sites that fit, and the hops
-        that an ion makes in a µs at 300 K.
+        that an ion makes in a µs at 300 K. After a bad fit there is no rate, and the sites only say
+        which were fitted.
     next_run
         The first measurement that `plan` advises, where more data would help.
     sample, problems, series

@@ -55,6 +55,8 @@ def _advice(result: Analysis) -> Iterator[str]:
 
 
 def _crystal_lines(result: Analysis, full: bool) -> Iterator[str]:
+    if result.quality == "bad":
+        return
     if rate := result.ion_hop_rate:
         yield f"An ion's hop rate at 300 K = {answer_text(rate, '/µs', full)}."
     for site in result.muon_sites:
@@ -64,7 +66,7 @@ def _crystal_lines(result: Analysis, full: bool) -> Iterator[str]:
             f"{with_error(site.width, site.width_error)}/µs is fitted, and "
             f"{site.calculated_width:.3f}/µs calculated."
         )
-    if result.structure and result.points and not result.muon_sites and result.quality != "bad":
+    if result.structure and result.points and not result.muon_sites:
         first = result.points[0]
         ranges = [
             f"{site.width_quadrupolar:.3f} to {site.width:.3f} at {position_text(site.position)}"

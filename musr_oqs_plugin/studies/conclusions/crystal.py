@@ -117,14 +117,13 @@ def _with_rates(result: Analysis, lattices: Models) -> Analysis:
 
 
 def with_crystal(result: Analysis, models: Models, structure: Structure | None) -> Analysis:
-    """A site and a hop rate are given only from a lattice model that cannot be rejected, and not
-    after a bad fit, where the structure may be the wrong one."""
+    """A site and a hop rate are given only from a lattice model that cannot be rejected. After a
+    bad fit the structure may be the wrong one, so there is no rate, and no site is printed."""
     findings, result = [*findings_in(result)], changed(result, structure=structure)
     findings += structure.findings if structure else []
     if not (best := best_fit(fit for fit in models.all if fit.model.lattices)):
         return with_findings(result, findings)
     sound = best in (models.chosen, *models.plausible) and best.describes_data
-    sound &= result.quality != "bad"
     sites = _sites(best, result.points[0].width if best is models.chosen else None) if sound else []
     findings += _site_doubts(models, best, sites)
     settings = lattice_sites(best)[0]
@@ -139,7 +138,7 @@ def with_crystal(result: Analysis, models: Models, structure: Structure | None) 
                 Models(usual, [f for f in others if f is not usual]), place
             )
         result = changed(result, mover=_mover(models, result.mover, q, sites[0]))
-    if sites and result.activation_energy and best.energy:
+    if sites and result.activation_energy and best.energy and result.quality != "bad":
         rest = [fit for fit in models.all if fit.model.lattices and fit is not best]
         result = _with_rates(result, Models(best, rest))
         findings.append(finding("assumption", "D assumes that the muon itself does not move."))
