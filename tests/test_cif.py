@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import musr_oqs_plugin as oqs
 from musr_oqs_plugin.structure.cif import read_cif
+from musr_oqs_plugin.structure.reading.symbols import read_formula
 
 HEXAGONAL = (3.15, 3.15, 4.77, 90, 90, 120)
 MG, OXYGEN = "Mg1 Mg 0 0 0 1", "O1 O 0.33333 0.66667 0.22 1"
@@ -55,8 +56,18 @@ def shares(crystal, element):
 def test_an_isotope_in_a_symbol_or_the_formula(label, kind, formula, six):
     crystal = read_cif(made(f"{label} {kind} 0 0 0 1", *COBALT_OXIDE, formula=formula, **LAYERS))
     assert shares(crystal, "Li")[6] == pytest.approx(six)
-    assert ("6Li" in told(crystal)) == (six > 0.5)
+    assert ("6Li" in told(crystal)) == (six > 0.5 or kind == "Li6")
     assert shares(crystal.with_isotopes({"7Li": 1}), "Li") == {7: 1}
+
+
+def test_a_number_after_a_type_is_in_doubt_unless_the_sites_are_numbered():
+    assert "6Li=1" in told(read_cif(made("Li-6 Li-6 0 0 0 1", *COBALT_OXIDE, **LAYERS)))
+    rows = "Li5 Li5 0 0 0 1", "Li6 Li6 0 0 0.5 1", COBALT_OXIDE[1]
+    assert "Li6" not in told(read_cif(made(*rows, **LAYERS)))
+
+
+def test_the_water_of_a_hydrate_is_not_heavy():
+    assert read_formula("Ca S O4 2H2O") == {("Ca", 0): 1, ("S", 0): 1, ("O", 0): 6, ("H", 0): 4}
 
 
 def test_isotopes_that_share_a_site_have_no_spin_or_are_not_tabulated():
@@ -121,7 +132,22 @@ def test_a_shared_site_is_read_whole(share, form):
     )
 
 
-@pytest.mark.parametrize("names", ["M Ni/Co", "M NiCo", "M Ni8Co2", "NiCo1 ?", "Ni1/Co1 ?", "M CN"])
+@pytest.mark.parametrize(
+    "names",
+    [
+        "M Ni/Co",
+        "M NiCo",
+        "M Ni8Co2",
+        "NiCo1 ?",
+        "Ni1/Co1 ?",
+        "M CN",
+        "SH SH",
+        "OF OF",
+        "BH4 BH4",
+        "CH3 ?",
+        "Fe0.5V ?",
+    ],
+)
 def test_a_symbol_is_never_read_as_its_first_element(names):
     try:
         crystal = read_cif(made(f"{names} 0 0 0.5 1", COBALT_OXIDE[1], **LAYERS))

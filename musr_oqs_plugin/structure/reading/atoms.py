@@ -11,9 +11,10 @@ from gemmi import cif
 
 from ...errors import InputError
 from ...findings import Finding, finding
-from .symbols import Nuclide, Symbol, elements_named, nuclide, read_label, read_type
+from .symbols import Nuclide, Symbol, elements_named, is_mass_of, nuclide, read_label, read_type
 from .text import AGAIN, number, values
 
+_UNDECLARED = "", 0.0, False
 _UNLIKE_NATURE = 0.3  # an atomic mass this far from the element's weight is an isotope's
 
 
@@ -57,32 +58,34 @@ def _columns(block: cif.Block, category: str, *tags: str) -> Iterator[tuple[str,
     return zip(*columns, strict=True)
 
 
-def _declared_types(block: cif.Block) -> dict[str, tuple[str, float]]:
-    """Return the element and the mass that the table of atom types gives to each symbol."""
+def _declared_types(block: cif.Block) -> dict[str, tuple[str, float, bool]]:
+    """Return the element and the mass that the table of atom types gives to each symbol, and
+    whether that is a mass number. An atomic mass names an isotope only if it is not nature's."""
     if not values(
         block, *(f"_atom_type_{k}" for k in ("element_symbol", "mass_number", "atomic_mass"))
     ):
         return {}
     rows = _columns(block, "_atom_type", "symbol", "element_symbol", "mass_number", "atomic_mass")
     return {
-        symbol: (element, number(mass or weight or "0", f"the mass of {symbol}"))
+        symbol: (element, number(mass or weight or "0", f"the mass of {symbol}"), bool(mass))
         for symbol, element, mass, weight in rows
     }
 
 
 def _symbol(
-    label: str, kind: str, declared: Mapping[str, tuple[str, float]], expected: set[str]
+    label: str, kind: str, declared: Mapping[str, tuple[str, float, bool]], expected: set[str]
 ) -> Symbol:
     """Read a row's nuclei from its type, then from the table of types, and last from its label."""
-    element, mass = declared.get(kind, ("", 0.0))
+    element, mass, is_number = declared.get(kind, _UNDECLARED)
     symbol = read_type(element or kind, label) if kind else read_label(label, expected)
     own, *others = symbol.shares
-    mass = mass if kind else declared.get(own.element, ("", 0.0))[1]
+    if not kind:
+        _, mass, is_number = declared.get(own.element, _UNDECLARED)
     if others or own.mass:
         return symbol
-    if mass % 1 == 0 < mass or (
-        mass > 0 and abs(mass - gemmi.Element(own.element).weight) > _UNLIKE_NATURE
-    ):
+    natural = gemmi.Element(own.element).weight
+    is_natural = abs(mass - natural) <= _UNLIKE_NATURE or mass == round(natural)
+    if mass > 0 and (is_number or not is_natural):
         return replace(symbol, shares={nuclide(own.element, round(mass)): symbol.shares[own]})
     with suppress(InputError):
         by_label = next(iter(read_label(label).shares))
@@ -141,6 +144,22 @@ def listed_atoms(block: cif.Block, expected: set[str]) -> list[Listed]:
     return atoms
 
 
+def _site_or_isotope_doubts(atoms: Sequence[Listed]) -> Iterator[Finding]:
+    """Li6 may be the sixth site of lithium or an isotope. It is a site if Li5 is listed too."""
+    kinds = {re.sub(r"[-_]", "", atom.kind) for atom in atoms}
+    for atom in atoms:
+        found = re.fullmatch(r"([A-Za-z]+)[-_]?(\d+)", atom.kind)
+        if not found or atom.mass or (mass := int(found[2])) <= 3:  # H2 and H3 are sites
+            continue
+        if is_mass_of(atom.element, mass) and f"{found[1]}{mass - 1}" not in kinds:
+            yield finding(
+                "structure",
+                f"the type '{atom.kind}' is read as a site of natural {atom.element}.",
+                f"If it names an isotope, give --isotope {mass}{atom.element}=1.",
+            )
+            return
+
+
 def doubts_about_rows(atoms: Sequence[Listed], expected: set[str]) -> Iterator[Finding]:
     """Name what the rows say of nuclei that does not reach the cell, or may be misread."""
     if dummies := [atom for atom in atoms if not atom.position]:
@@ -167,6 +186,7 @@ def doubts_about_rows(atoms: Sequence[Listed], expected: set[str]) -> Iterator[F
             f"the label {named(shared)} names several elements, but only its type symbol is used.",
             "Give each element of a shared site its own row and occupancy.",
         )
+    yield from _site_or_isotope_doubts(atoms)
     if heavy := [a.label for a in atoms if a.element == "H" and re.fullmatch(r"D\d*", a.label)]:
         message = f"{named(heavy)} is labelled as deuterium, but its type and the formula say H."
         yield finding("structure", message, "If it is deuterium, give --isotope D=1.")

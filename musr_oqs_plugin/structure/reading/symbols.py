@@ -14,6 +14,7 @@ _ELEMENTS = {gemmi.Element(z).name for z in range(1, 99)} | {"D"}  # up to calif
 _CHARGE = r"(?:\d*\.?\d*[-+]+|[-+]\d*\.?\d*)"
 _SHARE = r"(?:[01]?\.\d+)"
 _MASS_FIRST = r"(?:\^(\d+)\^?|(\d+)-?)?"
+_GROUP_OR_SHARE = r"[A-Z][a-z]?(?:(?<!O)[HD][34]$|0?\.\d+[A-Z])"  # labels such as BH4 and Fe0.5V
 # Groups that are listed as one atom: the central element, its hydrogens, and their kind.
 _GROUPS = {
     re.compile(r"O-?([HD])"): ("O", 1),
@@ -106,7 +107,8 @@ def read_label(label: str, expected: Collection[str] = ()) -> Symbol:
     found = re.match(rf"{_MASS_FIRST}([A-Za-z]+)", text)
     letters = found[3] if found else ""
     readings = [each for each in (letters[:2].title(), letters[:1].upper()) if each in _ELEMENTS]
-    if not found or not readings or len(elements_named(text)) > 1:
+    names_more = len(elements_named(text)) > 1 or re.match(_GROUP_OR_SHARE, text)
+    if not found or not readings or names_more:
         raise _not_understood(label)
     if letters[:2].isupper():
         readings.sort(key=lambda each: each not in expected)
@@ -121,7 +123,9 @@ def read_type(kind: str, label: str) -> Symbol:
         return whole
     found = re.fullmatch(rf"{_MASS_FIRST}([A-Za-z]{{1,2}})(?:([-_]?)(\d+))??{_CHARGE}?", text)
     if not found or (element := found[3].title()) not in _ELEMENTS:
-        if text == label or re.fullmatch(r"[A-Z][a-z]?(va|val|[-_(]?\d+\)?[a-z]?)", text):
+        has_a_second_element = re.fullmatch(r"[A-Z][a-z]?[HDF]\d*", text)  # as SH, CH3 and OF
+        is_a_label = text == label and not has_a_second_element
+        if is_a_label or re.fullmatch(r"[A-Z][a-z]?(va|val|[-_(]?\d+\)?[a-z]?)", text):
             return read_label(text)
         raise _not_understood(kind)
     mass = int(found[1] or found[2] or 0)
@@ -138,6 +142,7 @@ def read_formula(text: str) -> dict[Nuclide, float]:
     token = re.compile(rf"\s*(?:([(\[])|[)\]]{count}|{_MASS_FIRST}([A-Z][a-z]?){count})")
     levels: list[dict[Nuclide, float]] = [defaultdict(float)]
     text, start = text.replace("~", "").strip(), 0
+    text = re.sub(r"(?<=\S)[\s·*]+(\d+(?:\.\d+)?) ?([HD]2O)$", r" (\2)\1", text)  # a hydrate
     while start < len(text):
         if not (found := token.match(text, start)):
             return {}
