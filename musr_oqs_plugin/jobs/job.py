@@ -134,7 +134,9 @@ def with_paths(model: str, change: Callable[[str], str]) -> str:
 
     def changed_call(call: re.Match[str]) -> str:
         # Only quotes and backslashes are escaped, so that a Windows path may be typed as it is.
-        path = re.sub(r"""\\(['"\\])""", r"\1", call[2][1:-1])
+        typed = call[2][1:-1]
+        is_a_typed_share = re.match(r"\\\\[^\\]+\\[^\\]", typed)  # as \\server\share
+        path = typed if is_a_typed_share else re.sub(r"""\\(['"\\])""", r"\1", typed)
         return f"{call[1]}({change(path)!r}"
 
     return re.sub(pattern, changed_call, model)
