@@ -12,6 +12,8 @@ from typing import Any
 import lmfit
 from lmfit.model import ModelResult
 
+from ..errors import InputError
+
 
 class _Result(ModelResult):  # type: ignore[misc]
     def _along_time(self) -> Any:
@@ -47,7 +49,17 @@ class TimeModel(lmfit.Model):  # type: ignore[misc]
             else given
         )
 
+    def _check_field(self, given: dict[str, Any]) -> None:
+        held = getattr(self.func, "held", {}).get("field")
+        if held is not None and given.get("field", held) != held:
+            raise InputError(
+                f"this model holds the field at {held:g} G. For another, call as_lmfit again."
+            )
+
     def fit(self, *arguments: Any, **keywords: Any) -> Any:
+        self._check_field(keywords)
+        if "t" in keywords and self.independent_vars[0] == "x":
+            keywords.setdefault("x", keywords.pop("t"))
         if "x" in keywords and "x" not in (*self.independent_vars, *self.param_names):
             keywords.setdefault("t", keywords.pop("x"))
         result = super().fit(*arguments, **keywords)
@@ -55,6 +67,7 @@ class TimeModel(lmfit.Model):  # type: ignore[misc]
         return result
 
     def eval(self, params: Any = None, **keywords: Any) -> Any:
+        self._check_field(keywords)
         return super().eval(params, **self._with_both_names(keywords))
 
     def __add__(self, other: Any) -> Any:

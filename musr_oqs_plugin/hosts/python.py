@@ -104,8 +104,8 @@ class _LmfitFormula:
                 f"the time cannot be named '{time}' here. Name it t, or x if no parameter is."
             )
         self._function = function
-        self._held = {} if field is None else {"field": FIELD.checked(field)}
-        self.variables = [time] if self._held else [time, "field"]
+        self.held = {} if field is None else {"field": FIELD.checked(field)}
+        self.variables = [time] if self.held else [time, "field"]
         self.__name__ = function.name
         self.__signature__ = inspect.Signature(
             [*(t.replace(name=n) for n in self.variables), *rest]
@@ -113,7 +113,7 @@ class _LmfitFormula:
 
     def __call__(self, *values: Any, **named: Any) -> Array:
         given = self.__signature__.bind(*values, **named).arguments
-        return trial_curve(self._function, given.pop(self.variables[0]), given | self._held)
+        return trial_curve(self._function, given.pop(self.variables[0]), given | self.held)
 
 
 def as_lmfit(
