@@ -1,9 +1,8 @@
 """From a formula's tree to LaTeX. Each name in the tree is a symbol already."""
 
 from .nodes import Call, Leaf, Node, Operation, negated, subtrees
-from .writing import simple_fraction
+from .writing import ATOM, POWER, PRODUCT, SUM, simple_fraction
 
-_SUM, _PRODUCT, _POWER, _ATOM = range(4)
 _KNOWN_TO_LATEX = ("exp", "sin", "cos", "tan", "sinh", "cosh", "tanh", "min", "max")
 _FUNCTIONS = {
     **{name: rf"\{name}" for name in _KNOWN_TO_LATEX},
@@ -13,11 +12,11 @@ _FUNCTIONS = {
 
 def _number(value: float) -> tuple[str, int]:
     if value < 0:
-        return f"-{_number(-value)[0]}", _SUM
+        return f"-{_number(-value)[0]}", SUM
     if fraction := simple_fraction(value):
-        return rf"\frac{{{fraction.numerator}}}{{{fraction.denominator}}}", _POWER
+        return rf"\frac{{{fraction.numerator}}}{{{fraction.denominator}}}", POWER
     digits, _, power = f"{value:.7g}".partition("e")
-    return (rf"{digits} \times 10^{{{int(power)}}}", _PRODUCT) if power else (digits, _ATOM)
+    return (rf"{digits} \times 10^{{{int(power)}}}", PRODUCT) if power else (digits, ATOM)
 
 
 def _without_sign(node: Node) -> Node | None:
@@ -61,24 +60,24 @@ def _typeset(node: Node) -> tuple[str, int]:
     if isinstance(node, float | int):
         return _number(node)
     if (size := _without_sign(node)) is not None:
-        return f"-{_operand(size, _PRODUCT)}", _SUM
+        return f"-{_operand(size, PRODUCT)}", SUM
     match node:
         case Operation("^", base, exponent) | Call("pow", (base, exponent)):
-            return f"{{{_operand(base, _ATOM)}}}^{{{as_latex(exponent)}}}", _POWER
+            return f"{{{_operand(base, ATOM)}}}^{{{as_latex(exponent)}}}", POWER
         case Operation("/", above, below):
-            return rf"\frac{{{as_latex(above)}}}{{{as_latex(below)}}}", _POWER
+            return rf"\frac{{{as_latex(above)}}}{{{as_latex(below)}}}", POWER
         case Operation("*", left, right):
-            second = _operand(right, _PRODUCT)
+            second = _operand(right, PRODUCT)
             joint = r" \times " if second[0].isdigit() or second.startswith(r"\frac") else r"\,"
-            return f"{_operand(left, _PRODUCT)}{joint}{second}", _PRODUCT
+            return f"{_operand(left, PRODUCT)}{joint}{second}", PRODUCT
         case Operation("+", left, right) if (size := _without_sign(right)) is not None:
             return _typeset(Operation("-", left, size))
         case Operation(sign, left, right):
-            second = _operand(right, _PRODUCT if sign == "-" else _SUM)
-            return f"{as_latex(left)} {sign} {second}", _SUM
+            second = _operand(right, PRODUCT if sign == "-" else SUM)
+            return f"{as_latex(left)} {sign} {second}", SUM
         case Call():
-            return _call(node), _POWER
-    return node.name, _ATOM
+            return _call(node), POWER
+    return node.name, ATOM
 
 
 def as_latex(node: Node) -> str:

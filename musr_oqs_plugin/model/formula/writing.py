@@ -8,8 +8,8 @@ from fractions import Fraction
 from .nodes import Call, Leaf, Node, Operation
 from .parsing import QUOTED
 
-_SUM, _PRODUCT, _POWER, _ATOM = range(4)
-_BINDING = {"+": _SUM, "-": _SUM, "*": _PRODUCT, "/": _PRODUCT, "^": _POWER}
+SUM, PRODUCT, POWER, ATOM = range(4)
+_BINDING = {"+": SUM, "-": SUM, "*": PRODUCT, "/": PRODUCT, "^": POWER}
 _LARGEST_DENOMINATOR = 100
 _DECIMAL = re.compile(rf"{QUOTED}|(?<![\w.])(?P<number>\d+\.\d+(?:e[-+]?\d+)?)")
 
@@ -39,18 +39,18 @@ def _written(node: Node, number_text: Callable[[float], str]) -> tuple[str, int]
     if isinstance(node, Operation):
         binding = _BINDING[node.symbol]
         if node.symbol == "^":
-            return f"{operand(node.left, _ATOM)}^{operand(node.right, _ATOM)}", binding
+            return f"{operand(node.left, ATOM)}^{operand(node.right, ATOM)}", binding
         if node.symbol == "*" and node.left == -1 and number_text is _short:
-            return f"-{operand(node.right, _PRODUCT)}", binding
+            return f"-{operand(node.right, PRODUCT)}", binding
         right = operand(node.right, binding + 1 if node.symbol in "-/" else binding)
         return f"{operand(node.left, binding)} {node.symbol} {right}", binding
     if isinstance(node, Call):
-        return f"{node.function}({', '.join(operand(a, _SUM) for a in node.arguments)})", _ATOM
+        return f"{node.function}({', '.join(operand(a, SUM) for a in node.arguments)})", ATOM
     if isinstance(node, Leaf):
-        return _call_text(node), _ATOM
+        return _call_text(node), ATOM
     if isinstance(node, float | int):
-        return number_text(node), _PRODUCT if repr(node).startswith("-") else _ATOM
-    return node.name, _ATOM
+        return number_text(node), PRODUCT if repr(node).startswith("-") else ATOM
+    return node.name, ATOM
 
 
 def as_text(node: Node, *, numbers_in_full: bool = False) -> str:
@@ -65,7 +65,7 @@ def _readable_number(found: re.Match[str]) -> str:
     if (fraction := simple_fraction(number)) is None:
         return f"{number:.7g}"
     before, after = found.string[: found.start()].rstrip(), found.string[found.end() :].lstrip()
-    bracketed = before.endswith(("/", "^")) or after.startswith("^")
+    bracketed = before.endswith(("/", "^", "**")) or after.startswith(("^", "**"))
     return f"({fraction})" if bracketed else str(fraction)
 
 
