@@ -42,15 +42,13 @@ def _value(element: ElementTree.Element, *tags: str) -> str:
 def _periods(
     groups: Sequence[ElementTree.Element], pair: Sequence[ElementTree.Element]
 ) -> tuple[int, ...]:
-    """Return the periods of the two groups, or else those of their pair."""
-    for elements in (groups, pair):
-        texts = filter(None, (_value(each, "periods") for each in elements))
-        stated = {tuple(sorted(set(parse_numbers(text)))) for text in texts}
-        if len(stated) > 1:
-            raise InputError("its two groups have different periods. Give both the same ones.")
-        if stated:
-            return stated.pop()
-    return ()
+    """Return the periods of the two groups. A group that states none has those of the pair."""
+    of_pair = next((_value(each, "periods") for each in pair), "")
+    texts = filter(None, (_value(each, "periods") or of_pair for each in groups))
+    stated = {tuple(sorted(set(parse_numbers(text)))) for text in texts}
+    if len(stated) > 1:
+        raise InputError("its two groups have different periods. Give both the same ones.")
+    return stated.pop() if stated else ()
 
 
 def read_grouping(path: Path) -> Grouping:
