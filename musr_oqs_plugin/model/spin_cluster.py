@@ -84,7 +84,7 @@ def _parameters(cluster: Cluster, by_width: bool) -> Iterator[Parameter]:
             "quadrupole",
             unit="rad/µs",
             default=cluster.bare_quadrupole,
-            meaning=f"ω_Q of the nearest {cluster.quadrupolar.name}",
+            meaning=f"ω_Q of the nearest {cluster.quadrupolar.name}, whose sign matters",
             role="quadrupole",
             symbol=r"\omega_\mathrm{Q}",
         )
@@ -152,9 +152,8 @@ class _Formulas:
             curves = _curves(self.cluster, self.sampling, 0, False)
             error = 2 * max(curves.amplitudes(bool(field)) ** -0.5 for field in fields)
             message = f"the spin cluster's curves may be off by about {error:.1g} in G."
-            doubts.append(
-                finding("assumption", message, "To lower that, add sampling=4 to the call.")
-            )
+            remedy = f"To halve that, put sampling={4 * self.sampling} in the call."
+            doubts.append(finding("assumption", message, remedy))
         if quadrupole := values.get("quadrupole"):
             message = (
                 "the sign of ω_Q changes the curves, and a fit seldom leaves its start's sign."
@@ -222,6 +221,10 @@ def _definition(given: str, content: str) -> Definition:
     else:
         with naming("spin_cluster"):
             cluster, findings = listed_cluster(settings.nuclei), []
+        if cluster.outer.any() and settings.fitted == "distance":
+            moved = int((~cluster.outer).sum())
+            message = f"distance moves the nearest {moved} of the nuclei, and scale the others."
+            findings.append(finding("assumption", message))
     formulas = _Formulas(cluster, settings.sampling, tuple(findings))
     by_width = settings.fitted == "delta"
     derived = {"delta": (_width_formula(cluster), "1/µs")}

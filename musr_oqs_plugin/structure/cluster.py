@@ -171,6 +171,8 @@ def _listed(text: str) -> Nucleus:
             f"'{text.strip()}' is not {NEAREST} to {_FARTHEST:g} Å from the muon. Give positions "
             "in Å, with the muon at 0,0,0."
         )
+    if name.isalpha() and name != "D":
+        raise InputError(f"'{name}' is no isotope. Put its mass number first, as in 19F.")
     isotope = replace(isotope_named(name), share=1.0)
     return Nucleus(f"{isotope.mass}{isotope.element}", isotope, vector)
 
@@ -215,7 +217,7 @@ def _candidates(crystal: Crystal, position: Array) -> list[Nucleus]:
         if (element := str(crystal.elements[atom])) in usual:
             name, isotope = usual[element]
             share = isotope.share * float(crystal.occupancies[atom])
-            is_taken = any(math.dist(vector, each.vector) < NEAREST for each in found[-50:])
+            is_taken = any(math.dist(vector, each.vector) < NEAREST for each in found)
             if share >= _MOSTLY and not is_taken:
                 found.append(Nucleus(name, replace(isotope, share=share), vector))
     return _strongest_first(found)
