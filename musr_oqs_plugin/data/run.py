@@ -21,9 +21,10 @@ MAX_VALUES = 1 << 28
 """Counts in one file: fifty J-PARC runs."""
 
 SIMULATOR = "musr-oqs simulate"
+"""The `program_name` of a simulated NeXus file."""
+
 SIMULATED_TIME = "2000-01-01T00:00:00"
 """The start and the end in a simulated file, since musrfit needs both. It is read as unknown."""
-"""The `program_name` of a simulated NeXus file."""
 
 
 _OFF_SET_POINT = 0.02, 0.2  # relative, and in K

@@ -12,7 +12,8 @@ from ..findings import Finding, finding
 from .entries import RunEntry, Selection
 
 REASON = "exclude_runs names it"
-BY_CHOICE = (REASON, "as the job says")
+AS_THE_JOB_SAYS = "as the job says"
+BY_CHOICE = (REASON, AS_THE_JOB_SAYS)
 """The reasons of runs that the user left out."""
 
 

@@ -128,8 +128,11 @@ def _rounded(groups: Sequence[Members], options: Along) -> list[Members]:
 
     def rounded(group: Members) -> float:
         kelvin = group.temperature
-        is_set = all(s.temperature == kelvin != s.logged_temperature for s in group.spectra)
-        if is_set and options.temperature == "set":
+        # Where a file has no set point, its temperature is the logged one.
+        is_set_point = all(
+            s.temperature == kelvin and s.logged_temperature != kelvin for s in group.spectra
+        )
+        if is_set_point and options.temperature == "set":
             return kelvin
         return round(kelvin, 2) if kelvin >= 10 else float(f"{kelvin:.4g}")
 

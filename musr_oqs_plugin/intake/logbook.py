@@ -28,7 +28,7 @@ from .entries import (
     logbook_findings,
     stated_sample,
 )
-from .exclusion import REASON, Exclusion
+from .exclusion import AS_THE_JOB_SAYS, REASON, Exclusion
 from .samples import sample_names
 
 _NOT_RUNS = (
@@ -111,7 +111,7 @@ def kind_of(spectrum: Spectrum) -> RunKind:
 
 def _judged(entry: RunEntry, spectrum: Spectrum) -> Logged:
     if entry.kind:
-        return Logged(entry, spectrum, entry.kind, "as the job says")
+        return Logged(entry, spectrum, entry.kind, AS_THE_JOB_SAYS)
     if spectrum.events is not None and spectrum.events < _FEWEST_EVENTS:
         reason = f"{spectrum.path}: it has only {spectrum.events} events. Was it aborted?"
         return Logged(entry, spectrum, "unusable", reason, faulty=True)
@@ -277,7 +277,7 @@ def read_logbook(
     over. Unless `calibrating`, no run is chosen to give alpha."""
     book = _read_all(job, balance, waiting, onlooker)
     lines = [
-        replace(line, kind="calibration", reason="as the job says")
+        replace(line, kind="calibration", reason=AS_THE_JOB_SAYS)
         if job.calibration and line.entry.file == job.calibration.file and line.spectrum
         else line
         for line in _without_copies(book.lines)

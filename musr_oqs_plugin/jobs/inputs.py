@@ -36,7 +36,7 @@ from ..intake.entries import (
     load_entry,
     logbook_findings,
 )
-from ..intake.exclusion import REASON, Exclusion
+from ..intake.exclusion import AS_THE_JOB_SAYS, REASON, Exclusion
 from ..intake.logbook import (
     Logbook,
     Logged,
@@ -310,13 +310,13 @@ def gather(job: Job, precessing: bool = True) -> Inputs:
         if is_logbook(job, entry):
             continue
         if entry.kind == "unusable":
-            lines.append(Logged(entry, None, "unusable", "as the job says"))
+            lines.append(Logged(entry, None, "unusable", AS_THE_JOB_SAYS))
         elif exclusion.names(entry) or exclusion.names(
             entry, s := load_entry(job, entry, _balance(job, settings))
         ):
             lines.append(Logged(entry, None, "unusable", REASON))
         elif entry.kind == "calibration" and not precessing:
-            lines.append(Logged(entry, s, "calibration", "as the job says"))
+            lines.append(Logged(entry, s, "calibration", AS_THE_JOB_SAYS))
         else:
             stated = entry.kind in ("zero field", "longitudinal")
             lines.append(

@@ -271,7 +271,8 @@ def by_value(definition: Definition) -> Reference:
 
 def _pickled(definition: Definition) -> Reference:
     """Pickle a definition as the call that finds it again: in the registry, by its factory, or in
-    its module. A script's own cannot be imported, and goes as its parts."""
+    its module. A script's own cannot be imported, and goes as its parts. The decorator has taken
+    its formula's name, so the formula is renamed to the attribute under which pickle finds it."""
     if definition.reference:
         return definition.reference
     formula = definition.formula

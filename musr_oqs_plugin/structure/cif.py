@@ -72,7 +72,7 @@ def _expanded(
     """Apply the operators, and count a site that is listed again once. Two like rows with the very
     same coordinates may instead share a site. The formula decides that, if there is one."""
     positions, owners = _images(cell, atoms, matrices)
-    repeated, twinned = np.zeros((2, len(owners)), bool)
+    repeated, may_share = np.zeros((2, len(owners)), bool)
     first, second, _ = pairs_within(cell, positions, positions, SAME_PLACE)
     for j, k in zip(first.tolist(), second.tolist(), strict=True):
         a, b = owners[j], owners[k]
@@ -81,7 +81,10 @@ def _expanded(
             if both_fit and a.kind != b.kind and a.kind != a.label:  # as Fe2+ and Fe3+
                 continue
             together = np.linalg.norm(np.subtract(a.position, b.position) @ cell) < SAME_PLACE
-            (twinned if both_fit and together and a.label != b.label else repeated)[k] = True
+            if both_fit and together and a.label != b.label:
+                may_share[k] = True
+            else:
+                repeated[k] = True
 
     def without(dropped: Mask) -> _Expansion:
         kept = np.flatnonzero([atom.occupancy > 0 for atom in owners] & ~dropped)
@@ -94,12 +97,12 @@ def _expanded(
         return _Expansion(crystal, rows, [owners[k].label for k in np.flatnonzero(dropped)])
 
     both = without(repeated)
-    if not (twinned & ~repeated).any():
+    if not (may_share & ~repeated).any():
         return both
-    once = without(repeated | twinned)
+    once = without(repeated | may_share)
     if stated:
         return min(both, once, key=lambda each: composition.misfit(each.crystal.content, stated))
-    labels = named([owners[k].label for k in np.flatnonzero(twinned)])
+    labels = named([owners[k].label for k in np.flatnonzero(may_share)])
     message = f"{labels} has the same place and occupancy as an earlier row. Both are counted."
     return _noting(both, finding("structure", message, "If it is a repeat, remove its row."))
 
@@ -156,8 +159,9 @@ def _as_listed(
     )
     # Of the places that are equivalent to an atom, this share is listed, whatever their elements.
     listed_share = np.bincount(np.unique(image) % len(positions)) / len(full)
-    sites = (1 / listed_share).sum()
-    if apart.max() < SAME_PLACE or len(positions) < _WHOLE_CELL * sites:
+    sites_in_full_cell = (1 / listed_share).sum()
+    no_atom_maps_onto_another = apart.max() < SAME_PLACE
+    if no_atom_maps_onto_another or len(positions) < _WHOLE_CELL * sites_in_full_cell:
         return None
     if listed_share.min() == 1:
         return own
