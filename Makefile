@@ -49,7 +49,7 @@ benchmarks: .venv/test-installed
 	status=0; for name in speed commands start_up many_runs sde_accuracy emulator_accuracy extremes \
 		typed_models reading looking scanning analyses analysis_speed analysis_cost structures \
 		lattice_tables spin_clusters law_choice minima false_alarms coverage_of_errors forecasts \
-		next_runs pulse_bias; do \
+		next_runs pulse_bias explorer; do \
 		$(BIN)/python benchmarks/$$name.py || status=1; done; exit $$status
 
 $(BIN)/python:
