@@ -25,7 +25,7 @@ class FitPresentation(Presentation[FitResult]):
     def tables(self) -> list[Table]:
         fit = self.result
         return [
-            tables.formula_table(Notation.of(fit, fit.settings)),
+            tables.formula_table(Notation.of([fit], fit.settings)),
             *tables.calibration_tables(fit),
             tables.runs_table(fit),
             tables.estimates_table("Parameters", fit),

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 
 from ...fitting.result import Curve, FitResult, Result, worst_quality
-from ...fitting.settings import Jump
+from ...fitting.settings import Jump, base_name
 from ...intake.exclusion import BY_CHOICE
 from ...studies.wording import listed
 from ..cells import with_error
@@ -139,7 +139,9 @@ def model_blocks(notation: Notation, more: str = "") -> list[str]:
     paragraph."""
     equations = notation.equations()
     functions = [f"{call} is this function: {what}." for call, what in notation.functions()]
-    held = [str(equation) for name, equation in notation.held().items() if name != "alpha"]
+    held = [
+        str(equation) for name, equation in notation.held().items() if base_name(name) != "alpha"
+    ]
     sentences = [*functions, f"The fit held {listed(held)}." if held else ""]
     return [*equations.values(), *paragraph(sentences, [more])]
 
@@ -151,7 +153,7 @@ def fitting(
     for the list of fields."""
     curves = [curve for fit in fits for curve in fit.curves]
     span = times_text(curves) if curves and not result.settings.get("scan", {}).get("at") else ""
-    notation = Notation.of(fits[0], result.settings)
+    notation = Notation.of(fits[:1] if models else fits, result.settings)
     equations = [] if models else model_blocks(notation)
     if not notation.equations():
         models, equations = models or model_text(fits[0].model), []
@@ -160,7 +162,9 @@ def fitting(
         f"together{span} in musr-oqs-plugin {result.version}, with "
         f"{f'{models}.' if models else 'the asymmetry'}"
     )
-    settings = [] if equations else _held_and_tied(result, fits[0])
+    settings = [] if equations else [*_held_and_tied(result, fits[0])]
+    if result.settings.get("scan", {}).get("at"):
+        equations.append("Some points had settings of their own, which the saved job lists.")
     return [*paragraph([opening], settings), *equations]
 
 

@@ -236,7 +236,9 @@ class ScanPresentation(Presentation[Scan]):
         scan = self.result
         own = [_points(scan), *_whole_series(scan)]
         if scan.points:
-            own.insert(0, tables.formula_table(Notation.of(scan.points[0].fit, scan.settings)))
+            own.insert(
+                0, tables.formula_table(Notation.of([p.fit for p in scan.points], scan.settings))
+            )
         return [*tables.calibration_tables(scan), *own, *tables.systematics_tables(scan)]
 
     def charts(self) -> list[Chart | Ladder]:

@@ -1,6 +1,6 @@
 """A fit's model and ties as equations in the field's symbols."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -55,17 +55,19 @@ class Notation:
     ties: those of its parameters, as text.
     declared: the parameters' own symbols, where the fit does not hold them.
     of_terms: the fit is an analysis's, so its names are those of model terms.
+    others: the other fits of a scan. A value counts as held only if they all hold it too.
     """
 
     fit: FitResult
     ties: Mapping[str, str]
     declared: Mapping[str, str]
     of_terms: bool = False
+    others: Sequence[FitResult] = ()
 
     @classmethod
-    def of(cls, fit: FitResult, settings: Mapping[str, object]) -> "Notation":
+    def of(cls, fits: Sequence[FitResult], settings: Mapping[str, object]) -> "Notation":
         ties = settings.get("tie")
-        return cls(fit, ties if isinstance(ties, dict) else {}, {})
+        return cls(fits[0], ties if isinstance(ties, dict) else {}, {}, others=fits[1:])
 
     @cached_property
     def _tree(self) -> Tree | None:
@@ -79,16 +81,29 @@ class Notation:
     @cached_property
     def symbols(self) -> dict[str, str]:
         own = {base_name(name): each.symbol for name, each in self.fit.parameters.items()}
-        declared = {name: symbol for name, symbol in own.items() if symbol} | dict(self.declared)
+        of_function = self._tree.parameters.values() if self._tree else ()
+        declared = {p.name: p.symbol for p in of_function if p.symbol and not any(own.values())}
+        declared |= {name: symbol for name, symbol in own.items() if symbol} | dict(self.declared)
         tied = [each for name, text in self.ties.items() for each in (name, *names_in(parse(text)))]
         return symbols_for([*own, *tied], declared, self.of_terms)
 
     @cached_property
+    def _held(self) -> dict[str, float]:
+        """The values that every fit holds, some of them for one run only."""
+        first, *others = (
+            {name: each.value for name, each in fit.parameters.items() if each.state == "fixed"}
+            for fit in (self.fit, *self.others)
+        )
+        return {n: value for n, value in first.items() if all(o.get(n) == value for o in others)}
+
+    @cached_property
     def _zeros(self) -> set[str]:
-        """The parameters that are held at 0 in every run."""
-        held = self.fit.parameters.items()
-        others = {base_name(name) for name, e in held if e.state != "fixed" or e.value}
-        return {base_name(name) for name, _ in held} - others
+        """The parameters that are held at 0 in every run, and need no mention. One that a user
+        holds there does, unless its function would hold it too."""
+        used = {base_name(name) for name in self.fit.parameters if self._held.get(name) != 0}
+        if self._tree and not self.of_terms:
+            used |= {name for name, p in self._tree.parameters.items() if not p.fixed}
+        return {*map(base_name, self._held)} - used
 
     @cached_property
     def _functions(self) -> dict[str, tuple[str, Leaf]]:
@@ -131,12 +146,15 @@ class Notation:
         return found | {n: self.equation(self.symbols[n], parse(t)) for n, t in self.ties.items()}
 
     def held(self) -> dict[str, Typeset]:
-        """Return an equation for each parameter that all runs hold at one value other than 0."""
-        return {
-            name: self.equation(self.symbols[name], float(f"{each.value:.6g}"))
-            for name, each in self.fit.parameters.items()
-            if each.state == "fixed" and each.value and name == base_name(name)
-        }
+        """Return an equation for each value that is held, but for the zeros that need no mention.
+        One that holds for a single run or group has that as an index."""
+        equations = {}
+        for name, value in self._held.items():
+            if (base := base_name(name)) not in self._zeros and (name == base or not self.of_terms):
+                place = name.removeprefix(base).lstrip("_")
+                symbol = with_index(self.symbols[base], place) if place else self.symbols[base]
+                equations[name] = self.equation(symbol, float(f"{value:.6g}"))
+        return equations
 
     def functions(self) -> Iterator[tuple[Typeset, str]]:
         """Yield each function with its arguments, and what it is."""
