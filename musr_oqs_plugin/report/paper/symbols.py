@@ -78,13 +78,17 @@ _CHANGING = {"width": "Delta", "static_width": "mu", "amplitude": "A", "fraction
 _CHANGING |= {"phase": "p", "site_change": "p"}
 _OF_A_CHANGE = {"step": "c", "change": "c", "temperature": "T", "span": "w"}
 _CHANGE = re.compile(rf"({'|'.join(_CHANGING)})(?:_step)?_({'|'.join(_OF_A_CHANGE)})")
+_SPELT_OUT = {letter: name for name, letter in GREEK.items()} | {"μ": "mu"}
 
 
 def upright(word: str) -> str:
-    return r"\mathrm{" + re.sub(r"\W", "", word).replace("_", r"\_") + "}"
+    """A Greek letter within a word is spelt out, since pdflatex cannot set it."""
+    word = "".join(_SPELT_OUT.get(letter, letter) for letter in re.sub(r"\W", "", word))
+    return r"\mathrm{" + word.replace("_", r"\_") + "}"
 
 
 def _letter(word: str) -> str:
+    word = _SPELT_OUT.get(word, word)
     if word in GREEK:
         return rf"\{word}"
     return word if len(word) == 1 and word.isascii() else upright(word)
