@@ -103,7 +103,7 @@ def _doubt_note(result: Analysis, rows: Sequence[Sequence[str]]) -> str:
         return note
     if all(point.exponential for point in result.points):
         return f"{note} A plain exponential fits as well, so no rate counts, whatever its error."
-    return f"{note} The data do not show that anything hops, so no rate counts, whatever its error."
+    return f"{note} No rate counts, whatever its error, for the reason in the first line."
 
 
 def _chances(result: Analysis) -> tuple[dict[int, str], str]:

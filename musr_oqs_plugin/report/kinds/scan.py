@@ -11,6 +11,7 @@ from ...findings import Finding
 from ...fitting.result import Curve, Estimate, FitResult, estimates_of, findings_in
 from ...fitting.settings import base_name
 from ...studies.results import Point, Scan, axis_of, load_result, shared_names, sharing_at
+from ...studies.thresholds import FEWEST_IN_LAW
 from ...trends.points import position
 from ..cells import Label, PaperTable, Sheet, Table, estimate_text, labelled, with_error
 from ..charts import Chart, Ladder
@@ -42,8 +43,10 @@ _OF_A_FAILED_FIT = (
 
 def energy_text(scan: Scan) -> str:
     if not (law := scan.arrhenius):
+        if scan.rate and len({point.temperature for point in scan.points}) < FEWEST_IN_LAW:
+            return f"no activation energy, which needs {FEWEST_IN_LAW} temperatures"
         if scan.rate and not calls_for_a_law(scan):
-            return f"no activation energy, since {scan.rate} is not seen to rise with T"
+            return f"no activation energy, since {scan.rate} is not seen to double with T"
         return "no activation energy" if scan.rate or not scan.points else ""
     energy, t = law["activation_energy"], law.curves[0].t
     doubt = "" if law.quality in ("good", None) else f", but the Arrhenius fit is {law.quality}"

@@ -71,7 +71,7 @@ def _why_undetermined(fit: FitResult, name: str) -> str:
         return f"{' and '.join(pair.parameters)} can stand in for each other"
     if (own := about.get("undetermined")) and "exponential" in own.message:
         return "a plain exponential fits as well"
-    return f"{name} lies too near its bound for its error to hold"
+    return f"the error of {name} does not hold, as near a bound or in a degenerate fit"
 
 
 def formula_table(notation: Notation) -> Table:
