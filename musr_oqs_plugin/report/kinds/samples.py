@@ -7,7 +7,7 @@ from ...findings import Finding
 from ...fitting.result import Estimate, Result, all_findings
 from ...studies.analysis_result import Analysis
 from ...studies.results import Scan
-from ..cells import CHI2_NDF, Label, PaperTable, Sheet, Table
+from ..cells import CHI2_NDF, Label, PaperTable, Sheet, Table, with_errors
 from ..charts import COLDNESS, Chart, Ladder
 from ..paper.equations import model_text
 from ..presentation import Presentation
@@ -55,6 +55,14 @@ def _of_analysis(name: str, result: Analysis) -> _Sample:
         rates,
         chart,
     )
+
+
+def _energy_cell(sample: _Sample) -> Estimate | str:
+    """An analysis's energy may have a larger error on its upper side."""
+    answer = sample.result.activation_energy if isinstance(sample.result, Analysis) else None
+    if answer and answer.error_above:
+        return with_errors(answer.value, answer.error, answer.error_above)
+    return sample.energy or "none"
 
 
 def _of_scan(name: str, scan: Scan) -> _Sample:
@@ -167,7 +175,9 @@ class SamplesPresentation(Presentation[Result]):
                 label = Label(f"{sample.name}{simulated}: {said.removeprefix('E_a = ')}")
                 points += [replace(each, label=label, colour=colour) for each in chart.points]
                 lines += [replace(each, label=Label(""), colour=colour) for each in chart.lines]
-        return Chart("Arrhenius plot", COLDNESS, HOP_RATE, points, lines, log=True)
+        rates = [sample.chart.y for sample in self._samples() if sample.chart]
+        rate = rates[0] if rates and all(each == rates[0] for each in rates) else HOP_RATE
+        return Chart("Arrhenius plot", COLDNESS, rate, points, lines, log=True)
 
     def charts(self) -> list[Chart | Ladder]:
         """Scans that have no hop rate each show their first parameter."""
@@ -202,7 +212,7 @@ class SamplesPresentation(Presentation[Result]):
         rows: list[list[Estimate | str | None]] = [
             [
                 s.name + " (simulated)" * s.result.simulated,
-                s.energy or "none",
+                _energy_cell(s),
                 "{:g}–{:g}".format(*s.span) if s.span else "",
                 *[s.diffusion] * diffusing,
                 "{:.0f}/{}".format(*s.misfit),
