@@ -1,9 +1,11 @@
 """What an analysis says of the muon's nearest nuclei: their level crossing, and their distance."""
 
+import math
+
 from ...findings import Finding, finding
 from ...fitting.result import Estimate, FitResult, findings_in, with_findings
 from ...schema import changed
-from ..analysis_result import Analysis, Mover
+from ..analysis_result import Analysis
 from ..selection.fits import Fit
 from ..thresholds import CROSSING_KNOWN
 
@@ -17,15 +19,21 @@ def _neighbours(chosen: Fit, fit: FitResult) -> dict[str, Estimate]:
     return {name: fit[name] for name in names if name in chosen.model.ties}
 
 
+def _rounded(estimate: Estimate) -> str:
+    """Write a value and its error, to two digits of the error."""
+    digits = max(1 - math.floor(math.log10(estimate.error or 1e-2)), 0)
+    return f"{estimate.value:.{digits}f} ± {estimate.error:.{digits}f}"
+
+
 def _crossing_note(chosen: Fit, fit: FitResult) -> list[Finding]:
     """Name the crossing, if the runs determine its field."""
     estimates = fit.derived | fit.parameters
     field = next((estimates[key] for key in _CROSSING_FIELD if key in estimates), None)
     if not (field and 0 < field.error < CROSSING_KNOWN * field.value):
         return []
-    message = f"the nuclei have a level crossing at {field.value:.3g} ± {field.error:.1g} G"
+    message = f"the nuclei have a level crossing at {_rounded(field)} G"
     for name in chosen.model.with_role("quadrupole")[:1]:
-        message += f", from ω_Q = {fit[name].value:.3g} ± {fit[name].error:.1g} rad/µs"
+        message += f", from ω_Q = {_rounded(fit[name])} rad/µs"
     message += (
         " (statistical errors). Near that field a muon loses polarisation although nothing "
         "moves. The model allows for it."
@@ -33,25 +41,11 @@ def _crossing_note(chosen: Fit, fit: FitResult) -> list[Finding]:
     return [finding("level_crossing", message)]
 
 
-def _mover_in_a_cluster(result: Analysis) -> Mover:
-    reason = "A muon that hops among nuclei at rest fits best."
-    if result.structure and len(result.structure.cell_content) == 1:
-        return Mover(verdict="the muon", reason=f"{reason} An element has no ions that could hop.")
-    return Mover(
-        verdict="cannot tell",
-        reason=f"{reason} Ions that make the whole field look alike. Name them with --mobile.",
-    )
-
-
 def with_crossing(result: Analysis, chosen: Fit) -> Analysis:
     """Add the crossing, unless the fit is bad or its term is only empirical."""
     fit = result.fit
     assert fit
     result = changed(result, parameters=result.parameters | _neighbours(chosen, fit))
-    if result.quality == "bad":
-        return result
-    if chosen.model.clusters and result.mover:
-        result = changed(result, mover=_mover_in_a_cluster(result))
-    if chosen.series.terms_of("level_crossing") & {*result.empirical}:
+    if result.quality == "bad" or chosen.series.terms_of("level_crossing") & {*result.empirical}:
         return result
     return with_findings(result, [*findings_in(result), *_crossing_note(chosen, fit)])

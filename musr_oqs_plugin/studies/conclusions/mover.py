@@ -1,12 +1,14 @@
 """What moves: a muon's hop redraws the whole field, and an ion's leaves the host's part."""
 
 import math
+from typing import cast
 
 import numpy as np
 
 from ...constants import Array
 from ...fitting.result import FitResult
 from ...schema import changed
+from ...structure.settings import CrystalSettings, crystal_of
 from ..analysis_result import Answer, Mover, Rate
 from ..selection.fits import Fit
 from ..selection.models import Models
@@ -55,7 +57,21 @@ def rate_of(chosen: Fit, mover: Mover | None) -> tuple[Rate, str]:
     return Rate(formula=model.hop_rate, meaning="rate at which the field changes"), r"\nu"
 
 
+def _mover_in_a_cluster(chosen: Fit) -> Mover:
+    """In a cluster the muon hops. Only in an element can nothing else do so."""
+    settings = cast(CrystalSettings, chosen.model.clusters[0].definition.made_from)
+    reason = "A muon that hops among nuclei at rest fits best."
+    if settings.structure and len(crystal_of(settings).content) == 1 and chosen.quality != "bad":
+        return Mover(verdict="the muon", reason=f"{reason} An element has no ions that could hop.")
+    return Mover(
+        verdict="cannot tell",
+        reason=f"{reason} Ions that make the whole field look alike. Name them with --mobile.",
+    )
+
+
 def what_moves(models: Models, fit: FitResult, free: FreeRates, muon_has_a_law: bool) -> Mover:
+    if models.chosen.model.clusters:
+        return _mover_in_a_cluster(models.chosen)
     ratios = [point.hop_rate.value / (point.width.value + 1e-12) for point in free.points]
     temperature = free.points[place := where_q_shows_best(np.array(ratios))].temperature
     if not (q := moving_share(models, place)):
