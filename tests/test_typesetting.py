@@ -79,6 +79,12 @@ def test_a_fits_methods_typeset_it_without_what_is_held_at_zero():
     assert "6666" not in str(result).partition("\n")[0] + files["parameters.tex"]
 
 
+def test_methods_say_what_is_held_within_a_function_and_spell_greek_for_latex():
+    result = oqs.fit(spectra(), "a * dynamic_kt * exp(-λ * t)", fix={"nu": 0})
+    files = paper_files(presented(result))
+    assert "The fit held ν = 0" in files["methods.txt"] and files["methods.tex"].isascii()
+
+
 def test_a_users_text_stays_text_in_latex():
     assert prose(r"run_1.nxs $\input{x}$ E_a") == (
         r"run\_1.nxs \$\textbackslash{}input\{x\}\$ $E_{\mathrm{a}}$"

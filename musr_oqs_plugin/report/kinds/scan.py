@@ -205,6 +205,8 @@ class ScanPresentation(Presentation[Scan]):
         places = (
             "temperatures" if scan.axis.startswith("temperature (") else f"values of {scan.axis}"
         )
+        if len(scan.points) == 1:
+            places = places.replace("temperatures", "temperature").replace("values", "value", 1)
         text = (
             f"Scan {f'of {scan.sample} ' if scan.sample else ''}with {model_text(scan.model)} over "
             f"{len(scan.points)} {places}"

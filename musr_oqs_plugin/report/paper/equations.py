@@ -98,11 +98,12 @@ class Notation:
 
     @cached_property
     def _zeros(self) -> set[str]:
-        """The parameters that are held at 0 in every run, and need no mention. One that a user
-        holds there does, unless its function would hold it too."""
+        """The parameters that are held at 0 in every run, and need no mention. An argument of a
+        named function does, unless that function holds it by default."""
         used = {base_name(name) for name in self.fit.parameters if self._held.get(name) != 0}
         if self._tree and not self.of_terms:
-            used |= {name for name, p in self._tree.parameters.items() if not p.fixed}
+            named = (n for leaf in self._tree.leaves if not _written_out(leaf) for n in leaf.names)
+            used |= {name for name in named if not self._tree.parameters[name].fixed}
         return {*map(base_name, self._held)} - used
 
     @cached_property
