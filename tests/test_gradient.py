@@ -57,7 +57,7 @@ def test_three_lithiums_at_rest_follow_their_exact_quantum_curves(monkeypatch):
     result = oqs.analyse(data, models=[function], forbid=only("gradient"), workers=1)
     assert result.parameters["quadrupole"].value == pytest.approx(-0.35, rel=0.05)
     held = oqs.analyse(data, models=[function], forbid=only("gradient"), fix={"quadrupole": 0})
-    assert "omega_q" not in held.parameters and held.chi2 > result.chi2 + 100
+    assert held.fit["quadrupole"].value == 0 and held.chi2 > result.chi2 + 100
 
 
 def test_moving_the_nearest_ions_changes_their_share_as_one_over_r_to_the_sixth():

@@ -34,6 +34,7 @@ class Effect:
     odd: it can differ between the two directions of the field, as memory does.
     linear: it does nothing with all its parameters at 0, and has slopes there. A search screens
         it at that point, where no curve has to be computed again.
+    frees: its parameters are the function's own, which that holds by default.
     signed: its strength has a minimum of χ² at each sign, and a fit stays on its own side.
     aliases: other names by which users may know its parameters.
     """
@@ -53,6 +54,7 @@ class Effect:
     trials: Sequence[Sequence[float]] = ()
     odd: bool = False
     linear: bool = False
+    frees: bool = False
     signed: bool = False
     aliases: Mapping[str, Alias] = field(default_factory=dict)
 
@@ -76,6 +78,8 @@ class Effect:
     def applied(self, model: TiedModel, prefix: str = "") -> TiedModel | None:
         """Return the model with this term, whose parameters' names then begin with `prefix`."""
         parameters = [replace(p, name=prefix + p.name) if prefix else p for p in self.parameters]
+        if self.frees:
+            return self.change(model, *parameters)
         if any(p.name in model.parameters for p in parameters):
             return None
         model = replace(model.defining(*parameters), aliases={**model.aliases, **self.aliases})

@@ -1,11 +1,10 @@
 """Model terms for the muon's nearest nuclei: their level crossing, and their distance."""
 
-import math
 from dataclasses import replace
 
 from ..definition import Parameter
 from ..formula.nodes import Leaf, Node
-from .effect import Effect, number
+from .effect import Effect
 from .sample import with_each_site
 from .tied import TiedModel, call, product
 
@@ -15,6 +14,7 @@ _LINE_WIDTH = 1.2
 _WIDTH = 0.1  # 1/µs: a fifth of Δ² oscillates for spins 3/2, and lithium makes a Δ near 0.25/µs
 _FIELDS = 8.0, 4.0, 14.0, 30.0, 70.0  # G: the starts reach from lithium's crossing to copper's
 _QUADRUPOLES = 0.35, -0.35, 0.8, -0.8  # rad/µs
+_RATIOS = 1.02, 0.89, 1.12
 
 
 def _level_crossing(model: TiedModel, width: Parameter, field: Parameter) -> TiedModel | None:
@@ -37,19 +37,19 @@ def _level_crossing(model: TiedModel, width: Parameter, field: Parameter) -> Tie
     return with_each_site(change, model)
 
 
-def _release(model: TiedModel, role: str, text: str) -> TiedModel | None:
-    """Tie the lattices' parameters of this role, if all are still held."""
-    names = model.with_role(role)
-    if not (model.lattices and names and set(names) <= set(model.fix)):
+def _freed(model: TiedModel, parameter: Parameter) -> TiedModel | None:
+    """Fit a parameter of a lattice, if it is still held."""
+    name = parameter.name
+    if not (model.lattices and name in model.fix and model.with_role(parameter.role) == [name]):
         return None
-    return model.defining(**dict.fromkeys(names, text))
+    return replace(model, fix={other: value for other, value in model.fix.items() if other != name})
 
 
 def neighbour_effects() -> list[Effect]:
     """List the terms for the nuclei that are nearest to the muon."""
     width, field, *_ = call("level_crossing").definition.parameters
-    omega = number("omega_q", _QUADRUPOLES[0], -5, 5, "ω_Q of the nearest ions", "rad/µs")
-    farthest = math.floor(1000 * math.log(1.25)) / 1000
+    quadrupole = Parameter("quadrupole", unit="rad/µs", default=_QUADRUPOLES[0], role="quadrupole")
+    ratio = Parameter("distance_ratio", default=_RATIOS[0], lower=0, role="distance_ratio")
     return [
         Effect(
             "level_crossing",
@@ -68,8 +68,9 @@ def neighbour_effects() -> list[Effect]:
         Effect(
             "gradient",
             "a field gradient at the nearest ions, which makes a level crossing",
-            [replace(omega, symbol=r"\omega_\mathrm{Q}")],
-            lambda model, omega: _release(model, "quadrupole", omega.name),
+            [quadrupole],
+            _freed,
+            frees=True,
             starts=[(omega,) for omega in _QUADRUPOLES[1:]],
             family="crossing",
             quantity="level_crossing",
@@ -79,17 +80,10 @@ def neighbour_effects() -> list[Effect]:
         Effect(
             "ion_distance",
             "the nearest ions at another distance",
-            [
-                number(
-                    "distance_change",
-                    0.02,
-                    -farthest,
-                    farthest,
-                    "change in the logarithm of the nearest ions' distance",
-                )
-            ],
-            lambda model, change: _release(model, "distance_ratio", f"exp({change.name})"),
-            starts=[(-0.12,), (0.12,)],
+            [ratio],
+            _freed,
+            frees=True,
+            starts=[(start,) for start in _RATIOS[1:]],
             quantity="ion_distance",
         ),
     ]

@@ -1,22 +1,15 @@
-"""What an analysis says of the muon's nearest nuclei: their level crossing, and their distance."""
+"""What an analysis says of a level crossing."""
 
 import math
 
 from ...findings import Finding, finding
 from ...fitting.result import Estimate, FitResult, findings_in, with_findings
-from ...schema import changed
 from ..analysis_result import Analysis
 from ..selection.fits import Fit
 from ..thresholds import CROSSING_KNOWN
 
 _CROSSING_FIELD = "crossing_field", "crossing_field_1"
 """The key under which the term, a lattice and a cluster report it. Lattices may be numbered."""
-
-
-def _neighbours(chosen: Fit, fit: FitResult) -> dict[str, Estimate]:
-    """Return what the model's terms make of a lattice's parameters for its nearest ions."""
-    names = [*chosen.model.with_role("quadrupole"), *chosen.model.with_role("distance_ratio")]
-    return {name: fit[name] for name in names if name in chosen.model.ties}
 
 
 def _rounded(estimate: Estimate) -> str:
@@ -45,7 +38,6 @@ def with_crossing(result: Analysis, chosen: Fit) -> Analysis:
     """Add the crossing, unless the fit is bad or its term is only empirical."""
     fit = result.fit
     assert fit
-    result = changed(result, parameters=result.parameters | _neighbours(chosen, fit))
     if result.quality == "bad" or chosen.series.terms_of("level_crossing") & {*result.empirical}:
         return result
     return with_findings(result, [*findings_in(result), *_crossing_note(chosen, fit)])

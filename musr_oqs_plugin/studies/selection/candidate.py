@@ -16,6 +16,7 @@ from ...fitting.problem import Variable
 from ...fitting.settings import CONDITIONS, FitSettings, base_name, mentioned_names
 from ...fitting.stacked import Prior, Source, StackedProblem
 from ...model.definition import Parameter, narrowed_limits
+from ...model.effects.effect import Effect
 from ...model.effects.tied import TiedModel
 from ...model.expression import on_arrays
 from ...model.formula.nodes import names_in
@@ -103,12 +104,11 @@ def _with_arrhenius_law(model: TiedModel, series: Series) -> TiedModel:
     return model.defining(energy, prefactor, log_rate, **ties)
 
 
-def _undoes_a_held_value(before: TiedModel, after: TiedModel, settings: FitSettings) -> bool:
-    """Tell whether a term makes a held Δ vary, or ties a held parameter of the nearest ions."""
-    held = {*before.with_role("quadrupole"), *before.with_role("distance_ratio")} & {*after.ties}
-    if after.width in after.roots:
-        held.add(after.width)
-    return bool(held & settings.fix.keys())
+def _undoes_a_held_value(term: Effect, model: TiedModel, settings: FitSettings) -> bool:
+    """Tell whether a term frees what the user holds, or makes a held Δ vary."""
+    freed = term.parameter_names if term.frees else []
+    varied = [model.width] if model.width in model.roots else []
+    return any(name in settings.fix for name in (*varied, *freed))
 
 
 def tied_model(
@@ -120,9 +120,10 @@ def tied_model(
         model: TiedModel | None = None
         if effects:
             before = tied_model(series, dynamics, activated, effects[:-1])
-            if before and effects[-1] not in series.spared.get(dynamics, ()):
-                model = series.effects[effects[-1]].applied(before)
-            if before and model and _undoes_a_held_value(before, model, series.settings):
+            term = series.effects[effects[-1]]
+            if before and term.name not in series.spared.get(dynamics, ()):
+                model = term.applied(before)
+            if model and _undoes_a_held_value(term, model, series.settings):
                 model = None
         else:
             model = held_as_asked(starting_model(series.function(dynamics)), series.settings)

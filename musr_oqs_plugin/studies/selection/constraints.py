@@ -67,7 +67,7 @@ def check_names(series: Series) -> None:
     """Refuse a name that no model has, a value outside its limits, and what the search decides."""
     settings, models, terms = series.settings, _starting_models(series), series.effects.values()
     known = {name: alias for model in models for name, alias in user_names(model).items()}
-    for term in terms:
+    for term in (term for term in terms if not term.frees):
         known |= {**{name: Alias(name) for name in term.parameter_names}, **term.aliases}
     parameters = {p.name: p for term in terms for p in term.parameters}
     parameters |= {name: p for model in models for name, p in model.parameters.items()}
