@@ -49,7 +49,7 @@ def _sites(fit: Fit, width: Estimate | None = None) -> list[FittedSite]:
 
 
 def _site_doubts(models: Models, best: Fit, sites: list[FittedSite]) -> Iterator[Finding]:
-    if best is not models.chosen:
+    if best.score > models.chosen.score:
         yield finding(
             "structure",
             f"the best model from the structure has a penalised χ² "
@@ -79,6 +79,7 @@ def _mover(
     others = best_fit(fit for fit in models.all if not fit.model.lattices)
     lead = others.score - models.chosen.score if others else 0.0
     reason = f"The structure gives q = {site.calculated_q:.2f} at this site"
+    reason += ", with the model's quadrupole coupling" * (site.quadrupole != "none")
     if q:
         reason += (
             f", and the best model without the structure has q = {q.value:.2f} ± {q.error:.2f}"
@@ -88,7 +89,7 @@ def _mover(
     if lead >= TOLD_APART:
         reason += (
             f". A muon at rest among hopping ions has a penalised χ² {lead:.0f} below that of "
-            "any such model."
+            "any model without the structure."
         )
     elif q and q.value + 2 * q.error < ALL_MOVES:
         reason += ". A muon's hop would give q = 1."
@@ -121,7 +122,9 @@ def with_crystal(result: Analysis, models: Models, structure: Structure | None) 
     bad fit the structure may be the wrong one, so there is no rate, and no site is printed."""
     findings, result = [*findings_in(result)], changed(result, structure=structure)
     findings += structure.findings if structure else []
-    if not (best := best_fit(fit for fit in models.all if fit.model.lattices)):
+    on_lattices = [fit for fit in models.all if fit.model.lattices]
+    # A job may name a model that scores worse than one of its alternatives.
+    if not (best := models.chosen if models.chosen in on_lattices else best_fit(on_lattices)):
         return with_findings(result, findings)
     sound = best in (models.chosen, *models.plausible) and best.describes_data
     sites = _sites(best, result.points[0].width if best is models.chosen else None) if sound else []
@@ -139,7 +142,7 @@ def with_crystal(result: Analysis, models: Models, structure: Structure | None) 
             )
         result = changed(result, mover=_mover(models, result.mover, q, sites[0]))
     if sites and result.activation_energy and best.energy and result.quality != "bad":
-        rest = [fit for fit in models.all if fit.model.lattices and fit is not best]
+        rest = [fit for fit in on_lattices if fit is not best]
         result = _with_rates(result, Models(best, rest))
         findings.append(finding("assumption", "D assumes that the muon itself does not move."))
     return with_findings(result, findings)
