@@ -154,6 +154,12 @@ def law_doubts(models: Models, free: FreeRates) -> Iterator[Finding]:
             f"the Arrhenius law holds from {low:g} to {high:g} K, and the rate leaves it at "
             f"{kelvin(outside)}."
         )
+        whole = models.best(lambda f: f.energy and not (f.candidate.below or f.candidate.above))
+        if whole and whole.score < chosen.score + TOLD_APART:
+            message = (
+                f"the Arrhenius law is fitted from {low:g} to {high:g} K. With {kelvin(outside)} "
+                f"too it fits about as well, and gives {whole.energy:.0f} meV."
+            )
         yield finding("arrhenius", message, "Edit the range in job.toml to change that.")
     if any(fit.has("second_phase") for fit in models.plausible):
         message = (
