@@ -63,7 +63,7 @@ def _energy(result: Analysis) -> Iterator[str]:
     if (span := activated_range(result)) and span != result.range:
         yield f"The activated term is measured, and dominates, from {span[0]:g} to {span[1]:g} K."
     if outside := [point.temperature for point in result.points if not point.in_law]:
-        yield f"The hop rates at {kelvin(outside)} were fitted one by one, outside that law."
+        yield f"Outside that law, a hop rate was fitted separately at {kelvin(outside)}."
     parts = [
         f"the statistical error at one standard deviation ({energy.statistical:.2g} meV)",
         f"the spread over the {len(result.alternatives)} other models whose penalised χ² "

@@ -7,7 +7,7 @@ from ...chance import chi2_chance
 from ...fitting.result import Estimate
 from ...fitting.review.quality import GOOD
 from ...studies.analysis_result import Analysis, SeriesPoint, Tried
-from ...studies.thresholds import KNOWN
+from ...studies.thresholds import ALL_MOVES, KNOWN
 from ..cells import (
     CHI2_NDF,
     TEMPERATURE,
@@ -86,11 +86,15 @@ def rate_note(result: Analysis) -> str:
     ratios = [a.value / b.value for a, b in pairs if not (a.undetermined or b.undetermined)]
     if not ratios or 1 / _ALIKE < min(ratios) <= max(ratios) < _ALIKE:
         return note
-    why = "draws the whole field anew at each hop"
-    why += ", of which one ion changes only a part" * rate.in_a_crystal
-    why += ", and takes any other relaxation for hopping"
+    why = "takes any other relaxation for hopping"
+    if rate.in_a_crystal:
+        why = f"draws the whole field anew where one ion changes only a part, and {why}"
+    elif (q := result.mover and result.mover.q) and q.value < ALL_MOVES:
+        why = f"draws the whole field anew at each hop, and {why}"
     ends = " to ".join(dict.fromkeys(f"{float(f'{r:.2g}'):g}" for r in (min(ratios), max(ratios))))
-    return f"{note} {symbol} is {ends} times ν_KT, since dynamic KT {why}."
+    return (
+        f"{note} Where both are determined, {symbol} is {ends} times ν_KT, since dynamic KT {why}."
+    )
 
 
 def _doubt_note(result: Analysis, rows: Sequence[Sequence[str]]) -> str:

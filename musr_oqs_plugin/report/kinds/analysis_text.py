@@ -60,11 +60,12 @@ def _crystal_lines(result: Analysis, full: bool) -> Iterator[str]:
     if rate := result.ion_hop_rate:
         yield f"An ion's hop rate at 300 K = {answer_text(rate, '/µs', full)}."
     for site in result.muon_sites:
+        coupled = " with the model's quadrupole coupling" * (site.quadrupole != "none")
         share = f" takes {site.share:.0%} of the muons" * (len(result.muon_sites) > 1)
         yield (
             f"Muon site {position_text(site.position)}{share}: Δ = "
             f"{with_error(site.width, site.width_error)}/µs is fitted, and "
-            f"{site.calculated_width:.3f}/µs calculated."
+            f"{site.calculated_width:.3f}/µs calculated{coupled}."
         )
     if result.structure and result.points and not result.muon_sites:
         first = result.points[0]
@@ -73,8 +74,10 @@ def _crystal_lines(result: Analysis, full: bool) -> Iterator[str]:
             + (f" (q = {site.q:.2f})" if site.q is not None else "")
             for site in result.structure.muon_sites[:4]
         ]
+        changes = any(point.width.value != first.width.value for point in result.points)
+        where = f" at {first.temperature:g} K" * changes
         yield (
-            f"Δ = {estimate_text(first.width)}/µs is fitted at {first.temperature:g} K. The "
+            f"Δ = {estimate_text(first.width)}/µs is fitted{where}. The "
             f"structure gives {'; '.join(ranges) or 'no muon site'}, before the neighbours relax."
         )
 

@@ -51,7 +51,7 @@ def formula_lines(chosen: Fit, fit: FitResult) -> list[str]:
             lines.append(f"{name} = {ties[name]}")
         else:
             subject = f"{name} = {ties[name]}, but" if name in ties else f"{name} is"
-            lines.append(f"{subject} fitted at each of {kelvin(temperatures[local[name]])}")
+            lines.append(f"{subject} fitted separately at {kelvin(temperatures[local[name]])}")
     written = set(re.findall(r"\w+", " ".join(lines)))
     held = [n for n in variables if n in fit.parameters and fit[n].state == "fixed"]
     if held := [name for name in held if fit[name].value or name in written]:
