@@ -1,13 +1,17 @@
 PYTHON ?= python3
 BIN = .venv/bin
+ALL_TESTS = -n auto --maxprocesses 4 --dist worksteal -m "not browser and not packaging"
 
-.PHONY: demo docs test test-browser test-packaging test-windows test-versions test-lowest test-newest lint benchmarks
+.PHONY: demo docs test test-slow test-browser test-packaging test-windows test-versions test-lowest test-newest lint benchmarks
 
 demo: .venv/installed
 	$(BIN)/musr-oqs fit example_runs/job.toml --out results/demo
 
 test: .venv/test-installed
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
+
+test-slow: .venv/test-installed
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal -m slow
 
 # Needs Chromium on the PATH, or from: .venv/bin/playwright install chromium
 test-browser: .venv/test-installed
@@ -19,7 +23,7 @@ test-packaging: .venv/test-installed
 # On Linux, with Windows's own Python under Wine. tools/test_windows.py says what it needs.
 test-windows: .venv/test-installed
 	$(BIN)/python -m pip install -q uv
-	$(BIN)/python tools/test_windows.py -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/python tools/test_windows.py $(ALL_TESTS)
 
 # The tests with the lowest declared version of every dependency, and then on the newest Python.
 NEWEST_PYTHON ?= 3.14
@@ -29,13 +33,13 @@ test-lowest: .venv/test-installed
 	$(BIN)/python -m pip install -q uv
 	$(BIN)/uv venv --clear --python $(BIN)/python build/lowest
 	$(BIN)/uv pip install --python build/lowest --resolution lowest-direct -e ".[psi,root,dask,explore,test]"
-	build/lowest/bin/python -m pytest -n auto --maxprocesses 4 --dist worksteal
+	build/lowest/bin/python -m pytest $(ALL_TESTS)
 
 test-newest: .venv/test-installed
 	$(BIN)/python -m pip install -q uv
 	$(BIN)/uv venv --clear --python $(NEWEST_PYTHON) build/newest
 	$(BIN)/uv pip install --python build/newest -e ".[test]"
-	build/newest/bin/python -m pytest -n auto --maxprocesses 4 --dist worksteal
+	build/newest/bin/python -m pytest $(ALL_TESTS)
 
 docs: .venv/docs-installed
 	$(BIN)/sphinx-build --fail-on-warning --keep-going --fresh-env --quiet docs build/site

@@ -24,3 +24,20 @@ pytest.register_assert_rewrite("helpers")
 @pytest.fixture(autouse=True)
 def _in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+_WITHOUT_PICTURES = {"engine", "folders", "intake", "instrument", "jobs", "steering", "claims"}
+
+
+@pytest.fixture(autouse=True)
+def _plot_is_laid_out_but_not_painted(request, monkeypatch):
+    """Painting plot.png takes a third of the time of the modules that never look at it."""
+    if request.path.stem.removeprefix("test_") in _WITHOUT_PICTURES:
+        from musr_oqs_plugin.report import saving
+        from musr_oqs_plugin.report.figures.plots import overview
+
+        def unpainted(shown):
+            overview(shown)
+            return b"\x89PNG not painted"
+
+        monkeypatch.setattr(saving, "_overview", unpainted)

@@ -122,6 +122,7 @@ def test_each_sample_has_its_own_energy_and_folder():
     assert not Path("out/garnet").exists()
 
 
+@pytest.mark.slow
 def test_the_saved_job_gives_the_same_numbers_and_can_be_edited():
     assert cli("example", "my runs").status == 0
     done = cli(
@@ -158,6 +159,7 @@ def test_the_saved_job_gives_the_same_numbers_and_can_be_edited():
         ("tunnelling", 85, set()),
     ],
 )
+@pytest.mark.slow
 def test_the_default_search_on_an_untidy_experiment(name, true, effects):
     result = oqs.analyse(experiment(name), workers=1)
     found, chosen = result.activation_energy, set(result.settings["analyse"]["model"]["additions"])
@@ -172,6 +174,7 @@ def test_the_default_search_on_an_untidy_experiment(name, true, effects):
     assert again.chi2 == pytest.approx(result.chi2, abs=0.5) and again.model == result.expression
 
 
+@pytest.mark.slow
 def test_a_magnet_gives_no_energy():
     assert cli(
         "analyse",

@@ -132,6 +132,7 @@ def test_no_diffusion_comes_with_an_upper_limit():
     assert max(point.hop_rate.upper_limit for point in result.points) == result.rate_limit
 
 
+@pytest.mark.slow
 def test_a_bad_fit_of_a_real_lattice_decides_nothing():
     names = ("bound_muon", "electronic_curve", "fast", "second_phase", "width_curve", "memory")
     result = oqs.analyse(experiment("olivine"), forbid=only(*names), workers=1)
@@ -140,6 +141,7 @@ def test_a_bad_fit_of_a_real_lattice_decides_nothing():
     assert "reversed" not in str(result) and "allows for" not in str(result)
 
 
+@pytest.mark.slow
 def test_advice_fits_the_runs_that_there_are():
     rng = np.random.default_rng(5)
     few = [

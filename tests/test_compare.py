@@ -41,6 +41,7 @@ def test_a_value_on_its_boundary_halves_the_p_value():
     assert boundary_p(4.0, 1) == pytest.approx(norm.sf(2)) and boundary_p(0.0, 1) == 1
 
 
+@pytest.mark.slow
 def test_without_memory_there_is_an_upper_limit_and_the_bootstrap_is_a_half_chi_square():
     data = spectra((0, 5), "analytic_reduction", NO_MEMORY, packing=20)
     result = oqs.compare(

@@ -88,6 +88,7 @@ def test_memory_is_told_from_its_impostors(name, verdict, rival):
     assert len(test.explanations) > 10
 
 
+@pytest.mark.slow
 def test_a_plain_fit_gives_a_compare_command_that_runs():
     done = cli("fit", *map(example, (11, 12, 13)), "--alpha", 1.03, "--packing", 10)
     command = re.search(r"not yet evidence.*Test it with: musr-oqs (.*)", done.err)[1]

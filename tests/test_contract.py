@@ -115,6 +115,7 @@ def test_it_composes(function):
     np.testing.assert_array_equal(oqs.get_function(model.name)(T, field=2.0), model(T, field=2.0))
 
 
+@pytest.mark.slow
 def test_it_fits_three_runs_and_then_four(function):
     decay, constant = oqs.get_function("exponential"), oqs.get_function("constant")
     model = 0.2 * function * decay + constant

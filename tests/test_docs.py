@@ -23,6 +23,7 @@ ELSEWHERE = (
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+@pytest.mark.slow
 def test_a_page(page):
     """A block with a file name is saved under it. Of a shell block, the musr-oqs lines run, and
     print what a comment says that they do."""
@@ -57,6 +58,7 @@ def notebook(name):
         return runpy.run_path("cells.py")
 
 
+@pytest.mark.slow
 def test_the_first_analysis_finds_what_its_text_says():
     found = notebook("first_analysis")
     assert (found["usual"].quality, found["better"].quality) == ("bad", "good")
@@ -64,18 +66,21 @@ def test_the_first_analysis_finds_what_its_text_says():
     assert found["energy"].value == pytest.approx(90, abs=2) and found["diffusion"]
 
 
+@pytest.mark.slow
 def test_the_lesson_on_memory_finds_what_its_text_says():
     found = notebook("kubo_toyabe_to_memory")
     assert found["wrong"].quality == "bad" and found["wrong"]["nu"].value < 0.25
     assert_recovered(found["right"], found["truth"])
 
 
+@pytest.mark.slow
 def test_the_crystal_tutorial_finds_what_its_text_says():
     found = notebook("crystal_to_hop_rate")
     assert_recovered(found["on_lattice"], found["truth"])
     assert found["crystal"].connection == "layers" and found["usual"]["nu"].value < 1
 
 
+@pytest.mark.slow
 def test_the_tutorial_on_own_fits_finds_what_its_text_says():
     found = notebook("your_own_fits")
     assert found["minuit"].values["nu"] == pytest.approx(0.4, abs=0.015)

@@ -222,6 +222,7 @@ def test_what_cannot_be_shared_is_named():
     )
 
 
+@pytest.mark.slow
 def test_the_examples_shared_energy():
     words = ["scan", EXAMPLES / "scan.toml", "--packing", 5, "--workers", 1]
     suggested = re.search(r"add --share (\S+)", cli(*words).err)[1]
@@ -257,6 +258,7 @@ def test_parameters_against_the_field_the_time_or_a_log(against, expected):
     assert against.replace("field", "$B$ (G)") in oqs.plot_result(scan).axes[1].get_xlabel()
 
 
+@pytest.mark.slow
 def test_watching_waits_for_a_file_and_refits_only_what_is_new():
     def temperatures_are(count):
         start = time.monotonic()
@@ -289,6 +291,7 @@ def test_watching_waits_for_a_file_and_refits_only_what_is_new():
     assert "over 3 temperatures" in Path("results/report.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_the_papers_files():
     data = [replace(s, sample=r"50% \input{x}_a") for s in series(LAW)]
     scan = oqs.scan(data, "dynamic_kt", share=SHARED, fix={"alpha": 1}, workers=1)

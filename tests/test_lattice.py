@@ -156,6 +156,7 @@ def test_muons_that_change_their_site_in_a_frozen_crystal_get_no_energy(monkeypa
     assert len(result.muon_sites) == 2 and "site_change" in result.parameters
 
 
+@pytest.mark.slow
 def test_the_oxyhydride_with_its_structure_also_after_the_project_has_moved(monkeypatch):
     monkeypatch.setattr(lattices, "MUONS", 32000)
     shutil.copytree(experiment("oxyhydride"), "project/runs")

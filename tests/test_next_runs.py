@@ -51,6 +51,7 @@ def test_three_temperatures_give_advice_whose_forecast_comes_true():
 
 
 @pytest.mark.parametrize("share", [[], ["delta", "q"]])
+@pytest.mark.slow
 def test_a_scans_forecast_comes_true(share):
     data, settings = counted(series(LAW)[4:12]), {"share": share, "workers": 1, "plateau": False}
     plan = oqs.plan(oqs.scan(data, "ito_kadono", **settings), temperatures=(200, 400))

@@ -148,6 +148,7 @@ def test_the_terminal_has_one_screen_and_rivals_go_by_their_difference(hopping):
     assert "hopping at a constant rate; without a plateau in the hop rate" in " ".join(full.split())
 
 
+@pytest.mark.slow
 def test_methods_read_like_a_papers():
     words = [*map(example, range(1, 17)), "--exclude-runs", 9, "--jump", "4,0.5,2", "--workers", 1]
     done = cli("analyse", *words, "--model", "dynamic_kt", "--forbid", "memory", "--figures", "svg")
@@ -169,6 +170,7 @@ def test_methods_read_like_a_papers():
     assert cff["name"] in entry and f"year = {{{cff['date-released'][:4]}}}" in entry
 
 
+@pytest.mark.slow
 def test_an_overlay_has_every_sample_in_one_figure_and_table(hopping, frozen, shared):
     for name, result in (("=a", hopping), ("b", frozen), ("c", shared)):
         oqs.save_result(result, name)
@@ -186,6 +188,7 @@ def test_an_overlay_has_every_sample_in_one_figure_and_table(hopping, frozen, sh
     assert "analyse or scan" in refused("overlay", "b", "one")
 
 
+@pytest.mark.slow
 def test_runs_with_one_number_are_no_copies_if_their_samples_differ():
     for name, energy in (("A", 100), ("B", 160)):
         rate = f"nu=0.4*exp(-{energy}/0.08617*(1/T-1/300))"

@@ -56,6 +56,7 @@ def test_each_text_file_is_read_as_a_fraction(name):
 
 
 @pytest.mark.parametrize("name", RUNS)
+@pytest.mark.slow
 def test_a_run_that_is_cut_short_gets_one_message(name):
     content = real(name).read_bytes()
     for size in (60, len(content) // 2):

@@ -36,6 +36,7 @@ def entries(text):
 
 
 @pytest.mark.parametrize("name", PUBLIC)
+@pytest.mark.slow
 def test_a_docstring_describes_every_argument_and_its_example_runs(name):
     thing, found = PUBLIC[name], sections(PUBLIC[name])
     described = entries(found.get("Parameters", "") + found.get("Other Parameters", ""))

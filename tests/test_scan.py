@@ -158,6 +158,7 @@ def test_new_runs_cost_only_their_own_fits_and_new_settings_cost_all():
     assert len(finished()) == 10
 
 
+@pytest.mark.slow
 def test_a_killed_scan_keeps_its_finished_groups():
     simulate(range(180, 300, 10))
     kill_when(finished, "scan", "runs", *QUICK)
@@ -247,6 +248,7 @@ def everything(**cores):
     )
 
 
+@pytest.mark.slow
 def test_processes_and_a_cluster_that_loses_a_worker_give_the_same_results():
     expected = everything(workers=1)
     # A kernel that was just compiled may round its last bit otherwise than one from the cache.

@@ -67,6 +67,7 @@ def test_single_precision_is_the_same_curve():
         {"nu_i": 0.05, "nu_mu": 0.1, "lambda_mu": 0.02},
     ],
 )
+@pytest.mark.slow
 def test_the_closed_form_for_strong_fields_is_the_simulations(field, values):
     simulated = SDE.with_options(accuracy="reference")(T[:100], field=field, **values)
     closed = (
@@ -101,6 +102,7 @@ def test_errors_that_the_simulations_noise_shrinks_are_a_finding():
     ("truth", "tmax"),
     [({}, 20), (WIDE, 2), ({"delta_mu": 0.1, "delta_i": 0.2, "nu_i": 1.5, "lambda_i": 0.6}, 20)],
 )
+@pytest.mark.slow
 def test_the_minimum_and_chi2_are_the_simulations_also_outside_the_sketchs_range(truth, tmax):
     data = spectra(model="spin_sde", values=truth, packing=2, bins=63 * tmax)
     data = [replace(s, width=0.0) for s in data]

@@ -103,6 +103,7 @@ def test_a_fit_finds_the_distance_and_the_hop_rate():
     assert names(function) == ["distance", "nu_mu"]
 
 
+@pytest.mark.slow
 def test_real_fluorite_gives_the_published_distance():
     spectrum = oqs.read_spectrum(real("text/76785.dat"), tmax=15)
     structure = (ROOT.parent / "shared/structures/CaF2_cod1000043.cif").as_posix()

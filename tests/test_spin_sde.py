@@ -118,6 +118,7 @@ UNIAXIAL |= {"lambda_i_par": 0.12, "lambda_i_perp": 0.02, "nu_i": 0.4, "field": 
 
 
 @pytest.mark.parametrize("angle", [0, 50, None])
+@pytest.mark.slow
 def test_a_uniaxial_crystal_and_its_powder(angle):
     delta2 = [
         rotated(np.square(widths), angle or 0) for widths in ([0.1, 0.1, 0.3], [0.35, 0.35, 0.1])
@@ -133,6 +134,7 @@ def test_a_uniaxial_crystal_and_its_powder(angle):
 
 
 @pytest.mark.parametrize("powder", [False, True])
+@pytest.mark.slow
 def test_full_tensors(powder):
     a, b, c, d = (m @ m.T for m in np.random.default_rng(3).normal(0, 0.13, (4, 3, 3)))
     function = tensor_spin_sde(delta2_mu=a, delta2_i=b, lambda_mu=c / 2, lambda_i=d, powder=powder)
