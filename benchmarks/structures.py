@@ -1,5 +1,7 @@
 """Does `analyse --structure` find the energy and the hop rate, on crystals it knows only roughly?
 
+Usage: python benchmarks/structures.py [SEED ...]
+
 The experiments are simulated by gradient.py on five real structures. Unknown to the fit, each muon
 site is displaced, its neighbours move outwards, it repels the ions by another law than the fit can
 offer, and its nearest ions feel a field gradient of either sign. A third of the
@@ -182,6 +184,7 @@ def report(rows):
 
 if __name__ == "__main__":
     measure.in_parallel(ladder, [(name, place) for name in STRUCTURES for place in (0, 1)])
-    cases = [(name, seed) for seed in (0, 6, 1, 4, 2, 5, 3) for name in STRUCTURES]
+    seeds = [*map(int, sys.argv[1:])] or (0, 6, 1, 4, 2, 5, 3)
+    cases = [(name, seed) for seed in seeds for name in STRUCTURES]
     report(np.array(measure.in_parallel(outcome, cases)))
     measure.finish()
