@@ -187,3 +187,20 @@ SERIES = replace(SOUND, temperatures=8, sigma_beside_all=None, beyond_unlisted=T
 )
 def test_each_rule_of_the_verdict_on_memory(evidence, verdict):
     assert judged(evidence) == verdict
+
+
+def test_a_changing_width_in_a_strained_fit_gives_no_energy():
+    """The error bars are a quarter too small, so χ²/ndf is near 1.8."""
+
+    def narrowing(spectrum, rate):
+        width = 0.3 - 2e-4 * (spectrum.temperature - 150)
+        curves = (
+            JUMPS(spectrum.t, field=spectrum.field, delta=each, q=0.7, nu_i=rate)
+            for each in (width, 0.3)
+        )
+        return replace(spectrum, asymmetry=spectrum.asymmetry + 0.2 * np.subtract(*curves))
+
+    data = [*map(narrowing, series(LAW), LAW.repeat(2))]
+    assert quick(data, "width_trend").activation_energy.value == pytest.approx(120, abs=6)
+    strained = quick([replace(s, error=0.75 * s.error) for s in data], "width_trend", set_aside=[])
+    assert not strained.activation_energy and "width that changes" in strained.reason

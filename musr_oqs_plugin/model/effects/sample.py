@@ -341,6 +341,7 @@ def site_effects(span: Span) -> list[Effect]:
                 )
             ],
             _few_neighbours,
+            quantity="few_neighbours",
             linear=True,
         ),
         Effect(

@@ -23,6 +23,7 @@ from .doubts import structure_is_in_doubt
 from .free_rates import FreeRates, total_width
 
 _MORE_TEMPERATURES = "more temperatures"
+_AT_LIMIT = 0.99  # of a bound, which a fit only approaches
 
 
 @dataclass(frozen=True)
@@ -164,6 +165,23 @@ def _refusal_from_rates(chosen: Fit, free: FreeRates, energy: Answer | None) -> 
     return None
 
 
+def _refusal_from_width(chosen: Fit) -> Refusal | None:
+    """A width that changes with temperature trades against the hop rate. That is no measurement if
+    the model also misses the field's distribution."""
+    term = chosen.series.term("few_neighbours")
+    is_at_its_limit = chosen.values.get(term.strength, 0.0) > _AT_LIMIT * term.parameters[0].upper
+    if not chosen.has_changing_width:
+        return None
+    if is_at_its_limit:
+        cause = "the field comes from too few nuclei for any model without --structure"
+    elif chosen.excess > thresholds.STRAINED:
+        cause = f"the best model fits badly (χ²/ndf = {1 + chosen.excess:.1f})"
+    else:
+        return None
+    reason = f"{cause}, and a width that changes with T then passes for hopping"
+    return Refusal(reason, _lacking_fields(chosen))
+
+
 def _refusal_from_error(models: Models, fit: FitResult, energy: Answer) -> Refusal | None:
     chosen = models.chosen
     if fit[ENERGY].at_bound:
@@ -220,7 +238,7 @@ def refusal(
         if alternative and alternative.score < chosen.score + margin:
             return _without_need_of_a_law(models, free, fit, alternative)
     if found := _refusal_from_rates(chosen, free, energy) or (
-        energy and _refusal_from_error(models, fit, energy)
+        energy and (_refusal_from_error(models, fit, energy) or _refusal_from_width(chosen))
     ):
         return found
     return None if fit.valid else Refusal("the fit of the best model is not valid", "")
