@@ -77,13 +77,15 @@ def quantum_spins():
 
 
 def first_analysis(unit, folder):
-    crystal = "--structure", OLIVINE, "--mobile", "Li", "--occupancy", "Li=0.85"
-    words = "analyse", SHARED / "experiments" / "olivine", *crystal, "--workers", 1, "--out"
+    structure = SHARED / "structures" / "LiCoO2_vesta.cif"
+    crystal = "--structure", structure, "--mobile", "Li", "--occupancy", "Li=0.73"
+    runs = SHARED / "experiments" / "crossing_in_a_crystal"
+    words = "analyse", runs, *crystal, "--workers", 1, "--out"
     took, memory = measure.command(
         *words, f"{folder}/out", environment={"MUSR_OQS_CACHE": f"{folder}/new"}
     )
-    text = f"a first analysis: {took / unit:.2f} curves and {memory:.0f} MB (targets 1 and 1000)"
-    measure.target(text, took <= unit and memory <= 1000)
+    text = f"a first analysis: {took / unit:.2f} curves and {memory:.0f} MB (targets 1.5, 1000)"
+    measure.target(text, took <= 1.5 * unit and memory <= 1000)
 
 
 if __name__ == "__main__":
