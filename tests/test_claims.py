@@ -34,6 +34,7 @@ def assert_right(result):
         ("hysteresis", "visits_differ", "second pass through 230, 260 K"),
     ],
 )
+@pytest.mark.slow
 def test_an_experiment_on_which_something_happened(name, code, text):
     result = oqs.analyse(case(f"series/{name}"), forbid=FEW, workers=1)
     assert_right(result)
@@ -49,6 +50,7 @@ def test_a_step_of_the_baseline_is_tried_even_if_it_is_forbidden():
     assert result.memory.verdict != "supported"
 
 
+@pytest.mark.slow
 def test_a_saved_job_carries_no_automatic_choice_to_other_runs():
     first, second = (case(f"series/job_on_other_data/{name}") for name in ("first", "second"))
     words = ["--forbid", ",".join([*only(), "drifts"]), "--workers", 1]

@@ -298,6 +298,7 @@ def test_every_key_of_a_job_is_among_those_tried():
 
 
 @pytest.mark.parametrize("key", KEYS)
+@pytest.mark.slow
 def test_each_key_changes_the_analysis_or_says_why_not(folder, key):
     (value, outcome), (table, _, inner) = KEYS[key], key.partition(".")
     keys = {table: {inner: value} if inner else value}

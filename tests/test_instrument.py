@@ -89,6 +89,7 @@ def test_a_shift_of_time_zero_is_fitted():
 @pytest.mark.parametrize(
     "arrivals", [[0.0], [-0.3, 0.3], [0.0, 0.6], [0.0, 0.0, 0.6], [0.0, 0.6, 0.6, 0.6]]
 )
+@pytest.mark.slow
 def test_folding_with_the_pulse_undoes_it(arrivals):
     truth = {"a": 0.2, "frequency": 2.0 if len(arrivals) == 1 else 0.5, "rate": 0.4}
     run = oracles.muon_by_muon(

@@ -62,6 +62,7 @@ def test_every_command_has_a_case():
 
 
 @pytest.mark.parametrize("command", WRITERS)
+@pytest.mark.slow
 def test_what_the_user_changed_is_kept(command, made):
     words = [w.format(made=made, runs=EXAMPLES) for w in WRITERS[command].split()]
     if command == "example":  # it refuses any folder that holds something

@@ -39,6 +39,7 @@ def results():
 
 
 @pytest.mark.parametrize("kind", ["fit", "comparison", "scan"])
+@pytest.mark.slow
 def test_a_result_loads_back_whole_and_titles_stay_text(results, kind):
     result, paths = results[kind], oqs.save_result(results[kind], "out")
     assert oqs.load_result("out") == result
