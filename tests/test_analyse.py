@@ -87,6 +87,7 @@ def test_one_bad_run_is_set_aside_but_never_the_warm_half(faulty, aside):
     assert "at 270 K" in said(result, "set_aside") or not aside
 
 
+@pytest.mark.slow
 def test_most_muons_bound_between_two_spins():
     def with_bound(s, nu):
         bound = oqs.get_function("two_spin")(T, field=s.field, omega_d=1.35) * np.exp(-nu * T / 3)
@@ -109,6 +110,7 @@ def test_two_phases_are_no_activated_rate():
     assert result.answer == "cannot tell" and "a phase" in result.readings[-1]
 
 
+@pytest.mark.slow
 def test_each_sample_has_its_own_energy_and_folder():
     data = [
         replace(s, sample=name)

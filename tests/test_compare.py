@@ -14,6 +14,7 @@ from musr_oqs_plugin.studies.estimators.memory import boundary_p
 NO_MEMORY = {"delta_mu": 0.0, "delta_i": 0.2, "nu_i": 1.0, "lambda_i": 0.0}
 
 
+@pytest.mark.slow
 def test_the_examples_need_the_memory():
     done = cli(
         "compare",

@@ -121,6 +121,7 @@ def test_a_spread_of_widths_is_the_gaussian_broadened_gaussian(spread):
 
 
 @pytest.mark.parametrize("number", [1, 2, 3])
+@pytest.mark.slow
 def test_the_everyday_model_reaches_the_lowest_minimum(number):
     data = case_spectra(f"false_minimum/{number}", packing=3)
     truth = json.loads(case("truth.json").read_text("utf-8"))[f"false_minimum/{number}"]

@@ -318,6 +318,7 @@ def test_a_held_energy_is_no_measurement():
         quick(DATA, fix={"nu_i": 1})
 
 
+@pytest.mark.slow
 def test_saved_jobs_move_with_their_project_and_heed_their_edits(folder):
     shutil.copytree(folder, "project/runs")
     assert cli("analyse", "project/runs", "--out", "project/results", *QUICK).status == 0

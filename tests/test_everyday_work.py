@@ -42,6 +42,7 @@ def test_a_superconductors_width_and_its_transition():
     assert "3.6 higher" in said(best, "other_minimum")  # a straight line, without a transition
 
 
+@pytest.mark.slow
 def test_a_well_determined_width_is_on_the_scale_and_a_shared_rate_is_no_measurement():
     scan = scan_lanthanum("a,bg,rate")
     drawn = marks(scan)

@@ -68,6 +68,7 @@ def add_runs(temperatures, first, **more):
         )
 
 
+@pytest.mark.slow
 def test_two_samples_are_two_series():
     done = cli("scan", case("folders/two_samples"), *QUICK)
     assert (

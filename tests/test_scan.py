@@ -74,6 +74,7 @@ def finished():
     return {path.name: path.stat().st_mtime_ns for path in Path("results/groups").glob("*K-*.json")}
 
 
+@pytest.mark.slow
 def test_the_example_series_gives_its_activation_energy():
     assert (
         cli("scan", EXAMPLES / "scan.toml", "8-22", "--packing", 5, "--accuracy", "default").status
@@ -147,6 +148,7 @@ def test_a_failed_fit_stops_no_other():
     )
 
 
+@pytest.mark.slow
 def test_new_runs_cost_only_their_own_fits_and_new_settings_cost_all():
     simulate(TEMPERATURES[:4])
     cli("scan", "runs", *QUICK)

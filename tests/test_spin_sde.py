@@ -38,6 +38,7 @@ def test_reference_curves(accuracy, allowed):
         CASE | {"field": 0, "nu_i": 2, "lambda_i": 0.6},
     ],
 )
+@pytest.mark.slow
 def test_the_literal_scheme(case):
     assert_within_noise(SDE(T, **case), *literal(T, **case, **COARSE))
 

@@ -47,6 +47,7 @@ def test_runs_and_detectors_are_left_out_by_their_own_options():
     assert "--exclude-runs" in refused(*FIT, "--exclude", 5000)
 
 
+@pytest.mark.slow
 def test_one_temperature_is_changed_and_only_that_is_fitted_again():
     before, kept = (
         scan(),
@@ -92,6 +93,7 @@ def test_a_new_result_replaces_the_old_one_and_nothing_else():
 
 @pytest.mark.parametrize("name", ["report.html", "result.json"])
 @pytest.mark.parametrize("edit", [lambda old: old + b"\n ", lambda _: b"my notes"])
+@pytest.mark.slow
 def test_an_edited_report_or_result_is_kept(name, edit):
     cli(*FIT)
     Path("results", name).write_bytes(mine := edit(contents()[name]))
@@ -158,6 +160,7 @@ def test_a_job_is_read_as_it_was_meant():
     assert oqs.run_job("job.toml").chi2 == pytest.approx(oqs.fit(plain, "static_kt").chi2)
 
 
+@pytest.mark.slow
 def test_output_that_is_closed_or_knows_no_greek():
     words = [*COMMAND, *map(str, FIT)]
     done = subprocess.run(
