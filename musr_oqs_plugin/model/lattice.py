@@ -17,6 +17,7 @@ from ..findings import Finding
 from ..schema import changed, stored, validated
 from ..structure.environment import Environment, environment_of, hopping_share, nearest_shell
 from ..structure.gradient import QUADRUPOLES
+from ..structure.nuclei import crossing_field
 from ..structure.settings import CrystalSettings, Position, crystal_of, with_vacancies
 from ..structure.simulation import BLOCK, TIMES
 from ..structure.site_tables import DISTANCE_RATIOS, SiteTables
@@ -84,7 +85,7 @@ def width_parameter(calculated: float) -> Parameter:
 
 def crossing_formula(spin: float) -> dict[str, tuple[str, str]]:
     """Write the field of the lowest level crossing of a nucleus with this spin."""
-    return {"crossing_field": (f"abs(quadrupole) * {(2 if spin % 1 else 1) / GAMMA_MU:.6g}", "G")}
+    return {"crossing_field": (f"abs(quadrupole) * {crossing_field(spin, 1.0):.6g}", "G")}
 
 
 class LatticeSettings(CrystalSettings):

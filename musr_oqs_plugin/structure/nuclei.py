@@ -10,6 +10,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
+from ..constants import GAMMA_MU
 from ..errors import InputError
 
 # Each entry has the isotope, its abundance in percent, its spin, and γ/2π in MHz/T.
@@ -157,3 +158,8 @@ def mixture(element: str, enriched: Mapping[str, float]) -> list[Isotope]:
 def element_of(isotope: str) -> str:
     """Return the element of an isotope that is written as 6Li, Li6 or D."""
     return isotope_named(isotope).element
+
+
+def crossing_field(spin: float, quadrupole: float) -> float:
+    """Return the field in G of the lowest level crossing of this spin, for this ω_Q in rad/µs."""
+    return (2 if spin % 1 else 1) * quadrupole / GAMMA_MU

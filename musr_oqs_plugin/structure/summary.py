@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from ..constants import GAMMA_MU, Array
+from ..constants import Array
 from ..display import Displayed
 from ..errors import naming, warn
 from ..files import PathLike
@@ -17,6 +17,7 @@ from ..keywords import described
 from ..schema import Record, validated
 from .crystal import Crystal
 from .jumps import CONNECTIONS, Network, network_of
+from .nuclei import crossing_field
 from .settings import CrystalSettings, crystal_of
 from .sites import proposed_sites
 from .widths import variances
@@ -122,7 +123,7 @@ def _crossing(crystal: Crystal, shells: Sequence[Shell]) -> LevelCrossing | None
                 isotope=f"{isotope.mass}{isotope.element}",
                 distance=shell.distance,
                 quadrupole=quadrupole,
-                field=(2 if isotope.spin % 1 else 1) * quadrupole / GAMMA_MU,
+                field=crossing_field(isotope.spin, quadrupole),
             )
     return None
 
